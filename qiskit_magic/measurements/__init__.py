@@ -1,4 +1,8 @@
-"""The measurements of qiskit-magic."""
+"""Shot data: its types, its files, and collecting it from Qiskit's primitives.
+
+Whatever a user holds becomes a :class:`Measurements`, in Qiskit's qubit order and with its bases
+and outcomes sorted, so that equal data give an equal analysis.
+"""
 
 import lazy_loader
 
