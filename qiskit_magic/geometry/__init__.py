@@ -1,4 +1,8 @@
-"""The geometry of qiskit-magic."""
+"""The stabilizer polytope in Qiskit's types: its vertices, boundaries, facets and symmetries.
+
+The polytope is the convex hull of the stabilizer states, in the space of Pauli expectation
+values. A state has magic exactly when it lies beyond one of its boundaries.
+"""
 
 import lazy_loader
 

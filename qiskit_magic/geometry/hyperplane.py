@@ -1,0 +1,269 @@
+"""A boundary of the stabilizer polytope: a sum of Paulis and its range on stabilizer mixtures."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, LimitError, MagicWarning
+from ..polytope.paulis import Floats, pauli_labels, qubit_count
+from .bounds import upper_bound
+from .terms import (
+    EXACT_FLOAT,
+    Terms,
+    dense,
+    in_order,
+    is_whole,
+    number_text,
+    read_operator,
+    sum_text,
+)
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp, StabilizerState
+
+_MAX_DENSE_QUBITS = 12
+_LARGEST_FLOAT = 2**1000
+_SHOWN_TERMS = 8
+
+
+class Hyperplane:
+    """The inequality ``lower_bound <= <operator> <= bound``, which all stabilizer mixtures obey.
+
+    A state that breaks it has magic. Both bounds are tight, and are computed when first asked
+    for. Whole coefficients are kept as Python integers, and their bounds are then exact.
+    Hyperplanes are immutable, and equal when their terms are.
+
+    Args:
+        operator: A Hermitian ``SparsePauliOp``, a ``Pauli``, or a mapping of label to
+            coefficient. Repeated labels are added. An identity term is kept, and shifts both
+            bounds. Any width will do, if a Clifford can bring each group of overlapping terms
+            onto six qubits.
+        allow_long: Also compute bounds that need a scan of seven or eight qubits.
+
+    Raises:
+        InputError: If the operator is not Hermitian, not finite, or has unbound parameters.
+    """
+
+    __slots__ = ("_allow_long", "_known", "_num_qubits", "_terms")
+
+    def __init__(
+        self, operator: SparsePauliOp | Pauli | Mapping[str, float], *, allow_long: bool = False
+    ) -> None:
+        self._terms, self._num_qubits = read_operator(operator)
+        self._allow_long = allow_long
+        self._known: dict[str, Any] = {}
+
+    @classmethod
+    def from_terms(
+        cls,
+        terms: Mapping[str, float],
+        bound: float | None = None,
+        lower_bound: float | None = None,
+    ) -> Hyperplane:
+        """Build a hyperplane from a mapping of Pauli label to coefficient.
+
+        Args:
+            terms: The coefficients.
+            bound: The upper bound, if it is known. It is taken on trust.
+            lower_bound: The lower bound, likewise.
+
+        Returns:
+            The hyperplane.
+        """
+        return cls._make(*read_operator(terms), bound=bound, lower_bound=lower_bound)
+
+    @classmethod
+    def from_coefficients(
+        cls, coefficients: ArrayLike, bound: float | None = None, lower_bound: float | None = None
+    ) -> Hyperplane:
+        """Build a hyperplane from 4^n coefficients in the order of Qiskit's ``pauli_basis``.
+
+        Args:
+            coefficients: Real numbers. The first belongs to the identity.
+            bound: The upper bound, if it is known. It is taken on trust.
+            lower_bound: The lower bound, likewise.
+
+        Returns:
+            The hyperplane.
+        """
+        vector = np.asarray(coefficients)
+        labels = pauli_labels(num_qubits := qubit_count(vector))
+        terms = dict(zip(labels, vector.tolist(), strict=True))
+        if vector.dtype.kind in "fi" and np.isfinite(vector).all():
+            return cls._make(in_order(terms), num_qubits, bound=bound, lower_bound=lower_bound)
+        return cls.from_terms(terms, bound, lower_bound)
+
+    @classmethod
+    def _make(
+        cls, terms: Terms, num_qubits: int, allow_long: bool = False, **known: Any
+    ) -> Hyperplane:
+        """Build from terms that are already in order, with whatever is known about them."""
+        self = object.__new__(cls)
+        self._terms, self._num_qubits, self._allow_long = terms, num_qubits, allow_long
+        self._known = {name: value for name, value in known.items() if value is not None}
+        for name in self._known.keys() & {"bound", "lower_bound"}:
+            if not isinstance(value := self._known[name], int):
+                whole = is_whole(terms) and float(value).is_integer()
+                self._known[name] = int(value) if whole else float(value)
+        return self
+
+    def _image(self, terms: Mapping[str, float]) -> Hyperplane:
+        """Return the hyperplane with these terms, which a symmetry of the polytope gave."""
+        return self._make(in_order(terms), self._num_qubits, self._allow_long, **self._known)
+
+    @property
+    def num_qubits(self) -> int:
+        """The width of the operator."""
+        return self._num_qubits
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """The nonzero coefficients by Pauli label, largest first. Integers are never rounded."""
+        return dict(self._terms)
+
+    @property
+    def operator(self) -> SparsePauliOp:
+        """The observable, ready for an Estimator. It warns if floats must round its integers."""
+        from qiskit.quantum_info import SparsePauliOp
+
+        self._check_floats()
+        pairs = [(label, float(value)) for label, value in self._terms.items()]
+        return SparsePauliOp.from_list(pairs or [("I" * self._num_qubits, 0.0)])
+
+    @property
+    def coefficients(self) -> Floats:
+        """All 4^n coefficients as floats, in the order of Qiskit's ``pauli_basis``."""
+        if self._num_qubits > _MAX_DENSE_QUBITS:
+            raise LimitError(
+                f"{self._num_qubits} qubits have too many Paulis for one array; use .terms"
+            )
+        self._check_floats()
+        return dense(self._terms, self._num_qubits)
+
+    def _check_floats(self) -> None:
+        largest = abs(next(iter(self._terms.values()), 0))
+        if not is_whole(self._terms) or largest <= EXACT_FLOAT:
+            return
+        cause = f"this hyperplane's integers have up to {len(str(largest))} digits"
+        way_out = ".terms holds them exactly, and .normalized() scales them to ordinary sizes"
+        if largest > _LARGEST_FLOAT:
+            raise LimitError(f"{cause}, too many for floats; {way_out}")
+        warnings.warn(f"{cause}, and floats round them; {way_out}", MagicWarning, stacklevel=3)
+
+    @property
+    def bound(self) -> float:
+        """The greatest expectation value on a stabilizer state: b(a)."""
+        if "bound" not in self._known:
+            self._known["bound"] = upper_bound(self._terms, self._num_qubits, self._allow_long)
+        return self._known["bound"]
+
+    @property
+    def lower_bound(self) -> float:
+        """The least expectation value on a stabilizer state: -b(-a)."""
+        if "lower_bound" not in self._known:
+            negated = {label: -value for label, value in self._terms.items()}
+            self._known["lower_bound"] = -upper_bound(negated, self._num_qubits, self._allow_long)
+        return self._known["lower_bound"]
+
+    @property
+    def is_facet(self) -> bool:
+        """Whether the states that reach ``bound`` fix the hyperplane, so that none is tighter.
+
+        Whole coefficients are compared exactly, and others to a relative 1e-9. It is decided on
+        up to six qubits, and at any width if the operator leaves a qubit alone.
+        """
+        if "is_facet" not in self._known:
+            from .faces import is_facet
+
+            self._known["is_facet"] = is_facet(self)
+        return self._known["is_facet"]
+
+    def touching_states(self) -> Iterator[StabilizerState]:
+        """Iterate over the stabilizer states whose expectation value is ``bound``.
+
+        Returns:
+            A lazy iterator.
+
+        Raises:
+            LimitError: On more than five qubits.
+        """
+        from .faces import touching_blocks
+        from .vertices import states_from_codes
+
+        return (state for block in touching_blocks(self) for state in states_from_codes(block))
+
+    def normalized(self) -> Hyperplane:
+        """Return the same boundary with no identity term and a bound of 1.
+
+        Its expectation value on any state is then a lower bound on that state's M.
+
+        Raises:
+            InputError: If the operator is a multiple of the identity.
+        """
+        terms = dict(self._terms)
+        constant = terms.pop("I" * self._num_qubits, 0)
+        if not terms:
+            raise InputError("a multiple of the identity is no boundary, and cannot be normalized")
+        unit = self.bound - constant
+        known = {**self._known, "bound": 1}
+        if "lower_bound" in known:
+            known["lower_bound"] = (known["lower_bound"] - constant) / unit
+        scaled = in_order({label: value / unit for label, value in terms.items()})
+        return self._make(scaled, self._num_qubits, self._allow_long, **known)
+
+    def evolve(
+        self, clifford: Clifford | QuantumCircuit, qargs: Sequence[int] | None = None
+    ) -> Hyperplane:
+        """Return the image under a Clifford U: the operator U A U†, with the same bounds.
+
+        It is to ``state.evolve(clifford)`` what this hyperplane is to ``state``.
+
+        Args:
+            clifford: A ``Clifford``, or a circuit or gate that is one.
+            qargs: The qubits on which it acts. By default, all.
+
+        Returns:
+            The new hyperplane.
+
+        Raises:
+            InputError: If it is not a Clifford, or its width does not fit.
+        """
+        from .symmetries import conjugate
+
+        return self._image(conjugate(self._terms, self._num_qubits, clifford, qargs))
+
+    def transpose(self) -> Hyperplane:
+        """Return the image under the transpose of all qubits, which flips the sign of every Y."""
+        return self._image({p: -c if p.count("Y") % 2 else c for p, c in self._terms.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return ``operator`` (label to coefficient), ``bound`` and ``num_qubits`` for JSON."""
+        return {
+            "format_version": 1,
+            "num_qubits": self._num_qubits,
+            "operator": self.terms,
+            "bound": self.bound,
+        }
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Hyperplane):
+            return NotImplemented
+        return self._num_qubits == other._num_qubits and self._terms == other._terms
+
+    def __hash__(self) -> int:
+        return hash((self._num_qubits, *self._terms.items()))
+
+    def __str__(self) -> str:
+        # Printing never starts a scan that could take noticeable time.
+        cheap = "bound" in self._known or self._num_qubits <= 5
+        bound = number_text(self.bound) if cheap else "bound"
+        return f"<{sum_text(self._terms, _SHOWN_TERMS)}> <= {bound}"
+
+    def __repr__(self) -> str:
+        return f"Hyperplane({self})"

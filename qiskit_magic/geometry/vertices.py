@@ -1,0 +1,158 @@
+"""The polytope's vertices: between the engine's codes and Qiskit's ``StabilizerState``.
+
+The engine writes a state as one code for each generator: twice its Pauli index, plus one if its
+sign is minus.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError, LimitError
+from ..polytope.paulis import from_masks, to_masks
+
+if TYPE_CHECKING:
+    from qiskit.quantum_info import StabilizerState
+
+Codes = NDArray[np.int32]
+
+_MAX_CODE_QUBITS = 15
+
+
+def check_width(num_qubits: Any) -> int:
+    """Return a number of qubits as an ``int``, or raise ``InputError``."""
+    if isinstance(num_qubits, bool) or not isinstance(num_qubits, Integral) or num_qubits < 1:
+        raise InputError(f"num_qubits must be a whole number, at least 1, not {num_qubits!r}")
+    return int(num_qubits)
+
+
+def stabilizer_states(num_qubits: int) -> Iterator[StabilizerState]:
+    """Iterate lazily over the pure stabilizer states, each once.
+
+    There are 6, 60, 1,080, 36,720 and 2,423,520 of them on one to five qubits.
+
+    Args:
+        num_qubits: The width, from 1 to 8.
+
+    Returns:
+        An iterator that builds each state when it is reached.
+
+    Raises:
+        InputError: If ``num_qubits`` is not a positive whole number.
+        LimitError: If it is more than 8.
+    """
+    from ..polytope import MAX_QUBITS, all_states
+
+    if check_width(num_qubits) > MAX_QUBITS:
+        raise LimitError(
+            f"stabilizer states are listed on up to {MAX_QUBITS} qubits, not {num_qubits}; "
+            "sample wider ones with StabilizerState(random_clifford(num_qubits))"
+        )
+    return (state for block in all_states(int(num_qubits)) for state in states_from_codes(block))
+
+
+def states_from_codes(codes: ArrayLike) -> Iterator[StabilizerState]:
+    """Yield the ``StabilizerState`` of each row of an ``(m, n)`` array of the engine's codes."""
+    from qiskit.quantum_info import Clifford, StabilizerState
+
+    rows = np.asarray(codes, dtype=np.int64)
+    n = rows.shape[1]
+    x, z = to_masks(rows >> 1, n)
+    shifts = np.arange(2 * n + 1)
+    for generators, signs in zip(x | z << n, rows & 1, strict=True):
+        packed = np.concatenate([_destabilizers(generators.tolist()), generators | signs << 2 * n])
+        tableau = (packed[:, None] >> shifts & 1).astype(bool)
+        yield StabilizerState(Clifford(tableau, validate=False), validate=False)
+
+
+def codes_from_states(states: Iterable[Any], max_qubits: int = _MAX_CODE_QUBITS) -> Codes:
+    """Return the engine's codes, one row for each stabilizer state.
+
+    Args:
+        states: ``StabilizerState`` objects, Cliffords or Clifford circuits, all of one width.
+        max_qubits: The greatest width that the caller can use.
+
+    Raises:
+        InputError: If there are none, one is no stabilizer state, or their widths differ.
+        LimitError: If they are wider than ``max_qubits``.
+    """
+    from qiskit import QuantumCircuit
+
+    if isinstance(states, QuantumCircuit | str) or not isinstance(states, Iterable):
+        raise InputError(
+            f"expected a list of stabilizer states, not one {type(states).__name__}; "
+            "put a single state in a list"
+        )
+    tableaus: list[NDArray[np.bool_]] = []
+    for position, state in enumerate(states):
+        tableau = _generators(state, position)
+        if tableaus and len(tableau) != len(tableaus[0]):
+            raise InputError(
+                f"the states must have one width, but state 0 has {len(tableaus[0])} qubit(s) "
+                f"and state {position} has {len(tableau)}"
+            )
+        if len(tableau) > max_qubits:
+            raise LimitError(
+                f"the states have {len(tableau)} qubits, and the limit here is {max_qubits}; "
+                "leave out the qubits on which they all agree"
+            )
+        tableaus.append(tableau)
+    if not tableaus:
+        raise InputError("no states were given; at least one stabilizer state is needed")
+    bits = np.array(tableaus, dtype=np.int64)
+    n = bits.shape[1]
+    powers = 1 << np.arange(n)
+    index = from_masks(bits[..., :n] @ powers, bits[..., n:-1] @ powers, n)
+    return (2 * index + bits[..., -1]).astype(np.int32)
+
+
+def _generators(state: Any, position: int) -> NDArray[np.bool_]:
+    """Return the stabilizer half of a state's tableau."""
+    from qiskit import QuantumCircuit
+    from qiskit.exceptions import QiskitError
+    from qiskit.quantum_info import Clifford, StabilizerState
+
+    if isinstance(state, QuantumCircuit):
+        try:
+            state = Clifford(state)
+        except QiskitError as error:
+            raise InputError(f"state {position} is not a Clifford circuit: {error}") from error
+    elif isinstance(state, StabilizerState):
+        state = state.clifford
+    if not isinstance(state, Clifford):
+        raise InputError(
+            f"state {position} is a {type(state).__name__}; give a StabilizerState, a Clifford or "
+            "a Clifford circuit (StabilizerState.from_stabilizer_list builds one from labels)"
+        )
+    if not state.num_qubits:
+        raise InputError(f"state {position} has no qubits")
+    return state.stab
+
+
+def _destabilizers(generators: list[int]) -> list[int]:
+    """Complete n commuting Paulis, each packed as ``x | z << n``, to a symplectic basis."""
+    n = len(generators)
+
+    def swapped(pauli: int) -> int:
+        return pauli >> n | (pauli & (1 << n) - 1) << n
+
+    # Reduce the generators, recording in the high bits which of them each row is a product of.
+    rows = [swapped(pauli) | 1 << 2 * n + i for i, pauli in enumerate(generators)]
+    pivots = []
+    for k in range(n):
+        row = rows[k]
+        pivots.append(row & -row)
+        rows = [r ^ row if j != k and r & pivots[k] else r for j, r in enumerate(rows)]
+    partners: list[int] = []
+    for i in range(n):
+        partner = sum(p for p, row in zip(pivots, rows, strict=True) if row >> 2 * n + i & 1)
+        for j, earlier in enumerate(partners):
+            if (swapped(earlier) & partner).bit_count() & 1:
+                partner ^= generators[j]
+        partners.append(partner)
+    return partners
