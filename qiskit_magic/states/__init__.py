@@ -1,4 +1,4 @@
-"""The states of qiskit-magic."""
+"""Whatever the user holds, made into a Pauli vector: validation, simulation, exact reductions."""
 
 import lazy_loader
 

@@ -1,0 +1,149 @@
+"""A state as the expectation values of its Pauli strings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from ..polytope.paulis import Floats, pauli_index, pauli_labels, qubit_count
+from .dense import marginal, require_dense, to_paulis, width
+from .validation import TOLERANCE, checked_array, checked_qubits, checked_terms, shaped_array
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class PauliVector:
+    """The expectation values of a state's Pauli strings, of which some may be unknown.
+
+    ``vector["XZ"]`` is one value. Both arrays are read-only and in the order of Qiskit's
+    ``pauli_basis``.
+
+    Args:
+        values: All 4^n values, starting with the identity's 1, or a mapping such as
+            ``{"XX": 0.7, "ZI": 0.1}``, which leaves the other Paulis unknown.
+        known: For an array, which of its entries are known. By default all are.
+
+    Raises:
+        InputError: If the length, a label or a value is wrong.
+    """
+
+    values: Floats
+    """The 4^n values. An unknown Pauli holds 0."""
+    known: NDArray[np.bool_]
+    """Whether each value is known."""
+
+    def __init__(self, values: ArrayLike | Mapping[str, float], known: ArrayLike | None = None):
+        if isinstance(values, Mapping):
+            if known is not None:
+                raise InputError("known= goes with an array; a mapping lists the known Paulis")
+            values, known = _from_terms(checked_terms(values))
+        try:
+            given = np.asarray(values)
+        except (TypeError, ValueError) as error:
+            raise InputError("Pauli values must be a flat array of numbers") from error
+        if given.dtype.kind not in "iufc":
+            raise InputError(f"Pauli values must be numbers, not of type {given.dtype}")
+        qubit_count(given)
+        mask = np.ones(given.shape, dtype=bool) if known is None else np.array(known)
+        if mask.shape != given.shape or mask.dtype != bool:
+            raise InputError(f"known must hold {given.size} booleans, one for each value")
+        mask[0] = True
+        given = np.where(mask, given, 0)
+        if not np.isfinite(given).all():
+            raise InputError("the Pauli values hold NaN or infinity; mark unknown ones with known=")
+        if given.dtype.kind == "c" and np.abs(given.imag).max() > TOLERANCE:
+            raise InputError("the Pauli values are complex; an expectation value is real")
+        real = np.array(given.real, dtype=np.float64)
+        if abs(real[0] - 1) > TOLERANCE:
+            raise InputError(f"the first Pauli value is the trace, and must be 1, not {real[0]}")
+        real[0] = 1
+        for name, array in (("values", real), ("known", mask)):
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits."""
+        return qubit_count(self.values)
+
+    def to_dict(self) -> dict[str, float]:
+        """Return the known values by label. ``PauliVector`` takes this mapping back."""
+        labels = pauli_labels(self.num_qubits)
+        return {labels[i]: float(self.values[i]) for i in np.flatnonzero(self.known)}
+
+    def __getitem__(self, label: str) -> float:
+        valid = isinstance(label, str) and len(label) == self.num_qubits and not label.strip("IXYZ")
+        if not valid or not self.known[pauli_index(label)]:
+            raise KeyError(label)
+        return float(self.values[pauli_index(label)])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, PauliVector):
+            return NotImplemented
+        return np.array_equal(self.values, other.values) and np.array_equal(self.known, other.known)
+
+    def __reduce__(self) -> tuple[type, tuple[Floats, NDArray[np.bool_]]]:
+        return PauliVector, (self.values, self.known)
+
+    def __repr__(self) -> str:
+        count = f"{self.known.sum() - 1} of {self.known.size - 1}"
+        return f"<PauliVector of {self.num_qubits} qubit(s), {count} values known>"
+
+
+def _from_terms(terms: dict[str, float]) -> tuple[Floats, NDArray[np.bool_]]:
+    num_qubits = len(next(iter(terms)))
+    require_dense(num_qubits)
+    values, known = np.zeros(4**num_qubits), np.zeros(4**num_qubits, dtype=bool)
+    indices = [pauli_index(label) for label in terms]
+    values[indices], known[indices], values[0] = list(terms.values()), True, 1
+    return values, known
+
+
+def select_qubits(vector: PauliVector, qubits: list[int]) -> PauliVector:
+    """Return the values of the strings that act only on these qubits, renumbered in their order."""
+    if qubits == list(range(vector.num_qubits)):
+        return vector
+    indices = np.zeros(1, dtype=np.int64)
+    for qubit in qubits:
+        indices = ((np.arange(4) << 2 * qubit)[:, None] | indices).ravel()
+    return PauliVector(vector.values[indices], vector.known[indices])
+
+
+def pauli_vector(
+    state: Any, *, qubits: Iterable[int] | None = None, noise_model: "NoiseModel | None" = None
+) -> PauliVector:
+    """Return the expectation value of every Pauli string in a state.
+
+    Args:
+        state: A ``DensityMatrix``, ``Statevector``, ``StabilizerState``, ``QuantumCircuit``,
+            an array (a ket or a matrix), a ``PauliVector``, or a mapping of labels to values.
+        qubits: The qubits to keep, in order. The others are traced out.
+        noise_model: An Aer noise model under which to simulate a circuit.
+
+    Returns:
+        The values. Those that a mapping leaves out are marked unknown.
+
+    Raises:
+        InputError: If the state or an argument is invalid.
+        LimitError: If more than 12 qubits are kept, or a simulation does not fit in memory.
+    """
+    if isinstance(state, Mapping):
+        state = PauliVector(state)
+    if isinstance(state, PauliVector):
+        return select_qubits(state, checked_qubits(qubits, state.num_qubits))
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import StabilizerState, Statevector
+
+    if noise_model is not None:
+        raise InputError("noisy simulation has not landed yet")
+    if isinstance(state, StabilizerState):
+        state = state.clifford.to_circuit()
+    if isinstance(state, QuantumCircuit):
+        state = Statevector(state.remove_final_measurements(inplace=False))
+    array = checked_array(shaped_array(state))
+    return PauliVector(to_paulis(marginal(array, checked_qubits(qubits, width(array)))))
