@@ -25,6 +25,7 @@ from .checks import (
     plain_json,
     shown,
 )
+from .consistency import log_chance_of_repeat, warn_if_runs_differ
 
 FORMAT = "qiskit-magic measurements"
 FORMAT_VERSION = 1
@@ -206,6 +207,7 @@ class Measurements:
 
         Counts and calibration shots add up, and tables and job ids are joined. A calibration
         that one run holds applies to all. Where metadata differ, the later run's entry stands.
+        Runs that differ by more than shot noise explains are pooled with a warning.
 
         Args:
             *others: The other runs.
@@ -235,6 +237,7 @@ class Measurements:
                     f"runs {i} and {j} hold the same data (a copy, or a simulator with a fixed "
                     "seed); counting them twice would make the error bars too small"
                 )
+        warn_if_runs_differ(runs)
         return Measurements(
             counts=add_counts([run.counts for run in runs]),
             tables=tuple(table for run in runs for table in run.tables),
@@ -327,12 +330,5 @@ def _are_copies(first: Measurements, second: Measurements) -> bool:
     for basis in first.counts.keys() & second.counts.keys():
         if first.counts[basis] != second.counts[basis]:
             return False
-        # No distribution gives these counts more often than their own frequencies do.
-        counts = first.counts[basis].values()
-        log_chance += _stirling_rest(sum(counts)) - sum(map(_stirling_rest, counts))
+        log_chance += log_chance_of_repeat(first.counts[basis])
     return log_chance < math.log(1e-6)
-
-
-def _stirling_rest(count: int) -> float:
-    """Return log(k! e^k / k^k), to within 0.003."""
-    return 0.5 * math.log(2 * math.pi * count) + 1 / (12 * count)
