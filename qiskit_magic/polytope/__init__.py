@@ -1,1 +1,9 @@
-"""The engine: arrays in, arrays out. Nothing here imports Qiskit."""
+"""The engine: the stabilizer states, the scan for b(a), and the programs over the polytope.
+
+Arrays go in and arrays come out. Nothing here imports Qiskit. This package is internal: its names
+may change from one release to the next.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

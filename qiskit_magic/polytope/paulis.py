@@ -15,6 +15,9 @@ from ..errors import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+#: The widest polytope that the engine takes.
+MAX_QUBITS = 8
+
 _DIGITS = str.maketrans("IXYZ", "0123")
 
 

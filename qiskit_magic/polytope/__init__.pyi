@@ -1,0 +1,16 @@
+from .control import Control as Control
+from .control import Stopped as Stopped
+from .paulis import MAX_QUBITS as MAX_QUBITS
+from .program import Program as Program
+from .proofs import proven_lower as proven_lower
+from .proofs import proven_upper as proven_upper
+from .scan import best_states as best_states
+from .scan import support as support
+from .solution import Solution as Solution
+from .solver import solve as solve
+from .states import all_states as all_states
+from .states import expand as expand
+from .states import mix as mix
+from .states import overlaps as overlaps
+from .states import state_vectors as state_vectors
+from .tasks import run_tasks as run_tasks

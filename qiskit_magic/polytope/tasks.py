@@ -1,0 +1,65 @@
+"""Running tasks on a user's executor, whose workers may be lost."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from typing import Any, TypeVar
+
+from ..errors import InputError, ProofError, WorkerError
+from .control import Control
+
+Result = TypeVar("Result")
+
+_ATTEMPTS = 3
+_POLL_SECONDS = 0.1
+
+
+def run_tasks(
+    executor: Executor,
+    function: Callable[..., Result],
+    argument_tuples: Iterable[tuple[Any, ...]],
+    control: Control | None = None,
+) -> list[Result]:
+    """Return ``function(*arguments)`` for each tuple, in order.
+
+    A task that fails is submitted again. Whatever ends the call cancels the tasks still waiting.
+
+    Raises:
+        WorkerError: If a task fails three times, or the executor takes no more tasks.
+        Stopped: At the time limit of ``control``.
+    """
+    arguments = list(argument_tuples)
+    results: dict[int, Result] = {}
+    pending: dict[Future[Result], tuple[int, int]] = {}
+
+    def submit(task: int, attempt: int) -> None:
+        try:
+            pending[executor.submit(function, *arguments[task])] = task, attempt
+        except Exception as error:
+            raise WorkerError(
+                f"the executor takes no tasks ({error!r}); start a new one, or pass executor=None"
+            ) from error
+
+    try:
+        for task in range(len(arguments)):
+            submit(task, 1)
+        while pending:
+            if control is not None:
+                control.check()
+            wait(pending, _POLL_SECONDS, FIRST_COMPLETED)
+            for future in [future for future in pending if future.done()]:
+                task, attempt = pending.pop(future)
+                try:
+                    results[task] = future.result()
+                except (InputError, ProofError):
+                    raise
+                except (Exception, CancelledError) as error:
+                    if attempt == _ATTEMPTS:
+                        raise WorkerError(
+                            f"a task failed {_ATTEMPTS} times on the executor ({error!r}); check "
+                            "that its workers are alive and have this release of qiskit-magic"
+                        ) from error
+                    submit(task, attempt + 1)
+    finally:
+        for future in pending:
+            future.cancel()
+    return [results[task] for task in range(len(arguments))]
