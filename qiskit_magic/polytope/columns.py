@@ -1,7 +1,9 @@
 """The columns that the solver holds, and the products with them.
 
-The matrix A is in compressed columns: column j has ``values[e]`` at ``rows[e]`` for e from
-``starts[j]`` to ``starts[j + 1]``, in rising order of row.
+The matrix A is a list of signed rows. Column j is the sum of ``entries[starts[j]:starts[j + 1]]``,
+where ``2 * row`` stands for +1 in that row and ``2 * row + 1`` for -1. They are in rising order,
+and a row repeats where an orbit meets a group more than once. The kernels keep vectors with a slot
+for each sign, so that their inner loops only add.
 """
 
 from typing import NamedTuple
@@ -13,53 +15,65 @@ from numpy.typing import NDArray
 from .paulis import Floats, Ints
 from .states import States, group_codes
 
+Starts = NDArray[np.uint64]
+Entries = NDArray[np.uint16]
+
 
 class Matrix(NamedTuple):
-    """A sparse matrix in compressed columns."""
+    """A sparse matrix of signed rows."""
 
-    starts: NDArray[np.uint64]
-    rows: NDArray[np.uint16]
-    values: NDArray[np.float32]
+    starts: Starts
+    entries: Entries
 
 
 @njit(cache=True, nogil=True)
-def times(starts: Ints, rows: Ints, values: Floats, x: Floats, out: Floats) -> None:
+def times(starts: Starts, entries: Entries, x: Floats, out: Floats) -> None:
     """Add A x to ``out``."""
+    sums = np.zeros(2 * len(out))
     for j in range(len(x)):
         weight = x[j]
         for e in range(starts[j], starts[j + 1]):
-            out[rows[e]] += weight * values[e]
+            sums[entries[e]] += weight
+    for row in range(len(out)):
+        out[row] += sums[2 * row] - sums[2 * row + 1]
 
 
 @njit(cache=True, nogil=True)
-def transposed_times(starts: Ints, rows: Ints, values: Floats, y: Floats, out: Floats) -> None:
+def transposed_times(starts: Starts, entries: Entries, y: Floats, out: Floats) -> None:
     """Write A^T y to ``out``."""
-    one = np.uint64(1)
+    signed = np.empty(2 * len(y))
+    for row in range(len(y)):
+        signed[2 * row], signed[2 * row + 1] = y[row], -y[row]
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
     for j in range(len(out)):
-        # Two sums halve the chain of additions that wait for each other.
-        even = odd = 0.0
+        total = 0.0
         e, end = starts[j], starts[j + 1]
-        while e + one < end:
-            even += y[rows[e]] * values[e]
-            odd += y[rows[e + one]] * values[e + one]
-            e += one + one
-        if e < end:
-            even += y[rows[e]] * values[e]
-        out[j] = even + odd
+        while e + three < end:
+            # Added in pairs, these do not wait for each other.
+            first = signed[entries[e]] + signed[entries[e + one]]
+            total += first + (signed[entries[e + two]] + signed[entries[e + three]])
+            e += two + two
+        while e < end:
+            total += signed[entries[e]]
+            e += one
+        out[j] = total
 
 
 @njit(cache=True, nogil=True)
 def _append(
-    starts: Ints,
-    rows: Ints,
-    values: Floats,
+    starts: Starts,
+    entries: Entries,
     keys: Ints,
     count: int,
     groups: States,
     signs: Floats,
     row_of: Ints,
+    row_keys: Ints,
 ) -> Ints:
-    """Write the columns of the groups that are new, and return which those were."""
+    """Write the columns of the groups that are new, and return which those were.
+
+    A column's key is its product with the random ``row_keys``, modulo 2^64.
+    """
     slots = 64
     while slots < 2 * (count + len(groups)):
         slots *= 2
@@ -67,45 +81,40 @@ def _append(
     added = np.empty(len(groups), dtype=np.int64)
     first_new = count
     for j in range(-count, len(groups)):
-        begin = end = np.int64(starts[count])
         key = keys[j + count] if j < 0 else 0
         if j >= 0:
+            begin = end = np.int64(starts[count])
             for code in groups[j]:
                 row = row_of[code >> 1]
-                if row < 0:
-                    continue
-                value = signs[j] * (1 - 2 * (code & 1))
-                scrambled = (row + 1) * 0x2545F4914F6CDD1D
-                key += np.int64(value) * (scrambled ^ scrambled >> 29) * (scrambled >> 31 | 1)
-                at = end
-                while at > begin and rows[at - 1] > row:
-                    at -= 1
-                if at > begin and rows[at - 1] == row:
-                    values[at - 1] += value
-                    continue
-                for e in range(end, at, -1):
-                    rows[e], values[e] = rows[e - 1], values[e - 1]
-                rows[at], values[at] = row, value
-                end += 1
+                if row >= 0:
+                    negative = code & 1 ^ (signs[j] < 0)
+                    key += (1 - 2 * negative) * row_keys[row]
+                    entry, at = 2 * row + negative, end
+                    while at > begin and entries[at - 1] > entry:
+                        entries[at] = entries[at - 1]
+                        at -= 1
+                    entries[at] = entry
+                    end += 1
+            starts[count + 1] = end
         slot = key >> 20 & (slots - 1)
         while table[slot] != 0 and table[slot] != key:
             slot = (slot + 1) & (slots - 1)
         if table[slot] != key:
             table[slot] = key
             if j >= 0:
-                added[count - first_new], keys[count], starts[count + 1] = j, key, end
+                added[count - first_new], keys[count] = j, key
                 count += 1
     return added[: count - first_new]
 
 
 @njit(cache=True, nogil=True)
-def _compact(starts: Ints, rows: Ints, values: Floats, kept: Ints) -> None:
+def _compact(starts: Starts, entries: Entries, kept: Ints) -> None:
     end = np.uint64(0)
     for new, old in enumerate(kept):
         first, last = starts[old], starts[old + 1]
         starts[new] = end
         for e in range(first, last):
-            rows[end], values[end] = rows[e], values[e]
+            entries[end] = entries[e]
             end += np.uint64(1)
     starts[len(kept)] = end
 
@@ -119,41 +128,41 @@ def _grown(array: np.ndarray, size: int) -> np.ndarray:
 
 
 class Columns:
-    """Columns with one entry each, followed by those of stabilizer states.
+    """Columns with at most one entry, followed by those of stabilizer states.
 
     Args:
-        rows: The row of each column with one entry.
-        values: That entry.
+        rows: The row of each of the first columns.
+        values: Its entry there: 1, -1 or 0.
         row_of: The row of each Pauli, or -1.
         num_qubits: The width of the states.
 
     Attributes:
-        fixed: The number of columns with one entry.
+        fixed: The number of those first columns.
         states: The state of each other column.
         signs: -1 where a column is minus its state, else 1.
     """
 
-    def __init__(self, rows: Ints, values: Floats, row_of: Ints, num_qubits: int) -> None:
+    def __init__(self, rows: Ints, values: Ints, row_of: Ints, num_qubits: int) -> None:
         self.fixed = self.count = len(rows)
         self.matrix = Matrix(
-            np.arange(self.count + 1, dtype=np.uint64),
-            rows.astype(np.uint16),
-            values.astype(np.float32),
+            np.append(0, np.cumsum(values != 0)).astype(np.uint64),
+            (2 * rows + (values < 0))[values != 0].astype(np.uint16),
         )
         self.states: States = np.empty((0, num_qubits), dtype=np.int32)
         self.signs: Floats = np.empty(0)
-        self._row_of = row_of
+        self._size = int(row_of.max()) + 1
+        self._rows = row_of, np.random.default_rng(0).integers(-(2**63), 2**63, self._size)
         self._keys = np.zeros(self.count, dtype=np.int64)
 
     def add(self, states: States, signs: Floats) -> Ints:
         """Append the states whose columns are not there yet, and return which those were."""
-        starts, rows, values = self.matrix
-        entries = int(starts[self.count]) + (len(states) << states.shape[1])
+        starts, entries = self.matrix
+        room = int(starts[self.count]) + (len(states) << states.shape[1])
         most = self.count + len(states) + 1
-        self.matrix = Matrix(_grown(starts, most), _grown(rows, entries), _grown(values, entries))
+        self.matrix = Matrix(_grown(starts, most), _grown(entries, room))
         self._keys = _grown(self._keys, most)
         groups = group_codes(states)
-        added = _append(*self.matrix, self._keys, self.count, groups, signs, self._row_of)
+        added = _append(*self.matrix, self._keys, self.count, groups, signs, *self._rows)
         self.count += len(added)
         self.states = np.concatenate([self.states, states[added]])
         self.signs = np.concatenate([self.signs, signs[added]])
@@ -167,9 +176,9 @@ class Columns:
         of_states = kept[self.fixed :] - self.fixed
         self.states, self.signs = self.states[of_states], self.signs[of_states]
 
-    def times(self, x: Floats, size: int) -> Floats:
-        """Return A x, which has ``size`` rows."""
-        out = np.zeros(size)
+    def times(self, x: Floats) -> Floats:
+        """Return A x."""
+        out = np.zeros(self._size)
         times(*self.matrix, x, out)
         return out
 

@@ -44,10 +44,10 @@ class Generation:
                 side * coefficients, count // len(self._sides), limit - reach, distinct=rows.merges_states
             )
             found.append((states, np.full(len(values), side), values - limit))
-            if len(values):
-                extremes.append(side * float(values.max()))
-        if len(extremes) == len(self._sides):
-            self._bounds.offer_hyperplane(coefficients, *extremes)
+            if not len(values):
+                values = self._scanner.best(side * coefficients, 1)[0]
+            extremes.append(side * float(values.max()))
+        self._bounds.offer_hyperplane(coefficients, *extremes)
         self._timings["scan"] += time.perf_counter() - began
         states, signs, violations = map(np.concatenate, zip(*found, strict=True))
         return states, signs, violations

@@ -48,7 +48,7 @@ class Interior:
         sizes = [len(ranged), len(ranged), len(free), len(free)]
         self.columns = Columns(
             np.concatenate([ranged, ranged, free, free]),
-            np.repeat([-1.0, 0.0, 1.0, -1.0], sizes),
+            np.repeat([-1, 0, 1, -1], sizes),
             rows.of_pauli,
             program.num_qubits,
         )
@@ -76,7 +76,7 @@ class Interior:
     def begin(self, states: States, signs: Floats, size: float) -> None:
         """Start at the centre, with the given states."""
         columns, paired = self.columns, 2 * self._pairs
-        count = len(columns.fixed * [0]) * 0 + len(columns.add(states, signs))
+        count = len(columns.add(states, signs))
         self._cost = np.concatenate([self._cost, np.full(count, self.state_cost)])
         self.y = np.zeros(len(self.rows))
         if not self.state_cost:
@@ -90,7 +90,7 @@ class Interior:
         """Return the states' part of A x."""
         x = self.x.copy()
         x[: self.columns.fixed] = 0
-        return self.columns.times(x, len(self.rows))
+        return self.columns.times(x)
 
     def admit(self, states: States, signs: Floats, violations: Floats) -> int:
         """Add states whose dual constraints fail by the given amounts. Return how many were new."""
@@ -118,7 +118,7 @@ class Interior:
     def step(self, gap: float) -> None:
         """Take one Newton step. ``gap`` is how far the proven lower bound is from the objective."""
         x, s, columns, pairs, mu = self.x, self.s, self.columns, self._pairs, self.mu
-        primal_residual = self.rows.low - columns.times(x, len(self.y)) - self._ridge * self.y
+        primal_residual = self.rows.low - columns.times(x) - self._ridge * self.y
         dual_residual = self._cost - columns.transposed_times(self.y) - s
         weights = newton.scaling(x, s, pairs)
         self._normal.factor(weights)
@@ -155,6 +155,7 @@ class Interior:
             primal = dual = min(primal, dual)
         if not np.isfinite(best.dy).all():
             raise FloatingPointError("the Newton direction is not finite")
+        self._normal._timings['sumN'] += len(x) / len(self.y)
         self.last = primal, dual
         self.x, self.s = x + primal * best.dx, s + dual * best.ds
         self.y = self.y + dual * best.dy

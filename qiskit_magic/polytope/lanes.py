@@ -158,3 +158,17 @@ def take_ticket(_: Any, counter: Any) -> Any:
         return emitter.builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
 
     return lower(types.int64, (counter,), emit)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an element of a one-dimensional array to be brought into the cache."""
+
+    def emit(emitter: Emitter, data: ir.Value, offset: ir.Value) -> None:
+        builder, word = emitter.builder, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])
+
+    return lower(types.void, (array, types.int64), emit)

@@ -11,8 +11,8 @@ weights w = x / s it is dx = w (A^T dy + g), where g = target / x - (c - A^T y -
 import numpy as np
 from numba import njit
 
-from .columns import times, transposed_times
-from .paulis import Floats, Ints
+from .columns import Entries, Starts, times, transposed_times
+from .paulis import Floats
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -28,9 +28,8 @@ def scaling(x: Floats, s: Floats, pairs: int) -> Floats:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def right_side(
-    starts: Ints,
-    rows: Ints,
-    values: Floats,
+    starts: Starts,
+    entries: Entries,
     x: Floats,
     weights: Floats,
     pairs: int,
@@ -44,15 +43,14 @@ def right_side(
         offset[j] = weights[j] * (dual_residual[j] - target[j] / x[j])
     for j in range(pairs):
         offset[j] += weights[j] * (target[j + pairs] / x[j + pairs] - dual_residual[j + pairs])
-    times(starts, rows, values, offset, right)
+    times(starts, entries, offset, right)
     return offset
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def direction(
-    starts: Ints,
-    rows: Ints,
-    values: Floats,
+    starts: Starts,
+    entries: Entries,
     x: Floats,
     s: Floats,
     weights: Floats,
@@ -63,7 +61,7 @@ def direction(
 ) -> tuple[Floats, Floats, float, float]:
     """Return dx, ds, and the longest steps along each that keep x and s from turning negative."""
     dx, ds = np.empty(len(x)), np.empty(len(x))
-    transposed_times(starts, rows, values, dy, dx)
+    transposed_times(starts, entries, dy, dx)
     for j in range(len(x)):
         dx[j] = weights[j] * dx[j] - offset[j]
     for j in range(pairs):

@@ -13,63 +13,18 @@ import threading
 import time
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
 from .blas import Blocks
-from .columns import Columns
+from .columns import Columns, Starts
 from .control import Control
-from .paulis import Floats, Ints
+from .gram import build_rows, count_tails
+from .paulis import Floats
 from .threads import on_threads, thread_count
 
 #: From this many rows on, float32 and threads pay.
 _LARGE = 512
 #: The most earlier columns to subtract in one call, which keeps the call short.
 _DEPTH = 1024
-_MOST_GRADIENT_STEPS = 12
-
-
-@njit(cache=True, nogil=True)
-def _by_rows(starts: Ints, rows: Ints, count: int, size: int) -> tuple[Ints, NDArray[np.uint32]]:
-    """List each row's entries: ``(entry, column)`` pairs, and where each row's begin."""
-    cursor = np.zeros(size + 2, dtype=np.int64)
-    for e in range(starts[count]):
-        cursor[rows[e] + 2] += 1
-    for row in range(size):
-        cursor[row + 2] += cursor[row + 1]
-    pairs = np.empty((starts[count], 2), dtype=np.uint32)
-    for j in range(count):
-        for e in range(starts[j], starts[j + 1]):
-            at = cursor[rows[e] + 1]
-            pairs[at, 0], pairs[at, 1] = e, j
-            cursor[rows[e] + 1] = at + 1
-    return cursor, pairs
-
-
-@njit(cache=True, nogil=True)
-def _build(
-    starts: Ints,
-    rows: Ints,
-    values: Floats,
-    row_starts: Ints,
-    pairs: NDArray[np.uint32],
-    weights: Floats,
-    ridge: Floats,
-    shift: float,
-    first: int,
-    last: int,
-    out: Floats,
-) -> None:
-    """Write N[i, k] = sum_j w_j A[i, j] A[k, j] for k >= i, one i at a time so it stays cached."""
-    for i in range(first, last):
-        line = out[i]
-        line[i:] = 0
-        for at in range(row_starts[i], row_starts[i + 1]):
-            entry, j = np.uint64(pairs[at, 0]), pairs[at, 1]
-            weight = weights[j] * values[entry]
-            for e in range(entry, starts[j + 1]):
-                line[rows[e]] += weight * values[e]
-        line[i] = (line[i] + ridge[i]) * (1 + shift)
 
 
 class NormalEquations:
@@ -107,7 +62,7 @@ class NormalEquations:
     def _try(self, shift: float) -> bool:
         began = time.perf_counter()
         size, factor, matrix = self._size, self._factor, self._columns.matrix
-        by_rows = _by_rows(matrix.starts, matrix.rows, self._columns.count, size)
+        before = count_tails(*matrix, self._columns.count, size)
         weights = self._weights.astype(factor.data.dtype, copy=False)
         width = min(256, size // 8 // 16 * 16) if self._large else size
         threads = thread_count() if self._large else 1
@@ -116,10 +71,10 @@ class NormalEquations:
         building = [0.0] * threads
         listed = time.perf_counter()
 
-        def one_panel(panel: range, thread: int) -> bool:
+        def one_panel(panel: range, thread: int, resume: Starts) -> bool:
             start = time.perf_counter()
             span = panel.start, panel.stop
-            _build(*matrix, *by_rows, weights, self._ridge, shift, *span, factor.data)
+            build_rows(*matrix, before, weights, self._ridge, shift, *span, resume, factor.data)
             building[thread] += time.perf_counter() - start
             applied = 0
             while applied < panel.start:
@@ -136,11 +91,11 @@ class NormalEquations:
 
         def work(thread: int) -> None:
             nonlocal finished, failed
-            intact = False
+            intact, resume = False, matrix.starts[: len(weights)].copy()
             try:
                 while not failed and (first := next(tickets)) < size:
                     panel = range(first, min(size, first + width))
-                    if not one_panel(panel, thread):
+                    if not one_panel(panel, thread, resume):
                         return
                     with changed:
                         finished = panel.stop
@@ -159,7 +114,7 @@ class NormalEquations:
 
     def _times(self, z: Floats) -> Floats:
         columns = self._columns
-        return columns.times(self._weights * columns.transposed_times(z), len(z)) + self._ridge * z
+        return columns.times(self._weights * columns.transposed_times(z)) + self._ridge * z
 
     def solve(self, right: Floats, accuracy: float) -> Floats:
         """Return z whose residual has a 1-norm within ``accuracy``, if rounding allows that."""
@@ -167,7 +122,7 @@ class NormalEquations:
             return self._factor.solve(right)
         z, residual = np.zeros(self._size), right.copy()
         direction, previous = z, np.inf
-        for _ in range(_MOST_GRADIENT_STEPS):
+        for _ in range(max(8, self._size // 128)):
             self._control.check()
             self._timings["cg"] += 1
             guess = self._factor.solve(residual)
