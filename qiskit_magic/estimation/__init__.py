@@ -1,4 +1,4 @@
-"""The estimation of qiskit-magic."""
+"""From measurements to M and W with error bars, and plans for what to measure."""
 
 import lazy_loader
 

@@ -1,0 +1,117 @@
+"""Counts as a source: each Pauli is pooled over every basis that measures it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.random import Generator
+
+from ..errors import LimitError
+from ..polytope.paulis import Floats, Ints, pauli_index
+from .readout import Readout, apply_by_qubit, count_table
+from .sources import FOLDS, fold_sizes, smooth, split_counts
+
+# Past this many binomial draws, each basis is resampled fewer times and its resamples are
+# combined at random with those of the other bases. Full tomography gets there at five qubits.
+_MAX_DRAWS = 2**24
+_MIN_RESAMPLES_A_BASIS = 32
+_MAX_SHOTS = 2**62
+
+
+def measured_paulis(bases: Ints, num_qubits: int) -> Ints:
+    """Return the Pauli that each subset of qubits measures in each basis, or 0 if it meets an I."""
+    subsets = np.arange(2**num_qubits)
+    paulis = np.zeros((len(bases), subsets.size), dtype=np.int64)
+    valid = np.ones(paulis.shape, dtype=bool)
+    for qubit in range(num_qubits):
+        letter, inside = bases[:, None] & 3 << 2 * qubit, subsets >> qubit & 1
+        paulis += letter * inside
+        valid &= (letter > 0) | (inside == 0)
+    return paulis * valid
+
+
+class CountSource:
+    """The shots of all bases, and the calibration shots that correct them.
+
+    Args:
+        counts: The outcomes of each basis, in sorted order.
+        readout: The readout error to undo.
+
+    Attributes:
+        table: Shape (bases, 2^n): the counts.
+        shots: The shots of each basis.
+    """
+
+    def __init__(self, counts: Mapping[str, Mapping[str, int]], readout: Readout) -> None:
+        num_qubits = len(readout.flips)
+        if max(sum(outcomes.values()) for outcomes in counts.values()) > _MAX_SHOTS:
+            raise LimitError("a basis holds over 2^62 shots; give exact values as a table")
+        self.readout = readout
+        self.table = count_table(counts, num_qubits)
+        self.shots = self.table.sum(axis=1)
+        self._paulis = measured_paulis(np.array([pauli_index(b) for b in counts]), num_qubits)
+        self._size = 4**num_qubits
+        self._scores = readout.scores()
+        self._sizes = fold_sizes(self.shots)
+
+        self.sums = self._pool(apply_by_qubit(self._scores, self.table))
+        self.weights = self._pool(self._sizes.T[:, :, None] * np.ones(self.table.shape[1]))
+        self.taper = self.weights.sum(axis=0)
+        squares = apply_by_qubit(self._scores**2, np.full(2**num_qubits, 0.5**num_qubits))
+        self.spread = self._pool(self.shots[:, None] * squares)
+
+        self._calibration = None if readout.counts is None else readout.counts.reshape(-1, 2)
+        if self._calibration is not None:
+            self._calibration_sizes = fold_sizes(self._calibration.sum(axis=1))
+            slopes = [
+                self._pool(apply_by_qubit(readout.derivative(qubit, prepared), self.table))
+                for qubit in range(num_qubits)
+                for prepared in (0, 1)
+            ]
+            # How each Pauli's average moves with each flip probability.
+            self._slopes = np.array(slopes) / np.maximum(self.taper, 1)
+
+    def _pool(self, by_subset: Floats) -> Floats:
+        """Add entries of shape (..., bases, 2^n) up by Pauli."""
+        rows = by_subset.reshape(-1, self._paulis.size)
+        pooled = np.array([np.bincount(self._paulis.ravel(), row, self._size) for row in rows])
+        pooled[:, 0] = 0
+        return pooled.reshape(*by_subset.shape[:-2], self._size)
+
+    def shot_scores(self, forms: Floats, basis: int) -> Floats:
+        """Return what one shot of each outcome in a basis adds to linear forms of the sums."""
+        paulis = self._paulis[basis]
+        return apply_by_qubit(self._scores.swapaxes(1, 2), forms[..., paulis] * (paulis > 0))
+
+    def split(self, splits: int, rng: Generator) -> Floats:
+        """Return the sums of independent folds."""
+        folds = split_counts(self.table, self._sizes, splits, rng)
+        sums = self._pool(apply_by_qubit(self._scores, folds))
+        if self._calibration is not None:
+            # The calibration is split too, or a hyperplane could fit its noise and gain by it.
+            wrong = split_counts(self._calibration, self._calibration_sizes, splits, rng)[..., 1]
+            shifts = wrong / self._calibration_sizes.T - self.readout.flips.ravel()
+            sums += shifts @ self._slopes * self.weights
+        return sums
+
+    def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
+        """Draw every fold of every basis again from its smoothed counts."""
+        errors = np.zeros((resamples, len(forms)))
+        drawn = min(resamples, max(_MAX_DRAWS // (FOLDS * self.table.size), _MIN_RESAMPLES_A_BASIS))
+        for basis, (chances, sizes) in enumerate(zip(smooth(self.table), self._sizes, strict=True)):
+            scores = self.shot_scores(forms, basis).reshape(len(forms), -1)
+            if not scores.any():
+                continue
+            counts = rng.multinomial(sizes, chances, size=(drawn, FOLDS))
+            part = (counts - sizes[:, None] * chances).reshape(drawn, -1) @ scores.T
+            if drawn < resamples:
+                part = (part - part.mean(axis=0)) * np.sqrt(drawn / (drawn - 1))
+                part = part[rng.integers(drawn, size=resamples)]
+            errors += part
+        if self._calibration is not None:
+            sizes, chances = self._calibration_sizes.T, smooth(self._calibration)[:, 1]
+            shifts = rng.binomial(sizes, chances, size=(resamples, *sizes.shape)) / sizes - chances
+            slopes = (forms * self.weights) @ self._slopes.T
+            errors += shifts.reshape(resamples, -1) @ slopes.reshape(len(forms), -1).T
+        return errors

@@ -1,0 +1,323 @@
+"""Choosing the few bases that certify an intended state's magic, and the shots they need."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError, LimitError
+from ..geometry.bounds import QUICK_QUBITS
+from ..geometry.hyperplane import Hyperplane
+from ..measurements.checks import shown
+from ..polytope.paulis import Floats, Ints, pauli_label, qubit_count, walsh_hadamard
+from ..progress import progress_bar
+from . import report
+from .counts import measured_paulis
+from .intervals import WIDENING
+from .options import Mask, check_probability, is_whole
+from .programs import Plane, Programs, check_size
+from .results import FORMAT_VERSION
+from .sources import FOLDS, PSEUDO_SHOTS
+
+if TYPE_CHECKING:
+    from ..progress import Progress
+
+# Fewer bases are preferred until they cost this many times the shots of the cheapest plan found.
+_PRICE_OF_FEWER_BASES = 5
+_MIN_SHOTS = 4 * FOLDS
+_LEAST_MAGIC = 1e-5
+_TIE = 0.03
+# The solves spent on leaving out single bases, by the number of qubits.
+_PRUNING_SOLVES = {1: 3, 2: 20, 3: 40, 4: 20, 5: 6, 6: 2}
+
+
+@dataclass(frozen=True, repr=False)
+class MeasurementPlan:
+    """What to measure to certify a state's magic. Pass it to ``estimate_magic`` as ``plan``.
+
+    Attributes:
+        bases: The measurement bases, qubit 0 rightmost.
+        shots: The shots to take in each basis.
+        hyperplane: The witness, with a bound of 1. Pass it to the analysis as ``hyperplane``.
+        expectation: Its value on the intended state: the M that this plan can certify at most.
+        monotone: The intended state's M.
+        confidence: The level at which magic is to be shown.
+        power: About the chance that ``shots`` suffice, if the state is as intended.
+    """
+
+    bases: tuple[str, ...]
+    shots: int
+    hyperplane: Hyperplane
+    expectation: float
+    monotone: float
+    confidence: float
+    power: float
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of measured qubits."""
+        return self.hyperplane.num_qubits
+
+    @property
+    def paulis(self) -> tuple[str, ...]:
+        """The hyperplane's Paulis, which is what an Estimator must measure."""
+        return tuple(sorted(self.hyperplane.terms))
+
+    @property
+    def total_shots(self) -> int:
+        """The shots of all bases together."""
+        return self.shots * len(self.bases)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan in plain JSON types."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "num_qubits": self.num_qubits,
+            **vars(self),
+            "bases": list(self.bases),
+            "hyperplane": self.hyperplane.to_dict(),
+        }
+
+    def _rows(self) -> tuple[str, report.Rows]:
+        title = f"Plan: {len(self.bases)} of {3**self.num_qubits} bases, {self.shots:,} shots each"
+        aim = (
+            f"shows magic at {report.percent(self.confidence)} confidence in about "
+            f"{report.percent(self.power)} of runs, if the state is as intended"
+        )
+        return title, [
+            ("bases", " ".join(self.bases)),
+            ("hyperplane", report.inequality(self.hyperplane)),
+            ("expected", f"{self.expectation:.4f}, of the state's M = {self.monotone:.4f}"),
+            ("aim", aim),
+        ]
+
+    def __repr__(self) -> str:
+        return report.as_text(*self._rows())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(*self._rows())
+
+
+def plan_measurements(
+    state: Any,
+    *,
+    qubits: Sequence[int] | None = None,
+    noise_model: Any = None,
+    max_bases: int | None = None,
+    confidence: float = 0.95,
+    power: float = 0.9,
+    progress: Progress = None,
+) -> MeasurementPlan:
+    """Find a few bases that certify a state's magic, a hyperplane on them, and the shots needed.
+
+    The search is greedy, so a smaller plan may exist. The hyperplane's bound is exact, so the
+    plan cannot certify magic that is not there, however wrong the intended state.
+
+    Args:
+        state: The state you expect, noise included: anything that ``magic_monotone`` takes.
+        qubits: Keeps these qubits, in this order.
+        noise_model: An Aer noise model for a circuit. Its readout error is not counted.
+        max_bases: Look for the fewest shots within this many bases. By default, look for the
+            fewest bases that need at most five times the shots of the cheapest plan.
+        confidence: The level at which the analysis is to show magic.
+        power: The chance that it does, both by its interval and by its any-shots bound.
+        progress: True or False to force or hide the progress bar.
+
+    Returns:
+        The plan.
+
+    Raises:
+        InputError: The state has no magic, or none was found within ``max_bases``.
+        LimitError: The state has more than six qubits.
+    """
+    from ..states.pauli_vector import pauli_vector
+
+    check_probability(confidence, "confidence")
+    check_probability(power, "power")
+    if max_bases is not None and not (is_whole(max_bases) and max_bases >= 2):
+        raise InputError(
+            f"max_bases must be a whole number of at least 2, not {shown(max_bases)}: "
+            "one basis never shows magic"
+        )
+    vector = pauli_vector(state, qubits=qubits, noise_model=noise_model)
+    if vector.num_qubits > QUICK_QUBITS:
+        raise LimitError(
+            f"planning takes many solves, and is limited to {QUICK_QUBITS} qubits, not "
+            f"{vector.num_qubits}; plan for a part of the state with qubits="
+        )
+    with progress_bar(progress, "plan") as bar:
+        search = _Search(vector.values, vector.known, confidence, power, lambda: bar.advance(1))
+        best = search.run(max_bases)
+    return MeasurementPlan(
+        bases=tuple(pauli_label(b, vector.num_qubits) for b in search.bases[sorted(best.rows)]),
+        shots=best.shots,
+        hyperplane=Hyperplane.from_coefficients(best.plane.coefficients, bound=1.0),
+        expectation=1 + best.plane.excess(vector.values),
+        monotone=search.monotone,
+        confidence=float(confidence),
+        power=float(power),
+    )
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """Some bases, as rows of the list of all, with a hyperplane that they measure."""
+
+    rows: tuple[int, ...]
+    plane: Plane
+    shots: int
+
+    @property
+    def cost(self) -> int:
+        return self.shots * len(self.rows)
+
+
+class _Search:
+    """Orders the bases by how much of the best hyperplane they cover, then cuts the list down."""
+
+    def __init__(
+        self,
+        values: Floats,
+        known: Mask,
+        confidence: float,
+        power: float,
+        advance: Callable[[], None],
+    ) -> None:
+        self._width = qubit_count(values)
+        self._known = known & (np.arange(known.size) > 0)
+        self._values = np.where(self._known, values, 0)
+        self._alpha, self._power, self._advance = 1 - confidence, power, advance
+        self.bases: Ints = np.zeros(1, dtype=np.int64)
+        for _ in range(self._width):
+            self.bases = (4 * self.bases[:, None] + [1, 2, 3]).ravel()
+        self._paulis = measured_paulis(self.bases, self._width)
+        self._programs = Programs(check_size(self._known))
+        self._found: list[_Candidate] = []
+        self._best, lower, _ = self._programs.solve(
+            self._values, 0, self._known, witness=False, tol=1e-6
+        )
+        if lower <= 1 + _LEAST_MAGIC:
+            raise InputError("the intended state has no magic (M = 1), so no plan can certify any")
+        self.monotone = float(lower)
+
+    def run(self, max_bases: int | None) -> _Candidate:
+        """Return the chosen candidate."""
+        best = self._best.for_monotone()
+        order = self._order(best)
+        self._keep(order, best)
+        # Of all the best hyperplanes, one that tolerates noise has the fewest idle terms.
+        if sparse := self._try(tuple(range(len(self.bases))), self._radius(best, 0.1)):
+            order = self._order(sparse.plane)
+        sizes = {2, max_bases or 2, *(2**k + 1 for k in range(1, 10))}
+        for size in sorted(size for size in sizes if size < len(order)):
+            self._try(order[:size])
+
+        def fewest() -> _Candidate:
+            # Under a cap, anything that certifies is a step towards meeting it.
+            cheapest = min(each.cost for each in self._found)
+            price = math.inf if max_bases else _PRICE_OF_FEWER_BASES * cheapest
+            within = (each for each in self._found if each.cost <= price)
+            return min(within, key=lambda each: (len(each.rows), each.cost))
+
+        failed = max(size for size in (1, *sizes) if size < len(fewest().rows))
+        while (size := (failed + len(fewest().rows)) // 2) > failed:
+            self._try(order[:size])
+            failed = size if len(fewest().rows) > size else failed
+        needed: set[int] = set()
+        for _ in range(_PRUNING_SOLVES[self._width]):
+            rows = fewest().rows
+            spare = [row for row in reversed(rows) if row not in needed]
+            if not spare or len(rows) == 2:
+                break
+            needed.add(spare[0])
+            self._try(tuple(row for row in rows if row != spare[0]))
+
+        def choose() -> _Candidate:
+            if max_bases is None:
+                return fewest()
+            within = [each for each in self._found if len(each.rows) <= max_bases]
+            if not within:
+                raise InputError(
+                    f"found no {max_bases} bases that show this state's magic; the fewest found "
+                    f"are {len(fewest().rows)}"
+                )
+            return min(within, key=lambda each: each.cost)
+
+        self._try(choose().rows, self._radius(choose().plane, 0.5))
+        return choose()
+
+    def _radius(self, plane: Plane, share: float) -> float:
+        """Return the error on every Pauli that would cost a share of a hyperplane's violation."""
+        return share * plane.excess(self._values) / float(abs(plane.coefficients).sum())
+
+    def _order(self, plane: Plane, rows: Sequence[int] | None = None) -> tuple[int, ...]:
+        """Cover a hyperplane's terms greedily, most weight first.
+
+        Near-ties go to the first basis in the alphabet. That keeps the leftmost qubits' settings
+        fixed, so that a short list still holds a whole witness for the other qubits.
+        """
+        choices = np.arange(len(self.bases)) if rows is None else np.sort(rows)
+        paulis, left = self._paulis[choices], abs(plane.coefficients)
+        order = []
+        while (gains := left[paulis].sum(axis=1)).any():
+            pick = int((gains >= (1 - _TIE) * gains.max()).argmax())
+            order.append(int(choices[pick]))
+            left[paulis[pick]] = 0
+        return tuple(order)
+
+    def _try(self, rows: tuple[int, ...], radius: float = 0) -> _Candidate | None:
+        """Find the best hyperplane that some bases measure, and keep it if it shows magic."""
+        known = np.zeros_like(self._known)
+        known[self._paulis[list(rows)]] = True
+        tol = 1e-4 * min(self.monotone - 1, 1)
+        plane, lower, _ = self._programs.solve(
+            self._values, radius, known & self._known, witness=False, tol=tol
+        )
+        self._advance()
+        if lower <= 1 + _LEAST_MAGIC / 2:
+            return None
+        plane = plane.for_monotone()
+        sizes = abs(plane.coefficients)
+        # Dropping terms costs at most twice their sum, which is kept to 2% of the violation.
+        ordered = np.sort(sizes)
+        cut = ordered[np.cumsum(ordered) > 0.01 * plane.excess(self._values)][0]
+        tidy = self._programs.tighten(plane.coefficients * (sizes >= cut))
+        plane = tidy.for_monotone() if tidy else plane
+        return self._keep(self._order(plane, rows), plane)
+
+    def _keep(self, rows: tuple[int, ...], plane: Plane) -> _Candidate | None:
+        # One basis can violate a hyperplane only if the state has negative probabilities.
+        if len(rows) < 2:
+            raise InputError("the intended state is not physical: one basis alone shows magic")
+        self._found.append(_Candidate(rows, plane, self._shots(rows, plane)))
+        return self._found[-1]
+
+    def _shots(self, rows: tuple[int, ...], plane: Plane) -> int:
+        """Return the shots a basis at which both the interval and the any-shots bound succeed."""
+        paulis = self._paulis[list(rows)]
+        shared = np.bincount(paulis.ravel(), minlength=self._values.size)
+        scores = walsh_hadamard(plane.coefficients[paulis] / shared[paulis])
+        chances = np.maximum(1 + walsh_hadamard(self._values[paulis]), 0)
+        chances /= chances.sum(axis=1, keepdims=True)
+        squares = float((np.ptp(scores, axis=1) ** 2).sum())
+        hoeffding = math.sqrt(squares * math.log(1 / self._alpha) / 2)
+        quantile, excess = NormalDist().inv_cdf, plane.excess(self._values)
+
+        def deviation(weights: Floats) -> float:
+            centred = scores - (weights * scores).sum(axis=1, keepdims=True)
+            return math.sqrt((weights * centred**2).sum())
+
+        luck = quantile(self._power) * deviation(chances)
+        shots = _MIN_SHOTS
+        # The smoothing depends on the shots, but so weakly that a few rounds settle it.
+        for _ in range(4):
+            smoothed = (shots * chances + PSEUDO_SHOTS / chances.shape[1]) / (shots + PSEUDO_SHOTS)
+            bootstrap = -WIDENING * quantile(self._alpha / 2) * deviation(smoothed)
+            shots = max(math.ceil(((max(hoeffding, bootstrap) + luck) / excess) ** 2), _MIN_SHOTS)
+        step = 10 ** max(len(str(shots)) - 2, 0)
+        return int(-(-shots // step) * step)

@@ -1,0 +1,170 @@
+"""What the analysis needs from each kind of data, and how the kinds are pooled.
+
+Every estimate here is linear. A source reports, for each Pauli, a weighted *sum* of its
+observations and their total *weight* (for counts: the sum of the ±1 outcomes, and the shots). The
+pooled estimate is all sums over all weights. No weight follows the noise, or it would bias that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from ..polytope.paulis import Floats, Ints
+from .options import Mask
+
+FOLDS = 4
+# Shots added to each basis, spread evenly over its outcomes, before resampling. Without them a
+# basis that gave one outcome would claim no error. On one qubit this is Agresti and Coull's rule.
+PSEUDO_SHOTS = 4
+# NumPy draws without replacement only from fewer items than this.
+_MAX_HYPERGEOMETRIC = 10**9
+
+
+class Source(Protocol):
+    """Data whose noise is independent of all other sources. The last axis is the Pauli index."""
+
+    sums: Floats
+    # Shape (FOLDS, 4^n): the weight that each fold holds. It is the same in every split.
+    weights: Floats
+    # The variance of a sum is about spread - taper * (the true value)^2.
+    spread: Floats
+    taper: Floats
+
+    def split(self, splits: int, rng: Generator) -> Floats:
+        """Return the sums of independent folds, of shape (splits, FOLDS, 4^n)."""
+
+    def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
+        """Bootstrap the errors of linear forms of the folds' sums.
+
+        ``forms`` has shape (F, FOLDS, 4^n) and the result (resamples, F). Only the distribution
+        of each column by itself has a meaning.
+        """
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Random splits of the data. Arrays have shape (splits, FOLDS, 4^n).
+
+    Attributes:
+        held: The estimate from one fold.
+        training: The estimate from the other folds.
+        errors: The standard error of ``training``, computed without looking at ``held``.
+        usable: Of shape (FOLDS, 4^n): the Paulis that both sides measured.
+    """
+
+    held: Floats
+    training: Floats
+    errors: Floats
+    usable: Mask
+
+
+class Pool:
+    """All the data on one state.
+
+    Args:
+        sources: The noisy data.
+        exact: Values that are known exactly, and NaN elsewhere. They overrule the sources.
+        chosen: The Paulis to use.
+
+    Attributes:
+        known: The chosen Paulis that were measured.
+        noisy: Those of them that are not exact.
+        values: The raw averages, and 0 on the other Paulis.
+    """
+
+    def __init__(self, sources: Sequence[Source], exact: Floats, chosen: Mask) -> None:
+        self._sources = sources
+        self._is_exact = chosen & ~np.isnan(exact)
+        self._exact = np.where(self._is_exact, exact, 0.0)
+        zero = np.zeros(exact.size)
+        self._weights = sum((source.weights for source in sources), np.zeros((FOLDS, exact.size)))
+        self._total = self._weights.sum(axis=0)
+        self._sums = sum((source.sums for source in sources), zero)
+        self._spread = sum((source.spread for source in sources), zero)
+        self._taper = sum((source.taper for source in sources), zero)
+        self.noisy = chosen & ~self._is_exact & (self._total > 0)
+        self.known = self.noisy | self._is_exact
+        self.values = self._mean(self._sums, self._total)
+
+    def _per_weight(self, values: Floats, weights: Floats) -> Floats:
+        present = self.noisy & (weights > 0)
+        return np.where(present, values / np.where(present, weights, 1), 0.0)
+
+    def _mean(self, sums: Floats, weights: Floats) -> Floats:
+        return self._per_weight(sums, weights) + self._exact
+
+    def split(self, splits: int, rng: Generator) -> Folds:
+        """Split the data at random, several times over."""
+        held = np.zeros((splits, *self._weights.shape))
+        for source in self._sources:
+            held += source.split(splits, rng)
+        rest = self._total - self._weights
+        training = self._mean(self._sums - held, rest)
+        smoothed = np.clip(training, -1, 1) * rest / (rest + PSEUDO_SHOTS)
+        per_weight = self._per_weight(self._spread - self._taper * smoothed**2, self._total)
+        return Folds(
+            held=self._mean(held, self._weights),
+            training=training,
+            errors=np.sqrt(np.maximum(self._per_weight(per_weight, rest), 0)),
+            usable=self._is_exact | (self.noisy & (self._weights > 0) & (rest > 0)),
+        )
+
+    def resample(
+        self, by_fold: Floats, whole: Floats, resamples: int, rng: Generator
+    ) -> tuple[Floats, Floats]:
+        """Bootstrap the errors of fixed hyperplanes.
+
+        Args:
+            by_fold: Shape (F, FOLDS, 4^n): hyperplanes evaluated on their folds, then averaged.
+            whole: Shape (G, 4^n): hyperplanes evaluated on the raw averages.
+            resamples: The number of resamples.
+            rng: The source of randomness.
+
+        Returns:
+            The errors of both kinds, of shape (resamples, F) and (resamples, G).
+        """
+        on_all = np.repeat(self._per_weight(whole, self._total)[:, None], FOLDS, axis=1)
+        forms = np.concatenate([self._per_weight(by_fold, self._weights) / FOLDS, on_all])
+        errors = np.zeros((resamples, len(forms)))
+        for source in self._sources:
+            errors += source.resample(forms, resamples, rng)
+        return errors[:, : len(by_fold)], errors[:, len(by_fold) :]
+
+
+def fold_sizes(totals: Ints) -> Ints:
+    """Deal each row's items round the folds, going on where the row before stopped."""
+    first = (np.cumsum(totals % FOLDS) - totals % FOLDS)[:, None]
+    extra = (np.arange(FOLDS) - first) % FOLDS < (totals % FOLDS)[:, None]
+    return np.asarray(totals[:, None] // FOLDS + extra)
+
+
+def split_counts(counts: Ints, sizes: Ints, splits: int, rng: Generator) -> Floats:
+    """Deal the shots of each row into folds of the given sizes, without replacement.
+
+    ``counts`` has shape (rows, outcomes), and the result (splits, FOLDS, rows, outcomes).
+    """
+    folds = np.zeros((splits, FOLDS, *counts.shape))
+    for row, (left, size) in enumerate(zip(counts, sizes, strict=True)):
+        if left.sum() >= _MAX_HYPERGEOMETRIC:
+            # Each shot picks its own fold. The sizes then differ by a part in 10^4, scaled away.
+            dealt = rng.multinomial(left, np.full(FOLDS, 1 / FOLDS), size=(splits, left.size))
+            folds[:, :, row] = (dealt / dealt.sum(axis=1, keepdims=True) * size).swapaxes(1, 2)
+            continue
+        for split in range(splits):
+            rest = left
+            for fold in range(FOLDS - 1):
+                drawn = rng.multivariate_hypergeometric(rest, size[fold])
+                folds[split, fold, row], rest = drawn, rest - drawn
+            folds[split, -1, row] = rest
+    return folds
+
+
+def smooth(counts: Ints) -> Floats:
+    """Return the outcome probabilities that the bootstrap draws from, along the last axis."""
+    padded = counts + PSEUDO_SHOTS / counts.shape[-1]
+    return np.asarray(padded / padded.sum(axis=-1, keepdims=True))

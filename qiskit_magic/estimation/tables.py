@@ -1,0 +1,230 @@
+"""Tables of expectation values as sources.
+
+Independent errors are split by adding Gaussian noise that cancels over the folds. Repeated tables
+with correlated errors, such as an Estimator's batches, are dealt whole into the folds.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ..errors import InputError, MagicWarning
+from ..measurements.data import ValueTable
+from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label
+from .sources import FOLDS, PSEUDO_SHOTS, Source, fold_sizes
+
+MIN_BATCHES = 2 * FOLDS
+# The variance that the pseudo-shots add to a sum of outcomes that all agree.
+_SMOOTHING = 2 * PSEUDO_SHOTS
+# Errors below this cannot be told from rounding, and their inverse squares would overflow.
+_EXACT = 1e-12
+_MAX_ERROR = 1e6
+_EXACT_AGREEMENT = 1e-9
+_SAME_SHOTS = 1.5
+_CHANCE_OF_A_COPY = 1e-9
+
+
+@dataclass(frozen=True)
+class _Table:
+    """A table as arrays, with the shots that its errors imply (0 if they imply none)."""
+
+    paulis: Ints
+    values: Floats
+    errors: Floats
+    shots: float
+
+    @classmethod
+    def read(cls, table: ValueTable) -> _Table:
+        values, errors = np.array(list(table.values.values())).T
+        errors = np.where(errors < _EXACT, 0.0, np.minimum(errors, _MAX_ERROR))
+        inside = (errors > 0) & (abs(values) < 1)
+        implied = (1 - values[inside] ** 2) / errors[inside] ** 2
+        implied = implied if inside.any() else errors[errors > 0] ** -2.0
+        shots = float(np.median(implied)) if implied.size else 0.0
+        return cls(np.array([pauli_index(p) for p in table.values]), values, errors, shots)
+
+
+class GaussianSource:
+    """Values with independent Gaussian errors, pooled."""
+
+    def __init__(self, size: int) -> None:
+        self.sums, self.spread, self.taper = np.zeros((3, size))
+        self.weights = np.zeros((FOLDS, size))
+
+    def add(self, paulis: Ints, values: Floats, variances: Floats, weights: Floats) -> None:
+        """Take in one more table."""
+        self.sums[paulis] += weights * values
+        self.spread[paulis] += weights**2 * variances
+        self.weights[:, paulis] += weights / FOLDS
+
+    def split(self, splits: int, rng: Generator) -> Floats:
+        """Return folds that are independent, and add up to the data."""
+        noise = rng.standard_normal((splits, *self.weights.shape)) * np.sqrt(self.spread / FOLDS)
+        return np.asarray(self.sums / FOLDS + noise - noise.mean(axis=1, keepdims=True))
+
+    def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
+        """Draw from the stated errors."""
+        return _gaussian_errors(forms, self.spread, resamples, rng)
+
+
+class BatchSource:
+    """Independent repeats of one table, whose errors may be correlated within a repeat."""
+
+    def __init__(self, batches: Sequence[_Table], size: int) -> None:
+        paulis = batches[0].paulis
+        shots = float(np.median([batch.shots for batch in batches if batch.shots] or 1.0))
+        self._batches = np.zeros((len(batches), size))
+        self._batches[:, paulis] = [shots * batch.values for batch in batches]
+        self._sizes = fold_sizes(np.array([len(batches)]))[0]
+        self.sums = self._batches.sum(axis=0)
+        self.weights = np.zeros((FOLDS, size))
+        self.weights[:, paulis] = shots * self._sizes[:, None]
+        self.spread = self.taper = self.weights.sum(axis=0)
+        self._smoothing = _SMOOTHING * np.minimum((self.sums / (shots * len(batches))) ** 2, 1)
+
+    def split(self, splits: int, rng: Generator) -> Floats:
+        """Deal the repeats into folds."""
+        starts = np.cumsum(self._sizes) - self._sizes
+        return np.array(
+            [np.add.reduceat(rng.permutation(self._batches), starts) for _ in range(splits)]
+        )
+
+    def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
+        """Draw whole repeats again, which keeps their correlations."""
+        count = len(self._batches)
+        residuals = forms @ (self._batches - self.sums / count).T
+        times = rng.multinomial(self._sizes, np.full(count, 1 / count), size=(resamples, FOLDS))
+        errors = times.reshape(resamples, -1) @ residuals.reshape(len(forms), -1).T
+        # So few repeats give their own scatter only roughly: this makes the tails Student's.
+        errors *= np.sqrt(count / rng.chisquare(count - 1, size=(resamples, 1)))
+        return np.asarray(errors + _gaussian_errors(forms, self._smoothing, resamples, rng))
+
+
+def _gaussian_errors(forms: Floats, variances: Floats, resamples: int, rng: Generator) -> Floats:
+    deviations = np.sqrt((forms**2 @ variances).mean(axis=1))
+    return np.asarray(rng.standard_normal((resamples, 1)) * deviations)
+
+
+def table_sources(
+    tables: Sequence[ValueTable], num_qubits: int
+) -> tuple[list[Source], Floats, list[str]]:
+    """Sort tables by the way their errors are known.
+
+    Returns:
+        The sources, the exact values (NaN where there is none), and notes for the summary.
+
+    Raises:
+        InputError: Two tables give different exact values for one Pauli.
+    """
+    size = 4**num_qubits
+    gaussian, exact = GaussianSource(size), np.full(size, np.nan)
+    sources: list[Source] = []
+    notes: list[str] = []
+
+    def add(table: _Table, inflation: int) -> None:
+        variances, weights = _variances(table)
+        noisy = variances > 0
+        gaussian.add(
+            table.paulis[noisy],
+            table.values[noisy],
+            variances[noisy] * inflation,
+            weights[noisy] / inflation,
+        )
+        paulis, values = table.paulis[~noisy], table.values[~noisy]
+        for clash in paulis[abs(exact[paulis] - values) > _EXACT_AGREEMENT]:
+            raise InputError(
+                f"two tables give different values for {pauli_label(clash, num_qubits)}, both "
+                "with a std_error of 0, which means exact; give their real errors"
+            )
+        exact[paulis] = values
+
+    repeats: dict[bytes, list[_Table]] = {}
+    for table, correlated in _distinct(tables):
+        if correlated:
+            repeats.setdefault(table.paulis.tobytes(), []).append(table)
+        else:
+            add(table, 1)
+    for batches in (run for group in repeats.values() for run in _by_shots(group)):
+        varied = any(b.shots or (b.values != batches[0].values).any() for b in batches)
+        if len(batches) >= MIN_BATCHES and varied:
+            sources.append(BatchSource(batches, size))
+            continue
+        # Only Paulis that commute can share shots, so no eigenvalue of the correlation matrix
+        # exceeds this. Errors inflated by it cover every correlation there could be.
+        inflation = min(batches[0].paulis.size, 2**num_qubits - 1)
+        for table in _merge_shots(batches):
+            add(table, inflation)
+        if varied and inflation > 1:
+            notes.append(
+                f"Correlated errors came in fewer than {MIN_BATCHES} repeats, so the worst "
+                "correlation was assumed: the interval is wide, and the value errs low."
+            )
+    if gaussian.weights.any():
+        sources.append(gaussian)
+    return sources, exact, list(dict.fromkeys(notes))
+
+
+def _variances(table: _Table) -> tuple[Floats, Floats]:
+    """Return each entry's variance and its weight in the pool.
+
+    An error that was computed from shots shrinks as the value nears ±1, down to 0 when all shots
+    agree. Such an entry is smoothed like counts, and weighted by its shots.
+    """
+    variances = table.errors**2
+    weights = 1 / np.where(variances > 0, variances, np.inf)
+    if table.shots < 1:
+        return variances, weights
+    binomial = (1 - table.values**2) / table.shots
+    from_shots = (binomial / 2 <= variances) & (variances <= 2 * binomial)
+    smoothing = _SMOOTHING * table.values**2 / table.shots**2
+    return variances + from_shots * smoothing, np.where(from_shots, table.shots, weights)
+
+
+def _merge_shots(batches: list[_Table]) -> list[_Table]:
+    """Keep a repeat whose shots all agreed from passing as exact beside others that did not."""
+    if all(batch.shots for batch in batches) or len(batches) == 1:
+        return batches
+    same = all((batch.values == batches[0].values).all() for batch in batches)
+    shots = max(batch.shots for batch in batches) or (0.0 if same else 1.0)
+    return [_Table(b.paulis, b.values, b.errors, b.shots or shots) for b in batches]
+
+
+def _distinct(tables: Sequence[ValueTable]) -> list[tuple[_Table, bool]]:
+    """Put the tables in an order of their own, and count copies once."""
+    times = Counter((tuple(table.values.items()), table.correlated) for table in tables)
+    kept, copies = [], 0
+    for (entries, correlated), count in sorted(times.items()):
+        table = _Table.read(ValueTable(dict(entries)))
+        if count > 1 and table.shots:
+            # Shots give few possible values, so small batches can agree by chance.
+            steps = table.shots * table.errors[table.errors > 0] * math.sqrt(math.pi)
+            log_chance = -(count - 1) * np.log(np.maximum(steps, 1)).sum()
+            if not correlated or len(times) == 1 or log_chance < math.log(_CHANCE_OF_A_COPY):
+                copies, count = copies + count - 1, 1
+        kept += [(table, correlated)] * count
+    if copies:
+        warnings.warn(
+            f"{copies} of the {len(tables)} tables repeat another exactly, as a simulator with a "
+            "fixed seed does; copies hold no new information, and were left out",
+            MagicWarning,
+            stacklevel=4,
+        )
+    return kept
+
+
+def _by_shots(batches: list[_Table]) -> list[list[_Table]]:
+    """Separate runs of clearly different precision, since repeats are weighted alike."""
+    runs: list[list[_Table]] = []
+    for batch in sorted(batches, key=lambda batch: batch.shots):
+        if not runs or batch.shots > _SAME_SHOTS * runs[-1][-1].shots > 0:
+            runs.append([])
+        runs[-1].append(batch)
+    # Stated errors that merely scatter must not break one run into pieces too small to use.
+    return runs if min(map(len, runs)) >= MIN_BATCHES else [batches]

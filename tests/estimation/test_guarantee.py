@@ -1,0 +1,72 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+from benchmarks import calibration_data as simulate
+from qiskit_magic import analyze_measurements
+from qiskit_magic.estimation.counts import CountSource
+from qiskit_magic.estimation.guarantee import any_shots_margin
+from qiskit_magic.estimation.programs import Plane
+from qiskit_magic.estimation.readout import read_calibration
+
+FACE = Plane(np.array([0.0, 1, 1, 0]), 1.0)
+
+
+def test_the_bound_is_hoeffding_s():
+    counts = {"X": {"0": 850, "1": 150}, "Y": {"0": 340, "1": 60}}
+    result = analyze_measurements(counts, hyperplane={"X": 3, "Y": 3, "I": 5})
+    bound, spread = result.any_shots_bound, 4 / 1000 + 4 / 400
+    assert bound.expectation == pytest.approx(1.4)
+    assert bound.monotone == pytest.approx(1.4 - math.sqrt(spread * math.log(20) / 2))
+    assert bound.witness == pytest.approx(bound.monotone - 1)
+    assert bound.p_value == pytest.approx(math.exp(-2 * 0.4**2 / spread), rel=1e-3)
+    assert result.to_dict()["any_shots_bound"]["is_magic"]
+    assert "any-shots bound" in str(result)
+
+
+@pytest.mark.parametrize("shots", [1, 4, 12])
+def test_the_exact_chance_of_a_miss_is_within_the_risk(shots):
+    ones = np.arange(shots + 1)
+    lows = np.empty((shots + 1, shots + 1))
+    for i, j in np.ndindex(lows.shape):
+        counts = {"X": {"0": shots - i, "1": i}, "Y": {"0": shots - j, "1": j}}
+        value, margin, _ = any_shots_margin(
+            CountSource(counts, read_calibration(None, 1)), FACE, 0.8
+        )
+        lows[i, j] = value - margin
+    chances = [
+        binom.pmf(ones, shots, (1 - x) / 2) @ (lows > x + y) @ binom.pmf(ones, shots, (1 - y) / 2)
+        for x in np.linspace(-0.7, 0.7, 15)
+        for y in np.linspace(-0.7, 0.7, 15)
+    ]
+    assert 0.01 < max(chances) <= 0.2
+
+
+def test_the_bound_allows_for_a_noisy_calibration():
+    rng, readout = np.random.default_rng(0), [simulate.confusion(0.05, 0.1)]
+    counts = simulate.sample_counts(simulate.t_states(1), 10**8, rng, readout=readout)
+    sources = (
+        CountSource(counts, read_calibration(simulate.sample_calibration(readout, 5000, rng), 1))
+        for _ in range(100)
+    )
+    values, margins, _ = np.array([any_shots_margin(s, FACE, 0.95) for s in sources]).T
+    assert np.mean(values > math.sqrt(2) + 1e-3) > 0.3
+    assert np.mean(values - margins > math.sqrt(2)) <= 0.05
+    assert (values - margins).min() > 1.2
+
+
+def test_tables_get_no_guarantee():
+    result = analyze_measurements({"X": (0.7, 0.01), "Y": (0.7, 0.01)}, hyperplane={"X": 1, "Y": 1})
+    assert result.is_magic
+    assert result.any_shots_bound is None
+    assert "needs counts" in result.notes[0]
+
+
+def test_a_wrong_hyperplane_spoils_only_its_own_bound():
+    counts = simulate.sample_counts(simulate.t_states(1), 1000, np.random.default_rng(0))
+    result = analyze_measurements(counts, hyperplane={"X": 1, "Y": -1})
+    assert result.is_magic
+    assert not result.any_shots_bound.is_magic
+    assert result.any_shots_bound.p_value == 1

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from benchmarks import calibration_data as simulate
+from qiskit_magic import InputError, MagicWarning, Measurements, analyze_measurements
+from qiskit_magic.estimation.counts import CountSource
+from qiskit_magic.estimation.readout import Readout, apply_by_qubit
+
+READOUT = [simulate.confusion(0.02, 0.15), simulate.confusion(0.08, 0.03)]
+STATE = simulate.projector([1, 1, 1, 1j])
+
+
+def run(shots, rho=STATE):
+    return simulate.sample_counts(rho, shots, np.random.default_rng(0), readout=READOUT)
+
+
+def test_scores_recover_every_pauli():
+    rho = simulate.random_pure(2, np.random.default_rng(1))
+    source = CountSource(run(10**12, rho), Readout(np.array([[0.02, 0.15], [0.08, 0.03]])))
+    expected = list(simulate.expectations(rho).values())
+    assert source.sums[1:] / source.weights.sum(axis=0)[1:] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("qubit", "prepared"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_derivatives_match_differences(qubit, prepared):
+    flips, counts = np.array([[0.02, 0.15], [0.08, 0.03]]), np.array([5, 1, 7, 3])
+    moved = flips.copy()
+    moved[qubit, prepared] += 1e-7
+    after, before = (apply_by_qubit(Readout(each).scores(), counts) for each in (moved, flips))
+    slope = apply_by_qubit(Readout(flips).derivative(qubit, prepared), counts)
+    assert slope == pytest.approx((after - before) / 1e-7, abs=1e-4)
+
+
+def test_given_matrices_restore_the_magic():
+    counts = run(10**6)
+    raw, fixed = analyze_measurements(counts), analyze_measurements(counts, calibration=READOUT)
+    assert not raw.monotone.interval[0] < 2 < raw.monotone.interval[1]
+    assert fixed.monotone.interval[0] < 2 < fixed.monotone.interval[1] < 2.03
+    assert fixed.mitigated
+    assert fixed.to_dict()["mitigated"]
+    assert "not mitigated" not in str(fixed)
+    assert analyze_measurements(fixed.measurements) == fixed
+    assert analyze_measurements(fixed.measurements, mitigate=False).monotone == raw.monotone
+
+
+def test_the_calibration_s_own_noise_is_in_the_error():
+    rng = np.random.default_rng(0)
+    rho, readout = simulate.t_states(1), READOUT[:1]
+    counts = simulate.sample_counts(rho, 10**8, rng, readout=readout)
+    estimates = [
+        analyze_measurements(
+            Measurements(counts, calibration=simulate.sample_calibration(readout, 1000, rng)),
+            resamples=100,
+        ).monotone
+        for _ in range(40)
+    ]
+    scatter = np.std([estimate.value for estimate in estimates])
+    stated = np.mean([estimate.std_error for estimate in estimates]) / np.sqrt(2)
+    assert scatter > 0.01
+    assert stated == pytest.approx(scatter, rel=0.3)
+
+
+def test_a_useless_calibration_is_refused():
+    calibration = {"00": {"00": 50, "10": 50}, "11": {"11": 52, "01": 48}}
+    with pytest.raises(InputError, match="hardly tells 0 from 1 on qubit 1"):
+        analyze_measurements(run(100), calibration=calibration)
+
+
+def test_a_calibration_of_another_width_is_refused():
+    with pytest.raises(InputError, match="calibration is on 1 qubit"):
+        analyze_measurements(run(100), calibration=READOUT[:1])
+
+
+def test_crosstalk_is_reported():
+    calibration = {"00": {"00": 9500, "11": 500}, "11": {"11": 9500, "00": 500}}
+    with pytest.warns(MagicWarning, match="qubits 0 and 1 are not misread independently"):
+        analyze_measurements(run(100), calibration=calibration)
+
+
+def test_tables_are_never_said_to_be_mitigated():
+    table = {"XX": (0.7, 0.01), "XY": (0.7, 0.01)}
+    with pytest.warns(MagicWarning, match="calibration was not used"):
+        assert not analyze_measurements(table, calibration=READOUT).mitigated
+    with pytest.raises(InputError, match="needs counts"):
+        analyze_measurements(table, calibration=READOUT, mitigate=True)
+
+
+def test_uneven_readout_error_looks_like_magic_until_it_is_mitigated():
+    counts = run(10**5, simulate.projector([1, 1, 1, 1]))
+    assert analyze_measurements(counts).is_magic
+    assert not analyze_measurements(counts, calibration=READOUT).is_magic
