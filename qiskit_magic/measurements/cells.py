@@ -9,7 +9,7 @@ from ..errors import InputError
 from .checks import check_number, shown
 
 # Not NFKC, which would also turn a footnote's "12²" into 122.
-_PLAIN = {
+_PLAIN: dict[int, int | str] = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
     **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
     **dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), "-"),

@@ -46,7 +46,7 @@ def check_width(num_qubits: int) -> None:
     if num_qubits > MAX_QUBITS:
         raise LimitError(
             f"the data are on {num_qubits} qubits and the limit is {MAX_QUBITS}; "
-            "choose some of them with qubits= (--qubits in the command)"
+            "choose some of them with qubits="
         )
 
 
@@ -98,7 +98,7 @@ def check_count(count: Any, what: str) -> int:
     if not number.is_integer():
         raise InputError(
             f"{what} is {shown(count)}, not a whole number; "
-            "probabilities need a shot count (shots=, or --shots in the command)"
+            "probabilities need a shot count (shots=)"
         )
     return int(number)
 

@@ -82,7 +82,8 @@ class Header:
 
 def read_header(names: Sequence[str]) -> Header:
     """Work out which kind of table a row would be the header of."""
-    header, ranks = Header(names), {}
+    header = Header(names)
+    ranks: dict[str, int] = {}
     roles = header.roles
     lowered = [cells.plain(name[:200]).lower() for name in names]
     for column, name in enumerate(lowered):

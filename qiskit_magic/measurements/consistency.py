@@ -160,7 +160,7 @@ def _sharpest_clash(rows: _Rows, *, by_basis: bool) -> _Clash | None:
     row, subset = np.nonzero(paulis)
     plus, shots = plus[row, subset], shots[row, subset]
     group = np.unique(keys[row, subset], return_inverse=True)[1]
-    pool_plus, pool_shots = np.bincount(group, plus)[group], np.bincount(group, shots)[group]
+    pool_plus, pool_shots = (np.bincount(group, x)[group].astype(float) for x in (plus, shots))
     shared = np.flatnonzero(pool_shots > shots)
     if not shared.size:
         return None

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .data import Measurements, ReadoutCalibration, ValueTable
 from .documents import describe_keys
 from .files import read_file
 from .layout import Reading
-from .mappings import from_pairs, from_plain, from_table
+from .mappings import from_circuits, from_pairs, from_plain, from_table
 
 
 def as_measurements(
@@ -35,7 +36,7 @@ def as_measurements(
             - A mapping of each Pauli to ``(value, std_error)``.
             - ``(bases, result)``, with the result of a Sampler or of ``backend.run`` and one basis
               for each circuit or parameter set. A Sampler's result alone will do if each circuit
-              has its ``"basis"`` in its metadata.
+              has its ``"basis"`` in its metadata, or came from :func:`measurement_circuits`.
             - The ``ExperimentData`` of a ``StateTomography`` or a ``MitigatedStateTomography``.
             - A pandas ``DataFrame`` in any layout that a file may have.
             - A path, a :class:`ValueTable` or a :class:`Measurements`.
@@ -99,21 +100,23 @@ def _convert(data: Any, reading: Reading) -> Measurements:
         return foreign.from_experiment(data, reading)
     if hasattr(data, "reset_index"):
         return _from_frame(data, reading)
+    if foreign.is_from_own_circuits(data):
+        from .collect.manual import read_results
+
+        return replace(reading, bit_order="qiskit").measurements(read_results(data))
     if type(data).__name__ == "PrimitiveResult":
         found = foreign.from_primitive_result(data, reading)
-        return (
-            found if isinstance(found, Measurements) else from_pairs(found, reading, describe_keys)
-        )
+        return found if isinstance(found, Measurements) else from_circuits(found, reading)
     if isinstance(data, tuple | list) and len(data) == 2 and _are_bases(data[0]):
         bases, result = data
         listed = isinstance(result, Iterable) or hasattr(result, "get_counts")
         if not listed and not foreign.is_sampled(result):
             raise InputError(f"expected job.result() after the bases, found {shown(result)}")
-        return from_pairs(foreign.pair_with_bases(list(bases), result), reading, describe_keys)
+        return from_circuits(foreign.pair_with_bases(list(bases), result), reading)
     if foreign.is_sampled(data) or hasattr(data, "get_counts"):
         raise InputError("shots alone do not say which basis was measured; pass (bases, result)")
     if hasattr(data, "result") and hasattr(data, "job_id"):
-        raise InputError("this is a job; pass (bases, job.result())")
+        raise InputError("this is a job; pass (bases, job.result()), or use read_results(job)")
     if hasattr(data, "num_qubits"):
         raise InputError(
             f"a {type(data).__name__} is not measured data; magic_monotone takes states and "

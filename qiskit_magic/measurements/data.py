@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, MagicWarning
 from .atomic import StrPath, write_atomically
 from .checks import (
     FrozenDict,
@@ -237,13 +238,20 @@ class Measurements:
                     f"runs {i} and {j} hold the same data (a copy, or a simulator with a fixed "
                     "seed); counting them twice would make the error bars too small"
                 )
+        if len({repr(run.metadata["circuit"]) for run in runs if "circuit" in run.metadata}) > 1:
+            message = "the merged runs measured different circuits, or different qubits of one"
+            warnings.warn(message, MagicWarning, stacklevel=2)
         warn_if_runs_differ(runs)
+        metadata = {key: value for run in runs for key, value in run.metadata.items()}
+        # The ledger of a collected run is for resuming it, and describes no other shots.
+        if any(run.metadata.get("run") != metadata.get("run") for run in runs):
+            del metadata["run"]
         return Measurements(
             counts=add_counts([run.counts for run in runs]),
             tables=tuple(table for run in runs for table in run.tables),
             calibration=_pool([run.calibration for run in runs if run.calibration]),
             job_ids=tuple(jobs),
-            metadata={key: value for run in runs for key, value in run.metadata.items()},
+            metadata=metadata,
             num_qubits=self.num_qubits,
         )
 
@@ -322,7 +330,7 @@ def _pool(calibrations: list[ReadoutCalibration]) -> ReadoutCalibration | None:
 
 def _are_copies(first: Measurements, second: Measurements) -> bool:
     """Whether two runs agree in a way that independent runs all but never do."""
-    if first.tables == second.tables and not (first.job_ids and second.job_ids):
+    if first.tables == second.tables:
         entries = (entry for table in first.tables for entry in table.values.values())
         if any(error > 0 for _, error in entries):
             return True

@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import InputError, MagicWarning
 from .cells import outcome_or_none, pauli_or_none
 from .checks import check_count, check_mapping, shown
-from .consistency import log_chance_of_repeat
+from .consistency import FALSE_ALARM, log_chance_of_repeat
 from .data import Counts, Measurements, ReadoutCalibration, add_counts
 from .layout import Reading
 from .text import naming
@@ -61,6 +61,18 @@ def pair_with_bases(bases: Sequence[Any], result: Any) -> list[tuple[Any, Any]]:
     return list(zip(bases, entries, strict=True))
 
 
+def is_from_own_circuits(result: Any) -> bool:
+    """Whether this is the result of circuits that ``measurement_circuits`` made."""
+    if not _is(result, "PrimitiveResult") and not _is(result, "Result"):
+        return False
+    from .collect.manual import KEY
+    from .collect.outcomes import circuit_metadata
+
+    if _is(result, "Result"):
+        return any(KEY in circuit_metadata(circuit) for circuit in result.results)
+    return any(KEY in (pub.metadata.get("circuit_metadata") or {}) for pub in result)
+
+
 def from_primitive_result(result: Any, reading: Reading) -> Measurements | list[tuple[Any, Any]]:
     """Read a Sampler's result whose circuits name their bases in their metadata."""
     notes = [pub.metadata.get("circuit_metadata") or {} for pub in result]
@@ -80,14 +92,16 @@ def from_primitive_result(result: Any, reading: Reading) -> Measurements | list[
 
 def warn_if_seeded(counts: Counts) -> None:
     """Warn when two bases got the very same counts, as a Sampler with a fixed seed gives them."""
-    seen: dict[tuple[int, ...], str] = {}
+    alike: dict[tuple[int, ...], list[str]] = {}
     for basis, row in counts.items():
-        other = seen.setdefault(tuple(row.values()), basis)
-        if other != basis and log_chance_of_repeat(row) < math.log(1e-4 / len(counts) ** 2):
+        alike.setdefault(tuple(row.values()), []).append(basis)
+    for first, *copies in alike.values():
+        groups = math.log(math.comb(len(counts), len(copies) + 1))
+        if groups + len(copies) * log_chance_of_repeat(counts[first]) < math.log(FALSE_ALARM):
             warnings.warn(
-                f"bases {other} and {basis} have the same counts: a Sampler with an integer seed "
-                "repeats its noise in each circuit, and the error bars assume independent shots; "
-                "run it without a seed, or through estimate_magic",
+                f"bases {first} and {copies[0]} have the same counts: an integer seed makes a "
+                "Sampler repeat its noise in each circuit, and error bars assume independent "
+                "shots; run it without a seed, or through estimate_magic",
                 MagicWarning,
                 stacklevel=2,
             )

@@ -30,6 +30,8 @@ def from_plain(data: Any, reading: Reading, describe: Describe = describe_keys) 
             return _from_saved(data, reading)
         if isinstance(data.get("counts"), Mapping):
             return _from_wrapper(data, reading, describe)
+        if any(map(foreign.is_sampled, data.values())) and not reading.calibration:
+            return from_circuits(list(data.items()), reading)
         return from_pairs(list(data.items()), reading, describe)
     if isinstance(data, list | tuple) and data:
         if all(isinstance(item, Mapping) for item in data):
@@ -53,24 +55,27 @@ def from_pairs(pairs: Sequence[Any], reading: Reading, describe: Describe) -> Me
             )
         return _from_values(pairs, reading, describe)
     tally = CountTally(reading, describe)
-    repeats = Counter(label for label, _ in pairs if isinstance(label, str))
-    pooled: dict[Any, Counter[Any]] = {}
     for label, entry in pairs:
-        if foreign.is_sampled(entry) and isinstance(label, str) and repeats[label] > 1:
-            # One job may well measure a basis in several circuits.
-            pooled.setdefault(label, Counter()).update(_counts_of(label, entry, tally))
-            continue
         for outcome, count in _counts_of(label, entry, tally).items():
             tally.add((label, outcome), label, outcome, count)
-        if getattr(entry, "shots", None) and hasattr(entry, "binary_probabilities"):
+        if hasattr(entry, "binary_probabilities") and getattr(entry, "shots", None):
             tally.add_total((label,), label, entry.shots)
-    for label, counts in pooled.items():
-        for outcome, count in counts.items():
-            tally.add((label, outcome), label, outcome, count)
-    data = tally.finish()
-    if foreign.is_sampled(pairs[0][1]):
-        foreign.warn_if_seeded(data.counts)
-    return data
+    return tally.finish()
+
+
+def from_circuits(pairs: Sequence[Any], reading: Reading) -> Measurements:
+    """Read ``(basis, result)`` for each circuit of a job, which may measure a basis many times."""
+    rounds: list[list[Any]] = []
+    times: Counter[str | None] = Counter()
+    for label, entry in pairs:
+        basis = pauli_or_none(label)
+        if times[basis] == len(rounds):
+            rounds.append([])
+        rounds[times[basis]].append((basis or label, entry))
+        times[basis] += 1
+    first, *others = (from_pairs(part, reading, describe_keys) for part in rounds)
+    foreign.warn_if_seeded(first.counts)
+    return first.merge(*others)
 
 
 def from_table(

@@ -13,7 +13,7 @@ def from_probabilities(
     if not shots:
         raise InputError(
             f"the numbers of {label} are probabilities, and error bars need the shots behind "
-            "them; add a shots column, or give shots= (--shots in the command)"
+            "them; add a shots column, or give shots="
         )
     # Half of the last written digit: what rounding can have taken from each number.
     slack = {

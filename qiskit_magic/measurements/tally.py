@@ -173,7 +173,7 @@ class CountTally(Gatherer):
         raise self.error(
             place,
             f"{shown(text)} is {found['.']:g} with a decimal point and {found[',']:g} with a "
-            "decimal comma; write plain whole numbers, or name the mark with decimal= (--decimal)",
+            "decimal comma; write plain whole numbers, or name the mark with decimal=",
         )
 
     def _outcome_base(self) -> int:
