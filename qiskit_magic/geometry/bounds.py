@@ -34,7 +34,7 @@ def upper_bound(terms: Terms, num_qubits: int, allow_long: bool = False) -> floa
     varying = {label: value for label, value in terms.items() if label != identity}
     parts = [varying] if varying else []
     if num_qubits > 4:
-        parts = [_compress(part, MAX_QUBITS) for part in _split(varying)]
+        parts = [compress(part, MAX_QUBITS) for part in _split(varying)]
     width = max((len(next(iter(part))) for part in parts), default=0)
     if width > QUICK_QUBITS and not allow_long:
         raise LimitError(
@@ -107,7 +107,7 @@ def _split(terms: Terms) -> list[Terms]:
     return list(parts.values())
 
 
-def _compress(terms: Terms, max_qubits: int) -> Terms:
+def compress(terms: Terms, max_qubits: int) -> Terms:
     """Return a sum on the fewest qubits that a Clifford can turn these terms into."""
     width = len(next(iter(terms)))
     paulis = [_read(label) for label in terms]
@@ -162,3 +162,6 @@ def _compress(terms: Terms, max_qubits: int) -> Terms:
         label = "".join("IXZY"[(xs >> q & 1) | (zs >> q & 1) << 1] for q in reversed(range(size)))
         labels[label] = -value if (phase - image_phase + (xs & zs).bit_count()) % 4 else value
     return labels
+
+
+_compress = compress

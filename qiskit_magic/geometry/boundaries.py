@@ -1,0 +1,184 @@
+"""Boundaries and facets through given stabilizer states, and the facet that a state violates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, LimitError, ProofError
+from ..polytope import Program, Solution, mix, overlaps, solve, support
+from ..polytope.paulis import Floats, qubit_count
+from .bounds import QUICK_QUBITS
+from .hyperplane import Hyperplane
+from .linear import Span
+from .vertices import Codes, codes_from_states
+from .walk import MAX_FACET_QUBITS, ROUNDING, facet_from, settle
+
+if TYPE_CHECKING:
+    from qiskit.quantum_info import StabilizerState
+
+_TOLERANCE = 1e-9
+_NEARNESS = (1e-7, 1e-5, 1e-9, 1e-3)
+_MAX_DENOMINATOR = 1000
+
+
+def boundary_through(states: Iterable[StabilizerState]) -> Hyperplane | None:
+    """Find a boundary of the polytope that touches all of some stabilizer states.
+
+    There is one exactly when their even mixture lies on the polytope's surface. It need not be
+    a facet, nor the only one: see :func:`grow_facet`.
+
+    Args:
+        states: ``StabilizerState`` objects, Cliffords or Clifford circuits, of one width, on up
+            to six qubits.
+
+    Returns:
+        A hyperplane on which every state reaches ``bound``, or ``None`` if it is proved that
+        there is none. Its coefficients are integers, where small ones are found. Otherwise its
+        bound is 1, and the states reach that to within 1e-11.
+
+    Raises:
+        InputError: If there are no states, one is no stabilizer state, or their widths differ.
+        LimitError: If they have more than six qubits.
+        ProofError: If their mixture is so near the surface that rounding leaves the answer open.
+    """
+    seeds = codes_from_states(states, QUICK_QUBITS)
+    normal = _normal_through(seeds)
+    if normal is None:
+        return None
+    for denominator in range(1, _MAX_DENOMINATOR):
+        whole = np.rint(denominator * normal)
+        if np.abs(whole - denominator * normal).max() < 1e-7:
+            hyperplane = Hyperplane.from_coefficients(whole)
+            if np.all(overlaps(seeds, whole) == hyperplane.bound):
+                return hyperplane
+    return Hyperplane.from_coefficients(np.where(np.abs(normal) > 1e-14, normal, 0.0))
+
+
+def grow_facet(states: Iterable[StabilizerState]) -> Hyperplane:
+    """Grow a set of stabilizer states until it fixes a facet.
+
+    The coefficients are solved for, and the bound is checked, in exact integers. Few states lie
+    on many facets. The search then prefers small coefficients, and always picks the same one.
+
+    Args:
+        states: ``StabilizerState`` objects, Cliffords or Clifford circuits, of one width, on up
+            to five qubits.
+
+    Returns:
+        A facet that contains them all, with coprime integer coefficients.
+
+    Raises:
+        InputError: If no boundary touches them all, there are none, or their widths differ.
+        LimitError: If they have more than five qubits.
+        ProofError: If rounding led the search astray. A wrong facet is never returned.
+    """
+    seeds = codes_from_states(states, MAX_FACET_QUBITS)
+    normal = _normal_through(seeds)
+    if normal is None:
+        raise InputError(
+            "no boundary touches all of these states, since their mixture is inside the "
+            "polytope; leave some out (boundary_through tests a set without raising)"
+        )
+    span = Span(seeds.shape[1])
+    span.add(seeds)
+    return facet_from(normal, span)
+
+
+def supporting_facet(state: Any, coefficients: ArrayLike | None = None) -> Hyperplane:
+    """Find the facet that a point violates most: the one with the greatest a.p / b(a).
+
+    That ratio is the scale of the state, and so its M if it has magic. The facet is exact, and
+    its ratio is the greatest to within 1e-8. A generic state's facet has very large integers from
+    four qubits on: see :attr:`Hyperplane.terms` and :meth:`Hyperplane.normalized`.
+
+    Args:
+        state: The 4^n Pauli expectation values in the order of Qiskit's ``pauli_basis``, or a
+            ``PauliVector``, on up to five qubits. For any other kind of state, use
+            ``magic_monotone(state).facet()``.
+        coefficients: A hyperplane to do at least as well as, in the same order.
+
+    Returns:
+        The facet, with coprime integer coefficients.
+
+    Raises:
+        InputError: If the values are not 4^n finite real numbers.
+        LimitError: On more than five qubits.
+        ProofError: If rounding led the search astray. A wrong facet is never returned.
+    """
+    point = _real_vector(getattr(state, "values", state), "Pauli expectation values")
+    num_qubits = qubit_count(point)
+    if num_qubits > MAX_FACET_QUBITS:
+        raise LimitError(
+            f"integer facets are found on up to {MAX_FACET_QUBITS} qubits, not {num_qubits}; "
+            "the result's hyperplane proves the same value"
+        )
+    known = np.asarray(getattr(state, "known", True))
+    if not known.all():
+        raise InputError("some Paulis are unknown; use magic_monotone(state).facet() instead")
+    if not point.any():
+        return facet_from(point)
+    point /= np.abs(point).max()
+    solution = _solve(point)
+    normal = solution.coefficients / solution.bound
+    if coefficients is not None:
+        given = _real_vector(coefficients, "coefficients")
+        if given.shape != point.shape:
+            raise InputError(f"there are {point.size} values, but {given.size} coefficients")
+        if given.any() and (given := given / support(given)) @ point > normal @ point:
+            normal = given
+
+    no_seeds = np.zeros((0, num_qubits), dtype=np.int32)
+    for nearness in _NEARNESS:
+        settled = settle(normal, no_seeds, nearness)
+        if settled and settled[0] @ point >= (1 - _TOLERANCE) * (normal @ point):
+            return facet_from(*settled, uphill=point)
+    return facet_from(normal, uphill=point)
+
+
+def _real_vector(values: Any, name: str) -> Floats:
+    """Return a copy with a zero in the identity's place."""
+    vector = np.array(values)
+    if vector.dtype.kind not in "fiu" or not np.isfinite(vector).all():
+        raise InputError(f"the {name} must be an array of 4^n finite real numbers")
+    qubit_count(vector)
+    return np.append(0.0, vector[1:])
+
+
+def _solve(point: Floats, inside: float = -np.inf) -> Solution:
+    """Solve for the scale of a point, or until it is shown to be under ``inside``."""
+    solution = solve(
+        Program.scale(point),
+        done=lambda lower, upper: upper < inside or upper - lower <= _TOLERANCE * upper,
+    )
+    if solution.status == "interrupted":
+        raise KeyboardInterrupt
+    return solution
+
+
+def _normal_through(seeds: Codes) -> Floats | None:
+    """Return an a with a.S = b(a) = 1 on all seeds, or ``None`` if there is none."""
+    centre = mix(seeds, np.full(len(seeds), 1 / len(seeds)))
+    centre[0] = 0
+    span = Span(seeds.shape[1])
+    span.add(seeds)
+    shortest = span.onto_states(np.zeros_like(centre))
+    if np.abs(overlaps(seeds, shortest) - 1).max() > 1e-6:
+        # Every hyperplane through them passes through the maximally mixed state.
+        return None
+    if support(shortest) <= 1 + ROUNDING:
+        return shortest
+
+    solution = _solve(centre, inside=1 - _TOLERANCE)
+    if solution.upper < 1 - ROUNDING:
+        return None
+    for nearness in _NEARNESS:
+        if settled := settle(solution.coefficients / solution.bound, seeds, nearness):
+            return settled[0]
+    raise ProofError(
+        f"these states' mixture is within {1 - solution.lower:.0e} of the polytope's surface, "
+        "too near to tell whether it is on it"
+    )

@@ -1,0 +1,88 @@
+"""The face that a hyperplane touches: its states, and whether it is a facet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import LimitError
+from ..polytope import all_states, best_states, overlaps
+from ..polytope.paulis import Floats, pauli_labels
+from .bounds import QUICK_QUBITS, whole_overlaps
+from .hyperplane import Hyperplane
+from .linear import Span
+from .terms import dense, is_whole
+from .vertices import Codes
+
+_MAX_LISTED_QUBITS = 5
+_TOUCHING = 1e-9
+
+
+class _Face:
+    """A hyperplane scaled to a bound of 1, with the test of which states are on it."""
+
+    def __init__(self, hyperplane: Hyperplane) -> None:
+        n, terms = hyperplane.num_qubits, hyperplane.terms
+        self.bound = hyperplane.bound - terms.pop("I" * n, 0)
+        self.normal: Floats = dense(terms, n, self.bound)
+        # Smaller integers are told apart by the tolerance alone.
+        self.large = is_whole(terms) and self.bound > 0.1 / _TOUCHING
+        self.whole = [terms.get(label, 0) for label in pauli_labels(n)]
+
+    def touching(self, states: Codes) -> Codes:
+        if not self.bound:
+            return states
+        near = states[overlaps(states, self.normal) >= 1 - _TOUCHING]
+        return near[whole_overlaps(near, self.whole) == self.bound] if self.large else near
+
+
+def touching_blocks(hyperplane: Hyperplane) -> Iterator[Codes]:
+    """Iterate over blocks of the codes of the states that reach a hyperplane's bound."""
+    if hyperplane.num_qubits > _MAX_LISTED_QUBITS:
+        raise LimitError(
+            f"the touching states are listed on up to {_MAX_LISTED_QUBITS} qubits, not "
+            f"{hyperplane.num_qubits}; test the ones you need with state.expectation_value"
+        )
+    return map(_Face(hyperplane).touching, all_states(hyperplane.num_qubits))
+
+
+def is_facet(hyperplane: Hyperplane) -> bool:
+    """Whether the states that reach a hyperplane's bound span all 4^n - 1 dimensions."""
+    n = hyperplane.num_qubits
+    labels = [label for label in hyperplane.terms if label.strip("I")]
+    # With an idle qubit it is the mean of two boundaries: the ones given that qubit's 0 and its 1.
+    if not labels or any(set(letters) == {"I"} for letters in zip(*labels, strict=True)):
+        return False
+    if n > QUICK_QUBITS:
+        raise LimitError(
+            f"is_facet is decided on up to {QUICK_QUBITS} qubits, not {n}; the bound holds "
+            "whether or not this is a facet"
+        )
+    face, span = _Face(hyperplane), Span(n)
+    count = 2 * 4**n
+    found = best_states(face.normal, count, 1 - _TOUCHING)[1]
+    if len(found) < 4**n - 1:
+        return False
+    span.add(face.touching(found))
+    if len(found) < count:
+        return span.full
+
+    # Too many touch to list. A slight tilt brings forward those that stand in its way.
+    rng, tilt = np.random.default_rng(0), 1e-3
+    while not span.full:
+        direction = span.project(rng.normal(size=4**n))
+        direction *= tilt / np.abs(direction).max()
+        raised = np.concatenate(
+            [
+                best_states(face.normal + d, count, 1 + 1e-4 * tilt)[1]
+                for d in (direction, -direction)
+            ]
+        )
+        if not len(raised):
+            return False
+        if not span.add(face.touching(raised)):
+            tilt /= 30
+            if tilt < _TOUCHING:
+                return False
+    return True
