@@ -49,6 +49,9 @@ def check_resumable(data: Measurements, circuit: str) -> None:
             "cannot resume from these data: they do not record how they were taken. "
             "Take new shots, and join the two with Measurements.merge"
         )
+    for job_id, job in ledger["pending"].items():
+        if not isinstance(job, dict) or not job.keys() >= {"settings", "shots", "batches", "local"}:
+            raise InputError(f"cannot resume: the record of job {shown(job_id)} is broken")
     if data.metadata.get("circuit") != circuit:
         raise InputError(
             "cannot resume: the earlier run measured another circuit, or other qubits of it"
@@ -83,13 +86,10 @@ class Journal:
     @property
     def pending(self) -> dict[str, tuple[Request, bool]]:
         """The jobs whose results are due: what each holds, and whether it died with its process."""
-        try:
-            return {
-                job_id: (Request(job["settings"], job["shots"], job["batches"]), job["local"])
-                for job_id, job in self._ledger["pending"].items()
-            }
-        except (KeyError, TypeError) as error:
-            raise InputError(f"the record of unfinished jobs is broken: {shown(error)}") from error
+        return {
+            job_id: (Request(job["settings"], job["shots"], job["batches"]), job["local"])
+            for job_id, job in self._ledger["pending"].items()
+        }
 
     @property
     def shots(self) -> dict[str, int]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..checks import shown
+from ..checks import check_count, shown
 from ..data import ValueTable
 from .bases import is_calibration
 
@@ -79,15 +79,24 @@ def backend_row(data: Mapping[str, Any], setting: str, offset: int) -> Row:
     width = len(setting)
 
     def outcome(key: Any) -> int:
-        text = key.replace(" ", "") if isinstance(key, str) else hex(key)
-        return (int(text, 16 if text.startswith("0x") else 2) >> offset) % 2**width
+        try:
+            text = key.replace(" ", "") if isinstance(key, str) else hex(key)
+            bits = int(text, 16 if text.startswith("0x") else 2) >> offset
+        except (TypeError, ValueError):
+            bits = -1
+        if not 0 <= bits < 2**width:  # The basis's register is the circuit's last.
+            raise InputError(
+                f"{shown(key)} is no outcome of circuit {setting}, "
+                f"which has {offset + width} classical bit(s)"
+            )
+        return bits
 
     if memory := data.get("memory"):
         known = {key: outcome(key) for key in set(memory)}
         return _row(setting, np.array([known[key] for key in memory], dtype=np.uint8))
     counts: Counter[str] = Counter()
     for key, count in data["counts"].items():
-        counts[f"{outcome(key):0{width}b}"] += count
+        counts[f"{outcome(key):0{width}b}"] += check_count(count, f"a count of circuit {setting}")
     return Row(setting, dict(counts))
 
 

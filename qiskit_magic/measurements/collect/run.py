@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from qiskit.primitives import PrimitiveJob
 
 from ...errors import InputError, MagicWarning
@@ -157,8 +158,11 @@ class Run:
 
     def _check_options(self, mitigate: Any, bases_per_job: Any) -> None:
         runner = self.runner
-        if mitigate not in (None, False, True):
-            raise InputError(f"mitigate must be True or False, not {shown(mitigate)}")
+        if not isinstance(mitigate, bool | np.bool_ | None):
+            raise InputError(
+                f"mitigate must be True or False, not {shown(mitigate)}; "
+                "a calibration goes in calibration="
+            )
         if mitigate and runner.kind == "estimator":
             raise InputError(
                 f"readout mitigation needs counts, and {runner.name} gives none; use a Sampler "
