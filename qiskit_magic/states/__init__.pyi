@@ -1,2 +1,2 @@
-from .pauli_vector import PauliVector as PauliVector
-from .pauli_vector import pauli_vector as pauli_vector
+from .vector import PauliVector as PauliVector
+from .vector import pauli_vector as pauli_vector

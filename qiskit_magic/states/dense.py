@@ -1,6 +1,7 @@
 """Kets and density matrices as arrays: partial traces, and the change to and from Pauli values."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,3 +81,25 @@ def to_matrix(values: Floats) -> Complexes:
         entries = entries.reshape(4, -1).T @ (_TRACES.conj() / 2)
     axes = [*range(0, 2 * n, 2), *range(1, 2 * n, 2)]
     return entries.reshape((2,) * 2 * n).transpose(axes).reshape(2**n, 2**n)
+
+
+def apply_matrix(tensor: NDArray[Any], matrix: NDArray[Any], axes: Sequence[int]) -> NDArray[Any]:
+    """Apply a matrix to some axes of a tensor. The first axis is the matrix's lowest digit."""
+    order = [*reversed(axes), *(axis for axis in range(tensor.ndim) if axis not in axes)]
+    moved = tensor.transpose(order)
+    result = (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape)
+    return result.transpose(sorted(range(len(order)), key=order.__getitem__))
+
+
+def conjugate(values: Floats, unitary: Complexes, axes: Sequence[int]) -> Floats:
+    """Apply a wide unitary to a tensor of Pauli values, with one axis a qubit."""
+    tensor: NDArray[Any] = values
+    for axis in axes:
+        tensor = apply_matrix(tensor, _TRACES.conj().T / 2, [axis])
+    tensor = tensor.reshape((2,) * 2 * values.ndim)
+    tensor = apply_matrix(tensor, unitary, [2 * axis for axis in axes])
+    tensor = apply_matrix(tensor, unitary.conj(), [2 * axis + 1 for axis in axes])
+    tensor = tensor.reshape(values.shape)
+    for axis in axes:
+        tensor = apply_matrix(tensor, _TRACES, [axis])
+    return tensor.real

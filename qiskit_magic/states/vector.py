@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..polytope.paulis import Floats, pauli_index, pauli_labels, qubit_count
-from .dense import marginal, require_dense, to_paulis, width
-from .validation import TOLERANCE, checked_array, checked_qubits, checked_terms, shaped_array
+from .dense import DENSE_QUBITS, require_dense
+from .validation import TOLERANCE, checked_terms
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -132,18 +132,7 @@ def pauli_vector(
         InputError: If the state or an argument is invalid.
         LimitError: If more than 12 qubits are kept, or a simulation does not fit in memory.
     """
-    if isinstance(state, Mapping):
-        state = PauliVector(state)
-    if isinstance(state, PauliVector):
-        return select_qubits(state, checked_qubits(qubits, state.num_qubits))
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import StabilizerState, Statevector
+    from .prepare import prepare_state  # which builds on the class above
 
-    if noise_model is not None:
-        raise InputError("noisy simulation has not landed yet")
-    if isinstance(state, StabilizerState):
-        state = state.clifford.to_circuit()
-    if isinstance(state, QuantumCircuit):
-        state = Statevector(state.remove_final_measurements(inplace=False))
-    array = checked_array(shaped_array(state))
-    return PauliVector(to_paulis(marginal(array, checked_qubits(qubits, width(array)))))
+    prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
+    return prepared.pauli_vector()
