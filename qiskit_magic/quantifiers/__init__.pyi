@@ -1,0 +1,11 @@
+from .batch import magic_batch as magic_batch
+from .direct import stabilizer_bound as stabilizer_bound
+from .direct import stabilizer_fidelity as stabilizer_fidelity
+from .direct import stabilizer_norm as stabilizer_norm
+from .direct import stabilizer_renyi_entropy as stabilizer_renyi_entropy
+from .proven import magic_monotone as magic_monotone
+from .proven import magic_witness as magic_witness
+from .proven import magic_witness_y as magic_witness_y
+from .proven import robustness_of_magic as robustness_of_magic
+from .results import MagicResult as MagicResult
+from .results import MonotoneResult as MonotoneResult

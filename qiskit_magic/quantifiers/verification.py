@@ -1,0 +1,71 @@
+"""Checking a result's proofs again. Nothing here calls the solver.
+
+Where a scan of all the qubits is affordable, the very objects that the user is given are checked
+against the unreduced state. Otherwise the reduction is checked, and then each program's proofs.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import ProofError
+from ..geometry.vertices import codes_from_states
+from ..polytope import Program, proven_upper, support
+from ..polytope.paulis import Floats
+from ..polytope.proofs import lower_from
+from .problems import Problem, Proofs
+
+if TYPE_CHECKING:
+    from .results import MagicResult
+
+_DIRECT_QUBITS = 5
+_ROUNDING = 1e-9
+
+
+def verify(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
+    """Raise ``ProofError`` unless the proofs reach the result's bounds."""
+    if problem.frame.is_plain or result.num_qubits <= _DIRECT_QUBITS:
+        proven = _written_out(result, problem)
+    else:
+        problem.state.check_reduction()
+        for program, proof in zip(problem.programs, proofs, strict=True):
+            lower = _lower(program, proof.coefficients, proof.bound, proof.floor)
+            upper = proven_upper(program, *proof.decomposition())
+            _compare((lower, upper), (proof.lower, proof.upper))
+        proven = problem.bounds(proofs)
+    _compare(proven, result._claims())
+    if not problem.threshold <= result.lower <= result.upper:
+        raise ProofError(f"[{result.lower}, {result.upper}] are no bounds on {result.name}")
+
+
+def _written_out(result: MagicResult, problem: Problem) -> tuple[float, float]:
+    vector, hyperplane = problem.state.pauli_vector(), result.hyperplane
+    program = problem.program_on(vector.values, vector.known)
+    if hyperplane.num_qubits != vector.num_qubits or hyperplane.coefficients[0]:
+        raise ProofError("the hyperplane has the wrong width, or an identity term")
+    floor = hyperplane.lower_bound if program.kind == "robustness" else np.nan
+    lower = _lower(program, hyperplane.coefficients, hyperplane.bound, floor)
+    codes = np.zeros((0, vector.num_qubits), dtype=np.int32)
+    if result.decomposition:
+        codes = codes_from_states(state for _, state in result.decomposition)
+    return lower, proven_upper(program, codes, [weight for weight, _ in result.decomposition])
+
+
+def _lower(program: Program, coefficients: Floats, bound: float, floor: float) -> float:
+    """Return what a hyperplane proves, after checking its stated range by a fresh scan."""
+    found = support(coefficients), -support(-coefficients) if np.isfinite(floor) else floor
+    for stated, true in zip((bound, floor), found, strict=True):
+        if np.isfinite(true) and not abs(stated - true) <= _ROUNDING * max(1.0, abs(true)):
+            raise ProofError(f"the hyperplane states the bound {stated!r}, but a scan finds {true}")
+    return lower_from(program, coefficients, *found)
+
+
+def _compare(proven: tuple[float, float], claimed: tuple[float, float]) -> None:
+    if not claimed[0] <= proven[0] + _ROUNDING * max(1.0, proven[0]):
+        raise ProofError(f"the hyperplane proves a lower bound of {proven[0]}, not {claimed[0]}")
+    if not claimed[1] >= proven[1] - _ROUNDING * max(1.0, proven[1]):
+        raise ProofError(
+            f"the decomposition proves an upper bound of {proven[1]}, not {claimed[1]}"
+        )
