@@ -1,4 +1,4 @@
-"""The passes of qiskit-magic."""
+"""Transpiler analysis passes that give the magic of the state that a circuit prepares."""
 
 import lazy_loader
 

@@ -1,0 +1,122 @@
+"""What the package's passes have in common, and a short way to run them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, overload
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.passmanager import PassManagerState, PropertySet, Task, WorkflowStatus
+from qiskit.transpiler import AnalysisPass, PassManager
+from qiskit.transpiler.basepasses import MetaPass
+
+from ..errors import InputError
+from ..measurements.checks import shown
+from .locate import locate
+
+
+class _Unhashed(MetaPass):
+    """Skips Qiskit's hash of the arguments, which is not used here and fails on an array."""
+
+    __call__ = type.__call__
+
+
+class StatePass(AnalysisPass, metaclass=_Unhashed):
+    """An analysis pass about the state of the user's qubits, wherever the transpiler put them."""
+
+    def __init__(self, qubits: Iterable[int] | None) -> None:
+        super().__init__()
+        self._qubits = list(qubits) if isinstance(qubits, Iterable) else qubits
+        self._state: PassManagerState | None = None
+
+    # Qiskit skips a pass that equals an earlier one, and compares arguments by their repr. Two
+    # noise models with errors on the same gates have the same repr.
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __call__(self, circuit: QuantumCircuit, property_set: Any = None) -> QuantumCircuit:
+        """Run the pass alone, and return the circuit with its layout.
+
+        Args:
+            circuit: The circuit, transpiled or not.
+            property_set: A dictionary that gets the results. They are also in ``property_set``
+                of the pass.
+        """
+        # Qiskit's version starts from the last call's properties, and so from the last layout.
+        out, properties = _run([self], circuit)
+        if property_set is not None:
+            property_set.update(properties)
+        return out
+
+    def execute(
+        self, passmanager_ir: DAGCircuit, state: PassManagerState, callback: Any = None
+    ) -> tuple[DAGCircuit, PassManagerState]:
+        """Run the pass as a step of a pass manager."""
+        self._state = state
+        try:
+            return super().execute(passmanager_ir, state, callback)
+        finally:
+            self._state = None
+
+    def _locate(self, dag: DAGCircuit) -> tuple[QuantumCircuit, list[int]]:
+        """Return the circuit with its layout, and the original qubits that were asked for."""
+        status = self._state.workflow_status if self._state else WorkflowStatus()
+        return locate(self, dag, status.completed_passes, self._qubits)
+
+    def _shared(self) -> list[Any]:
+        """Return a list that the passes of one manager share, for one circuit only.
+
+        The property set would not do: users hand it from one run to the next.
+        """
+        return vars(self._state).setdefault("_qiskit_magic", []) if self._state else []
+
+    def _publish(self, dag: DAGCircuit, name: str, plain: Any) -> None:
+        """Put plain JSON in the output's metadata, which alone comes back from a worker process."""
+        dag.metadata = {**(dag.metadata or {}), name: plain}  # The old dictionary is the input's.
+
+
+@overload
+def run_passes(passes: Task | Sequence[Task], circuits: QuantumCircuit) -> PropertySet: ...
+@overload
+def run_passes(
+    passes: Task | Sequence[Task], circuits: Sequence[QuantumCircuit]
+) -> list[PropertySet]: ...
+def run_passes(passes: Any, circuits: Any) -> PropertySet | list[PropertySet]:
+    """Run analysis passes on one circuit or several, and return what they found.
+
+    A transpiled circuit's layout is followed. Unlike ``PassManager.run``, this keeps the whole
+    results of every circuit of a list.
+
+    Args:
+        passes: A pass, or a list of them.
+        circuits: A circuit, or a list of them.
+
+    Returns:
+        The property set, such as ``found["magic_monotone"]``; for a list, one for each circuit.
+
+    Raises:
+        InputError: An argument is not a pass or not a circuit.
+    """
+    tasks = _listed(passes, Task, "a pass")
+    found = [_run(tasks, circuit)[1] for circuit in _listed(circuits, QuantumCircuit, "a circuit")]
+    return found[0] if isinstance(circuits, QuantumCircuit) else found
+
+
+def _listed(given: Any, kind: type, name: str) -> list[Any]:
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    for item in items:
+        if not isinstance(item, kind):
+            raise InputError(f"expected {name} or a list of them, found {shown(item)}")
+    return items
+
+
+def _run(tasks: list[Task], circuit: QuantumCircuit) -> tuple[QuantumCircuit, PropertySet]:
+    properties = PropertySet()
+    if circuit.layout is not None:
+        circuit.layout.write_into_property_set(properties)
+    manager = PassManager(tasks)
+    return manager.run(circuit, property_set=properties), manager.property_set
