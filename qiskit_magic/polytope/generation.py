@@ -61,6 +61,10 @@ class Generation:
         if rows.merges_states:
             guess = guess * (1 + 1e-6 * self._random.standard_normal(len(rows)))
         states, signs, values = self._price(guess, int(P["first"] * size), np.inf)
+        if P["cover"]:
+            from .cover import cover_states
+            c = cover_states(self._program.num_qubits)
+            states, signs = np.vstack([states, c]), np.append(signs, np.ones(len(c)))
         scale = max(1.0, bounds.best.lower)
         if not interior.state_cost:
             scale = 2.0 ** (self._program.num_qubits - 1)
@@ -79,7 +83,7 @@ class Generation:
             if rows.merges_states:
                 y = y * (1 + min(1e-6, 1e-3 * interior.mu) * self._random.standard_normal(len(y)))
             slacks = interior.s[interior.columns.fixed:]
-            reach = 2 * slacks.min() + P["margin"] * np.median(slacks)
+            reach = 2 * slacks.min() + P["margin"] * np.partition(slacks, r := min(len(slacks) - 1, int(P["mr"] * size)))[r]
             states, signs, violations = self._price(y, int(P["add"] * size), reach)
             if P["drop"]:
                 interior.prune(int(P["drop"] * size))

@@ -14,7 +14,7 @@ from .rows import Rows
 from .states import States
 
 import os
-P = dict(add=3.0, first=4.0, q=0.05, floor=0.05, frac=0.99, corr=0, margin=0.0, drop=0.0, s0=1.0, acc=0.05, pw=3, vm=1.0, dropn=8.0)
+P = dict(add=1.5, first=1.5, q=0.15, floor=0.01, frac=0.99, corr=3, margin=0.06, drop=12.0, s0=8.0, acc=0.05, pw=3, vm=0.6, cover=1, ca=0.5, cb=0.1, bl=0.1, bh=10.0, sg=1e-3, mr=2.5, su=1.25, xm=0.5)
 P.update({k: float(v) for k, v in (kv.split("=") for kv in os.environ.get("P", "").split())})
 
 #: A narrower range is taken as an equality.
@@ -85,6 +85,7 @@ class Interior:
         mu = P["s0"] * size / max(count, 1)
         self.s[:paired] = mu / self._half_widths
         self.x = mu / self.s
+        self.x[paired:columns.fixed] *= P['su']
 
     def point(self) -> Floats:
         """Return the states' part of A x."""
@@ -100,7 +101,7 @@ class Interior:
         added = self.columns.add(states, signs)
         slack = np.maximum(P["vm"] * np.abs(violations[added]), least)
         self.s = np.concatenate([self.s, slack])
-        self.x = np.concatenate([self.x, mu / slack])
+        self.x = np.concatenate([self.x, P['xm'] * mu / slack])
         self._cost = np.concatenate([self._cost, np.full(len(added), self.state_cost)])
         return len(added)
 
@@ -124,6 +125,7 @@ class Interior:
         self._normal.factor(weights)
 
         def towards(target: Floats, accuracy: float) -> _Direction:
+            self._normal._timings['solves'] += 1
             right = primal_residual.copy()
             offset = newton.right_side(
                 *columns.matrix, x, weights, pairs, dual_residual, target, right
@@ -136,7 +138,7 @@ class Interior:
         affine = towards(-products, np.inf)
         reached = (x + min(1, affine.primal) * affine.dx) @ (s + min(1, affine.dual) * affine.ds)
         goal = mu * (reached / len(x) / mu) ** P["pw"]
-        goal = max(goal, min(mu, P["floor"] * gap / len(x)))
+        goal = max(goal, P['sg'] * mu, min(mu, P["floor"] * gap / len(x)))
         target = goal - products - affine.dx * affine.ds
         accuracy = P["acc"] * mu * len(x)
         best = towards(target, accuracy)
@@ -144,8 +146,8 @@ class Interior:
             ap, ad = min(1, best.primal), min(1, best.dual)
             if min(ap, ad) > 0.9:
                 break
-            v = (x + min(1, 1.5 * ap + 0.1) * best.dx) * (s + min(1, 1.5 * ad + 0.1) * best.ds)
-            fix = np.maximum(np.clip(v, 0.1 * goal, 10 * goal) - v, -10 * goal)
+            v = (x + min(1, (1 + P['ca']) * ap + P['cb']) * best.dx) * (s + min(1, (1 + P['ca']) * ad + P['cb']) * best.ds)
+            fix = np.maximum(np.clip(v, P['bl'] * goal, P['bh'] * goal) - v, -P['bh'] * goal)
             trial = towards(target + fix, accuracy)
             if min(1, trial.primal) + min(1, trial.dual) < 1.01 * (ap + ad):
                 break
