@@ -1,11 +1,12 @@
 """What the columns of a table mean, and reading its rows by them."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, MagicWarning
 from . import cells
 from .checks import shown
 from .data import Measurements
@@ -153,6 +154,7 @@ def read_rows(
     label, outcome = roles.get("label", 0), roles.get("outcome", 0)
     number = roles.get("count", roles.get("probability", 0))
     total = None if header.kind == "tall" else roles.get("shots")
+    gap = None
     for place, row in rows:
         if header.kind == "long":
             tally.add(place, row[label], row[outcome], row[number])
@@ -163,13 +165,19 @@ def read_rows(
                 keys = (row[label], name) if header.kind == "wide" else (name, row[outcome])
                 # Tables made from Qiskit's counts leave a gap where an outcome never came up.
                 tally.add(place, *keys, row[column] or "0")
+                if gap is None and not row[column]:
+                    gap = place
         if total is not None and row[total]:
             tally.add_total(place, row[label], row[total])
     if header.kind == "wide" and tally.width:
         _check_no_outcome_is_missed(header, tally.width)
-    data = tally.finish(ends_abruptly=ends_abruptly if header.kind == "long" else None)
-    if header.kind == "shots" and {1} == {n for row in data.counts.values() for n in row.values()}:
+    if header.kind == "shots" and not tally.has_repeated_shot:
         raise InputError("the count column is missing")
+    data = tally.finish(ends_abruptly=ends_abruptly if header.kind == "long" else None)
+    # Equal shots, stated shots, or probabilities that add up, all show that no count was lost.
+    if gap is not None and total is None and not tally.unit and len({*data.shots.values()}) > 1:
+        message = f"{describe(gap)}: empty cells were read as counts of 0; write 0 if that is right"
+        warnings.warn(message, MagicWarning, stacklevel=2)
     return data
 
 

@@ -58,9 +58,10 @@ def warn_if_inconsistent(measurements: Measurements) -> None:
         explained = not after.is_real or after.log_chance > before.log_chance / 20
         if explained:
             cause = (
-                "Reversing the outcomes explains it, so labels and outcomes seem to run in "
-                "opposite directions: set the bit order to 'reversed-outcomes' if qubit 0 is the "
-                "first bit of an outcome, or 'reversed-labels' if it is the first letter of a basis"
+                "This may be drift, but reversing the outcomes explains it, so labels and outcomes "
+                "seem to run in opposite directions. Check the bit order: it is "
+                "'reversed-outcomes' if qubit 0 is the first bit of an outcome but the last letter "
+                "of a basis, and 'reversed-labels' if the other way round"
             )
     warnings.warn(
         f"the bases disagree by more than shot noise explains: {clash.pauli} is "

@@ -232,12 +232,7 @@ class Measurements:
         for job, times in jobs.items():
             if times > 1:
                 raise InputError(f"job {shown(job)} is in two runs; its shots would count twice")
-        for (i, first), (j, second) in combinations(enumerate(runs, 1), 2):
-            if _are_copies(first, second):
-                raise InputError(
-                    f"runs {i} and {j} hold the same data (a copy, or a simulator with a fixed "
-                    "seed); counting them twice would make the error bars too small"
-                )
+        _check_for_copies(runs)
         if len({repr(run.metadata["circuit"]) for run in runs if "circuit" in run.metadata}) > 1:
             message = "the merged runs measured different circuits, or different qubits of one"
             warnings.warn(message, MagicWarning, stacklevel=2)
@@ -328,15 +323,29 @@ def _pool(calibrations: list[ReadoutCalibration]) -> ReadoutCalibration | None:
     return ReadoutCalibration(counts=add_counts([each.counts or {} for each in distinct]))
 
 
-def _are_copies(first: Measurements, second: Measurements) -> bool:
-    """Whether two runs agree in a way that independent runs all but never do."""
+def _check_for_copies(runs: Sequence[Measurements]) -> None:
+    """Refuse runs that are surely copies, and warn of small ones that most likely are."""
+    for (i, first), (j, second) in combinations(enumerate(runs, 1), 2):
+        log_chance = _log_chance_of_agreement(first, second) + math.log(math.comb(len(runs), 2))
+        if log_chance < math.log(1e-3):
+            message = (
+                f"runs {i} and {j} hold the same data (a copy, or a simulator with a fixed seed); "
+                "counting them twice makes the error bars too small"
+            )
+            if log_chance < math.log(1e-6):
+                raise InputError(message)
+            warnings.warn(message, MagicWarning, stacklevel=3)
+
+
+def _log_chance_of_agreement(first: Measurements, second: Measurements) -> float:
+    """Bound the log of the chance that independent runs are identical where these two are."""
     if first.tables == second.tables:
         entries = (entry for table in first.tables for entry in table.values.values())
         if any(error > 0 for _, error in entries):
-            return True
+            return -math.inf
     log_chance = 0.0
     for basis in first.counts.keys() & second.counts.keys():
         if first.counts[basis] != second.counts[basis]:
-            return False
+            return 0.0
         log_chance += log_chance_of_repeat(first.counts[basis])
-    return log_chance < math.log(1e-6)
+    return log_chance

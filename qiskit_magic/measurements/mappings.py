@@ -179,8 +179,8 @@ def _from_saved(document: Mapping[Any, Any], reading: Reading) -> Measurements:
     """Read what ``Measurements.save`` wrote. It is in Qiskit's order whatever the options say."""
     if not isinstance(kind := document.get("format"), str) or kind != FORMAT:
         raise InputError(f"this is neither a saved file of measurements nor {_EXPECTED}")
-    version = document.get("format_version")
-    if type(version) is not int or version < 1:
+    version: Any = document.get("format_version")
+    if type(version) not in (int, float) or not version >= 1:
         raise InputError(f"format_version is {shown(version)}, not a version")
     if version > FORMAT_VERSION:
         raise InputError(

@@ -20,6 +20,10 @@ _HEAD_LINES = 1000
 _HEAD_SIZE = 200_000
 
 
+class NoHeaderError(InputError):
+    """Text has no header, so it may be no table of measurements at all."""
+
+
 def read_sheet(text: str, reading: Reading) -> Measurements:
     """Read a table of counts or of values."""
     header, header_line, separator = _find_header(text)
@@ -99,7 +103,7 @@ def _find_header(text: str) -> tuple[Header, int, str]:
     if header.kind is None:
         number, line = next((each for each in lines if each[0] == number), [*lines, (1, "")][0])
         found = f", found {shown(line.strip())}" if line else ""
-        raise InputError(f"line {number}: expected a header with {EXPECTED}{found}")
+        raise NoHeaderError(f"line {number}: expected a header with {EXPECTED}{found}")
     return best
 
 

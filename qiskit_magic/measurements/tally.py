@@ -27,12 +27,13 @@ class CountTally(Gatherer):
     Attributes:
         unit: What the numbers of one basis add up to if they are declared to be probabilities.
         comma_separated: Whether commas part the cells, which speaks against a decimal comma.
+        has_repeated_shot: Whether any outcome came twice, as it does in a real list of shots.
     """
 
     def __init__(self, reading: Reading, describe: Describe) -> None:
         super().__init__(reading, describe)
         self.unit: int | None = None
-        self.comma_separated = False
+        self.comma_separated = self.has_repeated_shot = False
         self._rows: dict[str, _Row] = {}
         self._totals: dict[str, tuple[Any, Any]] = {}
         self._labels: dict[Any, str] = {}
@@ -62,6 +63,7 @@ class CountTally(Gatherer):
             raise self.error(place, cause) from None
         count, first = row.get(token, (0, place))
         row[token] = (count + 1, first)
+        self.has_repeated_shot |= count > 0
 
     def add_total(self, place: Any, setting: Any, total: Any) -> None:
         """Take the number of shots that the data state for a basis."""

@@ -3,10 +3,11 @@
 import codecs
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, MagicWarning
 from .atomic import StrPath
 
 MAX_BYTES = 256 * 2**20
@@ -63,7 +64,7 @@ def decode(content: bytes) -> str:
     """Return a file's text, with Unix line ends and the line numbers unchanged.
 
     The code page of a file that is not Unicode need not be known: labels and numbers are ASCII,
-    so other letters can stand only in titles, comments and columns that are not read.
+    so other letters can stand only in titles, comments, metadata and columns that are not read.
     """
     for start, what in _NOT_TEXT.items():
         if content.startswith(start):
@@ -75,6 +76,9 @@ def decode(content: bytes) -> str:
         if encoding:
             raise InputError(f"the {encoding.upper()} text is damaged or cut short") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if '"metadata"' in text:
+            message = "the file is not in UTF-8, so letters in its metadata may come out wrong"
+            warnings.warn(message, MagicWarning, stacklevel=2)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Joined files hold a second byte-order mark, and DOS programs end theirs with Ctrl-Z.

@@ -60,7 +60,7 @@ def test_the_p_value_is_a_close_upper_bound_on_fishers(table):
 def test_reversed_outcomes_are_named_and_the_advice_works(probabilities):
     counts = sample(probabilities, 500, np.random.default_rng(0))
     turned = {basis: {o[::-1]: c for o, c in row.items()} for basis, row in counts.items()}
-    with pytest.warns(MagicWarning, match="Reversing the outcomes explains it"):
+    with pytest.warns(MagicWarning, match="reversing the outcomes explains it"):
         warn_if_inconsistent(Measurements(turned))
     assert as_measurements(turned, bit_order="reversed-outcomes") == Measurements(counts)
     warn_if_inconsistent(Measurements(counts))
@@ -82,7 +82,7 @@ def test_an_unmeasured_qubit_is_not_compared():
 def test_laboratory_data_are_consistent_until_their_outcomes_are_reversed(lab_data):
     for path in [*lab_data.glob("photons/*.csv"), *lab_data.glob("ion-trap/*.json")]:
         warn_if_inconsistent(as_measurements(path))
-    with pytest.warns(MagicWarning, match="Reversing the outcomes"):
+    with pytest.warns(MagicWarning, match="reversing the outcomes"):
         warn_if_inconsistent(
             as_measurements(lab_data / "photons/x55.csv", bit_order="reversed-labels")
         )

@@ -252,6 +252,20 @@ def test_no_cut_in_the_last_basis_passes_in_silence():
             read(CLEAN[:end])
 
 
+def test_a_gap_is_a_zero_in_silence_only_where_the_shots_bear_that_out():
+    assert read("basis,0,1\nX,60,40\nZ,100,\n").counts["Z"] == {"0": 100}
+    with pytest.warns(MagicWarning, match="line 3: empty cells were read as counts of 0"):
+        assert read("basis,0,1\nX,60,40\nZ,70,\n").counts["Z"] == {"0": 70}
+
+
+def test_a_saved_file_that_another_program_wrote_again():
+    data = Measurements(COUNTS, metadata={"by": "Stárek"})
+    text = json.dumps(data.to_dict() | {"format_version": 1.0}, ensure_ascii=False)
+    assert read(text) == read(text.encode("utf-16")) == data
+    with pytest.warns(MagicWarning, match="letters in its metadata"):
+        assert read(text.encode("cp850")).counts == data.counts
+
+
 def test_outcomes_of_a_basis_with_an_unmeasured_qubit():
     expected = {"XIZ": {"001": 3, "100": 5}}
     assert read(HEADER + "XIZ,01,3\nXIZ,10,5\n").counts == expected
@@ -297,6 +311,9 @@ def test_calibration_files(tmp_path):
         path.write_text(content)
         assert as_calibration(path) == ReadoutCalibration(counts)
     assert as_calibration(path, bit_order="left-to-right").counts["00"] == {"00": 98, "10": 2}
+    path.write_text("prepared,outcome\n00,00\n00,01\n11,11\n11,10")
+    with pytest.raises(InputError, match="count column is missing"):
+        as_calibration(path)
     matrices = [[[0.9, 0.2], [0.1, 0.8]], [[1, 0], [0, 1]]]
     path.write_text(json.dumps(matrices))
     assert as_calibration(path) == ReadoutCalibration(matrices=matrices)

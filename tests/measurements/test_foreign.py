@@ -138,8 +138,11 @@ def test_a_fixed_seed_that_repeats_the_noise_is_noticed():
     result = StatevectorSampler(seed=1).run([circuit] * 2).result()
     with pytest.warns(MagicWarning, match="integer seed"):
         as_measurements((["ZZ", "YY"], result))
-    with pytest.raises(InputError, match="same data"):
+    # Independent runs would repeat these four counts once in 30,000 times, and two bases never.
+    with pytest.warns(MagicWarning, match="same data"):
         as_measurements((["ZZ", "ZZ"], result))
+    with pytest.raises(InputError, match="same data"), pytest.warns(MagicWarning, match="seed"):
+        as_measurements((["ZZ", "YY", "ZZ", "YY"], [*result, *result]))
     with pytest.raises(InputError, match="does not say which basis"):
         as_measurements(result)
 
