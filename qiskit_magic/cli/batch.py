@@ -1,0 +1,152 @@
+"""Going through the files, so that no file's failure stops the others."""
+
+import io
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from .. import __version__
+from ..errors import InputError, MagicWarning
+from ..estimation.options import MIN_RESAMPLES, check_options
+from ..measurements.atomic import write_atomically
+from . import console
+from .inputs import read_input
+from .options import Options
+from .task import Report, Task, plan_tasks
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class _Outcome:
+    """How the batch has gone so far."""
+
+    options: Options
+    status: int = 0
+    printed: bool = False
+
+    @contextmanager
+    def guarding(self, task: Task, name: str | None = None) -> Iterator[None]:
+        """Turn each warning about a file into one line, and its failure into an exit status too."""
+        name = name or task.name
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", MagicWarning)
+                warnings.showwarning = lambda message, *_, **__: task.warn(message, name)
+                yield
+        except (console.OutputError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # A panic in Qiskit's Rust code is no Exception.
+            if self.options.traceback:
+                traceback.print_exc()
+            cause, status = str(error), console.BAD_INPUT
+            if isinstance(error, OSError) and error.strerror:
+                other = error.filename not in (None, name)
+                cause = f"{str(error.filename)!r}: " * other + error.strerror
+            elif isinstance(error, MemoryError):
+                cause, status = "out of memory; choose fewer qubits with --qubits", console.FAILED
+            elif not isinstance(error, InputError):
+                cause = f"{type(error).__name__}: {cause[:500]} (--traceback shows where)"
+                status = console.FAILED
+            console.tell("error", name, cause)
+            self.status = max(self.status, status)
+
+
+def run_batch(options: Options) -> int:
+    """Analyse and report every file, and return the exit status."""
+    check_options(options.confidence or 0.5, options.resamples or MIN_RESAMPLES, options.seed or 0)
+    if options.tol is not None:
+        from ..quantifiers.options import check_options as check_tolerance
+
+        check_tolerance(options.tol)
+    outcome = _Outcome(options)
+    for task in plan_tasks(options):
+        report = None
+        with outcome.guarding(task):
+            report = _merge(task, outcome) if options.merge else _analyze(task)
+        if report is None:
+            continue
+        _print(task, report, outcome)
+        if report.interrupted:
+            raise KeyboardInterrupt
+        if "plot" in task.outputs and report.results is not None:
+            with outcome.guarding(task):
+                _plot(task, report)
+    return outcome.status
+
+
+def _analyze(task: Task) -> Report:
+    source = read_input(task.name)
+    if source.kind == "state":
+        from .exact import analyze_array
+
+        return analyze_array(task, source.content)
+    if source.kind == "circuit":
+        from .circuits import read_circuit
+        from .experiments import analyze_circuit
+
+        circuit, own_qubits = read_circuit(source)
+        task.options.qubits = task.options.qubits or own_qubits
+        return analyze_circuit(task, circuit)
+    from .measured import analyze_data, read_data
+
+    return analyze_data(task, [read_data(source.content, task.options)])
+
+
+def _merge(task: Task, outcome: _Outcome) -> Report:
+    from .measured import analyze_data, read_data
+
+    runs = []
+    for name in task.options.files:
+        with outcome.guarding(task, name):
+            source = read_input(name)
+            if source.kind != "measurements":
+                raise InputError(f"--merge pools counts and values, and this is a {source.kind}")
+            runs.append(read_data(source.content, task.options))
+    if len(runs) < len(task.options.files):
+        raise InputError("nothing was merged, as a result of the other files alone could mislead")
+    return analyze_data(task, runs)
+
+
+def _print(task: Task, report: Report, outcome: _Outcome) -> None:
+    options = task.options
+    if options.json:
+        head = {"format_version": FORMAT_VERSION, "version": __version__, "file": task.name}
+        head |= {"files": options.files} if options.merge else {}
+        head |= {"qubits": options.qubits, "warnings": task.warnings}
+        console.write_json(head | report.record)
+    elif options.verdict_only:
+        console.write(console.printable(f"{task.name}: {report.text}") + "\n")
+    else:
+        lines = map(console.printable, [_heading(task, report), *report.text.split("\n")])
+        console.write("\n" * outcome.printed + "\n".join([*lines, ""]))
+    outcome.printed = True
+
+
+def _heading(task: Task, report: Report) -> str:
+    """Name the file, and each choice without which its numbers and labels could be misread."""
+    options, notes = task.options, [report.setting] if report.setting else []
+    if options.qubits:
+        notes.append(f"qubit{'s' * (len(options.qubits) > 1)} {','.join(map(str, options.qubits))}")
+    if options.bit_order not in (None, "qiskit"):
+        notes.append("the labels below have qubit 0 on the right")
+    return f"{task.name} ({'; '.join(notes)})" if notes else task.name
+
+
+def _plot(task: Task, report: Report) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")  # There may be no display, and no window is wanted.
+    from matplotlib import pyplot
+
+    from ..visualization import plot_summary
+
+    path = task.outputs["plot"]
+    figure = plot_summary(report.results, title=console.printable(_heading(task, report)))
+    try:
+        figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=200)
+    finally:
+        pyplot.close(figure)
+    write_atomically(path, picture.getvalue())

@@ -1,0 +1,90 @@
+"""Everything that the command prints: results to standard output, the rest to standard error."""
+
+import contextlib
+import json
+import math
+import os
+import re
+import sys
+from typing import Any, TextIO
+
+FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+
+_ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "−": "-", "⟨": "<", "⟩": ">", "…": "...", "γ": "gamma"}
+# The library's messages name keyword arguments. Text in quotes is the user's, and is left alone.
+_KEYWORD = re.compile(
+    r"""(?<!\w)'[^']*'|\b(time_limit|allow_long|max_bases|bit_order|verdict_only)\b(=True|=)?"""
+    r"|\b(qubits|shots|decimal|paulis|calibration|mitigate|resume|save|backend|tol)(=True|=)"
+    r"|^(qubits|paulis|shots|confidence|resamples|tol)(?= (?:names|holds|must|is) )"
+)
+
+
+class OutputError(Exception):
+    """Standard output cannot be written. Its cause is the ``OSError``."""
+
+
+def printable(text: str) -> str:
+    """Escape line breaks and whatever else a terminal would act on."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def write(text: str) -> None:
+    """Write results."""
+    try:
+        _emit(sys.stdout, text)
+    except OSError as error:
+        raise OutputError(error.strerror) from error
+
+
+def write_json(record: dict[str, Any]) -> None:
+    """Write one line of strict JSON, in which a bound that is not finite is ``null``."""
+    write(json.dumps(_finite(record), allow_nan=False) + "\n")
+
+
+def tell(kind: str, name: str | None, message: object) -> None:
+    """Write one line about a file to standard error."""
+    line = ": ".join(filter(None, ("qiskit-magic", kind, name, in_options(message))))
+    with contextlib.suppress(OSError):
+        if sys.stderr is not None and sys.stderr.isatty() and "tqdm" in sys.modules:
+            _emit(sys.stderr, "\r\x1b[K")  # A progress bar may hold the line.
+        _emit(sys.stderr, printable(line) + "\n")
+
+
+def in_options(message: object) -> str:
+    """Put a message of the library on one line, with options in place of keyword arguments."""
+    return _KEYWORD.sub(_as_option, " ".join(str(message).split()))
+
+
+def _as_option(match: re.Match[str]) -> str:
+    keyword, rest = match[1] or match[3] or match[5], match[2] or match[4]
+    if not keyword:
+        return match[0]
+    has_value = rest == "=" and re.match(r"[\w'[]", match.string[match.end() :])
+    return "--" + keyword.replace("_", "-") + (" " if has_value else "")
+
+
+def _emit(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        return
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        text = text.translate(str.maketrans(_ASCII))
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        # Python flushes once more as it exits, and would report the same failure.
+        with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
