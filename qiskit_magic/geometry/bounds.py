@@ -162,6 +162,3 @@ def compress(terms: Terms, max_qubits: int) -> Terms:
         label = "".join("IXZY"[(xs >> q & 1) | (zs >> q & 1) << 1] for q in reversed(range(size)))
         labels[label] = -value if (phase - image_phase + (xs & zs).bit_count()) % 4 else value
     return labels
-
-
-_compress = compress

@@ -1,4 +1,4 @@
-"""The studies of qiskit-magic."""
+"""Studies in one call: sweeps, the noise at which magic vanishes, layers, and maps of qubits."""
 
 import lazy_loader
 

@@ -1,4 +1,7 @@
-"""The visualization of qiskit-magic."""
+"""Pictures of studies, states, hyperplanes and estimates, drawn with Matplotlib.
+
+Each function draws on ``ax`` if one is given, and returns the figure.
+"""
 
 import lazy_loader
 

@@ -1,0 +1,49 @@
+"""Where a plane through the maximally mixed state cuts the polytope."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..polytope import Program, solve
+from ..polytope.paulis import Floats
+
+#: How far the true outline may lie outside the one that is returned, as a fraction of its size.
+ACCURACY = 2e-3
+
+# A point of the outline, and the n of a line n.x <= 1 that touches the outline there.
+_Contact = tuple[Floats, Floats]
+
+
+def outline(plane: Floats, through: Floats) -> Floats:
+    """Return the corners of a two-dimensional slice of the polytope, counterclockwise.
+
+    Each solve gives a point of the outline and a tangent there. The outline lies between the
+    chord of two such points and their tangents, so the next solve aims where those cross.
+
+    Args:
+        plane: Two independent Pauli vectors, of shape (2, 4^n). The corners are in this basis.
+        through: A direction in the plane, along which the outline is to be met exactly.
+    """
+
+    def contact(direction: Floats) -> _Contact:
+        vector = direction @ plane
+        size = np.abs(vector).max()
+        solution = solve(Program.scale(vector / size), tol=1e-5)
+        if solution.status == "interrupted":
+            raise KeyboardInterrupt
+        return direction / (size * solution.upper), plane @ solution.coefficients / solution.bound
+
+    def between(first: _Contact, second: _Contact, depth: int = 0) -> list[Floats]:
+        (p, m), (q, n) = first, second
+        if max(m @ q, n @ p) >= 1 - ACCURACY or depth == 20:
+            return [p]
+        # The tangents cross at s p + t q, and the chord has s + t = 1.
+        s, t, determinant = 1 - m @ q, 1 - n @ p, 1 - (m @ q) * (n @ p)
+        if s + t <= (1 + ACCURACY) * determinant:
+            return [p]
+        middle = contact(s * p + t * q)
+        return between(first, middle, depth + 1) + between(middle, second, depth + 1)
+
+    angles = np.arctan2(through[1], through[0]) + np.arange(4) * np.pi / 2
+    contacts = [contact(np.array([np.cos(angle), np.sin(angle)])) for angle in angles]
+    return np.array([p for i in range(4) for p in between(contacts[i], contacts[(i + 1) % 4])])

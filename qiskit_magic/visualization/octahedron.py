@@ -1,0 +1,160 @@
+"""One qubit's states against the stabilizer octahedron."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from numbers import Number, Real
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
+
+from ..errors import InputError
+from ..geometry.terms import sum_text
+from ..polytope.paulis import Floats
+from . import canvas
+from .canvas import Size
+from .subjects import hyperplane_of, point_of
+
+_ELEVATION = 18
+# From these, no two corners hide each other.
+_AZIMUTHS = (25, -25, 65, 115, -65, 155, -115, -155)
+_REACH = 1.3
+
+
+def plot_octahedron(
+    state: Any = None,
+    *,
+    hyperplane: Any = None,
+    scale: float | None = None,
+    ax: Axes | None = None,
+    figsize: Size = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw one-qubit states in the Bloch sphere, against the octahedron of stabilizer mixtures.
+
+    A ray leads from the centre to a single state. It is red where it has left the octahedron.
+
+    Args:
+        state: A state of one qubit, an exact result, or a ``MagicEstimate``, whose raw averages
+            are drawn. A list of them is drawn as a path. ``None`` draws no state.
+        hyperplane: A boundary to draw as well: a ``Hyperplane``, an operator, or a result.
+        scale: Also draw the octahedron on which M has this value.
+        ax: Axes with ``projection="3d"`` to draw on. By default a new figure is made.
+        figsize: The size of a new figure, in inches.
+        title: A title, taken as plain text.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If a state or the hyperplane is not of one qubit, or a Pauli is unknown.
+    """
+    given = [] if state is None else state if _is_several(state) else [state]
+    points = np.array([point_of(each, 1, "the octahedron")[1:] for each in given]).reshape(-1, 3)
+    if scale is not None and not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
+        raise InputError(f"scale must be a positive number, not {scale!r}")
+    plane = None if hyperplane is None else hyperplane_of(hyperplane)
+    if plane is not None and (plane.num_qubits != 1 or not set(plane.terms) - {"I"}):
+        raise InputError(f"the hyperplane must be a sum of X, Y and Z on one qubit, not {plane}")
+
+    space: Any = canvas.axes(ax, figsize or (4.4, 4.4), "3d")
+    space.computed_zorder = False
+    # Seen side on, a state that is outside the octahedron also looks it.
+    azimuth = min(_AZIMUTHS, key=lambda a: round(np.square(points @ _eye(a)).sum(), 1))
+    space.view_init(_ELEVATION, azimuth)
+    reach = max(_REACH, 1.1 * (scale or 0))
+    _draw_sphere(space, reach)
+    _draw_octahedron(space, 1.0, canvas.BLUE, 0.13, "stabilizer mixtures")
+    if scale is not None:
+        _draw_octahedron(space, scale, canvas.ORANGE, 0.03, f"M = {scale:g}")
+    if plane is not None:
+        label = f"⟨{sum_text(plane.terms, 4)}⟩ = {plane.bound:.4g}"
+        _draw_plane(space, plane.normalized().coefficients[1:], label)
+    if len(points) == 1:
+        _draw_state(space, points[0], hasattr(given[0], "averages"))
+    elif len(points):
+        _draw_path(space, points)
+
+    space.set(xlim=(-reach, reach), ylim=(-reach, reach), zlim=(-reach, reach))
+    space.set_box_aspect((1, 1, 1), zoom=1.5)
+    space.set_axis_off()
+    canvas.legend_below(space, 2, gap=0)
+    return canvas.finish(space, title)
+
+
+def _is_several(state: Any) -> bool:
+    """Tell a list of states from a ket or a matrix that is written as a list."""
+    if not isinstance(state, list | tuple):
+        return False
+    if not state or isinstance(state[0], Number):
+        return not state
+    first = state[0]
+    is_row = isinstance(first, list | tuple) and all(isinstance(x, Number) for x in first)
+    return not is_row or len(state) != 2
+
+
+def _draw_sphere(ax: Any, reach: float) -> None:
+    ax.set_proj_type("ortho")
+    turn = np.linspace(0, 2 * np.pi, 121)
+    circle = np.array([np.cos(turn), np.sin(turn), 0 * turn])
+    for shift in range(3):
+        ax.plot(*np.roll(circle, shift, axis=0), color="0.8", lw=0.5, zorder=1)
+    ax.plot(*(_across(eye := _eye(ax.azim)).T @ circle[:2]), color="0.55", lw=0.8, zorder=1)
+    for axis, name in zip(np.eye(3), "XYZ", strict=True):
+        end = axis * 0.9 * reach / np.sqrt(1 - (axis @ eye) ** 2)  # As long as it must look.
+        ax.plot(*np.outer(end, [0, 1]), color=canvas.GREY, lw=0.6, zorder=1)
+        ax.text(*1.11 * end, f"⟨{name}⟩", ha="center", va="center")
+
+
+def _eye(azimuth: float) -> Floats:
+    up, around = np.radians([_ELEVATION, azimuth])
+    return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+
+
+def _across(normal: Floats) -> Floats:
+    """Return two orthonormal directions at right angles to one. The first is level."""
+    level = np.cross(normal, [0, 0, 1]) if normal[:2].any() else np.array([1.0, 0, 0])
+    pair = np.array([level, np.cross(normal, level)])
+    return pair / np.linalg.norm(pair, axis=1, keepdims=True)
+
+
+def _draw_octahedron(ax: Any, scale: float, color: str, alpha: float, label: str) -> None:
+    signs = list(itertools.product((1, -1), repeat=3))
+    faces = [scale * np.diag(sign) for sign in signs]
+    ax.add_collection3d(Poly3DCollection(faces, facecolor=color, alpha=alpha, lw=0, zorder=2))
+    corners = scale * np.vstack([np.eye(3), -np.eye(3)])
+    edges = [np.array([p, q]) for p, q in itertools.combinations(corners, 2) if not p @ q]
+    # An edge is seen if one of the two faces that meet in it is turned to the viewer.
+    eye = _eye(ax.azim)
+    seen = [np.sign(e.sum(0)) @ eye + np.abs(eye[e.sum(0) == 0]).sum() > 0 for e in edges]
+    styles = ["-" if front else ":" for front in seen]
+    ax.add_collection3d(Line3DCollection(edges, colors=color, lw=1, linestyles=styles, zorder=3))
+    ax.plot([], [], [], color=color, lw=1, label=label)
+
+
+def _draw_plane(ax: Any, normal: Floats, label: str) -> None:
+    square = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]]) * 0.85
+    corners = normal / (normal @ normal) + square @ _across(normal)
+    ax.add_collection3d(Poly3DCollection([corners], facecolor=canvas.GREEN, alpha=0.12, zorder=4))
+    ax.plot(*corners.T, color=canvas.GREEN, lw=0.9, label=label, zorder=4)
+
+
+def _draw_state(ax: Any, point: Floats, measured: bool) -> None:
+    size = max(1.0, np.abs(point).sum())
+    color = canvas.RED if size > 1 + 1e-6 else "black"
+    ax.plot(*np.outer(point, [0, 1 / size]), color="black", lw=1, marker=".", ms=4, zorder=5)
+    ax.plot(*np.outer(point, [1 / size, 1]), color=color, lw=2, zorder=5)
+    label = "raw averages" if measured else f"state, M = {size:.3f}"
+    ax.plot(*point[:, None], "o", color=color, mec="white", ms=8, label=label, zorder=6)
+
+
+def _draw_path(ax: Any, points: Floats) -> None:
+    ax.plot(*points.T, color="black", lw=0.6, zorder=5)
+    outside = np.abs(points).sum(axis=1) > 1 + 1e-6
+    for chosen, color, label in ((outside, canvas.RED, "outside"), (~outside, "black", "within")):
+        if chosen.any():
+            ax.plot(*points[chosen].T, "o", color=color, ms=4, label=f"states {label}", zorder=6)

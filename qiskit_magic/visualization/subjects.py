@@ -1,0 +1,43 @@
+"""Reading the state or the hyperplane out of whatever a picture is given."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..errors import InputError, LimitError
+from ..estimation.results import AnyShotsBound, Estimate, MagicEstimate
+from ..geometry.hyperplane import Hyperplane
+from ..polytope.paulis import Floats
+from ..quantifiers.results import MagicResult
+from ..states.prepare import prepare_state
+
+
+def hyperplane_of(subject: Any) -> Hyperplane:
+    """Return a result's hyperplane, or the one that an operator makes."""
+    if isinstance(subject, MagicEstimate):
+        subject = subject.monotone
+    if isinstance(subject, MagicResult | Estimate | AnyShotsBound):
+        return subject.hyperplane
+    return subject if isinstance(subject, Hyperplane) else Hyperplane(subject)
+
+
+def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
+    """Return the Pauli values of a state, of a result's state, or of an estimate's averages."""
+    if isinstance(subject, Estimate):
+        raise InputError(f"{picture} needs the whole MagicEstimate, not its {subject.name} alone")
+    if isinstance(subject, MagicEstimate):
+        state: Any = subject.averages
+    else:
+        state = subject.state if isinstance(subject, MagicResult) else prepare_state(subject)
+    if state.num_qubits > max_qubits:
+        raise LimitError(
+            f"{picture} shows at most {max_qubits} qubit(s), and this state has "
+            f"{state.num_qubits}; choose some with pauli_vector(state, qubits=...)"
+        )
+    vector = state if isinstance(subject, MagicEstimate) else state.pauli_vector()
+    if not vector.known.all():
+        raise InputError(
+            f"{picture} needs every Pauli of the state, and some are unknown; plot_hyperplane "
+            "shows what is known"
+        )
+    return vector.values

@@ -1,0 +1,95 @@
+"""A hyperplane's largest terms, as bars."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..errors import InputError, LimitError
+from . import canvas
+from .canvas import Size
+from .subjects import hyperplane_of
+
+_WIDEST_LABEL = 12
+_MOST_FACTORS = 5
+# Beyond this a facet's integers mean nothing to a reader, and may not fit a float.
+_LARGEST_SHOWN = 10**6
+_VISIBLE = 0.005
+
+
+def plot_hyperplane(
+    hyperplane: Any,
+    max_terms: int = 16,
+    *,
+    ax: Axes | None = None,
+    figsize: Size = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw the largest coefficients of a hyperplane: the Paulis that show the magic.
+
+    Labels have qubit 0 on the right. Past twelve qubits they list the factors by qubit.
+
+    Args:
+        hyperplane: A ``Hyperplane``, a ``SparsePauliOp``, a mapping of label to coefficient, or a
+            result or estimate, whose hyperplane is drawn.
+        max_terms: How many terms to draw, of those large enough to see. The axis says if there
+            are more.
+        ax: The axes to draw on. By default a new figure is made.
+        figsize: The size of a new figure, in inches.
+        title: A title, taken as plain text.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If there is no hyperplane in what was given.
+        LimitError: If a wide result's hyperplane is too large to write out.
+    """
+    if not isinstance(max_terms, Integral) or max_terms < 1:
+        raise InputError(f"max_terms must be a whole number, at least 1, not {max_terms!r}")
+    plane = hyperplane_of(hyperplane)
+    largest = abs(next(iter(plane.terms.values()), 0))
+    if isinstance(largest, int) and largest > _LARGEST_SHOWN:
+        plane = plane.normalized()
+    terms = list(plane.terms.items())
+    shown = [term for term in terms[:max_terms] if abs(term[1]) >= _VISIBLE * abs(terms[0][1])]
+    try:
+        bound = f" (stabilizer bound {plane.bound:.4g})"
+    except LimitError:
+        bound = ""
+
+    ax = canvas.axes(ax, figsize or (4.6, 1.1 + 0.2 * max(len(shown), 6)))
+    values = [float(value) for _, value in shown]
+    colors = [canvas.BLUE if value > 0 else canvas.RED for value in values]
+    ax.barh(range(len(shown)), values, height=0.7, color=colors)
+    ax.set_yticks(range(len(shown)), [_name(label) for label, _ in shown], family="monospace")
+    spare = max(0, 6 - len(shown)) / 2
+    ax.set_ylim(len(shown) - 0.4 + spare, -0.6 - spare)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    if not terms:
+        say(ax, "The hyperplane has no terms.")
+        return canvas.finish(ax, title)
+    ax.locator_params(axis="x", nbins=5)
+    ax.axvline(0, color="black", lw=0.8)
+    ax.set_xlabel("coefficient" + bound)
+    if len(terms) > len(shown):
+        ax.set_ylabel(f"largest {len(shown)} of {len(terms):,} terms")
+    return canvas.finish(ax, title)
+
+
+def say(ax: Axes, text: str) -> None:
+    """Write a sentence in place of a picture."""
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=canvas.GREY, transform=ax.transAxes)
+
+
+def _name(label: str) -> str:
+    if len(label) <= _WIDEST_LABEL:
+        return label
+    factors = [f"{letter}{qubit}" for qubit, letter in enumerate(label[::-1]) if letter != "I"]
+    more = len(factors) - _MOST_FACTORS
+    return " ".join(factors[:_MOST_FACTORS] or ["I"]) + f" (+{more})" * (more > 0)
