@@ -110,10 +110,12 @@ class _Collector(Executor):
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         assert self._executor is not None
         future = self._executor.submit(function, *args, **kwargs)
-        future.add_done_callback(
-            lambda f: f.cancelled() or f.exception() or self._keep(*f.result())
-        )
+        future.add_done_callback(self._arrived)
         return future
+
+    def _arrived(self, future: Future[Any]) -> None:
+        if not future.cancelled() and future.exception() is None:
+            self._keep(*future.result())
 
     def _keep(self, position: int, result: MagicResult) -> None:
         self.finished[position] = result

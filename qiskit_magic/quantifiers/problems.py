@@ -138,7 +138,7 @@ class Scale(Problem):
         excess = self._excess(np.array([weights.sum() for _, weights in parts]))
         level = max(0.0, excess.max()) if m else excess.max()
         blocks = [(in_sector(codes, s, c), x / 2**c) for s, (codes, x) in enumerate(parts)]
-        for sector in np.flatnonzero(level - excess > NEGLIGIBLE / 2**m):
+        for sector in np.flatnonzero(level - excess > math.ldexp(NEGLIGIBLE, -m)).tolist():
             weight = (level - excess[sector]) / 2 ** (k + c)
             blocks.append((in_sector(basis_states(k), sector, c), np.full(2**k, weight)))
         return Mixture(self.state, self.frame, blocks, level if level > NEGLIGIBLE else 0.0)

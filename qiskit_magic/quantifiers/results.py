@@ -11,6 +11,7 @@ from ..errors import LimitError
 from ..geometry.hyperplane import Hyperplane
 from ..polytope import Solution
 from ..states.prepare import PreparedState
+from ..states.reduction import NEGLIGIBLE
 from . import report
 from .options import Options, verdict
 from .problems import Problem, Scale
@@ -213,7 +214,8 @@ def result_of(
     """Return what these proofs show. ``stop`` is the status if that is less than was asked."""
     low, high = problem.bounds(proofs)
     high = max(low, high)  # equal bounds can cross by rounding
-    lower, upper = max(problem.threshold, low), max(problem.threshold, high)
+    lower = low if low > problem.threshold + NEGLIGIBLE else problem.threshold
+    upper = max(problem.threshold, high)
     tol, status = float(options.tol), stop
     if stop != "interrupted":
         if high - low <= tol * max(1.0, high):

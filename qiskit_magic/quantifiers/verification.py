@@ -34,6 +34,7 @@ def verify(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
             lower = _lower(program, proof.coefficients, proof.bound, proof.floor)
             upper = proven_upper(program, *proof.decomposition())
             _compare((lower, upper), (proof.lower, proof.upper))
+        _check_copies(result, problem, proofs)
         proven = problem.bounds(proofs)
     _compare(proven, result._claims())
     if not problem.threshold <= result.lower <= result.upper:
@@ -51,6 +52,17 @@ def _written_out(result: MagicResult, problem: Problem) -> tuple[float, float]:
     if result.decomposition:
         codes = codes_from_states(state for _, state in result.decomposition)
     return lower, proven_upper(program, codes, [weight for weight, _ in result.decomposition])
+
+
+def _check_copies(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
+    """Check that any proof already written out is still the one that the reduced form gives."""
+    if "hyperplane" in vars(result):
+        held, wanted = result.hyperplane, problem.operator(proofs).write_out()
+        if held != wanted or held.bound != wanted.bound:
+            raise ProofError("the hyperplane is not the one that was proven")
+    pairs = vars(result).get("decomposition")
+    if pairs is not None and pairs != problem.mixture(proofs).write_out():
+        raise ProofError("the decomposition is not the one that was proven")
 
 
 def _lower(program: Program, coefficients: Floats, bound: float, floor: float) -> float:

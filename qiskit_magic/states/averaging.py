@@ -136,7 +136,7 @@ def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
         if bits > _MAX_BRANCH_BITS:
             raise LimitError(
                 f"the exact average needs a branch for each value of {bits} measured bits at "
-                f"once, and the limit is {_MAX_BRANCH_BITS}; measure the circuit with estimate_magic"
+                f"once, and the limit is {_MAX_BRANCH_BITS}; measure it with estimate_magic"
             )
         peak = max(peak, 4**width << bits)
         work += sum(isinstance(s, Unitary) and len(s.qubits) > 1 for s in inner) * 4**width << bits

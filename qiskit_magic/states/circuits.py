@@ -114,7 +114,9 @@ def simulate(
                 raise
         else:
             ket = _final_ket(steps, wires, tick)
-            return Simulated(ket / np.sqrt(_checked_trace(np.vdot(ket, ket).real)), first, cut)
+            return Simulated(
+                ket / np.sqrt(_checked_trace(np.vdot(ket, ket).real.item())), first, cut
+            )
     check_average(steps, kept)
     values = average_state(steps, kept, tick)
     values = values / _checked_trace(values[0] if np.isfinite(values).all() else np.nan)

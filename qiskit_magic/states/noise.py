@@ -106,7 +106,8 @@ class Noise:
         label = getattr(operation, "label", None)
         key = label or name
         if key not in self._named:
-            if name not in STANDARD and name != "unitary" or name in ("measure", "reset", "delay"):
+            is_gate = name == "unitary" or name in STANDARD
+            if not is_gate or name in ("measure", "reset", "delay"):
                 key = name
             elif name in self._named:
                 self._hidden[f"{name} labelled {label!r}"] = None

@@ -23,7 +23,6 @@ from .dense import (
 )
 from .frame import Frame, FramedState, plain_frame
 from .kets import has_too_many_magnitudes, ket_expectations, shrink
-from .vector import PauliVector, select_qubits
 from .reduction import known_on_core, quantum_qubits_seen, reduce_values, span_of_labels
 from .validation import (
     TOLERANCE,
@@ -34,6 +33,7 @@ from .validation import (
     warn_if_negative,
     warn_user,
 )
+from .vector import PauliVector, select_qubits
 
 # Up to this width a mapping's unknown Paulis stay in the program: leaving them out saves nothing.
 _SMALL = 3
@@ -184,20 +184,20 @@ def prepare_state(
     kept = checked_qubits(qubits, width(array))
     if array.ndim == 1:
         if len(kept) == width(array) and has_too_many_magnitudes(array, max_core):
-            raise too_many_qubits(len(kept))
+            raise too_many_qubits(len(kept), max_core)
         return _from_ket(checked_array(array), kept, max_core)
     require_dense(len(kept))
     if len(kept) == width(array) > max_core and quantum_qubits_seen(array) > max_core:
-        raise too_many_qubits(len(kept))
+        raise too_many_qubits(len(kept), max_core)
     matrix = marginal(checked_array(array), kept)
     warn_if_negative(matrix)
     return _from_values(to_paulis(matrix))
 
 
-def too_many_qubits(count: int) -> LimitError:
+def too_many_qubits(count: int, limit: int = MAX_QUBITS) -> LimitError:
     """Return the refusal of a state that no reduction brings down to the solver's size."""
     return LimitError(
-        f"{count} qubits are too many: the limit is {MAX_QUBITS} after exact reductions, and this "
+        f"{count} qubits are too many: the limit is {limit} after exact reductions, and this "
         "state does not reduce that far; choose fewer with qubits="
     )
 
@@ -263,11 +263,11 @@ def _from_ket(ket: Complexes, qubits: list[int], max_core: int) -> PreparedState
     frame, core, lost = shrink(ket, largest)
     if width(core) > largest:
         if size > DENSE_QUBITS or size == n:
-            raise too_many_qubits(size)
+            raise too_many_qubits(size, max_core)
         require_dense(size)
         matrix = marginal(ket, qubits)
         if quantum_qubits_seen(matrix) > max_core:
-            raise too_many_qubits(size)
+            raise too_many_qubits(size, max_core)
         return _from_values(to_paulis(matrix))
     outer = FramedState(frame, to_paulis(core)).keep(qubits)
     inner, dropped = reduce_values(outer.core)

@@ -46,7 +46,7 @@ def reduce_values(values: Floats) -> tuple[FramedState, float]:
         state = FramedState(frame, read_core(values, frame))
         residual = float(np.abs(state.values() - values).sum())
         if residual <= _LARGEST_RESIDUAL:
-            return state, residual
+            return state, residual if residual > NEGLIGIBLE else 0.0
     return whole
 
 
