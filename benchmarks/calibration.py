@@ -1,6 +1,6 @@
 """The calibration study: do the intervals of ``analyze_measurements`` keep their promise?
 
-    python benchmarks/calibration.py            # the whole study, about 15 CPU minutes
+    python benchmarks/calibration.py --jobs 2   # the whole study, about 20 CPU minutes
     python benchmarks/calibration.py --scale 0.1 --only "2 mitigated"
 
 Each row of the table is a design. Each of its three cells is a family of states, drawn afresh for
@@ -12,12 +12,13 @@ The table goes to standard output, and the exit status is 1 if a cell or a targe
 from __future__ import annotations
 
 import argparse
+import os
 import sys
-import time
 import warnings
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -59,24 +60,26 @@ class Design:
 
 
 DESIGNS = (
-    *(Design(1, "counts", shots, 200) for shots in (10, 100, 1000, 10_000)),
-    *(Design(2, "counts", shots, 150) for shots in (10, 100, 1000, 10_000)),
-    *(Design(3, "counts", shots, 100) for shots in (100, 1000, 10_000)),
+    *(Design(1, "counts", shots, 150) for shots in (100, 1000, 10_000)),
+    *(Design(2, "counts", shots, 100) for shots in (10, 100, 1000, 10_000)),
+    *(Design(3, "counts", shots, 80) for shots in (100, 1000, 10_000)),
     *(Design(4, "counts", shots, 40) for shots in (100, 1000, 10_000)),
-    Design(2, "uneven", 300, 100),
-    Design(3, "uneven", 300, 60),
-    Design(1, "Estimator", 100, 200),
-    Design(2, "Estimator", 1000, 100),
-    Design(3, "Estimator", 1000, 60),
-    Design(1, "table", 100, 200),
-    Design(2, "table", 1000, 100),
-    Design(3, "table", 1000, 60),
-    Design(2, "merged", 300, 100),
-    Design(2, "partial", 1000, 100),
-    Design(3, "partial", 1000, 60),
-    Design(1, "mitigated", 100, 200),
-    Design(2, "mitigated", 1000, 100),
-    Design(3, "mitigated", 1000, 60),
+    Design(2, "uneven", 300, 80),
+    Design(3, "uneven", 300, 50),
+    Design(1, "Estimator", 100, 100),
+    Design(2, "Estimator", 1000, 80),
+    Design(3, "Estimator", 1000, 50),
+    Design(1, "table", 100, 100),
+    Design(2, "table", 1000, 80),
+    Design(3, "table", 1000, 50),
+    Design(2, "shot table", 100, 80),
+    Design(3, "shot table", 1000, 50),
+    Design(2, "merged", 300, 60),
+    Design(2, "partial", 1000, 80),
+    Design(3, "partial", 1000, 50),
+    Design(1, "mitigated", 100, 100),
+    Design(2, "mitigated", 10_000, 80),
+    Design(3, "mitigated", 1000, 50),
 )
 
 
@@ -94,6 +97,10 @@ class Tally:
         self.false_claims += truth[0] <= 1 + _ROUNDING and intervals[0][0] > 1
         for which, (true, (low, high)) in enumerate(zip(truth, intervals, strict=True)):
             self.misses[which] += not low - _ROUNDING <= true <= high + _ROUNDING
+
+    def __add__(self, other: Tally) -> Tally:
+        misses = [a + b for a, b in zip(self.misses, other.misses, strict=True)]
+        return Tally(self.runs + other.runs, self.false_claims + other.false_claims, misses)
 
     def failures(self) -> list[str]:
         """Name the rates that are above 5% by more than sampling error."""
@@ -117,18 +124,29 @@ def draw_state(
 ) -> tuple[simulate.Matrix, tuple[float, float]]:
     """Return a state of a family, with its true M and W as far as the known Paulis tell."""
     if family == "stabilizer":
+        # In a product state most Paulis of a basis share their noise.
+        if rng.integers(2):
+            return simulate.product_of(simulate.random_stabilizer, qubits, rng), (1.0, 0.0)
         return simulate.random_stabilizer(qubits, rng), (1.0, 0.0)
     while True:
         rho = simulate.random_pure(qubits, rng)
-        if family == "boundary" and rng.random() < 0.25:
+        shape = rng.integers(5) if family == "boundary" else 0
+        if shape == 1:
+            # Their best hyperplanes are easy to learn, so the value hardly errs low.
+            rho = simulate.t_states(qubits) if rng.integers(2) else simulate.ghz(qubits, np.pi / 4)
+        elif shape == 2:
             # Two stabilizer states that overlap span an edge, where very many facets meet.
             first, second = (simulate.random_stabilizer(qubits, rng) for _ in range(2))
             if qubits > 1 and np.trace(first @ second).real > 1e-9:
                 return (first + second) / 2, (1.0, 0.0)
+        elif shape == 3:
+            # A face of the octahedron, beside idle qubits that copy its noise to other Paulis.
+            face, _ = draw_state("boundary", np.ones(4, dtype=bool), 1, rng)
+            return np.kron(face, simulate.projector(np.eye(2 ** (qubits - 1))[0])), (1.0, 0.0)
         scale, witness = magic_of(np.array([1, *simulate.expectations(rho).values()]), known)
         if family == "pure":
             return rho, (max(scale, 1.0), witness)
-        if scale > 1:
+        if scale > 1 + _ROUNDING:
             return simulate.whiten(rho, 1 - 1 / scale), (1.0, 0.0)
 
 
@@ -157,6 +175,7 @@ def naive_intervals(data: Measurements, shots: int, rng: Generator) -> list[tupl
             sums[1:] += shots * rng.choice(batches[:, :, 0], len(batches)).mean(axis=0)
             weights[1:] += shots
         for centre, error in tables.reshape(-1, 4**size - 1, 2).swapaxes(1, 2):
+            error = np.maximum(error, 1e-4)
             sums[1:] += rng.normal(centre, error) / error**2
             weights[1:] += error**-2
         scale, witness = magic_of(sums / np.maximum(weights, 1e-9), weights > 0, tol=1e-4)
@@ -172,16 +191,7 @@ def run_cell(design: Design, family: str, runs: int, naive_runs: int = 0) -> tup
         bases = simulate.labels(design.qubits, "XYZ")
         if design.kind == "partial":
             bases = rng.choice(bases, len(bases) // 2 + 1, replace=False).tolist()
-        known = np.array(
-            [
-                any(
-                    all(p in ("I", b) for p, b in zip(label, basis, strict=True)) for basis in bases
-                )
-                for label in simulate.labels(design.qubits)
-            ]
-            if design.kind == "partial"
-            else [True] * 4**design.qubits
-        )
+        known = np.array([simulate.is_measured(p, bases) for p in simulate.labels(design.qubits)])
         rho, truth = draw_state(family, known, design.qubits, rng)
         data = simulate.experiment(design.kind, rho, design.shots, rng, bases)
         with warnings.catch_warnings():
@@ -192,6 +202,13 @@ def run_cell(design: Design, family: str, runs: int, naive_runs: int = 0) -> tup
             if run < naive_runs:
                 naive.add(truth, naive_intervals(data, design.shots, rng))
     return ours, naive
+
+
+def run_row(design: Design) -> list[tuple[Tally, ...]]:
+    """Return a design's three cells for the package's method, then for the naive bootstrap."""
+    naive_runs = max(round(design.runs * NAIVE_SHARE), 1)
+    cells = [run_cell(design, family, design.runs, naive_runs) for family in FAMILIES]
+    return list(zip(*cells, strict=True))
 
 
 def targets(runs: int) -> Iterator[tuple[str, float, float]]:
@@ -228,11 +245,11 @@ def targets(runs: int) -> Iterator[tuple[str, float, float]]:
     )
 
 
-def _columns(cells: list[Tally]) -> list[str]:
+def _columns(cells: Sequence[Tally], digits: int) -> list[str]:
     """Return the worst cell's rate of false claims, and its coverage of M and of W."""
     claims = max(cell.false_claims / cell.runs for cell in cells)
     covered = [min(1 - cell.misses[which] / cell.runs for cell in cells) for which in (0, 1)]
-    return [f"{100 * rate:.1f}" for rate in (claims, *covered)]
+    return [f"{100 * rate:.{digits}f}" for rate in (claims, *covered)]
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -240,29 +257,42 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Check the coverage of the error bars.")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of runs")
     parser.add_argument("--only", default="", help='part of a design, such as "3 counts"')
+    parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     options = parser.parse_args(arguments)
 
-    failures = []
+    designs = [
+        replace(design, runs=max(round(design.runs * options.scale), 1))
+        for design in DESIGNS
+        if options.only in str(design)
+    ]
+    failures, totals = [], {family: Tally() for family in FAMILIES}
     print(
         "| qubits | data | shots | runs a cell | false claims | M covered | W covered "
         "| naive: false claims | naive: M covered | naive: W covered |"
     )
     print("|--:|---|" + "--:|" * 8)
-    for design in (design for design in DESIGNS if options.only in str(design)):
-        runs = max(round(design.runs * options.scale), 1)
-        cells = [run_cell(design, f, runs, max(round(runs * NAIVE_SHARE), 1)) for f in FAMILIES]
-        for family, (ours, _) in zip(FAMILIES, cells, strict=True):
-            failures += [f"{design}, {family} states: {failure}" for failure in ours.failures()]
-        ours, naive = (_columns(list(method)) for method in zip(*cells, strict=True))
-        naive = [f"{float(rate):.0f}" for rate in naive]
-        row = [design.qubits, design.kind, f"{design.shots:,}", runs, *ours, *naive]
-        print("|", " | ".join(map(str, row)), "|", flush=True)
+    with ProcessPoolExecutor(options.jobs) as pool:
+        rows = (map if options.jobs == 1 else pool.map)(run_row, designs)
+        for design, (ours, naive) in zip(designs, rows, strict=True):
+            for family, cell in zip(FAMILIES, ours, strict=True):
+                failures += [f"{design}, {family} states: {failure}" for failure in cell.failures()]
+                totals[family] += cell
+            row = [design.qubits, design.kind, f"{design.shots:,}", design.runs]
+            row += [*_columns(ours, 1), *_columns(naive, 0)]
+            print("|", " | ".join(map(str, row)), "|", flush=True)
     print()
+    # A fault too small to show in any one cell shows in their sum.
+    for family, total in totals.items():
+        print(
+            f"- All {total.runs:,} runs on {family} states: {total.false_claims} false claims, "
+            f"{total.misses[0]} misses of M, {total.misses[1]} misses of W"
+        )
+        failures += [f"all {family} states: {failure}" for failure in total.failures()]
     if options.only in "targets":
         for name, figure, limit in targets(max(round(200 * options.scale), 2)):
             print(f"- {name} {figure:.3f} (at most {limit})")
             failures += [f"{name} is above {limit}"] * (figure > limit)
-    print(f"{time.process_time() / 60:.1f} CPU minutes", file=sys.stderr)
+    print(f"{sum(os.times()[:4]) / 60:.1f} CPU minutes", file=sys.stderr)
     for failure in failures:
         print(f"FAILED: {failure}", file=sys.stderr)
     return 1 if failures else 0

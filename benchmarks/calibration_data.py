@@ -72,6 +72,11 @@ def t_states(num_qubits: int) -> Matrix:
     return reduce(np.kron, [ghz(1, np.pi / 4)] * num_qubits)
 
 
+def product_of(draw: Callable[[int, Generator], Matrix], num_qubits: int, rng: Generator) -> Matrix:
+    """Return a product of random one-qubit states."""
+    return reduce(np.kron, [draw(1, rng) for _ in range(num_qubits)])
+
+
 def random_pure(num_qubits: int, rng: Generator) -> Matrix:
     """Return a Haar-random pure state."""
     return projector(random_statevector(2**num_qubits, seed=rng).data)
@@ -104,6 +109,11 @@ def probabilities(rho: Matrix, basis: str, readout: Sequence[Matrix] = ()) -> ND
 def _named(counts: NDArray[np.int64]) -> dict[str, int]:
     digits = len(counts).bit_length() - 1
     return {f"{bits:0{digits}b}": int(count) for bits, count in enumerate(counts) if count}
+
+
+def is_measured(pauli: str, bases: Sequence[str]) -> bool:
+    """Return whether one of the bases measures a Pauli."""
+    return any(all(p in ("I", b) for p, b in zip(pauli, basis, strict=True)) for basis in bases)
 
 
 def sample_counts(
@@ -171,6 +181,8 @@ def experiment(
         )
     if kind == "table":
         return Measurements(tables=(sample_table(rho, shots**-0.5, rng),))
+    if kind == "shot table":
+        return Measurements(tables=(ValueTable(sample_batches(rho, shots, rng, 1)[0].values),))
     if kind == "Estimator":
         return Measurements(tables=sample_batches(rho, shots, rng))
     if kind == "merged":
@@ -180,6 +192,6 @@ def experiment(
         readout = [confusion(rng.uniform(0.01, 0.04), rng.uniform(0.03, 0.1)) for _ in range(size)]
         return Measurements(
             sample_counts(rho, shots, rng, readout=readout),
-            calibration=sample_calibration(readout, shots, rng),
+            calibration=sample_calibration(readout, max(shots // 4, 100), rng),
         )
     raise ValueError(f"unknown kind of experiment: {kind}")

@@ -16,8 +16,9 @@ from ..measurements.convert import as_calibration, as_measurements
 from ..measurements.data import Measurements
 from ..polytope.paulis import pauli_label, qubit_count
 from ..progress import progress_bar
+from ..states.vector import PauliVector
 from .counts import CountSource
-from .crossfit import Excess, cross_fit, reconcile, splits_for
+from .crossfit import ROUNDING, Excess, cross_fit, reconcile, splits_for
 from .guarantee import any_shots_margin
 from .options import Mask, check_options, pauli_mask
 from .programs import Plane, Programs, check_size
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 # Mixed into the seed, so that data simulated from the same seed share no noise with the folds.
 _STREAM = 0x6D61676963
 _NAMED = 4
+_SUSPECTS = 16
+_IMPOSSIBLE_IN_ERRORS = 4.5
 
 
 def analyze_measurements(
@@ -103,7 +106,7 @@ def analyze_measurements(
     if paulis is not None:
         _require(chosen, pool.known, "paulis")
     embedding = check_size(pool.known, time_limit, allow_long)
-    fixed = None if hyperplane is None else _read_hyperplane(hyperplane, pool.known, allow_long)
+    fixed = None if hyperplane is None else read_hyperplane(hyperplane, pool.known, allow_long)
     warn_if_inconsistent(measurements)
 
     splits = splits_for(embedding.num_qubits) if pool.noisy.any() else 0
@@ -126,7 +129,11 @@ def analyze_measurements(
             "The time limit cut the solver short. The intervals hold, but the values and the "
             "plug-in values err low, and will differ from run to run."
         )
-    num_paulis = int(pool.known.sum())
+    elif programs.stalled:
+        notes.append("Rounding stopped the solver early. The intervals hold; the values err low.")
+    if impossible := _impossible_average(pool, rng):
+        warnings.warn(impossible, MagicWarning, stacklevel=2)
+        notes.append(impossible)
 
     def estimate(name: str, floor: int, excess: Excess) -> Estimate:
         return Estimate(
@@ -137,7 +144,7 @@ def analyze_measurements(
             plug_in=floor + excess.plug_in,
             hyperplane=_hyperplane(excess.plane),
             confidence=confidence,
-            is_lower_bound=num_paulis < 4**width - 1,
+            is_lower_bound=not pool.known[1:].all(),
             mitigated=mitigated,
             samples=floor + excess.samples,
         )
@@ -147,7 +154,7 @@ def analyze_measurements(
         witness=estimate("W", 0, witness),
         p_value=p_value,
         measurements=measurements,
-        num_paulis=num_paulis,
+        averages=PauliVector(np.r_[1.0, pool.values[1:]], pool.known),
         resamples=resamples,
         seed=seed,
         any_shots_bound=bound,
@@ -178,6 +185,24 @@ def _decide_mitigation(measurements: Measurements, mitigate: bool | None) -> boo
     return bool(measurements.counts)
 
 
+def _impossible_average(pool: Pool, rng: np.random.Generator) -> str | None:
+    """Describe an average that lies outside [-1, 1] by more than its error explains."""
+    sizes = abs(pool.values)
+    suspects = [k for k in np.argsort(-sizes)[:_SUSPECTS] if sizes[k] > 1 + ROUNDING]
+    if not suspects:
+        return None
+    forms = (np.array(suspects)[:, None] == np.arange(sizes.size)) * 1.0
+    _, errors = pool.resample(np.empty((0, FOLDS, sizes.size)), forms, 200, rng)
+    for index, error in zip(suspects, errors.std(axis=0), strict=True):
+        if sizes[index] - 1 > _IMPOSSIBLE_IN_ERRORS * error:
+            return (
+                f"No state has {pauli_label(index, qubit_count(sizes))} = "
+                f"{pool.values[index]:.7g} ± {error:.1g}. The excess counts as magic, so check "
+                "the readout correction and the stated errors before quoting this result."
+            )
+    return None
+
+
 def _require(wanted: Mask, known: Mask, what: str) -> None:
     """Refuse to go on without Paulis that the user named."""
     if (missing := np.flatnonzero(wanted & ~known)).size:
@@ -188,7 +213,8 @@ def _require(wanted: Mask, known: Mask, what: str) -> None:
         )
 
 
-def _read_hyperplane(hyperplane: Any, known: Mask, allow_long: bool) -> Hyperplane:
+def read_hyperplane(hyperplane: Any, known: Mask, allow_long: bool) -> Hyperplane:
+    """Scale the user's hyperplane to a bound of 1, and check that its terms were measured."""
     if not isinstance(hyperplane, Hyperplane):
         hyperplane = Hyperplane(hyperplane, allow_long=allow_long)
     if hyperplane.num_qubits != qubit_count(known):

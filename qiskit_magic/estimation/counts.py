@@ -19,6 +19,14 @@ _MIN_RESAMPLES_A_BASIS = 32
 _MAX_SHOTS = 2**62
 
 
+def all_bases(num_qubits: int) -> Ints:
+    """Return the Pauli indices of the 3^n bases, in the order of the alphabet."""
+    bases: Ints = np.zeros(1, dtype=np.int64)
+    for _ in range(num_qubits):
+        bases = (4 * bases[:, None] + np.arange(1, 4)).ravel()
+    return bases
+
+
 def measured_paulis(bases: Ints, num_qubits: int) -> Ints:
     """Return the Pauli that each subset of qubits measures in each basis, or 0 if it meets an I."""
     subsets = np.arange(2**num_qubits)
@@ -77,7 +85,7 @@ class CountSource:
         rows = by_subset.reshape(-1, self._paulis.size)
         pooled = np.array([np.bincount(self._paulis.ravel(), row, self._size) for row in rows])
         pooled[:, 0] = 0
-        return pooled.reshape(*by_subset.shape[:-2], self._size)
+        return pooled.reshape(*by_subset.shape[:-2], self._size).astype(float, copy=False)
 
     def shot_scores(self, forms: Floats, basis: int) -> Floats:
         """Return what one shot of each outcome in a basis adds to linear forms of the sums."""

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..measurements.collect.failure import keeping_shots
 from ..measurements.collect.run import Run
 from ..measurements.convert import as_calibration
-from .analysis import _read_hyperplane, analyze_measurements
+from .analysis import analyze_measurements, read_hyperplane
 from .options import Mask, check_options, pauli_mask
 from .programs import check_size
 from .readout import read_calibration
@@ -49,7 +49,9 @@ def estimate_magic(
     """Measure the state that a circuit prepares, and estimate its M and W.
 
     The circuit is transpiled once, without optimisation, and the basis changes are added after.
-    Every argument and limit is checked before the first job is sent.
+    Every argument and limit is checked before the first job is sent. Unequal readout errors for
+    0 and 1 look like magic, so without a calibration a noisy runner reads half of the shots
+    inverted; an odd number of shots is then rounded up.
 
     Args:
         circuit: Prepares the state. Its final measurements are ignored.
@@ -108,7 +110,7 @@ def estimate_magic(
     if hyperplane is None and plan is not None:
         hyperplane = plan.hyperplane
     if hyperplane is not None:
-        hyperplane = _read_hyperplane(hyperplane, known, allow_long)
+        hyperplane = read_hyperplane(hyperplane, known, allow_long)
     if calibration is not None:
         calibration = _checked_calibration(calibration, run)
 

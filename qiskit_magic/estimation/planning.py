@@ -14,10 +14,12 @@ from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.checks import shown
-from ..polytope.paulis import Floats, Ints, pauli_label, qubit_count, walsh_hadamard
+from ..polytope.paulis import Floats, pauli_label, qubit_count, walsh_hadamard
 from ..progress import progress_bar
+from ..quantifiers.report import Rows, as_html, as_text
+from ..states.vector import pauli_vector
 from . import report
-from .counts import measured_paulis
+from .counts import all_bases, measured_paulis
 from .intervals import WIDENING
 from .options import Mask, check_probability, is_whole
 from .programs import Plane, Programs, check_size
@@ -83,7 +85,7 @@ class MeasurementPlan:
             "hyperplane": self.hyperplane.to_dict(),
         }
 
-    def _rows(self) -> tuple[str, report.Rows]:
+    def _rows(self) -> tuple[str, Rows]:
         title = f"Plan: {len(self.bases)} of {3**self.num_qubits} bases, {self.shots:,} shots each"
         aim = (
             f"shows magic at {report.percent(self.confidence)} confidence in about "
@@ -97,10 +99,10 @@ class MeasurementPlan:
         ]
 
     def __repr__(self) -> str:
-        return report.as_text(*self._rows())
+        return as_text(*self._rows())
 
     def _repr_html_(self) -> str:
-        return report.as_html(*self._rows())
+        return as_html(*self._rows())
 
 
 def plan_measurements(
@@ -135,8 +137,6 @@ def plan_measurements(
         InputError: The state has no magic, or none was found within ``max_bases``.
         LimitError: The state has more than six qubits.
     """
-    from ..states.pauli_vector import pauli_vector
-
     check_probability(confidence, "confidence")
     check_probability(power, "power")
     if max_bases is not None and not (is_whole(max_bases) and max_bases >= 2):
@@ -192,9 +192,7 @@ class _Search:
         self._known = known & (np.arange(known.size) > 0)
         self._values = np.where(self._known, values, 0)
         self._alpha, self._power, self._advance = 1 - confidence, power, advance
-        self.bases: Ints = np.zeros(1, dtype=np.int64)
-        for _ in range(self._width):
-            self.bases = (4 * self.bases[:, None] + [1, 2, 3]).ravel()
+        self.bases = all_bases(self._width)
         self._paulis = measured_paulis(self.bases, self._width)
         self._programs = Programs(check_size(self._known))
         self._found: list[_Candidate] = []
@@ -204,6 +202,8 @@ class _Search:
         if lower <= 1 + _LEAST_MAGIC:
             raise InputError("the intended state has no magic (M = 1), so no plan can certify any")
         self.monotone = float(lower)
+        # Exact rows would let in terms that add nothing to the violation, but noise to each shot.
+        self._least_radius = self._radius(self._best.for_monotone(), 0.02)
 
     def run(self, max_bases: int | None) -> _Candidate:
         """Return the chosen candidate."""
@@ -274,7 +274,8 @@ class _Search:
         """Find the best hyperplane that some bases measure, and keep it if it shows magic."""
         known = np.zeros_like(self._known)
         known[self._paulis[list(rows)]] = True
-        tol = 1e-4 * min(self.monotone - 1, 1)
+        radius = max(radius, self._least_radius)
+        tol = max(0.01 * radius, 1e-8)
         plane, lower, _ = self._programs.solve(
             self._values, radius, known & self._known, witness=False, tol=tol
         )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError, LimitError
-from ..geometry.bounds import QUICK_QUBITS, _compress
+from ..geometry.bounds import QUICK_QUBITS, compress
 from ..measurements.checks import shown
 from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label, qubit_count
 from .options import Mask
@@ -72,7 +72,9 @@ def check_size(known: Mask, time_limit: float | None = None, allow_long: bool = 
     embedding = Embedding(paulis, paulis, np.ones(paulis.size), width)
     if 0 < paulis.size < 4 ** (width - 1):
         # Numbering the terms lets each be found again, with its sign, after the Clifford.
-        moved = _compress({pauli_label(p, width): i for i, p in enumerate(paulis, 1)}, width)
+        moved = compress(
+            {pauli_label(p, width): i for i, p in enumerate(paulis.tolist(), 1)}, width
+        )
         if (narrow := len(next(iter(moved)))) < width:
             numbers = np.array(list(moved.values()))
             images = np.array([pauli_index(label) for label in moved])
@@ -86,7 +88,7 @@ def check_size(known: Mask, time_limit: float | None = None, allow_long: bool = 
 
 
 class Programs:
-    """Solves a series of similar programs, each started from the last, within one time limit.
+    """Solves a series of programs on the same Paulis, within one time limit.
 
     Args:
         embedding: The measured Paulis.
@@ -95,14 +97,15 @@ class Programs:
 
     Attributes:
         out_of_time: Whether the time limit cut a solve short.
+        stalled: Whether rounding left the bounds of a solve far apart.
     """
 
     def __init__(self, embedding: Embedding, solves: int = 1, time_limit: float | None = None):
         self._embedding = embedding
         self._solves_left = solves
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-        self._last: dict[bool, Solution] = {}
-        self.out_of_time = False
+        self._last: Solution | None = None
+        self.out_of_time = self.stalled = False
 
     def _seconds(self, shares: int) -> float | None:
         left = self._deadline - time.monotonic()
@@ -118,6 +121,10 @@ class Programs:
         self, centre: Floats, radius: Floats | float, known: Mask, *, witness: bool, tol: float
     ) -> tuple[Plane, float, float]:
         """Find the least scale, or the least W, within ``centre ± radius`` on the known Paulis.
+
+        W starts from the last solve, which must be the scale of the same ranges. The scale starts
+        cold: another fold's solution has seen this fold's held-out shots, and a hyperplane that
+        inherited from it would count their noise as magic.
 
         Returns:
             The hyperplane, and the proven lower and upper bounds.
@@ -136,13 +143,14 @@ class Programs:
             pose(middle - reach, middle + reach),
             tol=tol,
             control=Control(time_limit=self._seconds(self._solves_left)),
-            start=self._last.get(witness) or self._last.get(not witness),
+            start=self._last if witness else None,
         )
         if solution.status == "interrupted":
             raise KeyboardInterrupt
         self.out_of_time |= solution.status == "time limit"
+        self.stalled |= solution.upper - solution.lower > 10 * tol * max(solution.upper, 1)
         self._solves_left -= 1
-        self._last[witness] = solution
+        self._last = solution
         coefficients = np.zeros(known.size)
         coefficients[embedding.paulis] = solution.coefficients[embedding.images] * embedding.signs
         return Plane(coefficients, float(solution.bound)), solution.lower, solution.upper

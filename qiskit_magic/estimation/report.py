@@ -2,51 +2,24 @@
 
 from __future__ import annotations
 
-import html
 import math
-import textwrap
 from typing import TYPE_CHECKING
+
+from ..geometry.terms import sum_text
+from ..quantifiers.report import Rows, counted
 
 if TYPE_CHECKING:
     from ..geometry.hyperplane import Hyperplane
     from .results import Estimate, MagicEstimate
 
-Rows = list[tuple[str, str]]
-
-_WIDTH = 100
-_SHOWN_TERMS = 6
+_LINE = 80
+_MOST_TERMS = 8
 _SMALLEST_P = 0.001
 _LOWER_BOUND = (
     "The low ends hold for the state. The high ends only limit what these Paulis could show; the "
     "state itself may have more magic."
 )
-
-
-def as_text(title: str, rows: Rows) -> str:
-    """Lay rows out in two columns."""
-    indent = max(len(label) for label, _ in rows) + 4
-    lines = (
-        textwrap.fill(
-            text, _WIDTH, initial_indent=f"  {label}".ljust(indent), subsequent_indent=" " * indent
-        )
-        for label, text in rows
-    )
-    return "\n".join([title, *lines])
-
-
-def as_html(title: str, rows: Rows) -> str:
-    """Lay rows out as a table."""
-    left = 'style="text-align: left"'
-    body = "".join(
-        f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
-        for label, text in rows
-    )
-    return f"<table><caption {left}><b>{html.escape(title)}</b></caption>{body}</table>"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    """Write a number with its noun."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+_SCOPE = "statistical error only, not drift or miscalibrated measurement axes"
 
 
 def percent(level: float) -> str:
@@ -55,13 +28,14 @@ def percent(level: float) -> str:
 
 
 def inequality(hyperplane: Hyperplane) -> str:
-    """Write a hyperplane's largest terms, to the digits that noisy data can mean."""
-    terms = list(hyperplane.terms.items())
-    text = " ".join(f"{'-' if c < 0 else '+'} {abs(c):.3g} {p}" for p, c in terms[:_SHOWN_TERMS])
-    text = "-" + text[2:] if text.startswith("-") else text[2:]
-    if len(terms) > _SHOWN_TERMS:
-        text += f" + ... ({len(terms) - _SHOWN_TERMS:,} more)"
-    return f"<{text}> <= {hyperplane.bound:.4g}" if terms else "none found"
+    """Write as many of a hyperplane's largest terms as fit a line, to two digits."""
+    terms = {label: float(f"{value:.2g}") for label, value in hyperplane.terms.items()}
+    if not terms:
+        return "none found"
+    sizes = [abs(value) for value in terms.values()][:_MOST_TERMS]
+    large = sum(size >= sizes[0] / 100 for size in sizes)
+    texts = (f"<{sum_text(terms, n)}> <= {hyperplane.bound:.3g}" for n in range(large, 0, -1))
+    return next(text for text in texts if len(text) <= _LINE)
 
 
 def _p_value(p: float) -> str:
@@ -78,10 +52,22 @@ def _numbers(estimate: Estimate) -> str:
     if high - low >= 1e-5:
         low = math.floor(low * 10**digits) / 10**digits
         high = math.ceil(high * 10**digits) / 10**digits if math.isfinite(high) else high
-    return (
-        f"{estimate.value:.{digits}f}{' or more' * estimate.is_lower_bound}, "
-        f"{percent(estimate.confidence)} interval [{low:.{digits}f}, {high:.{digits}f}]"
-    )
+    value, start, end = (f"{number:.{digits}f}" for number in (estimate.value, low, high))
+    level = percent(estimate.confidence)
+    if estimate.is_lower_bound:
+        return (
+            f"at least {start} at {level} confidence "
+            f"(lower bound {value}, interval [{start}, {end}])"
+        )
+    return f"{value}, {level} interval [{start}, {end}]"
+
+
+def _noise_threshold(result: MagicEstimate) -> str:
+    low, high = result.noise_threshold_interval
+    start, end = f"{math.floor(1e3 * low) / 1e3:.1%}", f"{math.ceil(1e3 * high) / 1e3:.1%}"
+    if result.is_lower_bound:
+        return f"at least {start} of white noise"
+    return f"{result.noise_threshold:.1%} of white noise, interval [{start}, {end}]"
 
 
 def _verdict(is_magic: bool) -> str:
@@ -97,7 +83,7 @@ def estimate_rows(estimate: Estimate) -> tuple[str, Rows]:
     ]
     if estimate.is_lower_bound:
         rows.append(("lower bound", f"Not all Paulis were used. {_LOWER_BOUND}"))
-    return f"{estimate.name} = {_numbers(estimate)}", rows
+    return f"{estimate.name} {'is' if estimate.is_lower_bound else '='} {_numbers(estimate)}", rows
 
 
 def summary_rows(result: MagicEstimate) -> tuple[str, Rows]:
@@ -111,17 +97,18 @@ def summary_rows(result: MagicEstimate) -> tuple[str, Rows]:
     title = f"Magic of {counted(result.num_qubits, 'qubit')}, from {' and '.join(origins)}"
 
     verdict = f"{_verdict(result.is_magic)} ({_p_value(result.p_value)})"
-    if not result.is_magic:
+    if result.is_magic:
+        verdict += "; every stabilizer mixture has M = 1 and W = 0"
+    else:
         verdict += "; this does not prove that there is none"
-    low, high = result.noise_threshold_interval
-    threshold = f"{result.noise_threshold:.1%}{' or more' * result.is_lower_bound}"
     rows = [
         ("verdict", verdict),
         ("M", _numbers(result.monotone)),
         ("W", _numbers(result.witness)),
-        ("noise threshold", f"{threshold} of white noise, interval [{low:.1%}, {high:.1%}]"),
+        ("noise threshold", _noise_threshold(result)),
         ("hyperplane", inequality(result.monotone.hyperplane)),
         ("readout", "mitigated" if result.mitigated else "not mitigated by this analysis"),
+        ("intervals cover", _SCOPE),
     ]
     if result.is_lower_bound:
         used = f"Only {result.num_paulis:,} of the {4**result.num_qubits - 1:,} Paulis were used."

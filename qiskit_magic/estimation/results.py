@@ -11,6 +11,8 @@ import numpy as np
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
 from ..polytope.paulis import Floats
+from ..quantifiers.report import as_html, as_text
+from ..states.vector import PauliVector
 from . import report
 
 FORMAT_VERSION = 1
@@ -87,10 +89,10 @@ class Estimate:
         }
 
     def __repr__(self) -> str:
-        return report.as_text(*report.estimate_rows(self))
+        return as_text(*report.estimate_rows(self))
 
     def _repr_html_(self) -> str:
-        return report.as_html(*report.estimate_rows(self))
+        return as_html(*report.estimate_rows(self))
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ class MagicEstimate:
         p_value: For the hypothesis that the state is a stabilizer mixture. Like the intervals it
             is two-sided, so ``is_magic`` is ``p_value < 1 - confidence``.
         measurements: The raw data, with the calibration if there is one.
-        num_paulis: How many of the 4^n - 1 Paulis were used.
+        averages: The pooled average of each Pauli that was used, mitigated if the analysis was.
         resamples: The number of bootstrap resamples.
         seed: The seed of the analysis.
         any_shots_bound: The bound from ``hyperplane=``, if one was given for counts.
@@ -147,7 +149,7 @@ class MagicEstimate:
     witness: Estimate
     p_value: float
     measurements: Measurements = field(hash=False)
-    num_paulis: int
+    averages: PauliVector = field(hash=False)
     resamples: int
     seed: int
     any_shots_bound: AnyShotsBound | None = None
@@ -162,6 +164,11 @@ class MagicEstimate:
     def num_qubits(self) -> int:
         """The number of measured qubits."""
         return self.measurements.num_qubits
+
+    @property
+    def num_paulis(self) -> int:
+        """How many of the 4^n - 1 Paulis were used."""
+        return int(self.averages.known[1:].sum())
 
     @property
     def confidence(self) -> float:
@@ -211,7 +218,7 @@ class MagicEstimate:
         }
 
     def __repr__(self) -> str:
-        return report.as_text(*report.summary_rows(self))
+        return as_text(*report.summary_rows(self))
 
     def _repr_html_(self) -> str:
-        return report.as_html(*report.summary_rows(self))
+        return as_html(*report.summary_rows(self))

@@ -1,7 +1,9 @@
 """Tables of expectation values as sources.
 
 Independent errors are split by adding Gaussian noise that cancels over the folds. Repeated tables
-with correlated errors, such as an Estimator's batches, are dealt whole into the folds.
+with correlated errors, such as an Estimator's batches, are dealt whole into the folds. A lone table
+whose errors may be correlated is split as if they were independent but larger. Once the assumed
+covariance exceeds the true one, the folds are anticorrelated, and the estimate can only err low.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from numpy.random import Generator
 from ..errors import InputError, MagicWarning
 from ..measurements.data import ValueTable
 from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label
+from .counts import all_bases, measured_paulis
 from .sources import FOLDS, PSEUDO_SHOTS, Source, fold_sizes
 
 MIN_BATCHES = 2 * FOLDS
@@ -128,14 +131,14 @@ def table_sources(
     sources: list[Source] = []
     notes: list[str] = []
 
-    def add(table: _Table, inflation: int) -> None:
+    def add(table: _Table, inflation: Floats | float, worth: float = 1) -> None:
         variances, weights = _variances(table)
         noisy = variances > 0
         gaussian.add(
             table.paulis[noisy],
             table.values[noisy],
-            variances[noisy] * inflation,
-            weights[noisy] / inflation,
+            (variances * inflation)[noisy],
+            weights[noisy] * worth,
         )
         paulis, values = table.paulis[~noisy], table.values[~noisy]
         for clash in paulis[abs(exact[paulis] - values) > _EXACT_AGREEMENT]:
@@ -149,8 +152,16 @@ def table_sources(
     for table, correlated in _distinct(tables):
         if correlated:
             repeats.setdefault(table.paulis.tobytes(), []).append(table)
+        elif np.ptp(table.errors) > 0:
+            add(table, _sharing(table, num_qubits))
         else:
+            # Errors that are all equal were not computed from shots: they are a stated precision.
             add(table, 1)
+            if table.errors.any() and num_qubits > 1:
+                notes.append(
+                    "The table's errors are all equal, and were taken as independent. If several "
+                    "Paulis came from the same shots, give the counts or each Pauli's own error."
+                )
     for batches in (run for group in repeats.values() for run in _by_shots(group)):
         varied = any(b.shots or (b.values != batches[0].values).any() for b in batches)
         if len(batches) >= MIN_BATCHES and varied:
@@ -160,7 +171,7 @@ def table_sources(
         # exceeds this. Errors inflated by it cover every correlation there could be.
         inflation = min(batches[0].paulis.size, 2**num_qubits - 1)
         for table in _merge_shots(batches):
-            add(table, inflation)
+            add(table, inflation, 1 / inflation)
         if varied and inflation > 1:
             notes.append(
                 f"Correlated errors came in fewer than {MIN_BATCHES} repeats, so the worst "
@@ -185,6 +196,31 @@ def _variances(table: _Table) -> tuple[Floats, Floats]:
     from_shots = (binomial / 2 <= variances) & (variances <= 2 * binomial)
     smoothing = _SMOOTHING * table.values**2 / table.shots**2
     return variances + from_shots * smoothing, np.where(from_shots, table.shots, weights)
+
+
+def _sharing(table: _Table, num_qubits: int) -> Floats:
+    """Return factors on the variances that cover any sharing of shots within a basis.
+
+    Two Paulis P and Q that are read from the same shots have the covariance <PQ> - <P><Q>. The
+    table does not say which did, so each takes the largest sum of correlations that any of its
+    bases would give it. By Gershgorin's theorem that bounds the whole covariance matrix.
+    """
+    values = np.full(4**num_qubits, np.nan)
+    values[table.paulis], values[0] = np.clip(table.values, -1, 1), 1
+    noisy = np.zeros(values.size, dtype=bool)
+    noisy[table.paulis] = table.errors > 0
+    # Near ±1 a value's own error hides how little it scatters.
+    scatter = np.sqrt(np.maximum(1 - values**2, np.median(table.errors[table.errors > 0])))
+    factors = np.ones(values.size)
+    measured = measured_paulis(all_bases(num_qubits), num_qubits)
+    for row in measured[noisy[measured].sum(axis=1) > 1]:
+        group = row[noisy[row]]
+        covariance = values[group[:, None] ^ group] - np.outer(values[group], values[group])
+        # fmin takes 1 where the product is not in the table.
+        correlation = np.fmin(abs(covariance) / np.outer(scatter[group], scatter[group]), 1)
+        np.fill_diagonal(correlation, 1)
+        factors[group] = np.maximum(factors[group], correlation.sum(axis=1))
+    return factors[table.paulis]
 
 
 def _merge_shots(batches: list[_Table]) -> list[_Table]:

@@ -141,6 +141,10 @@ def test_missing_bases_give_the_least_magic_that_agrees():
     assert result.monotone.value == pytest.approx(least, abs=0.01)
     assert not result.monotone.hyperplane.coefficients[~known].any()
     assert "Only 7 of the 15 Paulis" in str(result)
+    assert f"at least {np.floor(1e3 * result.monotone.interval[0]) / 1e3}" in str(result)
+    assert "95% interval" not in str(result) + str(result.monotone)
+    assert np.array_equal(result.averages.known, known)
+    assert result.averages.values[known] == pytest.approx(values[known], abs=0.01)
     assert "high ends only limit" in " ".join(str(result).split())
 
 
@@ -201,6 +205,30 @@ def test_ctrl_c_in_the_solver_stops_the_analysis(monkeypatch):
         quick(counts_of(NOISY_T, 100))
 
 
+def test_no_fold_starts_from_a_solution_that_saw_its_held_out_shots(monkeypatch):
+    calls, solve = [], polytope.solve
+
+    def watched(program, start, **options):
+        calls.append((program, start))
+        return solve(program, start=start, **options)
+
+    monkeypatch.setattr(polytope, "solve", watched)
+    quick(counts_of(NOISY_T, 100))
+    warm = [(program, start) for program, start in calls if start is not None]
+    assert len(warm) > 4
+    for program, start in warm:
+        assert np.array_equal(program.low, start.program.low)
+
+
+def test_a_stalled_solver_is_reported(monkeypatch):
+    solve = polytope.solve
+    monkeypatch.setattr(polytope, "solve", lambda *a, **k: solve(*a, **k, done=lambda *_: True))
+    result = quick(counts_of(NOISY_T, 1000))
+    assert covers(result.monotone, NOISY_T_M)
+    assert "stopped the solver early" in result.notes[0]
+    assert not example().notes
+
+
 def test_the_progress_bar_stays_off_standard_output(capsys):
     quick(counts_of(NOISY_T, 100), progress=True)
     captured = capsys.readouterr()
@@ -234,6 +262,7 @@ def test_the_summary_holds_what_a_paper_would_quote():
             assert part in text
         assert f"{result.noise_threshold:.1%}" in text
         assert "not mitigated" in text
+        assert "not drift" in text
     assert "p &lt; 0.001" in result._repr_html_()
     assert str(result.witness).startswith("W = ")
     assert result.to_dict()["format_version"] == 1

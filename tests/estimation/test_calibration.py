@@ -17,6 +17,7 @@ from benchmarks.calibration import FAMILIES, Design, Tally, run_cell
         Design(2, "uneven", 300, 5),
         Design(2, "Estimator", 1000, 5),
         Design(2, "table", 1000, 5),
+        Design(2, "shot table", 1000, 5),
         Design(2, "partial", 1000, 5),
         Design(2, "mitigated", 1000, 5),
     ],
@@ -24,11 +25,7 @@ from benchmarks.calibration import FAMILIES, Design, Tally, run_cell
 )
 def test_intervals_cover_and_claims_are_rare(design):
     cells = [run_cell(design, family, design.runs)[0] for family in FAMILIES]
-    pooled = Tally(
-        sum(cell.runs for cell in cells),
-        sum(cell.false_claims for cell in cells),
-        [sum(cell.misses[which] for cell in cells) for which in (0, 1)],
-    )
+    pooled = sum(cells, Tally())
     assert [failure for cell in (*cells, pooled) for failure in cell.failures()] == []
 
 
@@ -50,7 +47,7 @@ def test_a_failing_cell_fails_the_script(monkeypatch, capsys):
         return replace(result, monotone=replace(result.monotone, interval=(1.01, 1.02)))
 
     monkeypatch.setattr(calibration, "analyze_measurements", overconfident)
-    assert calibration.main(["--only", "1 table", "--scale", "0.015"]) == 1
+    assert calibration.main(["--only", "1 table", "--scale", "0.03"]) == 1
     captured = capsys.readouterr()
     assert "| 1 | table | 100 | 3 | 100.0 |" in captured.out
     assert "1 table 100, stabilizer states: 3 false claims" in captured.err

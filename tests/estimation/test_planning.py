@@ -12,18 +12,12 @@ from tests.oracles import stabilizer_matrix
 GHZ_T = simulate.whiten(simulate.ghz(3, np.pi / 4), 0.4)
 
 
-def measured(plan, pauli):
-    return any(
-        all(p in ("I", b) for p, b in zip(pauli, basis, strict=True)) for basis in plan.bases
-    )
-
-
 @pytest.mark.parametrize(("noise", "most"), [(0.1, 3), (0.7, 24)])
 def test_five_qubit_ghz_t_needs_few_bases(noise, most):
     rho = simulate.whiten(simulate.ghz(5, np.pi / 4), noise)
     plan = plan_measurements(rho)
     assert len(plan.bases) <= most
-    assert all(measured(plan, pauli) for pauli in plan.paulis)
+    assert all(simulate.is_measured(pauli, plan.bases) for pauli in plan.paulis)
     assert np.trace(plan.hyperplane.operator.to_matrix() @ rho).real > 1.2
     assert plan.monotone == pytest.approx((1 - noise) * (1 + 16 * (np.sqrt(2) - 1)), abs=1e-5)
 
@@ -33,7 +27,7 @@ def test_the_hyperplane_is_true_and_measured(seed):
     rho = simulate.whiten(simulate.random_pure(3, np.random.default_rng(seed)), 0.3)
     plan = plan_measurements(rho)
     assert (stabilizer_matrix(3) @ plan.hyperplane.coefficients).max() == pytest.approx(1)
-    assert all(measured(plan, pauli) for pauli in plan.paulis)
+    assert all(simulate.is_measured(pauli, plan.bases) for pauli in plan.paulis)
     expected = np.trace(plan.hyperplane.operator.to_matrix() @ rho).real
     assert 1 < plan.expectation == pytest.approx(expected)
     assert len(plan.bases) < 14

@@ -89,3 +89,10 @@ def test_uneven_readout_error_looks_like_magic_until_it_is_mitigated():
     counts = run(10**5, simulate.projector([1, 1, 1, 1]))
     assert analyze_measurements(counts).is_magic
     assert not analyze_measurements(counts, calibration=READOUT).is_magic
+
+
+def test_matrices_that_overcorrect_are_reported():
+    counts = simulate.sample_counts(simulate.ghz(2), 10_000, np.random.default_rng(0))
+    with pytest.warns(MagicWarning, match="No state has"):
+        result = analyze_measurements(counts, calibration=READOUT)
+    assert "check the readout correction" in result.notes[0]

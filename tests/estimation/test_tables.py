@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from benchmarks import calibration_data as simulate
 from qiskit_magic import InputError, MagicWarning, Measurements, ValueTable, analyze_measurements
+from qiskit_magic.estimation.tables import table_sources
+from tests.oracles import pauli_matrices
 
 NOISY_T = simulate.whiten(simulate.t_states(2), 0.1)
 
@@ -83,9 +87,11 @@ def test_runs_of_different_precision_are_weighted_by_their_shots():
 
 def test_a_few_correlated_tables_get_the_worst_case():
     table = simulate.sample_table(NOISY_T, 0.01, np.random.default_rng(0))
-    independent, correlated = of_tables(table), of_tables(ValueTable(table.values, True))
+    independent, correlated = (
+        of_tables(ValueTable(table.values, flag), paulis=["IX", "IY"]) for flag in (False, True)
+    )
     ratio = correlated.monotone.std_error / independent.monotone.std_error
-    assert ratio == pytest.approx(np.sqrt(3), rel=0.2)
+    assert ratio == pytest.approx(np.sqrt(3), rel=0.02)
     assert "worst correlation" in correlated.notes[0]
 
 
@@ -109,3 +115,46 @@ def test_merging_kinds_of_data_narrows_the_interval():
     result, counts = analyze_measurements(merged), analyze_measurements(merged.counts)
     assert result.monotone.std_error < 0.8 * counts.monotone.std_error
     assert result.monotone.interval[0] < 0.9 * 1.707107 < result.monotone.interval[1]
+
+
+@given(st.integers(0, 2**32))
+@settings(max_examples=15)
+def test_a_lone_table_is_given_at_least_the_covariance_of_shared_shots(seed):
+    rng = np.random.default_rng(seed)
+    rho = simulate.whiten(simulate.product_of(simulate.random_pure, 3, rng), rng.uniform(0, 0.3))
+    values, matrices = np.array([1, *simulate.expectations(rho).values()]), pauli_matrices(3)
+    labels = simulate.labels(3)
+    kept = [k for k in range(1, 64) if rng.random() < 0.8]
+    table = ValueTable({labels[k]: (values[k], np.sqrt((1 - values[k] ** 2) / 1e6)) for k in kept})
+    (source,), _, _ = table_sources([table], 3)
+    assumed = (source.spread / np.maximum(source.weights.sum(axis=0), 1) ** 2)[kept]
+
+    # Each Pauli is read from a basis of its own choice.
+    fill = rng.choice(list("XYZ"))
+    bases = np.array([labels[k].replace("I", fill) for k in kept])
+    products = np.einsum("pij,qjk,ki->pq", matrices[kept], matrices[kept], rho, optimize=True).real
+    true = (bases[:, None] == bases) * (products - np.outer(values[kept], values[kept])) / 1e6
+    assert np.linalg.eigvalsh(true / np.sqrt(np.outer(assumed, assumed))).max() <= 1.01
+    assert np.linalg.eigvalsh(true / np.sqrt(np.outer(true.diagonal(), true.diagonal()))).max() > 1
+
+
+def test_idle_qubits_that_copy_the_noise_do_not_shrink_the_error():
+    rho = np.kron(simulate.t_states(1), simulate.projector([1, 0, 0, 0]))
+    table = simulate.sample_batches(rho, 10_000, np.random.default_rng(0), 1)[0]
+    result = analyze_measurements(dict(table.values))
+    # The hyperplane holds X and Y four times each, always from the same shots.
+    assert result.monotone.std_error >= 0.95 * np.sqrt(2) * 4 * 0.01
+    assert not result.notes
+
+
+def test_equal_errors_are_said_to_be_taken_as_independent():
+    result = of_tables(simulate.sample_table(NOISY_T, 0.01, np.random.default_rng(0)))
+    assert "taken as independent" in result.notes[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_value_that_no_state_has_is_reported():
+    with pytest.warns(MagicWarning, match="No state has Y = -1.1 ± 0.01"):
+        result = analyze_measurements({"X": (1.15, 0.1), "Y": (-1.1, 0.01)})
+    assert "No state has" in str(result)
+    assert not analyze_measurements({"X": (0.1, 0.01), "Y": (-1.02, 0.01)}).notes
