@@ -16,10 +16,13 @@ from qiskit_magic import (
     analyze_measurements,
     estimate_magic,
     load_measurements,
+    measurement_circuits,
     plan_measurements,
+    read_results,
 )
 from qiskit_magic.estimation import experiment
 from tests.measurements.collect.doubles import Scripted, ghz_t
+from tests.measurements.collect.test_balance import decaying
 
 ROOT = np.sqrt(2)
 RUNNERS = {
@@ -107,6 +110,25 @@ def test_readout_error_is_corrected_on_the_qubits_that_were_read():
     assert raw.monotone.interval[1] < true_monotone(2) - 0.2
     assert holds(measured.monotone, true_monotone(2))
     assert holds(given.monotone, true_monotone(2))
+
+
+@pytest.mark.parametrize("wrap", [lambda x: x, lambda x: BackendEstimatorV2(backend=x)])
+def test_unequal_readout_errors_do_not_pass_for_magic(wrap):
+    plus = QuantumCircuit(1)
+    plus.h(0)
+    made = measurement_circuits(plus, shots=4000)
+    unbalanced = read_results(decaying().run(made.circuits, shots=made.shots))
+    assert analyze_measurements(unbalanced).monotone.interval[0] > 1.3
+    assert not estimate_magic(plus, wrap(decaying()), shots=4000).is_magic
+
+
+def test_balanced_counts_can_be_mitigated_later():
+    data = estimate_magic(ghz_t(1), decaying(), shots=20_000).measurements
+    given = analyze_measurements(data, calibration=[[[1, 0.2], [0, 0.8]]])
+    measured = estimate_magic(ghz_t(1), decaying(), shots=20_000, resume=data, mitigate=True)
+    assert measured.measurements.counts == data.counts
+    assert holds(given.monotone, ROOT)
+    assert holds(measured.monotone, ROOT)
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,16 @@ def calibration_shots(num_qubits: int, shots: int) -> dict[str, int]:
     return dict.fromkeys(states, shots * (8 // len(states)))
 
 
+def balanced_shots(groups: Iterable[str], shots: int) -> dict[str, int]:
+    """Give half of each basis's shots to its inverse, which is written in lower case.
+
+    A qubit that misreads 1 more often than 0 adds an offset along X, Y and Z alike, and that
+    looks like magic. Reading every bit inverted reverses the offset. What is left is depolarising
+    noise, and terms in the product of two qubits' offsets.
+    """
+    return {setting: -(-shots // 2) for basis in groups for setting in (basis, basis.lower())}
+
+
 def is_calibration(setting: str) -> bool:
     """Whether a setting is a prepared bit string, such as ``"01"``, and not a basis."""
     return setting[0] in "01"

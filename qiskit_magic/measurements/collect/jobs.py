@@ -4,13 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit.quantum_info import Pauli, PauliList
-
 from ...errors import LimitError
 from .bases import is_calibration
 from .preparation import Preparation
 from .private import PrivateRunner
-from .rotations import Rotations
+from .rotations import Frames, Rotations
 from .runners import Runner
 
 BATCHES = 16
@@ -80,6 +78,8 @@ class Sender:
         self._per_job = per_job
         self._max_executions = _SIMULATED_EXECUTIONS if runner.is_simulated else MAX_EXECUTIONS
         self.rotations = None if runner.kind == "estimator" else Rotations(preparation)
+        reads_bits = runner.kind == "estimator" and not runner.is_gaussian
+        self._frames = Frames(preparation, balanced=reads_bits and not runner.is_ideal)
 
     def count_requests(self, missing: Mapping[str, int]) -> list[Request]:
         """Return the jobs that take the missing shots of each setting."""
@@ -134,16 +134,9 @@ class Sender:
     def send(self, request: Request, seed: int | None) -> Any:
         """Submit a job, and return it without waiting."""
         if self.rotations is None:
-            circuit, qubits = self._preparation.circuit, self._preparation.qubits
-            observables = PauliList(
-                [
-                    Pauli(label).apply_layout(qubits, circuit.num_qubits)
-                    for label in request.settings
-                ]
-            )
             # Estimators round 1/precision^2 up, so rounding error must not push it past `shots`.
             precision = 0.0 if request.shots is None else request.shots**-0.5 * (1 + 1e-12)
-            pubs = [(circuit, observables)] * len(request.batches)
+            pubs = [self._frames.pub(request.settings, batch) for batch in request.batches]
             return self._private.run(pubs, seed, precision=precision)
         assert request.shots is not None
         if self._runner.kind == "sampler":

@@ -2,8 +2,10 @@
 
 Its metadata hold ``"circuit"``, a hash of the circuit and its qubits, and ``"run"``: where it ran,
 the jobs whose results are still due, and what is needed to go on without repeating anything.
+``"balanced_readout"`` is set if half of the shots were read inverted, and then inverted back.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -15,6 +17,7 @@ from .bases import is_calibration
 from .jobs import Request
 from .outcomes import Row, repeats
 
+BALANCED = "balanced_readout"
 COPIES = (
     "the runner gave several circuits the same random numbers, so their shots are not "
     "independent and no error bar would hold"
@@ -23,8 +26,10 @@ _LEDGER: dict[str, Any] = {
     "pending": {},  # job id -> its Request, and whether the job lives in a process
     "signatures": [],  # of the rows of shots, to know a copy
     "batches": [],  # the batch number of each table
+    "inverted": {},  # basis in lower case -> how many of its shots were read inverted
     "calibration": {},  # calibration counts, until they cover every qubit in both states
 }
+_INVERT = str.maketrans("01", "10")
 _DIFFERENCES = {
     "data": "it holds {old}, and this runner gives {new}",
     "device": "it ran on {old}, and this is {new}",
@@ -33,9 +38,13 @@ _DIFFERENCES = {
 }
 
 
-def start(num_qubits: int, circuit: str, facts: Mapping[str, Any]) -> Measurements:
+def start(
+    num_qubits: int, circuit: str, facts: Mapping[str, Any], balanced: bool = False
+) -> Measurements:
     """Return the measurements of a run that has sent nothing."""
-    metadata = {"circuit": circuit, "run": {**facts, **_LEDGER}}
+    metadata: dict[str, Any] = {"circuit": circuit, "run": {**facts, **_LEDGER}}
+    if balanced:
+        metadata[BALANCED] = True
     return Measurements(metadata=metadata, num_qubits=num_qubits)
 
 
@@ -93,9 +102,11 @@ class Journal:
 
     @property
     def shots(self) -> dict[str, int]:
-        """The shots held of each basis and each calibration state."""
+        """The shots held of each basis, of its inverse, and of each calibration state."""
+        inverted = self._ledger["inverted"]
+        plain = {basis: n - inverted.get(basis.lower(), 0) for basis, n in self.data.shots.items()}
         read = {state: sum(counts.values()) for state, counts in self._calibration().items()}
-        return {**self.data.shots, **read}
+        return {**plain, **inverted, **read}
 
     @property
     def tables(self) -> dict[int, ValueTable]:
@@ -114,19 +125,23 @@ class Journal:
     def add_rows(self, job_id: str | None, rows: Sequence[Row], keep_copies: bool = False) -> bool:
         """Record a job's shots, and return whether any were copies. Those are left out."""
         seen = dict.fromkeys(self._ledger["signatures"])
-        fresh, copied = [], False
+        fresh, copied, inverted = [], False, Counter(self._ledger["inverted"])
         for row in rows:
             copied |= row.signature in seen
             if keep_copies or row.signature not in seen:
-                fresh.append({row.setting: row.counts})
+                read = row.counts
+                if row.setting.islower():
+                    inverted[row.setting] += sum(read.values())
+                    read = {bits.translate(_INVERT): count for bits, count in read.items()}
+                fresh.append({row.setting.upper(): read})
             if row.signature:
                 seen[row.signature] = None
         new = add_counts(fresh)
         counts = {basis: read for basis, read in new.items() if not is_calibration(basis)}
         fields: dict[str, Any] = {"counts": add_counts([self.data.counts, counts])}
-        ledger: dict[str, Any] = {"signatures": list(seen)}
-        if read := {state: read for state, read in new.items() if is_calibration(state)}:
-            total = add_counts([self._calibration(), read])
+        ledger: dict[str, Any] = {"signatures": list(seen), "inverted": dict(inverted)}
+        if states := {state: read for state, read in new.items() if is_calibration(state)}:
+            total = add_counts([self._calibration(), states])
             whole = all(len(set(bits)) == 2 for bits in zip(*total, strict=True))
             ledger["calibration"] = {} if whole else total
             fields["calibration"] = ReadoutCalibration(counts=total) if whole else None

@@ -3,13 +3,14 @@
 The basis changes are added after transpiling, so every basis sees the same preparation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import pi
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
-from qiskit.circuit.library import HGate, SdgGate, XGate
+from qiskit.circuit.library import HGate, SdgGate, XGate, YGate, ZGate
+from qiskit.quantum_info import Pauli, PauliList
 from qiskit.transpiler import Target
 
 from ...errors import InputError
@@ -21,11 +22,16 @@ from .wires import unused_name
 # The angles of rz(a) sx rz(b) sx. A calibration runs the same two pulses as a basis change, to
 # leave |0> alone or flip it, so that it sees their error too.
 _ANGLES = {"X": (0, pi / 2), "Y": (-pi / 2, pi / 2), "Z": (0, pi), "0": (0, pi), "1": (0, 0)}
+_ANGLES |= {"x": (pi, pi / 2), "y": (pi / 2, pi / 2), "z": (0, 0)}
 _GATES = {"X": [HGate()], "Y": [SdgGate(), HGate()], "Z": [], "0": [], "1": [XGate()]}
+_GATES |= {axis.lower(): [*_GATES[axis], XGate()] for axis in "XYZ"}
+_FRAMES = {"I": [], "X": [XGate()], "Y": [YGate()], "Z": [ZGate()]}
 
 
 class Rotations:
     """Builds the circuits of settings: bases such as ``"XZ"``, or bit strings such as ``"01"``.
+
+    A basis in lower case reads every bit inverted.
 
     Attributes:
         register: The name of the classical register that the outcomes go to.
@@ -47,7 +53,7 @@ class Rotations:
             for qubit in qubits
         )
         self._angles = ParameterVector("basis", 2 * len(qubits))
-        self._native = {} if self.is_parametric else _native_gates(target, qubits)
+        self._native = {} if self.is_parametric else _native_gates(target, qubits, _GATES)
 
     def pubs(self, settings: Sequence[str], shots: int) -> list[Any]:
         """Return Sampler pubs that give one row of shots for each setting, in order.
@@ -83,12 +89,42 @@ class Rotations:
         return circuit
 
 
+class Frames:
+    """Builds an Estimator's pubs, in turn in the frames I, X, Y and Z if they are to be balanced.
+
+    An Estimator makes its own basis changes. But two of these four gates reverse any one axis, so
+    every qubit is read inverted in half of the batches. The observables' signs undo the frame.
+    """
+
+    def __init__(self, preparation: Preparation, balanced: bool) -> None:
+        self._qubits = qubits = preparation.qubits
+        self._circuits = {"I": preparation.circuit}
+        if balanced:
+            native = _native_gates(preparation.target, qubits, _FRAMES)
+            for letter in "XYZ":
+                self._circuits[letter] = circuit = preparation.circuit.copy()
+                for qubit in qubits:
+                    circuit.compose(native[qubit, letter], [qubit], inplace=True)
+
+    def pub(self, labels: Sequence[str], batch: int) -> tuple[QuantumCircuit, PauliList]:
+        """Return the pub that gives the values of some Paulis in one batch."""
+        frame = "IXYZ"[batch % len(self._circuits)]
+        circuit, paulis = self._circuits[frame], []
+        for label in labels:
+            reversals = 0 if frame == "I" else len(label) - label.count("I") - label.count(frame)
+            pauli = Pauli("-" * (reversals % 2) + label)
+            paulis.append(pauli.apply_layout(self._qubits, circuit.num_qubits))
+        return circuit, PauliList(paulis)
+
+
 def _angles(setting: str) -> list[float]:
     return [float(angle) for letter in reversed(setting) for angle in _ANGLES[letter]]
 
 
-def _native_gates(target: Target, qubits: Sequence[int]) -> dict[tuple[int, str], QuantumCircuit]:
-    """Write each basis change in the gates that each qubit has."""
+def _native_gates(
+    target: Target, qubits: Sequence[int], sequences: Mapping[str, Any]
+) -> dict[tuple[int, str], QuantumCircuit]:
+    """Write each letter's sequence of gates in the gates that each qubit has."""
     native = {}
     for qubit in qubits:
         alone = Target(num_qubits=1)
@@ -97,7 +133,7 @@ def _native_gates(target: Target, qubits: Sequence[int]) -> dict[tuple[int, str]
             one_qubit = not isinstance(operation, type) and operation.num_qubits == 1
             if one_qubit and target.instruction_supported(name, (qubit,)):
                 alone.add_instruction(operation, name=name)
-        for letter, gates in _GATES.items():
+        for letter, gates in sequences.items():
             circuit = QuantumCircuit(1)
             for gate in gates:
                 circuit.append(gate, [0])

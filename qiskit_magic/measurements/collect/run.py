@@ -24,7 +24,7 @@ from .jobs import BATCHES, Request, Sender
 from .preparation import prepare, read_source
 from .private import derive_seed
 from .resuming import job_id_of, read_earlier
-from .runners import describe
+from .runners import FALLBACK_SHOTS, describe
 from .storage import RunFile
 
 if TYPE_CHECKING:
@@ -58,7 +58,8 @@ def collect_measurements(
         circuit: Prepares the state. Its final measurements are ignored.
         runner: A V2 Sampler, a V2 Estimator or a ``BackendV2``. It is never changed.
         shots: The shots of each basis; for an Estimator, a precision of ``1/sqrt(shots)``.
-            The default is the plan's, or else the runner's own.
+            The default is the plan's, or else the runner's own. On a noisy runner without
+            ``mitigate``, half of them are read inverted, and an odd number is rounded up.
         qubits: The qubits to measure, in order; of a transpiled circuit, the original ones.
         backend: The device to transpile for, where the runner does not tell.
         paulis: Measure only the bases that these Paulis need.
@@ -134,10 +135,12 @@ class Run:
             journal.check_resumable(data, self._fingerprint)
             layout = data.metadata["run"].get("layout")
         preparation = prepare(source, self.runner, backend, layout)
-        self._sender = Sender(self.runner, preparation, bases_per_job and int(bases_per_job))
+        balanced = self._is_balanced(mitigate or not calibrate)
+        per_job = bases_per_job and int(bases_per_job) * (2 if balanced else 1)
+        self._sender = Sender(self.runner, preparation, per_job)
 
         shots = self.wanted.shots
-        self._shots = dict.fromkeys(self.wanted.groups, shots)
+        self._shots: dict[str, int] = {}
         facts: dict[str, Any] = preparation.facts(self.runner.name)
         self._batches, self._batch_shots = 1, shots
         if self.runner.kind == "estimator":
@@ -145,16 +148,31 @@ class Run:
                 self._batches, self._batch_shots = BATCHES, -(-self._batch_shots // BATCHES)
             kinds = "batches of values" if self._batches > 1 else "values"
             facts |= {"data": kinds, "batch_shots": self._batch_shots or 0}
-        elif mitigate and calibrate:
-            self._shots |= bases.calibration_shots(self.num_qubits, shots)
+        else:
+            shots, groups = shots or FALLBACK_SHOTS, self.wanted.groups
+            self._shots = (
+                bases.balanced_shots(groups, shots) if balanced else dict.fromkeys(groups, shots)
+            )
+            if mitigate and calibrate:
+                self._shots |= bases.calibration_shots(self.num_qubits, shots)
         if data is not None:
             journal.check_same_setup(data, facts)
         self._journal = journal.Journal(
-            data or journal.start(self.num_qubits, self._fingerprint, facts)
+            data or journal.start(self.num_qubits, self._fingerprint, facts, balanced)
         )
         self._requests()  # Only for its refusals.
         self._live: dict[str, Any] = {}
         self._file: RunFile | None = None
+
+    def _is_balanced(self, corrected: bool) -> bool:
+        """Whether to read half of the shots inverted. A calibration makes that needless."""
+        runner, data = self.runner, self._earlier.data
+        if runner.kind == "estimator":
+            return False
+        if data is not None:
+            return bool(data.metadata.get(journal.BALANCED))
+        # Twirled counts are balanced in any case, and a calibration must be told so.
+        return runner.twirls_readout or not (corrected or runner.is_ideal)
 
     def _check_options(self, mitigate: Any, bases_per_job: Any) -> None:
         runner = self.runner

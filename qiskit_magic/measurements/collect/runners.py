@@ -69,6 +69,18 @@ class Runner:
         return basic or self.runs_on_aer or self.family == "statevector"
 
     @property
+    def is_ideal(self) -> bool:
+        """Whether it is known to simulate without noise."""
+        if self.runs_on_aer:
+            return self.is_aer and self.noise_model is None
+        return self.is_simulated
+
+    @property
+    def twirls_readout(self) -> bool:
+        """Whether it inverts bits at random before it reads them, and back again after."""
+        return option(self.core, "options.twirling.enable_measure") is True
+
+    @property
     def is_gaussian(self) -> bool:
         """Whether it is an Estimator that adds independent normal noise to exact values."""
         return self.kind == "estimator" and self.family in ("statevector", "aer")
@@ -78,8 +90,8 @@ class Runner:
         """Whether it is a runtime primitive that rewrites circuits in random frames."""
         if self.family != "runtime":
             return False
-        flags = (option(self.core, f"options.twirling.enable_{x}") for x in ("gates", "measure"))
-        return self.kind == "estimator" or True in flags
+        gates = option(self.core, "options.twirling.enable_gates") is True
+        return self.kind == "estimator" or gates or self.twirls_readout
 
     @property
     def extrapolates(self) -> bool:

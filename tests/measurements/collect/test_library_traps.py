@@ -66,7 +66,9 @@ def test_level_one_deletes_gates_that_carry_noise():
     assert sizes == [3, 0]
 
 
-@pytest.mark.parametrize(("letter", "axis"), [*zip("XYZ0", "XYZZ", strict=True), ("1", "-Z")])
+@pytest.mark.parametrize(
+    ("letter", "axis"), [*zip("XYZ0xyz1", [*"XYZZ", "-X", "-Y", "-Z", "-Z"], strict=True)]
+)
 def test_the_angles_measure_their_axis(letter, axis):
     circuit = QuantumCircuit(1)
     for angle in _ANGLES[letter]:

@@ -169,10 +169,10 @@ def test_copies_from_a_hidden_seed_are_refused_and_left_out():
 
 
 def test_copies_are_seen_across_a_resumed_run():
-    first = collect_measurements(ghz_t(1), Scripted(seed=3), shots=200, paulis="X")
+    first = collect_measurements(ghz_t(1), Scripted(seed=3), shots=600, paulis="X")
     with pytest.raises(RunError, match="same random numbers") as caught:
-        collect_measurements(ghz_t(1), Scripted(seed=3), shots=400, paulis="X", resume=first)
-    assert caught.value.measurements.shots == {"X": 200}
+        collect_measurements(ghz_t(1), Scripted(seed=3), shots=1200, paulis="X", resume=first)
+    assert caught.value.measurements.shots == {"X": 600}
 
 
 def test_shots_that_rightly_agree_are_no_copies():
