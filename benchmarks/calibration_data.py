@@ -6,6 +6,7 @@ the analysis.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from itertools import product
@@ -132,6 +133,20 @@ def sample_counts(
         )
         for basis in bases or labels(width(rho), "XYZ")
     }
+
+
+def sample_balanced(
+    rho: Matrix,
+    shots: int,
+    rng: Generator,
+    readout: Sequence[Matrix],
+    bases: Sequence[str] | None = None,
+) -> Measurements:
+    """Read half of the shots with every bit inverted, as the package does on a noisy device."""
+    inverted = [matrix[::-1, ::-1] for matrix in readout]
+    halves = [sample_counts(rho, shots // 2, rng, bases, each) for each in (readout, inverted)]
+    counts = {b: dict(Counter(row) + Counter(halves[1][b])) for b, row in halves[0].items()}
+    return Measurements(counts, metadata={"balanced_readout": True})
 
 
 def sample_calibration(readout: Sequence[Matrix], shots: int, rng: Generator) -> ReadoutCalibration:

@@ -22,7 +22,7 @@ from .crossfit import ROUNDING, Excess, cross_fit, reconcile, splits_for
 from .guarantee import any_shots_margin
 from .options import Mask, check_options, pauli_mask
 from .programs import Plane, Programs, check_size
-from .readout import read_calibration
+from .readout import read_calibration, readout_balance
 from .results import AnyShotsBound, Estimate, MagicEstimate
 from .sources import FOLDS, Pool
 from .tables import table_sources
@@ -101,6 +101,7 @@ def analyze_measurements(
     counts = None
     if measurements.counts:
         readout = read_calibration(measurements.calibration if mitigated else None, width)
+        readout = replace(readout, balanced=readout_balance(measurements) is True)
         sources.append(counts := CountSource(measurements.counts, readout))
     pool = Pool(sources, exact, chosen)
     if paulis is not None:
@@ -182,6 +183,11 @@ def _decide_mitigation(measurements: Measurements, mitigate: bool | None) -> boo
         if mitigate:
             raise InputError(cause)
         warnings.warn(f"{cause}; the calibration was not used", MagicWarning, stacklevel=3)
+    elif readout_balance(measurements) is None:
+        raise InputError(
+            "these counts mix runs with and without balanced readout, which one calibration "
+            "cannot correct; analyse the runs apart, or pass mitigate=False"
+        )
     return bool(measurements.counts)
 
 

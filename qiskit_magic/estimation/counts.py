@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from ..errors import LimitError
 from ..polytope.paulis import Floats, Ints, pauli_index
-from .readout import Readout, apply_by_qubit, count_table
+from .readout import Readout, count_table
 from .sources import FOLDS, fold_sizes, smooth, split_counts
 
 # Past this many binomial draws, each basis is resampled fewer times and its resamples are
@@ -63,17 +63,17 @@ class CountSource:
         self._scores = readout.scores()
         self._sizes = fold_sizes(self.shots)
 
-        self.sums = self._pool(apply_by_qubit(self._scores, self.table))
+        self.sums = self._pool(self.table @ self._scores.T)
         self.weights = self._pool(self._sizes.T[:, :, None] * np.ones(self.table.shape[1]))
         self.taper = self.weights.sum(axis=0)
-        squares = apply_by_qubit(self._scores**2, np.full(2**num_qubits, 0.5**num_qubits))
+        squares = (self._scores**2).mean(axis=1)
         self.spread = self._pool(self.shots[:, None] * squares)
 
         self._calibration = None if readout.counts is None else readout.counts.reshape(-1, 2)
         if self._calibration is not None:
             self._calibration_sizes = fold_sizes(self._calibration.sum(axis=1))
             slopes = [
-                self._pool(apply_by_qubit(readout.derivative(qubit, prepared), self.table))
+                self._pool(self.table @ readout.derivative(qubit, prepared).T)
                 for qubit in range(num_qubits)
                 for prepared in (0, 1)
             ]
@@ -90,12 +90,12 @@ class CountSource:
     def shot_scores(self, forms: Floats, basis: int) -> Floats:
         """Return what one shot of each outcome in a basis adds to linear forms of the sums."""
         paulis = self._paulis[basis]
-        return apply_by_qubit(self._scores.swapaxes(1, 2), forms[..., paulis] * (paulis > 0))
+        return np.asarray(forms[..., paulis] * (paulis > 0) @ self._scores)
 
     def split(self, splits: int, rng: Generator) -> Floats:
         """Return the sums of independent folds."""
         folds = split_counts(self.table, self._sizes, splits, rng)
-        sums = self._pool(apply_by_qubit(self._scores, folds))
+        sums = self._pool(folds @ self._scores.T)
         if self._calibration is not None:
             # The calibration is split too, or a hyperplane could fit its noise and gain by it.
             wrong = split_counts(self._calibration, self._calibration_sizes, splits, rng)[..., 1]

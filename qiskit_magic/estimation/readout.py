@@ -3,6 +3,9 @@
 A qubit that reads 0 as 1 with probability e0, and 1 as 0 with e1, reports a sign s whose mean is
 (1 - e0 - e1) z + (e1 - e0). Scoring each shot with (s - e1 + e0) / (1 - e0 - e1) in place of s
 removes the error from every Pauli at once, and leaves the estimates linear in the shots.
+
+In balanced counts half of the shots were read with every bit inverted, which reverses each offset
+e1 - e0. The offsets then survive only in pairs, and the scores are no longer products.
 """
 
 from __future__ import annotations
@@ -10,13 +13,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from statistics import NormalDist
 
 import numpy as np
 
 from ..errors import InputError, MagicWarning
-from ..measurements.data import ReadoutCalibration
-from ..polytope.paulis import Floats, Ints
+from ..measurements.data import Measurements, ReadoutCalibration
+from ..polytope.paulis import Floats, Ints, walsh_hadamard
 from .sources import smooth
 
 # The calibration's noise is carried to first order, which needs a contrast well clear of zero.
@@ -31,10 +35,12 @@ class Readout:
     Attributes:
         flips: Shape (n, 2): the chance of a wrong reading, for prepared 0 and 1.
         counts: Shape (n, 2, 2): the right and wrong readings behind it. None if it is exact.
+        balanced: Whether the counts to be corrected are balanced.
     """
 
     flips: Floats
     counts: Ints | None = None
+    balanced: bool = False
 
     @property
     def contrast(self) -> Floats:
@@ -42,29 +48,27 @@ class Readout:
         return np.asarray(1 - self.flips.sum(axis=1))
 
     def scores(self) -> Floats:
-        """Return ``[qubit, is in the Pauli, bit read]``: the factors of a shot's score."""
-        scores = np.ones((len(self.flips), 2, 2))
-        offset = self.flips[:, 1:] - self.flips[:, :1]
-        scores[:, 1] = (np.array([1, -1]) - offset) / self.contrast[:, None]
-        return scores
+        """Return ``[subset of qubits, outcome]``: a shot's estimate of the subset's parity."""
+        return walsh_hadamard(np.linalg.inv(self._response(self._factors())))
 
     def derivative(self, qubit: int, prepared: int) -> Floats:
-        """Return factors whose product is the derivative of a score by one flip probability."""
-        scores = self.scores()
-        scores[qubit, 0] = 0
-        scores[qubit, 1] = (scores[qubit, 1] + 1 - 2 * prepared) / self.contrast[qubit]
-        return scores
+        """Return the derivative of the scores by one flip probability."""
+        factors = self._factors()
+        inverse = np.linalg.inv(self._response(factors))
+        factors[qubit] = [[0, 0], [2 * prepared - 1, -1]]
+        return walsh_hadamard(-inverse @ self._response(factors) @ inverse)
 
+    def _factors(self) -> Floats:
+        """Return, for each qubit, the matrix that takes (1, z) to the means of (1, s)."""
+        factors = np.tile(np.eye(2), (len(self.flips), 1, 1))
+        factors[:, 1, 0], factors[:, 1, 1] = self.flips[:, 1] - self.flips[:, 0], self.contrast
+        return factors
 
-def apply_by_qubit(matrices: Floats, values: Floats | Ints) -> Floats:
-    """Apply one 2x2 matrix to each bit of the last axis, qubit 0 to the lowest."""
-    out = np.array(values, dtype=float, order="C")
-    for qubit, ((a, b), (c, d)) in enumerate(matrices):
-        pairs = out.reshape(-1, 2, 1 << qubit)
-        low = a * pairs[:, 0] + b * pairs[:, 1]
-        pairs[:, 1] = c * pairs[:, 0] + d * pairs[:, 1]
-        pairs[:, 0] = low
-    return out
+    def _response(self, factors: Floats) -> Floats:
+        """Return the matrix that takes the true parities of all subsets to those that are read."""
+        signs = (1, -1) if self.balanced else (1,)
+        halves = [reduce(np.kron, factors[::-1] * [[1, 1], [sign, 1]]) for sign in signs]
+        return np.asarray(np.mean(halves, axis=0))
 
 
 def count_table(counts: Mapping[str, Mapping[str, int]], num_qubits: int) -> Ints:
@@ -73,6 +77,12 @@ def count_table(counts: Mapping[str, Mapping[str, int]], num_qubits: int) -> Int
     for row, outcomes in zip(table, counts.values(), strict=True):
         row[[int(outcome, 2) for outcome in outcomes]] = list(outcomes.values())
     return table
+
+
+def readout_balance(measurements: Measurements) -> bool | None:
+    """Return whether the counts are balanced, or None if only some merged runs were."""
+    flag = measurements.metadata.get("balanced_readout", False)
+    return flag if isinstance(flag, bool) else None
 
 
 def read_calibration(calibration: ReadoutCalibration | None, num_qubits: int) -> Readout:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..geometry.terms import sum_text
 from ..quantifiers.report import Rows, counted
+from .readout import readout_balance
 
 if TYPE_CHECKING:
     from ..geometry.hyperplane import Hyperplane
@@ -74,6 +75,16 @@ def _verdict(is_magic: bool) -> str:
     return "magic" if is_magic else "magic not shown"
 
 
+def _readout(result: MagicEstimate) -> str:
+    if result.mitigated:
+        return "mitigated"
+    if not result.measurements.counts:
+        return "not mitigated by this analysis"
+    if readout_balance(result.measurements):
+        return "not mitigated; balanced between 0 and 1"
+    return "not mitigated" + "; unequal errors for 0 and 1 can look like magic" * result.is_magic
+
+
 def estimate_rows(estimate: Estimate) -> tuple[str, Rows]:
     """Summarise M or W by itself."""
     rows = [
@@ -107,7 +118,7 @@ def summary_rows(result: MagicEstimate) -> tuple[str, Rows]:
         ("W", _numbers(result.witness)),
         ("noise threshold", _noise_threshold(result)),
         ("hyperplane", inequality(result.monotone.hyperplane)),
-        ("readout", "mitigated" if result.mitigated else "not mitigated by this analysis"),
+        ("readout", _readout(result)),
         ("intervals cover", _SCOPE),
     ]
     if result.is_lower_bound:

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,3 +71,21 @@ def test_a_wrong_hyperplane_spoils_only_its_own_bound():
     assert result.is_magic
     assert not result.any_shots_bound.is_magic
     assert result.any_shots_bound.p_value == 1
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_the_allowance_for_the_calibration_covers_its_true_bias(balanced):
+    rng, readout = np.random.default_rng(0), [simulate.confusion(0.02, 0.2)] * 2
+    rho, plane = simulate.projector([1, 0, 0, 0]), Plane(np.eye(16)[[3, 12, 15]].sum(axis=0), 3.0)
+    counts = (
+        simulate.sample_balanced(rho, 10**12, rng, readout, ["ZZ"]).counts
+        if balanced
+        else simulate.sample_counts(rho, 10**12, rng, ["ZZ"], readout)
+    )
+    biases = []
+    for _ in range(100):
+        found = read_calibration(simulate.sample_calibration(readout, 2000, rng), 2)
+        source = CountSource(counts, replace(found, balanced=balanced))
+        value, margin, _ = any_shots_margin(source, plane, 0.95)
+        biases.append((value - 3) / margin)
+    assert 0.03 < max(biases) < 1

@@ -4,7 +4,7 @@ import pytest
 from benchmarks import calibration_data as simulate
 from qiskit_magic import InputError, MagicWarning, Measurements, analyze_measurements
 from qiskit_magic.estimation.counts import CountSource
-from qiskit_magic.estimation.readout import Readout, apply_by_qubit
+from qiskit_magic.estimation.readout import Readout
 
 READOUT = [simulate.confusion(0.02, 0.15), simulate.confusion(0.08, 0.03)]
 STATE = simulate.projector([1, 1, 1, 1j])
@@ -21,14 +21,36 @@ def test_scores_recover_every_pauli():
     assert source.sums[1:] / source.weights.sum(axis=0)[1:] == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("balanced", [False, True])
 @pytest.mark.parametrize(("qubit", "prepared"), [(0, 0), (0, 1), (1, 0), (1, 1)])
-def test_derivatives_match_differences(qubit, prepared):
-    flips, counts = np.array([[0.02, 0.15], [0.08, 0.03]]), np.array([5, 1, 7, 3])
+def test_derivatives_match_differences(qubit, prepared, balanced):
+    flips = np.array([[0.02, 0.15], [0.08, 0.03]])
     moved = flips.copy()
     moved[qubit, prepared] += 1e-7
-    after, before = (apply_by_qubit(Readout(each).scores(), counts) for each in (moved, flips))
-    slope = apply_by_qubit(Readout(flips).derivative(qubit, prepared), counts)
-    assert slope == pytest.approx((after - before) / 1e-7, abs=1e-4)
+    after, before = (Readout(each, balanced=balanced) for each in (moved, flips))
+    difference = (after.scores() - before.scores()) / 1e-7
+    assert before.derivative(qubit, prepared) == pytest.approx(difference, abs=1e-5)
+
+
+def test_balanced_counts_are_corrected_exactly():
+    rng, readout = np.random.default_rng(0), [*READOUT, simulate.confusion(0.01, 0.2)]
+    rho, bases = simulate.random_pure(3, rng), [*simulate.labels(3, "XYZ"), "XIZ"]
+    data = simulate.sample_balanced(rho, 10**12, rng, readout, bases)
+    result = analyze_measurements(data, calibration=readout, resamples=10)
+    expected = list(simulate.expectations(rho).values())
+    assert result.averages.values[1:] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_summary_tells_balanced_counts_from_others():
+    data = simulate.sample_balanced(STATE, 1000, np.random.default_rng(0), READOUT)
+    assert "not mitigated; balanced" in str(analyze_measurements(data))
+    assert "can look like magic" in str(analyze_measurements(data.counts))
+
+
+def test_partly_balanced_counts_are_not_mitigated():
+    data = Measurements(run(100), metadata={"balanced_readout": "partly"})
+    with pytest.raises(InputError, match="with and without balanced readout"):
+        analyze_measurements(data, calibration=READOUT)
 
 
 def test_given_matrices_restore_the_magic():
