@@ -57,9 +57,9 @@ def draw(studies: dict[str, Study], path: str) -> None:
     for ax, (title, study) in zip(axes.flat, studies.items(), strict=True):
         plot_study(study, ax=ax, title=title)
         ax.invert_xaxis()
-        ax.xaxis.set_major_formatter(lambda strength, _: f"{1 - strength:.1f}")
+        ax.xaxis.set_major_formatter(lambda strength, _: f"{abs(1 - strength):.1f}")
         ax.set_xlabel("μ")
-        if study["witness"].max() > 5:
+        if study["witness"].max() > 10:
             ax.set_yscale("log")
             ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
             ax.yaxis.set_major_formatter("{x:g}")

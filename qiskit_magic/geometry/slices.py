@@ -1,11 +1,11 @@
-"""Where a plane through the maximally mixed state cuts the polytope."""
+"""The polytope in few dimensions: a flat slice through it, and its shadow."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..polytope import Program, solve
-from ..polytope.paulis import Floats
+from ..polytope import Program, all_states, overlaps, solve
+from ..polytope.paulis import Floats, qubit_count
 
 #: How far the true outline may lie outside the one that is returned, as a fraction of its size.
 ACCURACY = 2e-3
@@ -47,3 +47,25 @@ def outline(plane: Floats, through: Floats) -> Floats:
     angles = np.arctan2(through[1], through[0]) + np.arange(4) * np.pi / 2
     contacts = [contact(np.array([np.cos(angle), np.sin(angle)])) for angle in angles]
     return np.array([p for i in range(4) for p in between(contacts[i], contacts[(i + 1) % 4])])
+
+
+def shadow(operators: Floats) -> tuple[Floats, Floats]:
+    """Return the range of three independent operators' expectation values on the polytope.
+
+    Args:
+        operators: Their coefficients, of shape (3, 4^n). Every stabilizer state is visited.
+
+    Returns:
+        The surface as triangles, of shape (t, 3, 3), and its true edges, of shape (e, 2, 3).
+    """
+    from scipy.spatial import ConvexHull
+
+    states = np.concatenate(list(all_states(qubit_count(operators[0]))))
+    points = np.column_stack([a[0] + overlaps(states, a) for a in operators])
+    hull = ConvexHull(points)
+    edges = [
+        np.delete(hull.simplices[i], k)
+        for (i, k), j in np.ndenumerate(hull.neighbors)
+        if i < j and not np.allclose(hull.equations[i], hull.equations[j])
+    ]
+    return points[hull.simplices], points[np.array(edges)]

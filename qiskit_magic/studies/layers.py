@@ -44,7 +44,8 @@ def magic_by_layer(
     Args:
         circuit: The circuit. If it was transpiled, its layout is followed.
         layers: ``"depth"`` puts each instruction in the earliest layer that its wires and the
-            barriers allow. ``"barriers"`` ends a layer at each barrier, on the qubits that it spans.
+            barriers allow. ``"barriers"`` ends a layer at each barrier, on the qubits that it
+            spans.
         quantities: As for :func:`sweep_noise`.
         qubits: The qubits to keep, in order.
         noise_model: An Aer noise model for the circuit.

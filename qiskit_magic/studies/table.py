@@ -161,7 +161,8 @@ def by_quantity(results: Any) -> dict[str, Any]:
                 "expected a MagicEstimate, or results of magic_monotone, magic_witness or "
                 f"robustness_of_magic, not a {type(result).__name__}"
             )
-        found[names[result.name]] = result
+        if found.setdefault(names[result.name], result) is not result:
+            raise InputError(f"there are two results for the {result.name} of one state")
     if not found:
         raise InputError("there are no results")
     return found

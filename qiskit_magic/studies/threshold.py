@@ -138,7 +138,8 @@ def noise_threshold(
     limits = Solver("monotone", tol, time_limit, progress, executor, allow_long).limits
     noisy = NoisyState(state, noise, qubits, noise_model, limits)
     safe = MONOTONE_UP_TO.get(noisy.name or "")
-    ends = checked_values((0.0, safe or 1.0) if between is None else between)
+    between = (0.0, safe or 1.0) if between is None else between
+    ends = checked_values(between) if np.iterable(between) else []
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise InputError(f"between must be a lower and a higher strength, not {between!r}")
     noisy.check(ends)

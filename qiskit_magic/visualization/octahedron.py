@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from numbers import Number, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..geometry.terms import sum_text
 from ..polytope.paulis import Floats
 from . import canvas
 from .canvas import Size
-from .subjects import hyperplane_of, point_of
+from .subjects import as_list, hyperplane_of, point_of
 
 _ELEVATION = 18
 # From these, no two corners hide each other.
@@ -53,7 +53,7 @@ def plot_octahedron(
     Raises:
         InputError: If a state or the hyperplane is not of one qubit, or a Pauli is unknown.
     """
-    given = [] if state is None else state if _is_several(state) else [state]
+    given = as_list(state)
     points = np.array([point_of(each, 1, "the octahedron")[1:] for each in given]).reshape(-1, 3)
     if scale is not None and not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
         raise InputError(f"scale must be a positive number, not {scale!r}")
@@ -84,17 +84,6 @@ def plot_octahedron(
     space.set_axis_off()
     canvas.legend_below(space, 2, gap=0)
     return canvas.finish(space, title)
-
-
-def _is_several(state: Any) -> bool:
-    """Tell a list of states from a ket or a matrix that is written as a list."""
-    if not isinstance(state, list | tuple):
-        return False
-    if not state or isinstance(state[0], Number):
-        return not state
-    first = state[0]
-    is_row = isinstance(first, list | tuple) and all(isinstance(x, Number) for x in first)
-    return not is_row or len(state) != 2
 
 
 def _draw_sphere(ax: Any, reach: float) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Number
 from typing import Any
 
 from ..errors import InputError, LimitError
@@ -41,3 +42,15 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
             "shows what is known"
         )
     return vector.values
+
+
+def as_list(states: Any) -> list[Any]:
+    """Return none, one or several states as a list. A ket or a matrix in lists is one state."""
+
+    def is_row(item: Any) -> bool:
+        return isinstance(item, list | tuple) and all(isinstance(x, Number) for x in item)
+
+    if not isinstance(states, list | tuple):
+        return [] if states is None else [states]
+    is_matrix = all(is_row(row) and len(row) == len(states) for row in states)
+    return [states] if states and (is_row(states) or is_matrix) else list(states)

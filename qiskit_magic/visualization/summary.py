@@ -65,6 +65,8 @@ def plot_summary(results: Any, *, figsize: Size = None, title: str | None = None
         figure.axes[0].set_title(", ".join(map(headline, found.values())), fontsize="medium")
         verdict = verdict_text(first)
 
+    if first.is_lower_bound if measured else first.is_partial:
+        verdict += " (Paulis are missing, so the values are lower bounds)"
     right = figure.add_subplot(grid[-1])
     try:
         plot_hyperplane(first, ax=right)
