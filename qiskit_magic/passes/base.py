@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.dagcircuit import DAGCircuit
@@ -79,13 +79,9 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
         dag.metadata = {**(dag.metadata or {}), name: plain}  # The old dictionary is the input's.
 
 
-@overload
-def run_passes(passes: Task | Sequence[Task], circuits: QuantumCircuit) -> PropertySet: ...
-@overload
 def run_passes(
-    passes: Task | Sequence[Task], circuits: Sequence[QuantumCircuit]
-) -> list[PropertySet]: ...
-def run_passes(passes: Any, circuits: Any) -> PropertySet | list[PropertySet]:
+    passes: Task | Sequence[Task], circuits: QuantumCircuit | Sequence[QuantumCircuit]
+) -> Any:
     """Run analysis passes on one circuit or several, and return what they found.
 
     A transpiled circuit's layout is followed. Unlike ``PassManager.run``, this keeps the whole

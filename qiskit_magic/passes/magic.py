@@ -59,7 +59,7 @@ class _MagicPass(StatePass):
         super().__init__(qubits)
         check_options(tol, time_limit)
         self._noise_model, self._runner, self._progress = noise_model, runner, progress
-        self._limits = {"time_limit": time_limit, "allow_long": allow_long}
+        self._limits: dict[str, Any] = {"time_limit": time_limit, "allow_long": allow_long}
         self._solver = {"tol": tol, "executor": executor, "verdict_only": verdict_only}
         self._experiment = options | ({} if shots is None else {"shots": shots})
         if self._experiment:
@@ -119,7 +119,9 @@ class _MagicPass(StatePass):
         if work is not None and _same(work.options, options):
             return work.result
         # Resuming a finished run takes no shots, and analyses them with this pass's options.
-        again = {} if work is None else {"resume": work.data, "save": None, "jobs": ()}
+        again: dict[str, Any] = (
+            {} if work is None else {"resume": work.data, "save": None, "jobs": ()}
+        )
         result = estimation.estimate_magic(
             circuit, qubits=qubits, progress=self._progress, **(options | again)
         )

@@ -12,12 +12,11 @@ from typing import Any
 
 from ...errors import InputError
 from ..checks import shown
-from ..data import Counts, Measurements, ReadoutCalibration, ValueTable, add_counts
+from ..data import BALANCED, Counts, Measurements, ReadoutCalibration, ValueTable, add_counts
 from .bases import is_calibration
 from .jobs import Request
 from .outcomes import Row, repeats
 
-BALANCED = "balanced_readout"
 COPIES = (
     "the runner gave several circuits the same random numbers, so their shots are not "
     "independent and no error bar would hold"

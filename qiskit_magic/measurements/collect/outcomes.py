@@ -40,7 +40,7 @@ def sampler_rows(pub_results: Iterable[Any], register: str, settings: Sequence[s
     """Read Sampler results that hold one row of shots for each setting."""
     shots = []
     for pub_result in pub_results:
-        bits = getattr(pub_result.data, register, None)
+        bits: Any = getattr(pub_result.data, register, None)
         if getattr(bits, "num_bits", None) != len(settings[0]):
             raise InputError(
                 f"the result has no {len(settings[0])}-bit register {shown(register)}; "

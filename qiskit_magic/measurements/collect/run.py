@@ -17,7 +17,7 @@ from qiskit.primitives import PrimitiveJob
 from ...errors import InputError, MagicWarning
 from ...progress import Progress, progress_bar
 from ..checks import shown
-from ..data import Measurements
+from ..data import BALANCED, Measurements
 from . import bases, journal, outcomes
 from .failure import keeping_shots
 from .jobs import BATCHES, Request, Sender
@@ -170,7 +170,7 @@ class Run:
         if runner.kind == "estimator":
             return False
         if data is not None:
-            return bool(data.metadata.get(journal.BALANCED))
+            return bool(data.metadata.get(BALANCED))
         # Twirled counts are balanced in any case, and a calibration must be told so.
         return runner.twirls_readout or not (corrected or runner.is_ideal)
 
@@ -308,7 +308,8 @@ class Run:
         del self._live[job_id]
 
     def _record(self, job_id: str, request: Request, result: Any) -> None:
-        rotations, settings, failed = self._sender.rotations, request.settings, []
+        rotations, settings = self._sender.rotations, request.settings
+        failed: list[str] = []
         if rotations is None:
             tables = {
                 batch: outcomes.estimator_table(

@@ -111,7 +111,7 @@ class Runner:
     @property
     def noise_model(self) -> Any:
         """The Aer noise model that the user set, if any. A fake device's own is not counted."""
-        model = self.simulator_option("noise_model") if self.is_aer else None
+        model: Any = self.simulator_option("noise_model") if self.is_aer else None
         return model if hasattr(model, "is_ideal") and not model.is_ideal() else None
 
     @property
