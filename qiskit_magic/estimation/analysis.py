@@ -18,9 +18,10 @@ from ..polytope.paulis import pauli_label, qubit_count
 from ..progress import progress_bar
 from ..states.vector import PauliVector
 from .counts import CountSource
-from .crossfit import ROUNDING, Excess, cross_fit, reconcile, splits_for
+from .crossfit import Excess, cross_fit, reconcile, splits_for
 from .guarantee import any_shots_margin
 from .options import Mask, check_options, pauli_mask
+from .physical import impossibility
 from .programs import Plane, Programs, check_size
 from .readout import read_calibration, readout_balance
 from .results import AnyShotsBound, Estimate, MagicEstimate
@@ -33,8 +34,6 @@ if TYPE_CHECKING:
 # Mixed into the seed, so that data simulated from the same seed share no noise with the folds.
 _STREAM = 0x6D61676963
 _NAMED = 4
-_SUSPECTS = 16
-_IMPOSSIBLE_IN_ERRORS = 4.5
 
 
 def analyze_measurements(
@@ -118,6 +117,7 @@ def analyze_measurements(
         monotone, witness, p_value = cross_fit(
             pool, programs, plane, splits, confidence, resamples, rng, lambda: bar.advance(1)
         )
+    impossible = impossibility(pool, monotone, rng)
     monotone, witness = reconcile(monotone, witness, width)
 
     bound = None if fixed is None else _any_shots_bound(counts, fixed, confidence)
@@ -132,7 +132,7 @@ def analyze_measurements(
         )
     elif programs.stalled:
         notes.append("Rounding stopped the solver early. The intervals hold; the values err low.")
-    if impossible := _impossible_average(pool, rng):
+    if impossible:
         warnings.warn(impossible, MagicWarning, stacklevel=2)
         notes.append(impossible)
 
@@ -189,24 +189,6 @@ def _decide_mitigation(measurements: Measurements, mitigate: bool | None) -> boo
             "cannot correct; analyse the runs apart, or pass mitigate=False"
         )
     return bool(measurements.counts)
-
-
-def _impossible_average(pool: Pool, rng: np.random.Generator) -> str | None:
-    """Describe an average that lies outside [-1, 1] by more than its error explains."""
-    sizes = abs(pool.values)
-    suspects = [k for k in np.argsort(-sizes)[:_SUSPECTS] if sizes[k] > 1 + ROUNDING]
-    if not suspects:
-        return None
-    forms = (np.array(suspects)[:, None] == np.arange(sizes.size)) * 1.0
-    _, errors = pool.resample(np.empty((0, FOLDS, sizes.size)), forms, 200, rng)
-    for index, error in zip(suspects, errors.std(axis=0), strict=True):
-        if sizes[index] - 1 > _IMPOSSIBLE_IN_ERRORS * error:
-            return (
-                f"No state has {pauli_label(index, qubit_count(sizes))} = "
-                f"{pool.values[index]:.7g} ± {error:.1g}. The excess counts as magic, so check "
-                "the readout correction and the stated errors before quoting this result."
-            )
-    return None
 
 
 def _require(wanted: Mask, known: Mask, what: str) -> None:

@@ -33,7 +33,7 @@ _SCALINGS = (Plane.for_monotone, Plane.for_witness)
 
 @dataclass(frozen=True)
 class Excess:
-    """An estimate of M - 1 or of W, before it is clamped at 0."""
+    """An estimate of M - 1 or of W, before it is clamped at 0. ``plane`` averages ``fitted``."""
 
     low: float
     value: float
@@ -41,6 +41,7 @@ class Excess:
     plug_in: float
     samples: Floats
     plane: Plane
+    fitted: list[Plane]
 
 
 def splits_for(num_qubits: int) -> int:
@@ -114,6 +115,7 @@ def cross_fit(
                 plug_in=lower,
                 samples=value + errors[which],
                 plane=_SCALINGS[which](_average(fitted[which], programs)),
+                fitted=fitted[which],
             )
         )
     advance()

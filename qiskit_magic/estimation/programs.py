@@ -66,7 +66,9 @@ def check_size(known: Mask, time_limit: float | None = None, allow_long: bool = 
         InputError: The time limit is not a positive number.
         LimitError: The program has seven or eight qubits, and the user has not opted in.
     """
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+    if time_limit is not None and not (
+        isinstance(time_limit, Real) and not isinstance(time_limit, bool) and time_limit > 0
+    ):
         raise InputError(f"time_limit must be a positive number, not {shown(time_limit)}")
     width, paulis = qubit_count(known), np.flatnonzero(known[1:]) + 1
     embedding = Embedding(paulis, paulis, np.ones(paulis.size), width)

@@ -50,7 +50,9 @@ def _numbers(estimate: Estimate) -> str:
     # The low end must not print as the threshold that it beats.
     scale = min(size for size in (high - low, 10 * (low - floor), 1) if size > 0)
     digits = 6 if high - low < 1e-5 else min(max(1 - math.floor(math.log10(scale)), 2), 6)
-    if high - low >= 1e-5:
+    if high == floor:
+        digits = 0
+    elif high - low >= 1e-5:
         low = math.floor(low * 10**digits) / 10**digits
         high = math.ceil(high * 10**digits) / 10**digits if math.isfinite(high) else high
     value, start, end = (f"{number:.{digits}f}" for number in (estimate.value, low, high))

@@ -159,6 +159,7 @@ def test_paulis_may_be_labels_in_the_data_s_order_or_qiskit_objects():
 
 @given(st.integers(0, 2**32))
 @settings(max_examples=10)
+@pytest.mark.filterwarnings("ignore:No state has")
 def test_a_narrowed_program_agrees_with_the_whole_one(seed):
     rng = np.random.default_rng(seed)
     span = {0}
@@ -236,11 +237,31 @@ def test_the_progress_bar_stays_off_standard_output(capsys):
     assert "analysis" in captured.err
 
 
+@pytest.mark.filterwarnings("ignore:No state has")
 def test_bases_that_disagree_are_reported():
     counts = counts_of(NOISY_T, 1000)
     counts["ZX"] = {"01": 500, "11": 500}
     with pytest.warns(MagicWarning, match="IX"):
         quick(counts)
+
+
+@pytest.mark.parametrize("qubits", [1, 2])
+def test_forgotten_basis_changes_are_reported(qubits):
+    rng, rho = (
+        np.random.default_rng(0),
+        simulate.whiten(simulate.projector(np.eye(2**qubits)[0]), 0.1),
+    )
+    in_z = (simulate.sample_counts(rho, 500, rng, ["Z" * qubits]) for _ in range(3**qubits))
+    counts = {b: c["Z" * qubits] for b, c in zip(simulate.labels(qubits, "XYZ"), in_z, strict=True)}
+    with pytest.warns(MagicWarning, match="No state has.*basis changes"):
+        assert quick(counts).notes
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("error", [0, 1e-4])
+def test_a_state_that_reaches_a_hyperplane_s_greatest_value_is_possible(error):
+    values = dict.fromkeys("XYZ", (3 ** (-0.5) + 2 * error, error))
+    assert quick(values).monotone.value == pytest.approx(3**0.5, abs=1e-3)
 
 
 def test_results_are_immutable_and_survive_pickling():
@@ -278,6 +299,7 @@ def test_the_summary_holds_what_a_paper_would_quote():
         ({"resamples": 10**9}, "resamples"),
         ({"seed": None}, "seed"),
         ({"time_limit": -1}, "time_limit"),
+        ({"time_limit": True}, "time_limit"),
         ({"paulis": ["XYZ"]}, "XYZ"),
         ({"paulis": ["II"]}, "identity"),
         ({"paulis": 3}, "list of labels"),

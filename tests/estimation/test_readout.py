@@ -117,4 +117,4 @@ def test_matrices_that_overcorrect_are_reported():
     counts = simulate.sample_counts(simulate.ghz(2), 10_000, np.random.default_rng(0))
     with pytest.warns(MagicWarning, match="No state has"):
         result = analyze_measurements(counts, calibration=READOUT)
-    assert "check the readout correction" in result.notes[0]
+    assert "readout correction" in result.notes[0]
