@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError, LimitError
 from ..geometry.hyperplane import Hyperplane
-from ..polytope import Control, support
+from ..polytope import Control, Stopped, support
 from ..polytope.paulis import MAX_QUBITS, Floats, from_masks
 from ..states.dense import DENSE_QUBITS
 from ..states.frame import FramedState
-from ..states.prepare import prepare_state, too_many_qubits
+from ..states.prepare import PreparedState, prepare_state
 from ..states.reduction import NEGLIGIBLE
-from .options import is_real
+from .options import Options, is_real
 
 
 def stabilizer_bound(
@@ -85,7 +85,7 @@ def stabilizer_norm(
 
     Raises:
         InputError: If the state or an argument is invalid.
-        LimitError: If more than 12 qubits are left after exact reductions.
+        LimitError: If too many qubits are left after exact reductions.
     """
     prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
     frame, core = prepared.reduced.frame, prepared.reduced.core
@@ -111,11 +111,12 @@ def stabilizer_renyi_entropy(
 
     Raises:
         InputError: If the state or an argument is invalid, or some Paulis are unknown.
-        LimitError: If more than 12 qubits are left after exact reductions.
+        LimitError: If too many qubits are left after exact reductions.
     """
     if not (is_real(alpha) and 0 <= alpha < math.inf):
         raise InputError(f"alpha must be a finite number, at least 0, not {alpha!r}")
-    core = _fully_known(state, qubits, noise_model, "entropy", DENSE_QUBITS).core
+    prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
+    core = _fully_known(prepared, "entropy").core
     squares = core[np.abs(core) > NEGLIGIBLE] ** 2
     shares, logs = squares / squares.sum(), np.log(squares)
     if alpha == 1:
@@ -129,6 +130,7 @@ def stabilizer_fidelity(
     *,
     qubits: Iterable[int] | None = None,
     noise_model: Any = None,
+    time_limit: float | None = None,
     executor: Executor | None = None,
     allow_long: bool = False,
 ) -> float:
@@ -141,32 +143,36 @@ def stabilizer_fidelity(
         state: Any state that :func:`magic_monotone` takes, with every Pauli known.
         qubits: The qubits to keep, in order. The others are traced out.
         noise_model: An Aer noise model under which to simulate a circuit.
+        time_limit: Seconds after which to give up.
         executor: A ``concurrent.futures.Executor`` for a scan of six or more qubits.
-        allow_long: Consent to a scan of eight qubits.
+        allow_long: Consent to a scan of eight qubits without a time limit.
 
     Returns:
         The fidelity.
 
     Raises:
         InputError: If the state or an argument is invalid, or some Paulis are unknown.
-        LimitError: If too many qubits are left after exact reductions.
+        LimitError: If too many qubits are left after exact reductions, or the time runs out.
     """
-    control = Control(executor=executor)
-    reduced = _fully_known(state, qubits, noise_model, "fidelity", MAX_QUBITS)
+    options = Options(time_limit=time_limit, allow_long=allow_long)
+    control = Control(time_limit, executor=executor)
+    prepared = prepare_state(
+        state, qubits=qubits, noise_model=noise_model, time_limit=time_limit, allow_long=allow_long
+    )
+    reduced = _fully_known(prepared, "fidelity")
     width = len(reduced.frame.xs)
-    if width > MAX_QUBITS:
-        raise too_many_qubits(width)
-    if width == MAX_QUBITS and not allow_long:
+    if width >= MAX_QUBITS:  # one scan of seven qubits is short, unlike a solve
+        options.check_width(width)
+    try:
+        best = max(v[0] + (support(v, control) if width else 0) for v in reduced.sectors())
+    except Stopped:
         raise LimitError(
-            f"{width} qubits are left after exact reductions, which is a long scan; pass "
-            "allow_long=True to wait, or choose fewer with qubits="
-        )
-    best = max(v[0] + (support(v, control) if width else 0) for v in reduced.sectors())
+            "time_limit ran out before the scan for the stabilizer fidelity was done; raise it"
+        ) from None
     return math.ldexp(float(best), -width - reduced.frame.num_mixed)
 
 
-def _fully_known(state: Any, qubits: Any, noise_model: Any, what: str, limit: int) -> FramedState:
-    prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=limit)
+def _fully_known(prepared: PreparedState, what: str) -> FramedState:
     if prepared.known is not None:
         raise InputError(
             f"the stabilizer {what} needs every Pauli value, and some are unknown; give them all, "

@@ -1,7 +1,8 @@
 """The facet that a state violates most, from the facet of its core.
 
 If b - a is a facet on k qubits, its product with the projector onto a basis state of the other
-qubits is a facet on all of them: Okay, Zurel and Raussendorf, arXiv:2104.05822.
+qubits is a facet on all of them. Without the maximally mixed qubits in that projector, it is only
+a face.
 """
 
 from ..geometry import supporting_facet

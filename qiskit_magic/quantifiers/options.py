@@ -1,6 +1,5 @@
 """The options of a solve, and what its bounds must reach."""
 
-import math
 import reprlib
 from dataclasses import dataclass
 from numbers import Real
@@ -66,7 +65,7 @@ class Options:
         if width >= LONG_FROM and self.time_limit is None and not self.allow_long:
             raise LimitError(
                 f"{width} qubits are left after exact reductions, which is long work; pass "
-                "time_limit= for bounds, allow_long=True to wait, or choose fewer with qubits="
+                "time_limit=, or allow_long=True to wait, or choose fewer with qubits="
             )
 
     def satisfied(self, lower: float, upper: float, threshold: float, width: int) -> bool:
@@ -74,6 +73,12 @@ class Options:
         decided = verdict(lower, upper, threshold, self.tol) is not None
         if self.verdict_only and decided:
             return True
-        # On few qubits a step is cheap, so every printed decimal of a moderate value is made right.
-        gap = self.tol * (max(0.5, lower / 200) if width <= 4 else max(1.0, lower))
-        return math.isfinite(upper) and upper - lower <= (gap if decided else gap / 100)
+        # On few qubits a step is cheap, so the printed decimals of a moderate value are made right.
+        gap = self.tol * max(1.0, lower)
+        if width <= 3:
+            gap /= 1000
+        elif width == 4:
+            gap = self.tol * max(0.5, lower / 200)
+        if not decided:
+            gap /= 100
+        return upper - lower <= max(gap, _FINEST_TOL * max(1.0, lower) / 2)

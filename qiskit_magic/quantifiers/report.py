@@ -105,15 +105,16 @@ def hyperplane_text(result: MagicResult) -> str:
     if size > 4**8 or result.num_qubits > _WIDEST_LABEL:
         return f"{count_text(size)} term{'s' * (size != 1)} on {result.num_qubits:,} qubits"
     hyperplane = result.hyperplane
-    return f"<{sum_text(hyperplane.terms, _SHOWN_TERMS)}> <= {hyperplane.bound:.6g}"
+    terms = {label: float(f"{value:.3g}") for label, value in hyperplane.terms.items()}
+    return f"{sum_text(terms, _SHOWN_TERMS)} <= {hyperplane.bound:.6g}"
 
 
 def summary(result: MagicResult) -> tuple[str, Rows]:
     """Summarise a result."""
     rows = [("verdict", verdict_text(result)), ("proven bounds", bounds_text(result))]
     if result.is_magic and (threshold := getattr(result, "noise_threshold", None)):
-        share = _rounded(100 * threshold, 4, ROUND_FLOOR)
-        more = " or more" * (result.is_partial or not result.converged)
+        share = _rounded(min(99.99, 100 * threshold), 4, ROUND_FLOOR)
+        more = " or more" * (result.is_partial or not result.converged or threshold > 0.9999)
         rows.append(("noise threshold", f"{share}%{more} of white noise"))
     if result.is_magic:
         rows.append(("hyperplane", hyperplane_text(result)))

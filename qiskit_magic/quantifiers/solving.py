@@ -54,7 +54,8 @@ def quantify(
     control = Control(options.time_limit, executor=executor)
     with progress_bar(progress, "magic") as bar:
         problem = pose(quantity, state, qubits, noise_model, options)
-        result = run(problem, options, control, bar, start)
+        quick = not progress and problem.width <= 4 and len(problem.programs) <= 1
+        result = run(problem, options, control, None if quick else bar, start)
     warn_if_unfinished([result])
     return result
 
@@ -104,15 +105,15 @@ def run(
     def done(number: int, lower: float, upper: float) -> bool:
         # This program has done its share if the same gap in all later ones would be enough.
         lowers[number], uppers[number] = lower, upper
-        hoped = uppers.copy()
-        hoped[number + 1 :] = np.minimum(uppers, lowers + (upper - lower))[number + 1 :]
+        hoped = np.minimum(uppers, lowers + (upper - lower))
+        hoped[: number + 1] = uppers[: number + 1]
         return options.satisfied(*problem.combine(lowers, hoped), threshold, width)
 
     stop = "interrupted"
     with suppress(KeyboardInterrupt):
         show()
         for number, program in enumerate(problem.programs):
-            control.on_bounds = partial(note, number)
+            control.on_bounds = partial(note, number) if bar else None
             proofs[number] = proof = solve(
                 program,
                 tol=options.tol,

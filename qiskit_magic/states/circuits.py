@@ -10,18 +10,21 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford
 
 from ..errors import InputError, LimitError
-from ..polytope import MAX_QUBITS
+from ..polytope.paulis import MAX_QUBITS, Floats
 from .averaging import average_state, check_average
 from .dense import DENSE_QUBITS, Complexes, apply_matrix, require_memory, to_paulis, width
-from .frame import FramedState, plain_frame
+from .frame import Coordinates, Frame, FramedState, plain_frame
+from .kets import ket_expectations
 from .lowering import lower
 from .near_clifford import TooMuchMagic, simulate_near_clifford
 from .steps import Step, Unitary, light_cone
+from .strings import from_index
 from .validation import TOLERANCE, checked_qubits, warn_user
 
 # A simulation that updates fewer numbers than this takes well under a second.
 _QUICK = 3e7
 _AER_FROM = 17
+_FEW_KEPT = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,14 @@ def simulate(
         else:
             if width(ket) <= 10:
                 return Simulated(FramedState(frame, to_paulis(ket)), first, cut)
+            if len(kept) <= _FEW_KEPT:
+                values = _few_values(frame, ket, len(kept), tick)
+                return Simulated(FramedState(plain_frame(len(kept)), values), first, cut)
+            if len(kept) == frame.num_qubits:
+                raise LimitError(
+                    f"{width(ket)} qubits are too many: that many are left after exact "
+                    f"reductions, and the limit is {MAX_QUBITS}; choose fewer with qubits="
+                )
     if len(kept) > (MAX_QUBITS if not patient else DENSE_QUBITS):
         _refuse_if_hopeless(steps, kept, len(wires), unitary, patient)
     if unitary:
@@ -121,6 +132,16 @@ def simulate(
     values = average_state(steps, kept, tick)
     values = values / _checked_trace(values[0] if np.isfinite(values).all() else np.nan)
     return Simulated(FramedState(plain_frame(len(kept)), values), first, cut)
+
+
+def _few_values(frame: Frame, ket: Complexes, count: int, tick: Callable[[], None]) -> Floats:
+    """Return the Pauli vector of a frame's first qubits, without writing out that of its core."""
+    locate, values = Coordinates(frame), np.zeros(4**count)
+    for index in range(len(values)):
+        tick()
+        if (string := locate(from_index(index))) is not None:
+            values[index] = ket_expectations(ket, [string])[0]
+    return values / values[0]
 
 
 def _fits_as_average(steps: Sequence[Step], kept: list[int]) -> bool:

@@ -31,9 +31,9 @@ def require_memory(size: int, what: str, way_out: str) -> None:
 
     free = psutil.virtual_memory().available
     if size > free:
-        needed = f"{size / 2**30:.3g} GB" if size < 2**70 else f"2^{size.bit_length() - 1} bytes"
+        needed = f"{size / 2**30:,.1f} GB" if size < 2**50 else f"2^{size.bit_length() - 1} bytes"
         raise LimitError(
-            f"{what} needs {needed} of memory, and {free / 2**30:.3g} GB are free; {way_out}"
+            f"{what} needs {needed} of memory, and {free / 2**30:,.1f} GB are free; {way_out}"
         )
 
 

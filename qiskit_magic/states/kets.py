@@ -12,6 +12,8 @@ from .frame import Frame, plain_frame
 from .reduction import NEGLIGIBLE
 from .strings import String
 
+_BLOCK = 2**14
+
 
 def apply_string(ket: Complexes, string: String) -> Complexes:
     """Return a Pauli string times a ket. Nothing is rounded."""
@@ -98,6 +100,11 @@ def shrink(ket: Complexes, max_core: int) -> tuple[Frame, Complexes, float]:
         The frame, the core's ket, and a bound on the norm of the part that was projected away.
     """
     frame, lost = plain_frame(width(ket)), 0.0
+    if len(ket) > 4 * _BLOCK:
+        # Fixing some qubits' values never enlarges the core, so one block can show it is too large.
+        block = ket.reshape(-1, _BLOCK)[np.abs(ket).argmax() // _BLOCK]
+        if width(shrink(block / np.linalg.norm(block), max_core)[1]) > max_core:
+            return frame, ket, lost
     while len(ket) > 1 and not has_too_many_magnitudes(ket, max_core):
         stabilizer = _find_stabilizer(ket, max_core)
         if stabilizer is None:

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, LimitError, ProofError
-from ..polytope import MAX_QUBITS
-from ..polytope.paulis import Floats, pauli_label
+from ..polytope.paulis import MAX_QUBITS, Floats, pauli_label
 from . import strings as st
 from .dense import (
     DENSE_QUBITS,
@@ -151,7 +150,7 @@ def prepare_state(
                 kept = checked_qubits(qubits, state.num_qubits)
             else:
                 kept = circuits.physical_qubits(state, qubits)
-            patient = allow_long or time_limit is not None or max_core > MAX_QUBITS
+            patient = allow_long or time_limit is not None or len(kept) <= max_core
             done = circuits.simulate(
                 state, kept, noise_model, patient=patient, time_limit=time_limit, warn=warn
             )

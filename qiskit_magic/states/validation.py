@@ -14,6 +14,8 @@ from .dense import Complexes
 
 # How far a norm, a trace or a symmetry may be off. Single-precision input passes.
 TOLERANCE = 1e-6
+# Noise and mitigation can push a value past 1, but not this far.
+_ABSURD = 1e6
 
 _KINDS = (
     "a state is a DensityMatrix, Statevector, StabilizerState, QuantumCircuit, PauliVector, "
@@ -111,7 +113,9 @@ def checked_array(array: np.ndarray) -> Complexes:
 
 
 def warn_if_negative(matrix: Complexes) -> None:
-    """Warn about a Hermitian matrix with negative eigenvalues."""
+    """Warn about a Hermitian matrix with negative eigenvalues, or refuse an absurd one."""
+    if not np.abs(matrix).max() <= _ABSURD:
+        raise InputError(f"the state has entries above {_ABSURD:g}; no state has any above 1")
     try:
         np.linalg.cholesky(matrix + TOLERANCE * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
@@ -144,6 +148,8 @@ def checked_terms(mapping: Mapping[Any, Any]) -> dict[str, float]:
                 f"the value of {shown} is not a number; counts and values with errors go to "
                 "analyze_measurements"
             )
+        if _ABSURD < abs(value) < np.inf:  # type: ignore[arg-type]
+            raise InputError(f"the value of {shown} is above {_ABSURD:g}; no state's is above 1")
         number = complex(value)  # type: ignore[call-overload]
         if not np.isfinite(number):
             raise InputError(f"the value of {shown} is NaN or infinite; leave out an unknown Pauli")

@@ -52,6 +52,8 @@ def test_scans_of_eight_qubits_need_consent():
         stabilizer_bound(SparsePauliOp.from_sparse_list(terms, 8))
     with pytest.raises(LimitError, match="allow_long=True"):
         stabilizer_fidelity(t_gates(8))
+    with pytest.raises(LimitError, match="time_limit ran out"):
+        stabilizer_fidelity(t_gates(8), time_limit=0)
 
 
 @pytest.mark.parametrize("shape", [*SHAPES[::2], (3, 0, 0, 0)], ids=str)

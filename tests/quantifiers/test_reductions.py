@@ -171,6 +171,17 @@ def test_rotations_anywhere_in_a_wide_clifford_circuit(seed):
             assert result.verify()
 
 
+def test_a_core_on_the_boundary_is_not_magnified_into_magic():
+    circuit = QuantumCircuit(40)
+    circuit.ry(1.1, 0)
+    circuit.h([1, 2])
+    circuit.ccz(0, 1, 2)
+    for function in THREE:
+        result = function(circuit, qubits=range(1, 40))
+        assert result.is_magic is False
+        assert result.converged
+
+
 def test_wide_stabilizer_states_have_no_magic():
     clifford = random_clifford(70, seed=2)
     for state in StabilizerState(clifford), clifford.to_circuit():

@@ -113,7 +113,9 @@ def test_the_summary():
     assert "no magic" in str(magic_monotone(whitened(t_gates(1), 0.5)))
     assert "may have more" in str(magic_monotone({"X": 0.7, "Y": 0.7}))
     assert "light cone" in magic_monotone(t_gates(3), qubits=[1]).reductions
-    assert len(str(magic_monotone(scrambled(t_gates(1, 60))))) < 400
+    wide = str(magic_monotone(scrambled(t_gates(1, 60))))
+    assert len(wide) < 400
+    assert "99.99% or more" in wide
 
 
 @pytest.mark.parametrize("options", [{"time_limit": 0}, {"tol": 0.2}, {"verdict_only": True}])

@@ -28,7 +28,7 @@ THREE = magic_monotone, magic_witness, robustness_of_magic
 ROOT = 2**0.5 - 1
 
 # The scale, W, the robustness and the stabilizer norm. The robustness of five and six T states is
-# from Hamaguchi, Hamada and Yoshioka, arXiv:2311.01362.
+# from RoM-handbook, arXiv:2311.01362.
 REFERENCE = {
     "T": (t_gates(1), 1.414214, 0.414214, 1.414214, 1.207107),
     "T2": (t_gates(2), 1.707107, 1.828427, 1.747547, 1.457107),

@@ -13,7 +13,23 @@ GATES = {
     for name, gate in get_standard_gate_name_mapping().items()
     if name not in ("measure", "reset", "delay", "global_phase")
 }
-CLIFFORDS = "h s sdg x y z sx sxdg cx cz cy swap iswap ecr dcx".split()
+CLIFFORDS = [
+    "h",
+    "s",
+    "sdg",
+    "x",
+    "y",
+    "z",
+    "sx",
+    "sxdg",
+    "cx",
+    "cz",
+    "cy",
+    "swap",
+    "iswap",
+    "ecr",
+    "dcx",
+]
 
 
 def add_gates(circuit, rng, count, names=tuple(GATES), qubits=None):

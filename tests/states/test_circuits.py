@@ -71,6 +71,20 @@ def test_near_clifford_circuits_against_the_state_vector(seed):
     assert_state(circuit, state, models.some_qubits(rng, 13, 7))
 
 
+def test_a_few_qubits_of_a_wide_circuit_with_many_rotations():
+    narrow = QuantumCircuit(13)
+    narrow.ry(0.3, range(12))
+    for qubit in range(12):
+        narrow.cx(qubit, qubit + 1)
+        narrow.sx(qubit)
+    # A detour puts all 40 qubits into the light cone.
+    wide, detour = QuantumCircuit(40).compose(narrow), random_clifford(40, seed=1).to_circuit()
+    wide = wide.compose(detour).compose(detour.inverse())
+    assert_state(wide, Statevector(narrow), [12, 3, 11])
+    with pytest.raises(LimitError, match="12 qubits are too many"):
+        prepare_state(wide, allow_long=True)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_wide_near_clifford_circuits_with_resets_and_measurements(seed):
     rng = np.random.default_rng(seed)

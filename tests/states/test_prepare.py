@@ -136,6 +136,8 @@ def test_a_wrong_reduction_is_caught():
         ({"X": 1, "XX": 0}, "differ in length"),
         ({"X": np.nan}, "NaN"),
         ({"X": 1j}, "complex"),
+        ({"X": 10**400}, "above 1"),
+        (PauliVector([1, 1e300, 0, 0]), "above 1"),
         ({"I": 0.5, "X": 0}, "trace"),
         ({"X": {"0": 5}}, "analyze_measurements"),
         ({"II": 1}, "no Pauli but the identity"),
@@ -160,6 +162,14 @@ def test_bad_qubits(qubits):
 def test_bad_pauli_vectors(values, message):
     with pytest.raises(InputError, match=message):
         PauliVector(values)
+
+
+def test_a_ket_is_refused_on_one_block_only_if_it_does_not_reduce():
+    phases = np.exp(0.25j * np.pi * np.bitwise_count(np.arange(2**17)))
+    with pytest.raises(LimitError, match="17 qubits are too many"):
+        prepare_state(phases / 2**8.5)
+    few = np.tile(phases[:256], 512) / 2**8.5
+    assert len(prepare_state(few).reduced.frame.stabilizers) == 9
 
 
 def test_too_many_qubits():
