@@ -1,0 +1,49 @@
+"""Each notebook runs from top to bottom, draws its pictures and shows the known values."""
+
+import re
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).resolve().parents[1]
+# The number of pictures, and what the printed text must hold.
+EXPECTED = {
+    "1_circuit": (1, [r"M = 2\.656854", r"M = 2\.2487, W = 1\.2487"]),
+    "2_noise_study": (3, [r"vanishes at noise strength between 0\.20"]),
+    "3_ibm_device": (1, [r"M = 2\.657", r"any-shots bound .*: magic \(", "magic shown: False"]),
+    "4_counts_file": (1, [r"M +1\.5\d, 95% interval", "Only 8 of the 15 Paulis"]),
+    "5_polytope": (3, ["22320 in all", r"value over bound = 2\.0000"]),
+    "6_paper_figures": (
+        3,
+        [
+            r"(bounds -3 and 1, 33 states.*\s+){4}",
+            r"\(a\).* monotone (0\.55)  witness \1  robustness \1  stabilizer_norm 0\.80",
+            r"\(b\).* monotone (0\.55)  witness \1  robustness \1  stabilizer_norm 0\.55",
+            r"\(c\).* monotone (0\.15)  witness \1  robustness \1  stabilizer_norm 0\.85",
+            r"\(d\).* monotone (0\.25)  witness \1  robustness \1  stabilizer_norm 0\.40",
+        ],
+    ),
+}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+def test_tutorial(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "store it without outputs"
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (folder := tmp_path / "tutorials").mkdir()
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel's own shows pictures.
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": folder}}).execute()
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [output.get("data", {}) for output in outputs]
+    text = "".join(output.get("text", "") for output in outputs)
+    text += "\n".join(data.get("text/plain", "") for data in shown)
+    pictures, patterns = EXPECTED[path.stem]
+    assert sum("image/png" in data for data in shown) == pictures
+    assert "MagicWarning" not in text
+    for pattern in patterns:
+        assert re.search(pattern, text), pattern
