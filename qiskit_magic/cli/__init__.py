@@ -4,7 +4,9 @@ Its modules import Qiskit, Aer and matplotlib only where a file or an option nee
 those imports take longer than the analysis of a small counts file.
 """
 
+import os
 import sys
+import threading
 from collections.abc import Sequence
 
 from ..errors import InputError
@@ -18,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command.
 
     Args:
-        argv: The arguments, without the program's name. The default is ``sys.argv[1:]``.
+        argv: The arguments, without the program's name. By default they are ``sys.argv[1:]``,
+            and Ctrl-C may end the process.
 
     Returns:
         The exit status: 0, 2 after bad input, 1 after any other failure, 130 after Ctrl-C, and
@@ -38,6 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return console.BAD_INPUT
     except KeyboardInterrupt:
         console.tell("interrupted", None, "stopped by Ctrl-C")
+        if argv is None and threading.active_count() > 1:
+            # All is written and saved, but Python would wait for the simulator's running job.
+            os._exit(console.INTERRUPTED)
         return console.INTERRUPTED
     except console.OutputError as error:
         if isinstance(error.__cause__, BrokenPipeError):

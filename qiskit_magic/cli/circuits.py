@@ -102,8 +102,9 @@ def _read_qpy(content: bytes) -> QuantumCircuit:
 
 
 def _read_qasm(source: Input) -> QuantumCircuit:
+    text = re.sub(r"\r\n?", "\n", source.content)
     # Comments go first: they may hold any letters, and words that look like statements.
-    text = _COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), source.content)
+    text = _COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)
     text = text.replace("\u00a0", " ").replace("\u2212", "-")
     bits = 0
     for match in _REGISTER.finditer(text):

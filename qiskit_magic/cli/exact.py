@@ -28,6 +28,7 @@ _DIRECT: dict[str, tuple[str, str, Any]] = {
     "fidelity": ("stabilizer_fidelity", "fidelity", direct.stabilizer_fidelity),
 }
 _QUANTIFIERS = _SOLVED | _DIRECT
+_TIMED = (*_SOLVED, "fidelity")
 _MEANINGS = {
     "norm": " (above 1 proves magic)",
     "entropy": " bits, of order 2 (a test of magic for pure states only)",
@@ -62,13 +63,13 @@ def solve_state(task: Task, kind: str, state: Any, **how: Any) -> Report:
     found: dict[str, Any] = {}
     interrupted = False
     for position, name in enumerate(names):
-        settings = given(options, "allow_long") if name == "fidelity" else {}
+        settings = given(options, "allow_long") if name in _TIMED else {}
         if name in _SOLVED:
-            settings = given(options, "tol", "allow_long", "verdict_only", "progress")
+            settings |= given(options, "tol", "verdict_only", "progress")
             settings["start"] = found.get("monotone")
-            if options.time_limit:  # An equal share of what is left, for each solve to come.
-                solves = sum(later in _SOLVED for later in names[position:])
-                settings["time_limit"] = max(deadline - time.monotonic(), 0) / solves
+        if name in _TIMED and options.time_limit:  # An equal share of what is left.
+            shares = sum(later in _TIMED for later in names[position:])
+            settings["time_limit"] = max(deadline - time.monotonic(), 0) / shares
         try:
             found[name] = _QUANTIFIERS[name][2](prepared, **settings)
         except (LimitError, KeyboardInterrupt) as error:
@@ -109,4 +110,4 @@ def _value_text(name: str, value: Any) -> str:
     if name in _DIRECT:
         return f"{value:{'.6f' if value >= 0.01 or value < 1e-15 else '.4g'}}{_MEANINGS[name]}"
     _, is_equal, number = report.headline(value).partition(" = ")
-    return f"{number}, " * bool(is_equal) + f"within {report.bounds_text(value)}"
+    return f"{number}, " * bool(is_equal) + f"bounds {report.bounds_text(value)}"

@@ -4,6 +4,7 @@ import os
 import random
 import tempfile
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -99,13 +100,11 @@ def _write(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> Repor
 
 
 def _take_shots(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> Report:
-    from qiskit_aer import AerSimulator
-
     from ..estimation.experiment import estimate_magic
     from .measured import analysis_options, report_estimate
 
     options = task.options
-    runner = AerSimulator.from_backend(device) if device else noise.simulator(options.noise or ())
+    runner = noise.simulator(circuit, options.noise or (), device)
     # Aer's seeds s and s + 1 share their random numbers, so neighbours are scattered.
     runner.set_options(seed_simulator=random.Random(options.seed or 0).randrange(2**30))
     settings = analysis_options(options, None) | given(options, "shots", "qubits", "resume")
@@ -117,9 +116,9 @@ def _take_shots(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> 
             raise
         if data.counts:
             if path is None or not path.exists():
-                handle, path = tempfile.mkstemp(prefix="qiskit-magic-", suffix=".json")
+                handle, name = tempfile.mkstemp(prefix="qiskit-magic-", suffix=".json")
                 os.close(handle)
-                data.save(path)
+                data.save(path := Path(name))
             task.warn(f"the finished shots are kept; go on with --save {str(path)!r} --resume")
         # The library's own message tells how to go on from Python.
         raise (error.__cause__ or error) from None

@@ -16,7 +16,7 @@ from ..measurements.text import MAX_BYTES, decode, read_bytes
 _NPY, _QPY = b"\x93NUMPY", b"QISKIT"
 # OpenQASM 3 may leave out its version line.
 _QASM = re.compile(
-    r"""(?:\s++|//[^\n]*+|/\*(?s:.*?)\*/)*+"""
+    r"""(?:\s++|//[^\r\n]*+|/\*(?s:.*?)\*/)*+"""
     r"""(?:(?i:OPENQASM)\s*[0-9]|include\s*["']|[qc]reg\s+\w+\s*\["""
     r"""|(?:qu)?bit\s*\[\s*\w+\s*]\s*\w+;)"""
 )

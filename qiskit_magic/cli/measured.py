@@ -1,5 +1,6 @@
 """The work on counts and expectation values, and what it shares with simulated shots."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -53,7 +54,7 @@ def analysis_options(options: Options, qubits: Sequence[int] | None) -> dict[str
             options.calibration, bit_order=order, qubits=qubits
         )
     if options.hyperplane:
-        settings["hyperplane"] = _read_hyperplane(options.hyperplane)
+        settings["hyperplane"] = _read_hyperplane(options.hyperplane, options.files)
     return settings
 
 
@@ -61,16 +62,24 @@ def report_estimate(task: Task, estimate: MagicEstimate, kind: str) -> Report:
     """Report an estimate, in full or by its verdict."""
     text = str(estimate)
     if task.options.verdict_only:
-        text = dict(summary_rows(estimate)[1])["verdict"]
+        text = dict(summary_rows(estimate)[1])["verdict"].partition(";")[0]
     return Report(text, {"kind": kind, **estimate.to_dict()}, estimate)
 
 
-def _read_hyperplane(path: str) -> Hyperplane:
+def _read_hyperplane(path: str, files: Sequence[str]) -> Hyperplane:
     """Read the hyperplane out of the command's own JSON, or a plain ``{pauli: coefficient}``."""
     with naming(path):
         found = Document(decode(read_bytes(path)), Reading()).data
+        if isinstance(found, Mapping) and found.get("kind") == "measurements":
+            names = found["files"] if isinstance(found.get("files"), list) else [found.get("file")]
+            sources = {os.path.abspath(str(name)) for name in names if name != "-"}
+            if sources & {*map(os.path.abspath, files)}:
+                raise InputError(
+                    "the hyperplane was fitted to these same data, so it would overstate their "
+                    "magic; use a plan, or the result of another run"
+                )
         for key in ("plan", "monotone", "hyperplane", "operator"):
-            if isinstance(found, Mapping) and found.get(key) is not None:
+            if isinstance(found, Mapping) and isinstance(found.get(key), Mapping):
                 found = found[key]
         numeric = isinstance(found, Mapping) and {*map(type, found.values())} <= {int, float}
         if not found or not numeric:

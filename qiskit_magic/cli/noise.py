@@ -17,6 +17,7 @@ from ..errors import InputError, LimitError
 Channels = Sequence[tuple[str, float, float]]
 
 _WIDEST_GATE = 3
+_WIDEST_MATRIX = 9
 _MAX_STEPS = 1_000_000
 _WHOLE_GATES = {*get_standard_gate_name_mapping(), "unitary"}
 
@@ -36,20 +37,29 @@ def with_gate_noise(circuit: QuantumCircuit, channels: Channels) -> QuantumCircu
     return noisy
 
 
-def simulator(channels: Channels) -> Any:
-    """Return an Aer simulator with the readout error among the channels."""
+def simulator(circuit: QuantumCircuit, channels: Channels, device: Any) -> Any:
+    """Return Aer as a device, or else with the readout error among the channels."""
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel, ReadoutError
 
+    from ..measurements.collect.wires import random_steps, without_final_measurements
+
+    if device is not None:
+        return AerSimulator.from_backend(device)
+    settings: dict[str, Any] = {}
+    # Left to choose, Aer runs a circuit that holds channels once for each shot.
+    if circuit.num_qubits <= _WIDEST_MATRIX and not circuit.has_control_flow_op():
+        steps = random_steps(without_final_measurements(circuit))
+        if "channel" in steps and "measure" not in steps:
+            settings["method"] = "density_matrix"
     matrix = np.eye(2)
     for name, up, down in channels:
         if name == "readout":
             matrix = matrix @ [[1 - up, up], [down, 1 - down]]
-    if np.array_equal(matrix, np.eye(2)):
-        return AerSimulator()
-    model = NoiseModel()
-    model.add_all_qubit_readout_error(ReadoutError(matrix))
-    return AerSimulator(noise_model=model)
+    if not np.array_equal(matrix, np.eye(2)):
+        settings["noise_model"] = NoiseModel()
+        settings["noise_model"].add_all_qubit_readout_error(ReadoutError(matrix))
+    return AerSimulator(**settings)
 
 
 @cache

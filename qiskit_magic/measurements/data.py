@@ -30,6 +30,8 @@ from .consistency import log_chance_of_repeat, warn_if_runs_differ
 
 FORMAT = "qiskit-magic measurements"
 FORMAT_VERSION = 1
+#: In the metadata: true if half of the shots were read inverted, "partly" if only in some runs.
+BALANCED = "balanced_readout"
 
 Counts = Mapping[str, Mapping[str, int]]
 
@@ -240,7 +242,10 @@ class Measurements:
         metadata = {key: value for run in runs for key, value in run.metadata.items()}
         # The ledger of a collected run is for resuming it, and describes no other shots.
         if any(run.metadata.get("run") != metadata.get("run") for run in runs):
-            del metadata["run"]
+            metadata.pop("run", None)
+        kinds = [run.metadata.get(BALANCED) or False for run in runs if run.counts]
+        if kinds and (any(kinds) or BALANCED in metadata):
+            metadata[BALANCED] = kinds[0] if kinds.count(kinds[0]) == len(kinds) else "partly"
         return Measurements(
             counts=add_counts([run.counts for run in runs]),
             tables=tuple(table for run in runs for table in run.tables),

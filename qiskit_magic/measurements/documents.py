@@ -16,7 +16,7 @@ from .text import line_at, naming
 Path = tuple[Any, ...]
 
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
-_COMMENT = r"(?://|#)[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
+_COMMENT = r"(?://|#)[^\r\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 _START = re.compile(rf"""(?:\s++|{_COMMENT})*+(?:\{{|\[\s*+(?:[][{{"'(]|[-0-9.\s]++[],]|\Z))""")
 _LOOSE = re.compile(rf"""{_STRING}|'[^'"\\\n]*+'|{_COMMENT}|[()]""")
 _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[]}}])")
@@ -24,7 +24,7 @@ _TOKEN = re.compile(rf"({_STRING})(\s*+:)?|[][{{}},]")
 _RECORD_LABEL = re.compile(r'\s*\[\s*\{[^{}]*?"(?:basis|pauli)"\s*:\s*"([IXYZ]+)"', re.IGNORECASE)
 _SAVED_WIDTH = re.compile(r'\s*\{[^{}]*?"format_version": ?1,\s*"num_qubits": ?([0-9]{1,9})\b')
 _NOT_STRUCTURE = bytes(code for code in range(256) if code not in b'[]{}"')
-_CHUNK = 2**20
+_CHUNK = 2**18
 
 
 class _RepeatedKeyError(Exception):

@@ -14,7 +14,7 @@ _SEPARATORS = ",;\t| "
 _COMMENT_MARKS = ("#", "//", "%")
 _COMMENT_AT_END = re.compile(r'("[^"]*+")|(?<=\s)#(?:\s.*|$)')
 _RULE = re.compile(r"[-=|:+ ]{3,}")
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_LINE = re.compile(r"(?!\Z)([^\r\n]*+)(?:\r\n?|\n|\Z)")
 # How much is searched for the header: lines that are not comments, and characters in them.
 _HEAD_LINES = 1000
 _HEAD_SIZE = 200_000
@@ -39,7 +39,7 @@ def read_sheet(text: str, reading: Reading) -> Measurements:
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, match in enumerate(_LINE.finditer(text), 1):
-        yield number, match[0]
+        yield number, match[1] + "\n"
 
 
 def _is_comment(line: str) -> bool:

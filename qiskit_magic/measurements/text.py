@@ -34,7 +34,7 @@ _NOT_TEXT = {
         for protocol in range(2, 6)
     },
 }
-_FENCE = re.compile(r"\s*+(`{3,}+[^\n]*+)")
+_FENCE = re.compile(r"\s*+(`{3,}+[^\r\n]*+)")
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def read_bytes(path: StrPath) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Return a file's text, with Unix line ends and the line numbers unchanged.
+    """Return a file's text, with the line numbers unchanged.
 
     The code page of a file that is not Unicode need not be known: labels and numbers are ASCII,
     so other letters can stand only in titles, comments, metadata and columns that are not read.
@@ -79,8 +79,9 @@ def decode(content: bytes) -> str:
         if '"metadata"' in text:
             message = "the file is not in UTF-8, so letters in its metadata may come out wrong"
             warnings.warn(message, MagicWarning, stacklevel=2)
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Rewriting Windows line ends would take longer than a refusal may, so readers allow for them.
+    if "\r" in text and "\n" not in text:
+        text = text.replace("\r", "\n")
     # Joined files hold a second byte-order mark, and DOS programs end theirs with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if (position := text.find("\0")) >= 0:

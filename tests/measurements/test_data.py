@@ -15,6 +15,7 @@ from qiskit_magic import (
     Measurements,
     ReadoutCalibration,
     ValueTable,
+    analyze_measurements,
     as_measurements,
     load_measurements,
 )
@@ -176,6 +177,16 @@ def test_one_calibration_counts_once_and_two_add_up():
     assert pooled.counts == {"00": {"00": 199, "01": 1}, "11": {"11": 200}}
     with pytest.raises(InputError, match="different confusion matrices"):
         run(1, calibration=one).merge(run(2, calibration=ReadoutCalibration(matrices=[MATRIX] * 2)))
+
+
+def test_one_calibration_is_never_applied_to_balanced_and_plain_readout():
+    balanced = {"balanced_readout": True}
+    calibration = ReadoutCalibration(matrices=[MATRIX] * 2)
+    both = run(1, metadata=balanced).merge(run(2, metadata=balanced, calibration=calibration))
+    assert both.metadata == balanced
+    mixed = run(1, metadata=balanced).merge(run(2)).merge(run(3, metadata=balanced))
+    with pytest.raises(InputError, match="with and without balanced readout"):
+        analyze_measurements(mixed, calibration=calibration)
 
 
 def test_the_same_data_are_not_merged_twice():

@@ -1,4 +1,7 @@
+import gc
+import itertools
 import json
+import tracemalloc
 import warnings
 
 import pytest
@@ -67,6 +70,8 @@ SAME_COUNTS = {
     "cp932": ("# 測定表\n" + CLEAN).encode("cp932"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
+    "mixed line ends": "# run 7\r" + CLEAN.replace("7\n", "7\r").replace("0\n", "0\r\n"),
+    "json, mixed line ends": "// run 7\r" + json.dumps(COUNTS, indent=1).replace(",\n", ",\r\n"),
     "no final newline": CLEAN.rstrip(),
     "semicolons": "sep=;\n" + CLEAN.replace(",", ";"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -220,6 +225,29 @@ def test_values_are_the_same_however_saved(name):
 def test_broken_and_ambiguous_files_are_refused_by_line_and_cause(content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_line_numbers_do_not_depend_on_the_line_ends(end):
+    for content in (HEADER + "\nX,0,-1\n", '{\n"X": // a\n{"0": -1}}'):
+        with pytest.raises(InputError, match="line 3"):
+            read(content.replace("\n", end))
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_memory_grows_as_the_file_does(as_json):
+    bases = ["".join(letters) for letters in itertools.product("XYZ", repeat=5)]
+    peaks = []
+    for size in (20, 200):
+        counts = {basis: {f"{i:05b}": 1000 + i for i in range(32)} for basis in bases[:size]}
+        rows = (f"{b},{o},{c}\n" for b, row in counts.items() for o, c in row.items())
+        text = json.dumps(counts) if as_json else HEADER + "".join(rows)
+        gc.collect()  # Python would serve the small file from its lists of freed objects.
+        tracemalloc.start()
+        read(text)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 12 * peaks[0]
 
 
 def test_an_error_names_the_file(tmp_path):
