@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, ProofError
-from ..polytope import Program, Solution, mix, overlaps, solve, support
+from ..polytope import Program, Solution, expand, mix, overlaps, solve, support
 from ..polytope.paulis import Floats, qubit_count
 from .bounds import QUICK_QUBITS
 from .hyperplane import Hyperplane
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _TOLERANCE = 1e-9
 _NEARNESS = (1e-7, 1e-5, 1e-9, 1e-3)
 _MAX_DENOMINATOR = 1000
+_HEAD = 128
 
 
 def boundary_through(states: Iterable[StabilizerState]) -> Hyperplane | None:
@@ -45,7 +47,7 @@ def boundary_through(states: Iterable[StabilizerState]) -> Hyperplane | None:
         LimitError: If they have more than six qubits.
         ProofError: If their mixture is so near the surface that rounding leaves the answer open.
     """
-    seeds = codes_from_states(states, QUICK_QUBITS)
+    seeds = _read_seeds(states, QUICK_QUBITS)
     normal = _normal_through(seeds)
     if normal is None:
         return None
@@ -76,7 +78,7 @@ def grow_facet(states: Iterable[StabilizerState]) -> Hyperplane:
         LimitError: If they have more than five qubits.
         ProofError: If rounding led the search astray. A wrong facet is never returned.
     """
-    seeds = codes_from_states(states, MAX_FACET_QUBITS)
+    seeds = _read_seeds(states, MAX_FACET_QUBITS)
     normal = _normal_through(seeds)
     if normal is None:
         raise InputError(
@@ -159,19 +161,46 @@ def _solve(point: Floats, inside: float = -np.inf) -> Solution:
     return solution
 
 
+def _read_seeds(states: Any, max_qubits: int) -> Codes:
+    """Return the states' codes. A lazy iterator is left once its first states have no boundary."""
+    if isinstance(states, Iterator):
+        head = list(itertools.islice(states, _HEAD))
+        if (
+            len(head) == _HEAD
+            and _shortest_normal(seeds := codes_from_states(head, max_qubits)) is None
+        ):
+            return seeds
+        states = itertools.chain(head, states)
+    return codes_from_states(states, max_qubits)
+
+
+def _shortest_normal(seeds: Codes) -> Floats | None:
+    """Return the shortest a that comes nearest to a.S = 1 on all seeds, be it a boundary or not.
+
+    A boundary has a.S = 1 on them and no coefficient above 1, so any weights r on them have
+    |sum r| <= |sum r S|_1. If the residuals of the fit break this, the answer is ``None``.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import lsqr
+
+    indices, signs = expand(seeds)
+    (count, size), ones = indices.shape, np.ones(len(seeds))
+    entries = signs[:, 1:].ravel(), indices[:, 1:].ravel(), np.arange(count + 1) * (size - 1)
+    rows = csr_array(entries, shape=(count, size**2), dtype=float)
+    shortest = lsqr(rows, ones, atol=1e-15, btol=1e-15, iter_lim=1000)[0]
+    residuals = ones - rows @ shortest
+    return None if abs(residuals.sum()) > np.abs(residuals @ rows).sum() + 1e-6 else shortest
+
+
 def _normal_through(seeds: Codes) -> Floats | None:
     """Return an a with a.S = b(a) = 1 on all seeds, or ``None`` if there is none."""
-    centre = mix(seeds, np.full(len(seeds), 1 / len(seeds)))
-    centre[0] = 0
-    span = Span(seeds.shape[1])
-    span.add(seeds)
-    shortest = span.onto_states(np.zeros_like(centre))
-    if np.abs(overlaps(seeds, shortest) - 1).max() > 1e-6:
-        # Every hyperplane through them passes through the maximally mixed state.
+    if (shortest := _shortest_normal(seeds)) is None:
         return None
-    if support(shortest) <= 1 + ROUNDING:
+    if overlaps(seeds, shortest).min() >= 1 - ROUNDING and support(shortest) <= 1 + ROUNDING:
         return shortest
 
+    centre = mix(seeds, np.full(len(seeds), 1 / len(seeds)))
+    centre[0] = 0
     solution = _solve(centre, inside=1 - _TOLERANCE)
     if solution.upper < 1 - ROUNDING:
         return None

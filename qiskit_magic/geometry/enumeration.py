@@ -66,7 +66,8 @@ def _classes(num_qubits: int) -> list[list[Hyperplane]]:
     start = -first.coefficients.astype(np.int64)
     start[0] = first.bound
 
-    classes, seen, pending = [], set(), [start]
+    seen: set[bytes] = set()
+    classes, pending = [], [start]
     while pending:
         facet = pending.pop()
         if facet.tobytes() not in seen:

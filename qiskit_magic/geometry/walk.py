@@ -18,6 +18,8 @@ from .vertices import Codes
 
 MAX_FACET_QUBITS = 5
 ROUNDING = 1e-11
+# States that the hyperplane turns about can seem to rise by rounding, but by less than this.
+_LEVEL = 1e-7
 
 
 def settle(coefficients: Floats, seeds: Codes, nearness: float) -> tuple[Floats, Span] | None:
@@ -57,6 +59,11 @@ def facet_from(
         coefficients, met = _advance(coefficients, _direction(coefficients, span, uphill))
         if not span.add(met):
             raise ProofError("rounding stopped the search for a facet")
+    # The walk took its states as they came. Chosen afresh, they are much further from dependent.
+    touching = best_states(coefficients, 2 * coefficients.size, 1 - 1e-9)[1]
+    if len(touching) > len(span.states) and num_qubits > 3:
+        walked, span = span.states, Span(num_qubits)
+        span.add(np.concatenate([walked, touching]))
     whole, bound = solve_whole(state_vectors(span.states)[:, 1:])
     terms = in_order(dict(zip(pauli_labels(num_qubits)[1:], whole, strict=True)))
     facet = Hyperplane._make(terms, num_qubits, is_facet=True)
@@ -71,7 +78,7 @@ def _direction(coefficients: Floats, span: Span, uphill: Floats | None) -> Float
         return direction
     # Pushing the largest free coefficient outward finds simple facets. A random tilt ends at
     # integers of 30 digits on four qubits.
-    free = np.square(span.free).sum(axis=1) > 1e-6
+    free = np.square(span.free).sum(axis=1) > 1e-4
     k = np.argmax(free * (1 + np.abs(coefficients)).round(9))
     return span.free @ span.free[k] * (-1 if coefficients[k] < -1e-9 else 1)
 
@@ -83,9 +90,10 @@ def _advance(coefficients: Floats, direction: Floats) -> tuple[Floats, Codes]:
     step, met = 3.0, np.zeros((0, qubit_count(direction)), dtype=np.int32)
     while len(beyond := best_states(coefficients + step * direction, 64, 1 + ROUNDING)[1]):
         slack, slope = 1 - overlaps(beyond, coefficients), overlaps(beyond, direction)
-        limits = np.maximum(slack, 0) / np.maximum(slope, ROUNDING)
-        if limits.min() >= step:
+        rising = slope > _LEVEL
+        beyond, slack, slope = beyond[rising], slack[rising], slope[rising]
+        limit = (np.maximum(slack, 0) / slope).min(initial=step)
+        if limit >= step:
             break
-        step = limits.min()
-        met = beyond[(slope > ROUNDING) & (slack - step * slope < 0.01 * ROUNDING)]
+        step, met = limit, beyond[slack - limit * slope < 0.01 * ROUNDING]
     return coefficients + step * direction, met

@@ -120,7 +120,8 @@ def _before_final_measurements(circuit: QuantumCircuit) -> tuple[Layer, set[int]
     """
     busy: set[Any] = set()
     waits: dict[Any, Layer] = {}
-    dropped, final = set(), set()
+    dropped: set[int] = set()
+    final: set[int] = set()
     for instruction in reversed(instructions := list(circuit.data)):
         wires = _classical(instruction).union(instruction.qubits)
         if instruction.name == "delay":

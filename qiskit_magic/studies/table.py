@@ -154,7 +154,8 @@ def by_quantity(results: Any) -> dict[str, Any]:
     if hasattr(results, "p_value") and hasattr(results, "measurements"):
         return {"monotone": results.monotone, "witness": results.witness}
     several = results.values() if isinstance(results, Mapping) else results
-    names, found = {HEADINGS[name]: name for name in BOUNDED}, {}
+    names = {HEADINGS[name]: name for name in BOUNDED}
+    found: dict[str, Any] = {}
     for result in several if isinstance(several, Iterable) else [several]:
         if not hasattr(result, "verify") or result.name not in names:
             raise InputError(

@@ -92,8 +92,8 @@ def _normal(state: Any, hyperplane: Any, point: Floats) -> Floats:
                 f"{qubit_count(point)}"
             )
         return plane.normalized().coefficients
-    plane = hyperplane_of(state) if hasattr(state, "is_magic") else None
-    if plane is None or not plane.terms:
+    plane = hyperplane_of(state if hasattr(state, "is_magic") else {"I": 0})
+    if not plane.terms:
         # Shrunk, any point is a state with the same hyperplane, even raw averages.
         shrunk = point / max(1, np.abs(point).sum())
         plane = quantifiers.magic_monotone(PauliVector(np.append(1.0, shrunk[1:]))).hyperplane

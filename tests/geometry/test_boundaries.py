@@ -68,6 +68,7 @@ def test_the_papers_one_qubit_example():
     assert grow_facet([plus, plus_i, zero, plus]).terms == {"X": 1, "Y": 1, "Z": 1}
     assert boundary_through([zero, stabilized("-Z")]) is None
     assert boundary_through(stabilizer_states(2)) is None
+    assert boundary_through(stabilizer_states(6)) is None  # It must not read all 3e8.
     with pytest.raises(InputError, match="no boundary"):
         grow_facet([zero, stabilized("-Z")])
 
@@ -111,6 +112,13 @@ def test_growing_on_four_qubits(count):
     assert facet.bound > 2**53 if count == 35 else facet.bound == 1
 
 
+def test_growing_on_five_qubits_where_rounding_builds_up():
+    states = [StabilizerState(random_clifford(5, seed=seed)) for seed in range(3)]
+    facet = grow_facet(states)
+    assert [state.expectation_value(facet.operator) for state in states] == [facet.bound] * 3
+    assert Hyperplane(facet.terms).is_facet
+
+
 def test_a_set_just_inside_the_polytope_has_no_boundary():
     # The whole linear program gives their even mixture a scale of 0.975628.
     assert boundary_through(random_clifford(4, seed=seed) for seed in range(40)) is None
@@ -126,7 +134,7 @@ def test_a_large_facet_is_found_again_from_its_states_and_one_more_has_no_bounda
     nudged = {label: c + (label == "XYZI") for label, c in facet.terms.items()}
     assert not Hyperplane(nudged).is_facet
     states = list(facet.touching_states())
-    assert grow_facet(states) == facet
+    assert grow_facet(iter(states)) == facet
     assert boundary_through([*states, random_clifford(4, seed=0)]) is None
 
 
@@ -153,6 +161,13 @@ def test_supporting_facets_of_degenerate_states(state, scale):
     facet = supporting_facet(point)
     assert_exact_facet(facet)
     assert facet.normalized().coefficients @ point == pytest.approx(scale, abs=1e-6)
+
+
+def test_the_facet_of_five_t_states_whose_walk_is_ill_conditioned():
+    point = pauli_values(reduce(np.kron, [T] * 5))
+    facet = supporting_facet(point)
+    assert facet.normalized().coefficients @ point == pytest.approx(4.517767, abs=1e-6)
+    assert Hyperplane(facet.terms).is_facet
 
 
 def test_a_boundary_on_six_qubits():
