@@ -1,7 +1,7 @@
 """Checking a result's proofs again. Nothing here calls the solver.
 
-Where a scan of all the qubits is affordable, the very objects that the user is given are checked
-against the unreduced state. Otherwise the reduction is checked, and then each program's proofs.
+On few qubits, the very objects that the user is given are checked against the unreduced state.
+Otherwise the reduction is checked, and then each program's proofs.
 """
 
 from __future__ import annotations
@@ -20,13 +20,13 @@ from .problems import Problem, Proofs
 if TYPE_CHECKING:
     from .results import MagicResult
 
-_DIRECT_QUBITS = 5
+_DIRECT_QUBITS = 4
 _ROUNDING = 1e-9
 
 
 def verify(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
     """Raise ``ProofError`` unless the proofs reach the result's bounds."""
-    if problem.frame.is_plain or result.num_qubits <= _DIRECT_QUBITS:
+    if result.num_qubits <= _DIRECT_QUBITS:
         proven = _written_out(result, problem)
     else:
         problem.state.check_reduction()

@@ -28,3 +28,12 @@ def scrambled(circuit, seed=1):
 def whitened(state, purity):
     matrix = DensityMatrix(state).data
     return DensityMatrix(purity * matrix + (1 - purity) * np.eye(len(matrix)) / len(matrix))
+
+
+def mixture_of(result):
+    size = 2**result.num_qubits
+    total = np.zeros((size, size), dtype=complex)
+    for weight, state in result.decomposition:
+        assert state.clifford.is_unitary()
+        total += weight * DensityMatrix(Statevector(state.clifford.to_circuit())).data
+    return total

@@ -1,10 +1,11 @@
 """Watching, stopping and spreading the work."""
 
 import itertools
-import multiprocessing
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 from qiskit.quantum_info import random_density_matrix, random_statevector
 
@@ -125,13 +126,25 @@ def test_a_batch_gives_each_states_own_result(quantity, function):
         ] == wanted
 
 
-def test_a_batch_on_another_process():
-    seen = []
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
-        results = magic_batch(BATCH, executor=executor, progress=lambda *pair: seen.append(pair))
-    assert [r.value for r in results] == pytest.approx([r.value for r in magic_batch(BATCH)])
-    assert seen == [(result.lower, result.upper) for result in results]
-    assert all(result.verify() for result in results)
+def test_a_batch_on_dask_survives_a_killed_worker():
+    distributed = pytest.importorskip("distributed")
+    states, seen = BATCH * 4, []
+
+    def kill_once(*bounds):
+        if not seen:
+            psutil.Process(victim).kill()
+        seen.append(bounds)
+
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        (victim,) = client.run(os.getpid).values()
+        results = magic_batch(states, executor=client.get_executor(), progress=kill_once)
+    assert seen
+    assert [r.value for r in results] == pytest.approx([r.value for r in magic_batch(states)])
+    assert all(result.verify() for result in results[:4])
 
 
 class Faulty:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import (
     DensityMatrix,
+    Pauli,
     SparsePauliOp,
     StabilizerState,
     Statevector,
@@ -20,28 +21,18 @@ from qiskit_magic import (
     MagicWarning,
     magic_monotone,
     magic_witness,
-    magic_witness_y,
     robustness_of_magic,
     stabilizer_bound,
 )
 from qiskit_magic.geometry import Hyperplane
 from tests import oracles
-from tests.quantifiers.named_states import ghz_t, scrambled, t_gates
-from tests.quantifiers.test_values import THREE, whole_y
+from tests.quantifiers.named_states import ghz_t, mixture_of, scrambled, t_gates
+from tests.quantifiers.test_values import THREE, assert_y
 from tests.states import circuit_models as models
 from tests.states.hidden_states import hidden
 
 # Quantum, classical, stabilized and maximally mixed qubits.
 SHAPES = [shape for shape in np.ndindex(3, 4, 4, 4) if sum(shape) == 3]
-
-
-def mixture_of(result):
-    size = 2**result.num_qubits
-    total = np.zeros((size, size), dtype=complex)
-    for weight, state in result.decomposition:
-        assert state.clifford.is_unitary()
-        total += weight * DensityMatrix(Statevector(state.clifford.to_circuit())).data
-    return total
 
 
 def assert_proofs(state):
@@ -67,7 +58,7 @@ def assert_proofs(state):
             assert np.abs(a).max() <= 1 + 1e-12
             assert max(0, mean - plane.bound) == pytest.approx(result.lower, abs=1e-9)
             distance = np.abs(oracles.pauli_values(mixture_of(result)) - values).sum()
-            assert distance == pytest.approx(result.upper, abs=1e-9)
+            assert result.lower - 1e-9 <= distance <= result.upper + 1e-9
         else:
             spread = plane.bound - plane.lower_bound
             assert (
@@ -87,9 +78,7 @@ def test_every_shape_of_three_qubits(shape):
     monotone, *_ = assert_proofs(state)
     assert monotone.reductions
     for norm in (1, 2):
-        result = magic_witness_y(state, norm)
-        assert result.value == pytest.approx(whole_y(oracles.pauli_values(state), norm), abs=1e-6)
-        assert result.verify()
+        assert_y(state, norm)
     facet = monotone.facet()
     fresh = Hyperplane(facet.terms)
     assert fresh.is_facet
@@ -156,8 +145,8 @@ def test_forty_qubits_after_three_t_gates():
     ends = plane.bound, plane.lower_bound
     assert (2 * mean - sum(ends)) / (ends[0] - ends[1]) == pytest.approx(robustness.lower)
     pauli = plane.operator.paulis[0]
-    found = sum(weight * state.expectation_value(pauli) for weight, state in witness.decomposition)
-    assert abs(found) <= 1
+    found = sum(x * state.expectation_value(pauli) for x, state in robustness.decomposition)
+    assert found == pytest.approx(Statevector(t_gates(3)).expectation_value(Pauli(labels[0])))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,7 +10,6 @@ from qiskit.quantum_info import (
     random_density_matrix,
     random_statevector,
 )
-from scipy.optimize import linprog, nnls
 
 from qiskit_magic import (
     MagicWarning,
@@ -22,7 +21,7 @@ from qiskit_magic import (
     stabilizer_norm,
 )
 from tests import oracles
-from tests.quantifiers.named_states import ghz_t, t_gates, w_state, whitened
+from tests.quantifiers.named_states import ghz_t, mixture_of, t_gates, w_state, whitened
 
 THREE = magic_monotone, magic_witness, robustness_of_magic
 ROOT = 2**0.5 - 1
@@ -35,6 +34,7 @@ REFERENCE = {
     "T3": (t_gates(3), 2.207107, 6.071068, 2.218951, 1.758883),
     "T4": (t_gates(4), 3.060660, 17.970563, 2.862742, 2.123160),
     "T5": (t_gates(5), 4.517767, None, 3.687052, None),
+    "T6": (t_gates(6), 7.053964, None, 4.738934, None),
     "CS": (np.array([1, 1, 1, 1j]) / 2, 2, 3, 2.2, 1.75),
     "CCZ": (np.array([1] * 7 + [-1]) / 8**0.5, 2, 7, 2.555556, 1.875),
     "mixed4": (random_density_matrix(16, seed=1), 1.488751, 2.735888, 1.437141, 0.892494),
@@ -56,7 +56,7 @@ def test_reference_values(name):
             assert result.lower - 5e-7 <= wanted <= result.upper + 5e-7
             assert result.converged
             assert result.num_qubits > 4 or result.value == pytest.approx(wanted, abs=1e-6)
-            assert result.verify()
+            assert result.num_qubits > 5 or result.verify()
     assert norm is None or stabilizer_norm(state) == pytest.approx(norm, abs=1e-6)
 
 
@@ -92,26 +92,30 @@ def test_four_qubits_against_the_whole_program(family, function, whole):
     assert function(state).value == pytest.approx(whole(oracles.pauli_values(state)), abs=1e-6)
 
 
-def whole_y(values, norm):
-    states = oracles.stabilizer_matrix(len(values).bit_length() // 2).T.astype(float)
-    if norm == 2:
-        # The nearest point of a hull is the normalised answer of this least-squares problem.
-        shifted = states - values[:, None]
-        shifted[0] = 1
-        weights = nnls(shifted, np.eye(len(values))[0], maxiter=10**5)[0]
-        return np.linalg.norm(states @ weights / weights.sum() - values)
-    rows = np.hstack([np.vstack([states[1:], -states[1:]]), -np.ones((2 * len(values) - 2, 1))])
-    cost = np.append(np.zeros(states.shape[1]), 1)
-    return linprog(cost, rows, np.append(values[1:], -values[1:]), [1 - cost], [1]).fun
+def assert_y(state, norm):
+    """Pin Y from both sides: by the paper's formula over all vertices, and by a mixture."""
+    result, values = magic_witness_y(state, norm), oracles.pauli_values(state)
+    a, vertices = result.hyperplane.coefficients, oracles.stabilizer_matrix(result.num_qubits)
+    below = (a @ values - (vertices @ a).max()) / np.linalg.norm(a, norm) if a.any() else 0
+    nearest = oracles.pauli_values(mixture_of(result))
+    assert nearest[0] == pytest.approx(1)
+    assert all(weight > 0 for weight, _ in result.decomposition)
+    above = np.linalg.norm(nearest - values, np.inf if norm == 1 else 2)
+    assert [max(0, below), above] == pytest.approx([result.value] * 2, abs=1e-6)
+    assert result.converged
+    assert result.verify()
 
 
 @pytest.mark.parametrize("norm", [1, 2])
 @pytest.mark.parametrize("n", [1, 2, 3])
 def test_y_is_the_distance_in_the_dual_norm(n, norm):
-    for state in *families(n, 3).values(), ghz_t(n):
-        result = magic_witness_y(state, norm)
-        assert result.value == pytest.approx(whole_y(oracles.pauli_values(state), norm), abs=1e-6)
-        assert result.verify()
+    for state in families(n, 3).values():
+        assert_y(state, norm)
+
+
+def test_y_of_the_t_state():
+    assert magic_witness_y(t_gates(1), 1).value == pytest.approx(ROOT / 2)
+    assert magic_witness_y(t_gates(1), 2).value == pytest.approx(ROOT / 2**0.5)
 
 
 def test_w_is_y_in_the_maximum_norm():

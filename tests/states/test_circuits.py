@@ -138,6 +138,16 @@ def test_a_transpiled_near_clifford_circuit_still_reduces(seed):
     assert_allclose(found.expectations(images), core, atol=1e-9)
 
 
+def test_optimisation_removes_a_t_gate_before_a_measurement():
+    circuit = QuantumCircuit(1)
+    circuit.h(0)
+    circuit.t(0)
+    assert pauli_vector(transpile(circuit, optimization_level=2))["Y"] == pytest.approx(0.5**0.5)
+    measured = QuantumCircuit(1, 1).compose(circuit)
+    measured.measure(0, 0)
+    assert pauli_vector(transpile(measured, optimization_level=2))["Y"] == pytest.approx(0)
+
+
 def test_the_light_cone_of_a_wide_brick_circuit():
     rng = np.random.default_rng(0)
     wide, narrow = QuantumCircuit(100), QuantumCircuit(8)
