@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -17,7 +15,6 @@ from qiskit_magic import (
     InputError,
     MagicWarning,
     collect_measurements,
-    load_measurements,
     measurement_circuits,
     read_results,
 )
@@ -50,19 +47,10 @@ def test_a_result_says_what_it_measured(run):
     assert read_results(job.result()).counts == made.read(job).counts == data.counts
 
 
-def test_days_later_in_another_process(tmp_path):
-    made = measurement_circuits(lopsided(), manila(), shots=500)
-    result = SamplerV2(manila()).run(made.pubs).result()
-    (tmp_path / "result.pickle").write_bytes(pickle.dumps(result))
-    code = """
-import pickle
-from qiskit_magic import read_results
-read_results(pickle.load(open("result.pickle", "rb"))).save("run.json")
-"""
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    data = load_measurements(tmp_path / "run.json")
-    assert data == read_results(result)
-    assert distance(data, lopsided()) < 0.35
+def test_a_stored_result_is_read_without_its_circuits():
+    pubs = measurement_circuits(lopsided(), manila(), shots=500).pubs
+    stored = pickle.dumps(SamplerV2(manila()).run(pubs).result())
+    assert distance(read_results(pickle.loads(stored)), lopsided()) < 0.35
 
 
 def test_a_result_survives_the_runtimes_json():

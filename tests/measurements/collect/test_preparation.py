@@ -147,6 +147,20 @@ def test_a_scheduled_circuit_on_127_qubits_with_the_runtime_sampler():
         assert distance(collect_measurements(placed, runner), lopsided()) < 1e-6
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: EstimatorV2(manila(), options={"simulator": {"seed_simulator": 1}}),
+        lambda: BackendEstimatorV2(backend=sherbrooke(), options={"seed_simulator": 1}),
+    ],
+    ids=["runtime on 5 qubits", "backend on 127 qubits"],
+)
+def test_estimators_on_fake_devices(make):
+    data = collect_measurements(lopsided(), make(), shots=1600, paulis=["ZY", "ZI"])
+    assert len(data.tables) == 16
+    assert distance(data, lopsided()) < 0.13
+
+
 def test_the_local_runtime_estimator_is_refused_on_127_qubits():
     placed = transpile(ghz_t(), sherbrooke(), initial_layout=[100, 101])
     with pytest.raises(LimitError, match="use the runtime Sampler or BackendEstimatorV2"):
