@@ -22,7 +22,7 @@ from .dense import (
 )
 from .frame import Frame, FramedState, plain_frame
 from .kets import has_too_many_magnitudes, ket_expectations, shrink
-from .reduction import known_on_core, quantum_qubits_seen, reduce_values, span_of_labels
+from .reduction import NEGLIGIBLE, known_on_core, quantum_qubits_seen, reduce_values, span_of_labels
 from .validation import (
     TOLERANCE,
     checked_array,
@@ -270,6 +270,7 @@ def _from_ket(ket: Complexes, qubits: list[int], max_core: int) -> PreparedState
         return _from_values(to_paulis(matrix))
     outer = FramedState(frame, to_paulis(core)).keep(qubits)
     inner, dropped = reduce_values(outer.core)
+    lost = lost if lost > NEGLIGIBLE else 0.0  # as for a circuit, rounding is no magic
     # The states differ by at most 2 * lost in trace norm, which bounds the rest by Cauchy-Schwarz.
     residual = 2 * lost * 2 ** (1.5 * size) + dropped * 2 ** len(outer.frame.stabilizers)
     weight = min(residual, 4 * lost * 2 ** ((n + width(core)) / 2) + dropped)

@@ -183,6 +183,13 @@ def test_wide_stabilizer_states_have_no_magic():
     assert state.equiv(StabilizerState(clifford))
 
 
+def test_rounding_in_a_wide_ket_is_no_magic():
+    rounding = 1e-16 * np.random.default_rng(0).normal(size=2**16)
+    result = magic_monotone(np.full(2**16, 2.0**-8) + rounding)
+    assert (result.lower, result.upper) == (1, 1)
+    assert result.verify()
+
+
 @pytest.mark.parametrize("angle", [1e-3, 1e-6, 1e-9])
 def test_a_tiny_rotation_is_magnified_by_the_stabilizers(angle):
     circuit = QuantumCircuit(40)
