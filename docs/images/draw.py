@@ -18,7 +18,7 @@ from qiskit_magic import visualization as draw
 def save(figure: Figure, name: str) -> None:
     """Save a picture beside this script, with few colours to keep it small."""
     figure.savefig(full := io.BytesIO(), dpi=130)
-    small = Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+    small = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     small.save(Path(__file__).with_name(f"{name}.png"), optimize=True)
 
 
@@ -39,7 +39,9 @@ def main() -> None:
 
     quantities = ["monotone", "witness", "robustness", "stabilizer_norm"]
     sweep = qm.sweep_noise(circuit, np.linspace(0, 0.6, 25), noisy_cx, quantities=quantities)
-    figure = draw.plot_study(sweep, title="Two T gates and two noisy CX gates on three qubits")
+    figure = draw.plot_study(
+        sweep, figsize=(6, 3.6), title="Three qubits, two T gates, two noisy CXs"
+    )
     figure.axes[0].set_xlabel("depolarizing error of each CX")
     save(figure, "noise-sweep")
 
@@ -73,8 +75,8 @@ def main() -> None:
 
     result = qm.magic_monotone(np.kron(t_state, t_state))
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
-    draw.plot_slice(result, ax=left)
-    save(draw.plot_hyperplane(result.facet(), ax=right), "slice")
+    draw.plot_slice(result, facet := result.facet(), ax=left)
+    save(draw.plot_hyperplane(facet, ax=right), "slice")
 
 
 if __name__ == "__main__":

@@ -83,6 +83,8 @@ class NoiseThreshold:
             text = f"Magic vanishes at {self.noise} between {low} and {high}."
         if self.returns_at is not None:
             text += f" With more noise, at {self.returns_at:.6g}, there is magic."
+        if getattr(self.at_upper, "is_partial", False):
+            text += " Not all Paulis are known, so the state's magic may last longer."
         return text + " The search stopped early." * (not self.converged)
 
     def _repr_html_(self) -> str:

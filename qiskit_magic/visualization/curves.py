@@ -62,7 +62,9 @@ def plot_study(
     ax = canvas.axes(ax, figsize or (5.2, 3.4))
     x = [row[study.columns[0]] for row in study]
     if labelled := any(isinstance(value, str) for value in x):
-        ax.set_xticks(range(len(x)), [printable(str(value)) for value in x], **PLAIN)
+        labels = [printable(str(value)) for value in x]
+        slant = {"rotation": 30, "ha": "right"} if len(x) * max(map(len, labels)) > 45 else {}
+        ax.set_xticks(range(len(x)), labels, **slant, **PLAIN)
         x = list(range(len(x)))
     elif all(isinstance(value, int) for value in x):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

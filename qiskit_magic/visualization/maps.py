@@ -32,7 +32,7 @@ def plot_magic_map(
     """Draw the magic of each qubit on the diagonal of a matrix, and that of each pair off it.
 
     Qubits and pairs have separate colour scales, since M and W compare states of one width only.
-    White is no magic, and a grey pair was not computed.
+    White is no magic, and a grey cell was not computed.
 
     Args:
         study: The result of :func:`~qiskit_magic.magic_map`.
@@ -54,7 +54,8 @@ def plot_magic_map(
     qubits, where = np.unique([study["qubit_a"], study["qubit_b"]], return_inverse=True)
     (first, second), size = where.reshape(2, -1), len(qubits)
     values = np.full((size, size), np.nan)
-    values[first, second] = values[second, first] = study[name]
+    solved = study["converged"] if name in BOUNDED else True
+    values[first, second] = values[second, first] = np.where(solved, study[name], np.nan)
 
     ax.set_facecolor("0.85")
     diagonal = np.eye(size, dtype=bool)
@@ -77,7 +78,7 @@ def plot_magic_map(
             text = f"{part[row, column]:.2f}"
             ax.text(column, row, text, color=color, ha="center", va="center", fontsize="small")
 
-    ticks = np.arange(0, size, -(-size // _MOST_TICKS))
+    ticks = np.arange(0, size, -(-size // (_MOST_TICKS if qubits[-1] < 100 else _MOST_TICKS // 2)))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_ticks(ticks, [str(qubit) for qubit in qubits[ticks]])
         axis.set_label_text("qubit")

@@ -75,7 +75,7 @@ def plot_projection(
     for name, plane, values in zip("xyz", planes, everything.T, strict=True):
         axis = getattr(space, f"{name}axis")
         axis.set_label_text(f"⟨{sum_text(plane.terms, 3)}⟩".replace("-", "−"))
-        axis.set_pane_color((1, 1, 1, 0))
+        axis.set_pane_color((0.9, 0.9, 0.9, 0.3))
         space.set(**{f"{name}lim": (values.min(), values.max())})
         space.locator_params(axis=name, nbins=4)
     space.grid(False)

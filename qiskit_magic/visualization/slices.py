@@ -77,6 +77,9 @@ def plot_slice(
     ax.set_xlabel(_formula(normal, "hyperplane's value / its bound"))
     ax.set_ylabel(_formula(other, "orthogonal direction"))
     ax.margins(0.06)
+    ax.locator_params(nbins=6)
+    if len(point) == 4:  # A cut through the Bloch sphere should look round.
+        ax.set_aspect(float(np.linalg.norm(normal) / np.linalg.norm(other)))
     canvas.open_frame(ax)
     canvas.legend_below(ax, 3)
     return canvas.finish(ax, title)

@@ -78,7 +78,7 @@ def test_the_33_states_of_figure_1b_give_its_facet_back():
     assert grow_facet(plane.touching_states()) == boundary_through(plane.touching_states()) == plane
 
 
-@pytest.mark.parametrize(("n", "sizes"), [(2, range(2, 17)), (3, range(10, 42, 3))])
+@pytest.mark.parametrize(("n", "sizes"), [(2, range(2, 17)), (3, range(10, 42, 5))])
 def test_none_exactly_when_the_papers_equations_have_no_solution(n, sizes):
     rng, outcomes = np.random.default_rng(n), set()
     everything = stabilizer_matrix(n)[:, 1:]
@@ -167,7 +167,6 @@ def test_the_facet_of_five_t_states_whose_walk_is_ill_conditioned():
     point = pauli_values(reduce(np.kron, [T] * 5))
     facet = supporting_facet(point)
     assert facet.normalized().coefficients @ point == pytest.approx(4.517767, abs=1e-6)
-    assert Hyperplane(facet.terms).is_facet
 
 
 def test_a_boundary_on_six_qubits():

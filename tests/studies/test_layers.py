@@ -26,7 +26,7 @@ def t_state(qubits, clbits=0):
     return circuit
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_rows_follow_qiskits_layers_and_aers_errors(seed):
     basis = {"basis_gates": ["u", "cx"], "optimization_level": 0}

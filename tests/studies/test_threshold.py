@@ -108,6 +108,12 @@ def test_a_time_limit_leaves_a_true_bracket(noise):
     assert "stopped early" in repr(found)
 
 
+def test_with_unknown_paulis_it_says_that_magic_may_last_longer():
+    found = noise_threshold({"X": 0.7, "Y": 0.7}, "depolarizing")
+    assert found.value == pytest.approx(1 - 1 / 1.4, rel=1e-5)
+    assert "may last longer" in repr(found)
+
+
 def test_ctrl_c_leaves_the_bracket_so_far():
     def noise(p):
         if p not in (0, 0.5, 1):
