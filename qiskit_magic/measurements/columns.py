@@ -193,8 +193,11 @@ def _check_no_outcome_is_missed(header: Header, width: int) -> None:
     for column, name in enumerate(header.names):
         known = column in header.spread or column in header.roles.values()
         doubtful = len(name) <= width + 1 or re.search("[01]", name)
-        if name and doubtful and not known and len(header.spread) < 2**width:
-            raise InputError(f"the header's column {shown(name)} is not an outcome")
+        if doubtful and not known and len(header.spread) < 2**width:
+            if name:
+                raise InputError(f"the header's column {shown(name)} is not an outcome")
+            if header.roles["label"] < column < max(header.spread):
+                raise InputError(f"column {column + 1} of the header is empty; name its outcome")
 
 
 def _data_rows(

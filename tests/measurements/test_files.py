@@ -201,6 +201,7 @@ def test_values_are_the_same_however_saved(name):
         ("basis,outcome\nX,0\nX,1\n", "count column is missing"),
         ("basis,outcome,count,Count\nX,0,5,6\n", "two columns are named"),
         ("basis,00,01,1O,11\nXX,1,2,3,4\n", "column '1O' is not an outcome"),
+        ("basis,00,01,,11\nXX,1,2,3,4\n", "column 4 of the header is empty"),
         ("basis,0,1,total\nX,5,6,12\n", "line 2: the counts of X add up to 11"),
         ("pauli,value\nX,0.5\n", "line 2: X has no std_error"),
         ("pauli,value,std_error\nX,70,1\n", "line 2: .* percentage"),
