@@ -53,25 +53,24 @@ class Bounds:
 
     def offer_hyperplane(self, coefficients: Floats, bound: float, floor: float = np.nan) -> None:
         """Keep a hyperplane, given with its exact bounds, if it proves more than the best."""
-        lower = lower_from(self.program, coefficients, bound, floor)
-        if lower > self.best.lower:
+        if lower_from(self.program, coefficients, bound, floor) > self.best.lower:
             self.take_hyperplane(coefficients, bound, floor)
 
     def take_hyperplane(self, coefficients: Floats, bound: float, floor: float) -> None:
         """Make a hyperplane the proof of the lower bound."""
+        lower = lower_from(self.program, coefficients, bound, floor)
         self.best = replace(
-            self.best,
-            lower=lower_from(self.program, coefficients, bound, floor),
-            coefficients=coefficients,
-            bound=bound,
-            floor=floor,
+            self.best, lower=lower, coefficients=coefficients, bound=bound, floor=floor
         )
 
     def offer_weights(
         self, states: States, weights: Floats, point: Floats, symmetry: Symmetry
     ) -> None:
         """Keep weights, given with their symmetrized Sx, if they prove more than the best."""
-        upper = self._upper(point, float(np.abs(weights).sum()))
+        size = float(np.abs(weights).sum())
+        if size >= self.best.upper and self.program.kind != "witness":
+            return
+        upper = self._upper(point, size)
         if upper < self.best.upper:
             self.best = replace(
                 self.best, upper=upper, states=states, weights=weights, symmetry=symmetry

@@ -7,9 +7,10 @@ into weights on that group's states. This makes an inexact decomposition exact, 
 from functools import cache
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
-from .paulis import Floats, from_masks, qubit_count, walsh_hadamard
+from .paulis import Floats, from_masks, qubit_count
 from .states import States, group_codes
 
 #: An irreducible polynomial over GF(2) of each degree, as a bit mask.
@@ -49,7 +50,22 @@ def cover_weights(vector: Floats, *, signed: bool = False) -> Floats:
     no more than the vector's 1-norm.
     """
     groups = _groups(qubit_count(vector))
-    parts = vector[groups >> 1] * (1 - 2 * (groups & 1))
-    parts[:, 0] = 0
-    weights = walsh_hadamard(parts) / groups.shape[1]
+    weights = np.empty(groups.shape)
+    _transform(groups, vector, weights)
     return (weights if signed else weights - weights.min(axis=1, keepdims=True)).ravel()
+
+
+@njit(cache=True, nogil=True)
+def _transform(groups: NDArray[np.int32], vector: Floats, out: Floats) -> None:
+    size = groups.shape[1]
+    for j in range(len(groups)):
+        part = out[j]
+        part[0] = 0
+        for t in range(1, size):
+            part[t] = vector[groups[j, t] >> 1] * (1 - 2 * (groups[j, t] & 1)) / size
+        half = 1
+        while half < size:
+            for t in range(size):
+                if t & half:
+                    part[t - half], part[t] = part[t - half] + part[t], part[t - half] - part[t]
+            half *= 2

@@ -1,92 +1,106 @@
 """Column generation: Newton steps and scans in turn, until the bounds meet."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from .bounds import Bounds
 from .control import Control
-from .interior import Interior, P
-from .paulis import Floats
+from .cover import cover_states
+from .interior import Interior
+from .paulis import MAX_QUBITS, Floats
+from .pricing import Pricing
+from .program import Program
 from .rows import Rows
-from .scan import Scanner
 from .solution import Solution
-from .states import States
 
-_MOST_STEPS = 400
+#: States for each row: to start with, to take from an earlier solution, and to admit in a step.
+_FIRST, _INHERITED, _ADMITTED = 1.75, 2, 1.4
+#: The most states to hold for each row. Late in a solve, dropping the needed ones would cycle.
+_HELD_EARLY, _HELD_LATE = 12, 40
+#: The solve has stalled when this many steps have not closed a hundredth of the gap.
+_PATIENCE = 30
 
 
-class Generation:
-    """Improves the bounds of one program."""
+def generate(
+    bounds: Bounds,
+    done: Callable[[], bool],
+    start: Solution | None,
+    control: Control,
+    timings: dict[str, float],
+) -> None:
+    """Improve the bounds until ``done`` says so, or until no step helps any more."""
+    program = bounds.program
+    rows = Rows(program)
+    size = max(len(rows), 16)
+    price = Pricing(bounds, rows, control, timings)
+    interior = Interior(program, rows, control, timings)
+    _begin(interior, price, program, rows, start)
 
-    def __init__(
-        self, bounds: Bounds, rows: Rows, control: Control, timings: dict[str, float]
-    ) -> None:
-        self._bounds, self._rows, self._timings = bounds, rows, timings
-        self._program = program = bounds.program
-        self._control = control
-        self._scanner = Scanner(program.num_qubits, program.known, rows.symmetry, control)
-        self._interior = Interior(program, rows, control, timings)
-        self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
-        self._random = np.random.default_rng(0)
+    best_gap, idle = np.inf, 0
+    while idle < _PATIENCE and not done():
+        control.check()
+        upper, lower = bounds.best.upper, max(bounds.best.lower, price.hope)
+        if program.norm == 2:
+            weights, sums = interior.step((upper - lower) * upper)
+        else:
+            weights, sums = interior.step(min(upper, interior.objective) - lower)
+        timings["steps"] += 1
+        point = rows.spread(sums / rows.sizes)
+        bounds.offer_weights(interior.columns.states, weights, point, rows.symmetry)
+        if done():
+            return
 
-    def _price(self, y: Floats, count: int, reach: float) -> tuple[States, Floats, Floats]:
-        """Scan for the states whose dual constraints come within ``reach`` of failing."""
-        began = time.perf_counter()
-        rows = self._rows
-        coefficients = rows.spread(y)
-        constant, coefficients[0] = coefficients[0], 0
-        found, extremes = [], []
-        for side in self._sides:
-            limit = self._interior.state_cost - side * constant
-            values, states = self._scanner.best(
-                side * coefficients, count // len(self._sides), limit - reach, distinct=rows.merges_states
-            )
-            found.append((states, np.full(len(values), side), values - limit))
-            if not len(values):
-                values = self._scanner.best(side * coefficients, 1)[0]
-            extremes.append(side * float(values.max()))
-        self._bounds.offer_hyperplane(coefficients, *extremes)
-        self._timings["scan"] += time.perf_counter() - began
-        states, signs, violations = map(np.concatenate, zip(*found, strict=True))
-        return states, signs, violations
+        # Samples of the tree find good states only while the iterate is far from any optimum.
+        objective, unsettled = interior.objective, interior.duality_gap
+        exact = unsettled < max(0.1 * (objective - bounds.best.lower), 0.01 * objective)
+        # States that are nearly violated join too, before they can block a step.
+        slacks = interior.slacks
+        rank = min(len(slacks) - 1, 3 * size)
+        reach = 2 * slacks.min() + 0.1 * np.partition(slacks, rank)[rank]
+        jitter = min(1e-6, 1e-3 * interior.mu)
+        found = price(interior.y, int(_ADMITTED * size), reach, exact=exact, jitter=jitter)
+        interior.prune(size * (_HELD_EARLY if unsettled > 0.03 * objective else _HELD_LATE))
+        interior.admit(*found)
+        gap = bounds.best.upper - bounds.best.lower
+        best_gap, idle = (gap, 0) if gap < 0.99 * best_gap else (best_gap, idle + 1)
 
-    def run(self, done: Callable[[], bool], start: Solution | None) -> None:
-        """Work until ``done`` says so, or until no step helps any more."""
-        rows, interior, bounds = self._rows, self._interior, self._bounds
-        size = max(len(rows), 16)
-        guess = (rows.low + rows.width / 2) / rows.sizes
-        guess[: rows.first] = 0
-        if rows.merges_states:
-            guess = guess * (1 + 1e-6 * self._random.standard_normal(len(rows)))
-        states, signs, values = self._price(guess, int(P["first"] * size), np.inf)
-        if P["cover"]:
-            from .cover import cover_states
-            c = cover_states(self._program.num_qubits)
-            states, signs = np.vstack([states, c]), np.append(signs, np.ones(len(c)))
-        scale = max(1.0, bounds.best.lower)
-        if not interior.state_cost:
-            scale = 2.0 ** (self._program.num_qubits - 1)
-        interior.begin(states, signs, scale)
-        for _ in range(_MOST_STEPS):
-            if done():
-                return
-            self._control.check()
-            best = bounds.best
-            gap = best.upper - best.lower
-            interior.step(gap * best.upper if self._program.norm == 2 else gap)
-            self._timings["steps"] += 1
-            point = rows.spread(interior.point() / rows.sizes)
-            bounds.offer_weights(interior.columns.states, interior.weights, point, rows.symmetry)
-            y = interior.y
-            if rows.merges_states:
-                y = y * (1 + min(1e-6, 1e-3 * interior.mu) * self._random.standard_normal(len(y)))
-            slacks = interior.s[interior.columns.fixed:]
-            reach = 2 * slacks.min() + P["margin"] * np.partition(slacks, r := min(len(slacks) - 1, int(P["mr"] * size)))[r]
-            states, signs, violations = self._price(y, int(P["add"] * size), reach)
-            if P["drop"]:
-                interior.prune(int(P["drop"] * size))
-            new = interior.admit(states, signs, violations)
-            if P.get("v"):
-                print(f"{self._timings['steps']:3.0f} lo {bounds.best.lower:.7f} up {bounds.best.upper:.7f} gap {bounds.best.upper-bounds.best.lower:.1e} mu*N {interior.mu*len(interior.x):.1e} N {len(interior.x)} new {new} viol {violations.max(initial=-9):.1e} {np.round(interior.last,2)} cg {self._timings['cg']} {interior._normal._single}")
+
+def _begin(
+    interior: Interior, price: Pricing, program: Program, rows: Rows, start: Solution | None
+) -> None:
+    """Start from the best states for a first hyperplane, and from whole bases."""
+    size = max(len(rows), 16)
+    warm = None if start is None else _dual_point(start, program, rows)
+    guess = (rows.low + rows.width / 2) / rows.sizes if warm is None else warm.copy()
+    guess[: rows.first] = 0
+    exact = program.num_qubits < MAX_QUBITS
+    first = price(guess, int(_FIRST * size), np.inf, exact=exact, jitter=1e-6)
+    weights = np.empty(0)
+    if start is not None and warm is not None:
+        heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * size]
+        weights = start.weights[heaviest]
+        weights = weights[interior.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))]
+    interior.add(first.states, first.signs)
+    if 4 * len(rows) > len(program.low):
+        cover = cover_states(program.num_qubits)
+        interior.add(cover, np.ones(len(cover)))
+    interior.begin(price.hope)
+    if warm is not None:
+        interior.lean(np.abs(weights), warm)
+
+
+def _dual_point(start: Solution, program: Program, rows: Rows) -> Floats | None:
+    """Return an earlier hyperplane as a dual point, if starting there saves steps.
+
+    That takes a program of the same kind and rows. A witness gains nothing even then.
+    """
+    earlier = start.program
+    same = (earlier.kind, start.symmetry) == (program.kind, rows.symmetry)
+    if not (same and program.kind != "witness" and start.bound > 0):
+        return None
+    if not np.array_equal(earlier.known, program.known):
+        return None
+    floor = start.floor if program.kind == "robustness" else -start.bound
+    constant, half_range = -(start.bound + floor) / 2, (start.bound - floor) / 2
+    return rows.gather(np.append(constant, start.coefficients[1:])) / rows.sizes / half_range

@@ -1,4 +1,8 @@
-"""One primal-dual interior-point run (Mehrotra's) whose columns grow as it goes."""
+"""One primal-dual interior-point run (Mehrotra's) whose columns grow as it goes.
+
+Its constants come from a search for the least work on random, low-rank, product and symmetric
+states. They decide the speed alone: the bounds are proven apart from them.
+"""
 
 from typing import NamedTuple
 
@@ -8,25 +12,29 @@ from . import newton
 from .columns import Columns
 from .control import Control
 from .normal import NormalEquations
-from .paulis import Floats
+from .paulis import Floats, Ints
 from .program import Program
 from .rows import Rows
 from .states import States
 
-import os
-P = dict(add=1.5, first=1.5, q=0.15, floor=0.01, frac=0.99, corr=3, margin=0.06, drop=12.0, s0=8.0, acc=0.05, pw=3, vm=0.6, cover=1, ca=0.5, cb=0.1, bl=0.1, bh=10.0, sg=1e-3, mr=2.5, su=1.25, xm=0.5)
-P.update({k: float(v) for k, v in (kv.split("=") for kv in os.environ.get("P", "").split())})
-
 #: A narrower range is taken as an equality.
 _NARROW = 1e-12
+#: The share of the way to the boundary that a step goes.
+_TO_BOUNDARY = 0.985
+#: The duality gap stays above this share of the gap to the lower bound, which keeps it central.
+_FLOOR = 0.01
+#: The most correctors in a step, and the step length that needs none.
+_CORRECTORS, _LONG_ENOUGH = 3, 0.7
+#: A violation that costs this many duality gaps calls for more damping; that many, for less.
+_STRAYED, _SETTLED = 25, 4
 
 
 class _Direction(NamedTuple):
     dx: Floats
     ds: Floats
+    dy: Floats
     primal: float
     dual: float
-    dy: Floats
 
 
 class Interior:
@@ -36,12 +44,15 @@ class Interior:
     witness that is the objective. For the other kinds it is the true cost of a unit vector, so the
     optimum stays, and any set of states is feasible. The 2-norm witness pays half the squared miss
     instead, which adds a ridge to the normal matrix.
+
+    Where many hyperplanes are optimal, y strays towards the states that are not admitted yet. A
+    further ridge then damps its steps, as the barrier of those states would.
     """
 
     def __init__(
         self, program: Program, rows: Rows, control: Control, timings: dict[str, float]
     ) -> None:
-        self.rows = rows
+        self._rows = rows
         ranged = np.flatnonzero(rows.width > _NARROW)
         free = np.arange(rows.first, len(rows))
         self._pairs = len(ranged)
@@ -51,113 +62,158 @@ class Interior:
             np.repeat([-1, 0, 1, -1], sizes),
             rows.of_pauli,
             program.num_qubits,
+            control,
         )
-        self._ridge = np.zeros(len(rows))
+        self._fixed = sum(sizes)
+        self._ridge, self._damping = np.zeros(len(rows)), 0.0
         miss_cost = 1.0
         if program.norm == 2:
             self._ridge[free] = rows.sizes[free]
             miss_cost = 4 + 2 * np.abs(rows.low / rows.sizes).max()
-        self.state_cost = float(program.kind != "witness")
+        self._state_cost = float(program.kind != "witness")
         self._cost = np.repeat([0.0, 0.0, miss_cost, miss_cost], sizes)
-        self._normal = NormalEquations(self.columns, self._ridge, control, timings)
+        self._normal = NormalEquations(self.columns, rows, control, timings)
         self._half_widths = np.tile(rows.width[ranged] / 2, 2)
-        self.x = self.s = self.y = np.empty(0)
+        self._x = self._s = self.y = np.empty(0)
+
+    @property
+    def objective(self) -> float:
+        """The cost of the iterate, which need not be feasible."""
+        return newton.dot(self._x, self._cost)
+
+    @property
+    def duality_gap(self) -> float:
+        """How far the iterate is from the optimum over the states admitted so far."""
+        return newton.dot(self._x, self._s)
 
     @property
     def mu(self) -> float:
         """The mean product of a variable and its slack."""
-        return float(self.x @ self.s) / len(self.x)
+        return self.duality_gap / len(self._x)
 
     @property
-    def weights(self) -> Floats:
-        """The signed weight of each state."""
-        return self.x[self.columns.fixed :] * self.columns.signs
+    def slacks(self) -> Floats:
+        """The slack of each state."""
+        return self._s[self._fixed :]
 
-    def begin(self, states: States, signs: Floats, size: float) -> None:
-        """Start at the centre, with the given states."""
-        columns, paired = self.columns, 2 * self._pairs
-        count = len(columns.add(states, signs))
-        self._cost = np.concatenate([self._cost, np.full(count, self.state_cost)])
-        self.y = np.zeros(len(self.rows))
-        if not self.state_cost:
-            self.y[0] = -size
-        self.s = self._cost - columns.transposed_times(self.y)
-        mu = P["s0"] * size / max(count, 1)
-        self.s[:paired] = mu / self._half_widths
-        self.x = mu / self.s
-        self.x[paired:columns.fixed] *= P['su']
+    @property
+    def _usual_slack(self) -> float:
+        """The slack of a state that has no overlap with the hyperplane."""
+        return self._state_cost or max(1.0, -self.y[0])
 
-    def point(self) -> Floats:
-        """Return the states' part of A x."""
-        x = self.x.copy()
-        x[: self.columns.fixed] = 0
-        return self.columns.times(x)
-
-    def admit(self, states: States, signs: Floats, violations: Floats) -> int:
-        """Add states whose dual constraints fail by the given amounts. Return how many were new."""
-        mu, slacks = self.mu, self.s[self.columns.fixed :]
-        rank = int(P["q"] * len(slacks))
-        least = np.partition(slacks, rank)[rank] if len(slacks) else 1.0
+    def add(self, states: States, signs: Floats) -> Ints:
+        """Add the columns of those states that are new, and return which those were."""
         added = self.columns.add(states, signs)
-        slack = np.maximum(P["vm"] * np.abs(violations[added]), least)
-        self.s = np.concatenate([self.s, slack])
-        self.x = np.concatenate([self.x, P['xm'] * mu / slack])
-        self._cost = np.concatenate([self._cost, np.full(len(added), self.state_cost)])
-        return len(added)
+        self._cost = np.concatenate([self._cost, np.full(len(added), self._state_cost)])
+        return added
+
+    def begin(self, guess: float) -> None:
+        """Start at the centre, with the states added so far and a guess of the optimum."""
+        self.y = np.zeros(len(self._rows))
+        if not self._state_cost:
+            guess = self.columns.groups.shape[1] / 2
+            self.y[0] = -guess
+        self._s = self._cost - self.columns.transposed_times(self.y)
+        mu = 12 * max(1.0, guess) / max(len(self.columns.groups), 1)
+        self._s[: 2 * self._pairs] = mu / self._half_widths
+        self._x = mu / self._s
+
+    def lean(self, weights: Floats, y: Floats) -> None:
+        """Move from the centre towards a feasible dual point, and weights for the first states."""
+        paired, share, rest = 2 * self._pairs, 0.7, 0.09
+        self.y = share * y
+        slacks = self._cost - self.columns.transposed_times(self.y)
+        self._s[paired:] = np.maximum(slacks[paired:], 1 - share)
+        self._s[:paired] *= rest
+        self._x[paired:] *= rest
+        self._x[self._fixed : self._fixed + len(weights)] += share * weights
+
+    def admit(self, states: States, signs: Floats, violations: Floats) -> None:
+        """Add states whose dual constraints fail by the given amounts."""
+        mu, slacks = self.mu, self.slacks
+        cost = violations.max(initial=0) * (self.objective if self._state_cost else 1)
+        if cost > _STRAYED * self.duality_gap:
+            self._damping = min(1e4, max(5.0, 4 * self._damping))
+        elif cost < _SETTLED * self.duality_gap:
+            self._damping /= 3
+        added = self.add(states, signs)
+        # Small slacks mean large weights, and many of those would undo the primal feasibility.
+        least = 0.1 * len(added) / len(self._x) * self._usual_slack
+        if len(slacks):
+            least = max(least, np.partition(slacks, len(slacks) // 9)[len(slacks) // 9])
+        slack = np.maximum(np.abs(violations[added]) / 2, least)
+        self._s = np.concatenate([self._s, slack])
+        self._x = np.concatenate([self._x, 0.45 * mu / slack])
 
     def prune(self, most: int) -> None:
         """Drop the states that are farthest from mattering, down to so many."""
-        fixed = self.columns.fixed
-        if len(self.x) - fixed <= most:
+        fixed = self._fixed
+        if len(self._x) - fixed <= most:
             return
-        score = self.s / self.x
-        score[:fixed] = -1
-        kept = np.flatnonzero(score <= np.partition(score, fixed + most)[fixed + most])
-        self.columns.keep(kept)
-        self.x, self.s, self._cost = self.x[kept], self.s[kept], self._cost[kept]
+        score = self._s[fixed:] / self._x[fixed:]
+        order = self.columns.drop(score > np.partition(score, most)[most])
+        kept = np.concatenate([np.arange(fixed), fixed + order])
+        self._x, self._s, self._cost = self._x[kept], self._s[kept], self._cost[kept]
 
-    def step(self, gap: float) -> None:
-        """Take one Newton step. ``gap`` is how far the proven lower bound is from the objective."""
-        x, s, columns, pairs, mu = self.x, self.s, self.columns, self._pairs, self.mu
-        primal_residual = self.rows.low - columns.times(x) - self._ridge * self.y
-        dual_residual = self._cost - columns.transposed_times(self.y) - s
-        weights = newton.scaling(x, s, pairs)
-        self._normal.factor(weights)
+    def step(self, gap: float) -> tuple[Floats, Floats]:
+        """Take one Newton step. ``gap`` is how far the objective is from the best lower bound.
 
-        def towards(target: Floats, accuracy: float) -> _Direction:
-            self._normal._timings['solves'] += 1
-            right = primal_residual.copy()
-            offset = newton.right_side(
-                *columns.matrix, x, weights, pairs, dual_residual, target, right
-            )
-            dy = self._normal.solve(right, accuracy)
-            parts = newton.direction(*columns.matrix, x, s, weights, pairs, target, offset, dy)
-            return _Direction(*parts, dy)
+        Returns:
+            Signed weights of the states, and their part of A x. They lie a little past the new
+            iterate, where they fit the rows better.
 
-        products = x * s
-        affine = towards(-products, np.inf)
-        reached = (x + min(1, affine.primal) * affine.dx) @ (s + min(1, affine.dual) * affine.ds)
-        goal = mu * (reached / len(x) / mu) ** P["pw"]
-        goal = max(goal, P['sg'] * mu, min(mu, P["floor"] * gap / len(x)))
-        target = goal - products - affine.dx * affine.ds
-        accuracy = P["acc"] * mu * len(x)
-        best = towards(target, accuracy)
-        for _ in range(int(P["corr"])):
-            ap, ad = min(1, best.primal), min(1, best.dual)
-            if min(ap, ad) > 0.9:
-                break
-            v = (x + min(1, (1 + P['ca']) * ap + P['cb']) * best.dx) * (s + min(1, (1 + P['ca']) * ad + P['cb']) * best.ds)
-            fix = np.maximum(np.clip(v, P['bl'] * goal, P['bh'] * goal) - v, -P['bh'] * goal)
-            trial = towards(target + fix, accuracy)
-            if min(1, trial.primal) + min(1, trial.dual) < 1.01 * (ap + ad):
-                break
-            best, target = trial, target + fix
-        primal, dual = min(1, P["frac"] * best.primal), min(1, P["frac"] * best.dual)
-        if self._ridge.any():
-            primal = dual = min(primal, dual)
+        Raises:
+            FloatingPointError: If rounding allows no step.
+        """
+        best = self._direction(gap)
         if not np.isfinite(best.dy).all():
             raise FloatingPointError("the Newton direction is not finite")
-        self._normal._timings['sumN'] += len(x) / len(self.y)
-        self.last = primal, dual
-        self.x, self.s = x + primal * best.dx, s + dual * best.ds
+        primal, dual = best.primal, best.dual
+        if self._ridge.any():
+            primal = dual = min(primal, dual)
+        ahead = np.maximum(self._x + (1 + primal) / 2 * best.dx, 0)
+        ahead[: self._fixed] = 0
+        self._x, self._s = self._x + primal * best.dx, self._s + dual * best.ds
         self.y = self.y + dual * best.dy
+        return ahead[self._fixed :] * self.columns.signs, self.columns.times(ahead)
+
+    def _direction(self, gap: float) -> _Direction:
+        """Return Mehrotra's direction, with as many of Gondzio's correctors as help."""
+        x, s, columns, pairs, rows = self._x, self._s, self.columns, self._pairs, self._rows
+        primal_residual = rows.low - columns.times(x) - self._ridge * self.y
+        dual_residual = self._cost - columns.transposed_times(self.y) - s
+        weights, total = x / s, self.duality_gap
+        if pairs:
+            weights[:pairs] = 1 / (1 / weights[:pairs] + 1 / weights[pairs : 2 * pairs])
+        damping = self._damping * total / columns.groups.shape[1] / self._usual_slack**2
+        ridge = self._ridge + damping * rows.sizes
+        ridge[: rows.first] = 0
+        self._normal.prepare(weights, ridge)
+
+        def towards(target: Floats) -> _Direction:
+            ds = np.empty(len(x))
+            newton.offset(x, weights, pairs, dual_residual, target, ds)
+            dy = self._normal.solve(primal_residual + columns.times(ds), 0.05 * total)
+            dx = columns.transposed_times(dy)
+            primal, dual = newton.direction(x, s, weights, pairs, target, dx, ds)
+            return _Direction(
+                dx, ds, dy, min(1, _TO_BOUNDARY * primal), min(1, _TO_BOUNDARY * dual)
+            )
+
+        products = x * s
+        affine = towards(-products)
+        reached = newton.dot(x + affine.primal * affine.dx, s + affine.dual * affine.ds)
+        shrink = max(abs(reached / total) ** 3.5, 6e-4, min(1, _FLOOR * gap / total))
+        goal = shrink * total / len(x)
+        target = goal - products - affine.dx * affine.ds
+        best = towards(target)
+        for _ in range(_CORRECTORS):
+            if min(best.primal, best.dual) > _LONG_ENOUGH:
+                break
+            longer = min(1.0, 2 * best.primal + 0.15), min(1.0, 2 * best.dual + 0.15)
+            newton.recentre(x, s, best.dx, best.ds, *longer, goal / 10, 10 * goal, target)
+            trial = towards(target)
+            if trial.primal + trial.dual < 1.01 * (best.primal + best.dual):
+                break
+            best = trial
+        return best

@@ -8,62 +8,43 @@ A direction solves A dx = b - A x, A^T dy + ds = c - A^T y - s and s dx + x ds =
 weights w = x / s it is dx = w (A^T dy + g), where g = target / x - (c - A^T y - s).
 """
 
-import numpy as np
 from numba import njit
 
-from .columns import Entries, Starts, times, transposed_times
 from .paulis import Floats
 
+_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def scaling(x: Floats, s: Floats, pairs: int) -> Floats:
-    """Return the weights of the normal matrix."""
-    weights = np.empty(len(x))
+
+@_kernel
+def dot(left: Floats, right: Floats) -> float:
+    """Return a scalar product, without waking the threads of BLAS."""
+    total = 0.0
+    for j in range(len(left)):
+        total += left[j] * right[j]
+    return total
+
+
+@_kernel
+def offset(
+    x: Floats, weights: Floats, pairs: int, dual_residual: Floats, target: Floats, out: Floats
+) -> None:
+    """Write -w g to ``out``."""
     for j in range(len(x)):
-        weights[j] = x[j] / s[j]
+        out[j] = weights[j] * (dual_residual[j] - target[j] / x[j])
     for j in range(pairs):
-        weights[j] = 1 / (1 / weights[j] + 1 / weights[j + pairs])
-    return weights
+        out[j] += weights[j] * (target[j + pairs] / x[j + pairs] - dual_residual[j + pairs])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def right_side(
-    starts: Starts,
-    entries: Entries,
-    x: Floats,
-    weights: Floats,
-    pairs: int,
-    dual_residual: Floats,
-    target: Floats,
-    right: Floats,
-) -> Floats:
-    """Return -w g, and add A times it to ``right``."""
-    offset = np.empty(len(x))
-    for j in range(len(x)):
-        offset[j] = weights[j] * (dual_residual[j] - target[j] / x[j])
-    for j in range(pairs):
-        offset[j] += weights[j] * (target[j + pairs] / x[j + pairs] - dual_residual[j + pairs])
-    times(starts, entries, offset, right)
-    return offset
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
+@_kernel
 def direction(
-    starts: Starts,
-    entries: Entries,
-    x: Floats,
-    s: Floats,
-    weights: Floats,
-    pairs: int,
-    target: Floats,
-    offset: Floats,
-    dy: Floats,
-) -> tuple[Floats, Floats, float, float]:
-    """Return dx, ds, and the longest steps along each that keep x and s from turning negative."""
-    dx, ds = np.empty(len(x)), np.empty(len(x))
-    transposed_times(starts, entries, dy, dx)
+    x: Floats, s: Floats, weights: Floats, pairs: int, target: Floats, dx: Floats, ds: Floats
+) -> tuple[float, float]:
+    """Turn A^T dy in ``dx`` and -w g in ``ds`` into the direction.
+
+    Return the longest steps along dx and ds that keep x and s from turning negative.
+    """
     for j in range(len(x)):
-        dx[j] = weights[j] * dx[j] - offset[j]
+        dx[j] = weights[j] * dx[j] - ds[j]
     for j in range(pairs):
         dx[j + pairs] = -dx[j]
     for j in range(len(x)):
@@ -74,4 +55,25 @@ def direction(
             primal = -dx[j] / x[j]
         if -ds[j] > dual * s[j]:
             dual = -ds[j] / s[j]
-    return dx, ds, 1 / primal, 1 / dual
+    return 1 / primal, 1 / dual
+
+
+@_kernel
+def recentre(
+    x: Floats,
+    s: Floats,
+    dx: Floats,
+    ds: Floats,
+    primal: float,
+    dual: float,
+    low: float,
+    high: float,
+    target: Floats,
+) -> None:
+    """Move the target so that the products x s after a trial step come between low and high.
+
+    This is Gondzio's corrector. It lets the next direction take a longer step.
+    """
+    for j in range(len(x)):
+        product = (x[j] + primal * dx[j]) * (s[j] + dual * ds[j])
+        target[j] += max(min(max(product, low), high) - product, -high)

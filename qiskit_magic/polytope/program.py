@@ -73,7 +73,7 @@ class Program:
     def least(self, coefficients: Floats) -> float:
         """Return the least a.p within the ranges."""
         ends = np.where(coefficients > 0, self.low, self.high)
-        return float(coefficients[1:] @ np.where(coefficients == 0, 0, ends)[1:])
+        return float((coefficients * np.where(coefficients == 0, 0, ends))[1:].sum())
 
 
 def _ranges(low: ArrayLike, high: ArrayLike | None) -> tuple[Floats, Floats]:

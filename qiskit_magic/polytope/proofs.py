@@ -10,6 +10,7 @@ from .paulis import Floats
 from .program import Program
 from .scan import support
 from .states import States, as_states, expand, mix
+from .symmetry import Symmetry, orbit_means
 
 _DUAL_NORM = {1.0: np.inf, 2.0: 2, np.inf: 1}
 
@@ -51,8 +52,12 @@ def proven_lower(
     return lower_from(program, vector, support(vector, control), floor)
 
 
-def proven_upper(program: Program, states: ArrayLike, weights: ArrayLike) -> float:
+def proven_upper(
+    program: Program, states: ArrayLike, weights: ArrayLike, symmetry: Symmetry = ()
+) -> float:
     """Return the upper bound that a decomposition proves.
+
+    With a symmetry, each state stands for the even mixture of its images under those qubit swaps.
 
     Raises:
         ProofError: If a row is no stabilizer state, or a weight is not allowed.
@@ -65,7 +70,8 @@ def proven_upper(program: Program, states: ArrayLike, weights: ArrayLike) -> flo
     if program.kind != "robustness" and (amounts < 0).any():
         raise ProofError("the decomposition has a negative weight")
     _check_states(codes)
-    return upper_from(program, mix(codes, amounts), float(np.abs(amounts).sum()))
+    point = orbit_means(mix(codes, amounts), symmetry)
+    return upper_from(program, point, float(np.abs(amounts).sum()))
 
 
 def _check_states(states: States) -> None:

@@ -19,15 +19,15 @@ from .search import BEST_SIGNS, EVERY_STATE, NEW_VALUES, search
 from .states import States
 from .symmetry import Symmetry, find_symmetry
 from .tasks import run_tasks
-from .threads import on_threads, thread_count
+from .threads import on_threads, thread_count, watched
 from .tree import Paths, moves_after, states_of, tree
 
 Found = tuple[Floats, States]
 
 #: From this width on a scan is worth a second thread, a smaller frame, or an executor.
 _THREADED, _FRAMED, _DISTRIBUTED = 5, 6, 6
-#: Tasks for each thread between two looks at the clock and at Ctrl-C.
-_SLICE = {7: 512, 8: 8}
+#: From this width on a scan is too long to run without a look at the clock and at Ctrl-C.
+_LONG = 7
 #: Tasks in each part that goes to an executor: enough to outweigh the round trip.
 _PART = {6: 32, 7: 1024, 8: 32}
 
@@ -49,7 +49,7 @@ def _tasks(num_qubits: int, symmetry: Symmetry) -> Ints:
     moves = moves_after(None, num_qubits)
     moves = moves[1 << num_qubits :] + moves[: 1 << num_qubits]
     moves = [move for move in moves if _is_least_in_orbit(move, num_qubits, symmetry)]
-    if num_qubits < 7:
+    if num_qubits < _LONG:
         return np.array(moves)[:, None]
     return np.array([(one, two) for one in moves for two in moves_after(one, num_qubits - 1)])
 
@@ -62,10 +62,10 @@ def _best(values: Floats, found: np.ndarray, count: int) -> tuple[Floats, np.nda
 
 
 def _search_tasks(
-    root: Floats, tasks: Ints, count: int, threshold: float, mode: int, seconds: float
+    root: Floats, tasks: Ints, count: int, threshold: float, mode: int, control: Control
 ) -> tuple[Floats, Paths]:
-    """Search some tasks on this machine's threads, for at most so many seconds."""
-    control = Control(seconds)
+    """Search some tasks on this machine's threads."""
+    control.check()
     num_qubits = qubit_count(root)
     table, starts, _ = tree(num_qubits)
     threads = thread_count() if num_qubits >= _THREADED else 1
@@ -76,13 +76,12 @@ def _search_tasks(
 
     def work(thread: int) -> None:
         heap = values[thread], paths[thread]
-        search(root, num_qubits, table, starts, part, cursor, shared, *heap, mode)
+        search(root, num_qubits, table, starts, tasks, cursor, shared, *heap, mode)
 
-    step = threads * _SLICE.get(num_qubits, len(tasks))
-    for start in range(0, len(tasks), step):
-        control.check()
-        part, cursor[0] = tasks[start : start + step], 0
+    if num_qubits < _LONG:
         on_threads(work, threads)
+    else:
+        watched(work, control.check, lambda: cursor.fill(len(tasks)))
     filled = paths >= 0
     return _best(values[filled], paths[filled], count)
 
@@ -93,7 +92,7 @@ def _search_part(
     """Search one part on a worker. ``None`` says that the time ran out, which is no failure."""
     try:
         seconds = max(0.0, wall_deadline - time.time())
-        return _search_tasks(root, tasks, count, threshold, mode, seconds)
+        return _search_tasks(root, tasks, count, threshold, mode, Control(seconds))
     except TimeoutError:
         return None
 
@@ -105,12 +104,12 @@ def _search_tree(
     num_qubits = qubit_count(vector)
     root = vector[tree(num_qubits).order]
     if control.executor is None or num_qubits < _DISTRIBUTED:
-        values, paths = _search_tasks(root, tasks, count, threshold, mode, control.remaining)
+        values, paths = _search_tasks(root, tasks, count, threshold, mode, control)
         return values, states_of(paths, num_qubits)
 
     # A first part, searched here, raises the threshold for all the others.
     step = _PART[num_qubits]
-    values, paths = _search_tasks(root, tasks[:step], count, threshold, mode, control.remaining)
+    values, paths = _search_tasks(root, tasks[:step], count, threshold, mode, control)
     if len(values) == count:
         threshold = float(values.min())
     deadline = time.time() + control.remaining
@@ -122,7 +121,7 @@ def _search_tree(
         parts, run_tasks(control.executor, _search_part, parts, control), strict=True
     ):
         # A worker whose clock runs ahead gives up early: its part must still be searched.
-        more = found or _search_tasks(*part[:-1], control.remaining)
+        more = found or _search_tasks(*part[:-1], control)
         values, paths = _best(np.append(values, more[0]), np.append(paths, more[1]), count)
     return values, states_of(paths, num_qubits)
 
@@ -199,7 +198,7 @@ def support(coefficients: ArrayLike, control: Control | None = None) -> float:
         Stopped: At the time limit of ``control``.
     """
     vector, num_qubits = _checked(coefficients)
-    symmetry = find_symmetry(vector, tolerance=0.0) if num_qubits >= 7 else ()
+    symmetry = find_symmetry(vector, tolerance=0.0) if num_qubits >= _LONG else ()
     scanner = Scanner(num_qubits, np.flatnonzero(vector), symmetry, control)
     return float(scanner.best(vector, 1)[0][0])
 

@@ -39,7 +39,7 @@ def _split(
     depth: int,
     z_rows: int,
 ) -> None:
-    """Apply a move: write its children, whose rows form a size x size square, and their ceilings."""
+    """Apply a move: write its children, each a size x size square of rows, and their ceilings."""
     pattern = 2 * min(depth, _LANE_DEPTH)
     second = child + size * size
     total_plus = total_minus = lanes.splat(0.0)

@@ -1,17 +1,22 @@
 """The one solver, for every program over the polytope."""
 
+import numbers
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 
+from ..errors import InputError
 from .bounds import Bounds
-from .control import Control, Stopped
-from .generation import Generation
+from .control import Control, PartControl, Stopped
+from .generation import generate
 from .program import Program
-from .rows import Rows
+from .sectors import bound_by_sectors
 from .solution import Solution, Status
-from .threads import single_threaded_blas
+from .tidying import tidy_hyperplane
+from .widening import bound_by_widening
+
+#: From this width on, the first exact scan is too long to wait for.
+_WIDE = 7
 
 
 def solve(
@@ -22,28 +27,61 @@ def solve(
     start: Solution | None = None,
     done: Callable[[float, float], bool] | None = None,
 ) -> Solution:
-    """Bound a program's optimum from both sides."""
+    """Bound a program's optimum from both sides.
+
+    The time limit and Ctrl-C end the work with the bounds so far, and ``status`` says which it was.
+
+    Args:
+        program: What to solve.
+        tol: Stop when ``upper - lower <= tol * max(1, upper)``.
+        control: The time limit, the listener and the executor.
+        start: The solution of a similar program. It only saves steps: its bounds are not used.
+        done: Takes the two bounds and says whether to stop, in place of ``tol``.
+
+    Raises:
+        InputError: If ``tol`` is not a positive number.
+    """
+    if not (isinstance(tol, numbers.Real) and tol > 0):
+        raise InputError(f"tol must be a positive number, not {tol!r}")
+    if start is not None and start.program.num_qubits != program.num_qubits:
+        start = None
     control = control or Control()
     bounds = Bounds(program)
     timings: dict[str, float] = defaultdict(float)
 
-    def finished() -> bool:
-        lower, upper = bounds.best.lower, bounds.best.upper
-        if control.on_bounds:
-            control.on_bounds(lower, upper)
+    def met(lower: float, upper: float) -> bool:
         return done(lower, upper) if done else upper - lower <= tol * max(1.0, upper)
+
+    def finished() -> bool:
+        control.report(bounds.best.lower, bounds.best.upper)
+        return met(bounds.best.lower, bounds.best.upper)
+
+    def solve_part(part: Program, enough: Callable[[float, float], bool]) -> Solution:
+        found = solve(part, done=enough, control=PartControl(control))
+        if found.status == "interrupted":
+            raise KeyboardInterrupt
+        return found
 
     status: Status = "stalled"
     try:
+        if program.num_qubits >= _WIDE and not finished():
+            bound_by_sectors(bounds, finished, solve_part, control)
         if not finished():
-            with single_threaded_blas() if program.num_qubits > 3 else nullcontext():
-                Generation(bounds, Rows(program), control, timings).run(finished, start)
-    except FloatingPointError:
-        pass
+            try:
+                if program.norm == 1:
+                    bound_by_widening(bounds, finished, solve_part)
+                    control.check()
+                else:
+                    generate(bounds, finished, start, control, timings)
+            except FloatingPointError:
+                pass  # Rounding ends the steps, and leaves the bounds as true as they were.
+            if program.num_qubits < _WIDE:
+                tidy_hyperplane(bounds, met, control)
+        finished()
     except Stopped:
         status = "time limit"
     except KeyboardInterrupt:
         status = "interrupted"
-    if status != "interrupted" and finished():
+    if status != "interrupted" and met(bounds.best.lower, bounds.best.upper):
         status = "converged"
     return replace(bounds.best, status=status, timings=dict(timings))

@@ -39,6 +39,14 @@ def orbit_leaders(num_qubits: int, symmetry: Symmetry) -> Ints:
     return (digits << shifts).sum(axis=1)
 
 
+def orbit_means(vector: Floats, symmetry: Symmetry) -> Floats:
+    """Average a Pauli vector over the swaps."""
+    if not symmetry:
+        return vector
+    leaders = orbit_leaders(qubit_count(vector), symmetry)
+    return np.bincount(leaders, vector)[leaders] / np.bincount(leaders)[leaders]
+
+
 def symmetrize(states: States, weights: Floats, symmetry: Symmetry) -> tuple[States, Floats]:
     """Spread each state's weight evenly over its orbit.
 

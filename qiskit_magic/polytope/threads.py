@@ -1,19 +1,19 @@
 """The package's one pool of threads.
 
 Kernels release the GIL and run on plain threads: numba's own threading layer does not survive the
-fork of Qiskit's process pool. BLAS is held to one thread during a solve and called from this pool,
-so that its idle threads never spin on the cores that a scan needs.
+fork of Qiskit's process pool. The solver's loops call no BLAS, whose idle threads would spin on
+the cores that a scan needs.
 """
 
+import itertools
 import os
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from ..errors import InputError
+
+_POLL_SECONDS = 0.05
 
 
 @cache
@@ -32,7 +32,7 @@ def thread_count() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return the pool of a process. A forked child has none of its parent's threads."""
-    return ThreadPoolExecutor(max(1, thread_count() - 1), "qiskit-magic")
+    return ThreadPoolExecutor(thread_count(), "qiskit-magic")
 
 
 def on_threads(work: Callable[[int], object], count: int) -> None:
@@ -52,35 +52,36 @@ def on_threads(work: Callable[[int], object], count: int) -> None:
         future.result()
 
 
-@cache
-def _blas_libraries() -> Any:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
+def watched(
+    work: Callable[[int], object], check: Callable[[], object], stop: Callable[[], object]
+) -> None:
+    """Call ``work`` on each thread of the pool, while this one stays free for ``check`` and Ctrl-C.
 
-    return ThreadpoolController().select(user_api="blas")
+    If either raises, ``stop`` must make the work return soon.
+    """
+    futures = [_pool(os.getpid()).submit(work, thread) for thread in range(thread_count())]
+    try:
+        while wait(futures, _POLL_SECONDS).not_done:
+            check()
+    finally:
+        stop()
+        wait([future for future in futures if not future.cancel()])
+    for future in futures:
+        future.result()
 
 
-class _BlasLimit:
-    """Counts the solves under way, so that the last to end gives BLAS its threads back."""
+def for_each(work: Callable[[int], object], count: int, threads: int) -> None:
+    """Call ``work(0)`` to ``work(count - 1)``, each on whichever thread is free first."""
+    tickets = itertools.count()
+    failed = False
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limiter: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._limiter = _blas_libraries().limit(limits=1)
-            self._holders += 1
+    def draw(_: int) -> None:
+        nonlocal failed
         try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._limiter.restore_original_limits()
+            while not failed and (task := next(tickets)) < count:
+                work(task)
+        except BaseException:
+            failed = True
+            raise
 
-
-single_threaded_blas = _BlasLimit()
+    on_threads(draw, min(threads, count))

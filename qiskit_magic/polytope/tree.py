@@ -62,7 +62,7 @@ def move_table(k: int) -> NDArray[np.int32]:
     return table
 
 
-def _weight(masks: NDArray[np.int32]) -> NDArray[np.int32]:
+def _weight(masks: np.ndarray) -> NDArray[np.int32]:
     return np.bitwise_count(masks).astype(np.int32)
 
 

@@ -10,9 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic
 
-from .lanes import Emitter, lower
+from .lanes import Emitter, intrinsic, lower
 from .tree import generator_row, move_table
 
 Node = dict[int, ir.Value]

@@ -6,6 +6,7 @@ Otherwise the reduction is checked, and then each program's proofs.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,7 +33,7 @@ def verify(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
         problem.state.check_reduction()
         for program, proof in zip(problem.programs, proofs, strict=True):
             lower = _lower(program, proof.coefficients, proof.bound, proof.floor)
-            upper = proven_upper(program, *proof.decomposition())
+            upper = replace(proof, program=program).proven_upper()
             _compare((lower, upper), (proof.lower, proof.upper))
         _check_copies(result, problem, proofs)
         proven = problem.bounds(proofs)
