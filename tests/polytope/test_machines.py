@@ -44,7 +44,6 @@ def cluster():
         yield client.get_executor()
 
 
-@pytest.mark.xdist_group("dask")
 def test_dask_gives_the_same_scan_although_a_worker_dies(cluster, tmp_path):
     expected = best_states(A, 30)[0]
     assert np.array_equal(best_states(A, 30, control=Control(executor=cluster))[0], expected)
@@ -53,7 +52,6 @@ def test_dask_gives_the_same_scan_although_a_worker_dies(cluster, tmp_path):
     assert lethal.marker.exists()
 
 
-@pytest.mark.xdist_group("dask")
 def test_dask_gives_the_same_batch_although_a_worker_dies(cluster, tmp_path):
     states = [random_density_matrix(8, seed=seed) for seed in range(4)]
     lethal = Lethal(cluster, tmp_path / "died", victim=2)
