@@ -18,7 +18,7 @@ from .solution import Solution
 _FIRST, _INHERITED, _ADMITTED = 1.75, 2, 1.4
 #: The most states to hold for each row. Late in a solve, dropping the needed ones would cycle.
 _HELD_EARLY, _HELD_LATE = 12, 40
-#: The solve has stalled when this many steps have not closed a hundredth of the gap.
+#: The solve has stalled when this many steps have not closed a tenth of the gap.
 _PATIENCE = 30
 
 
@@ -41,10 +41,7 @@ def generate(
     while idle < _PATIENCE and not done():
         control.check()
         upper, lower = bounds.best.upper, max(bounds.best.lower, price.hope)
-        if program.norm == 2:
-            weights, sums = interior.step((upper - lower) * upper)
-        else:
-            weights, sums = interior.step(min(upper, interior.objective) - lower)
+        weights, sums = interior.step((upper - lower) * (upper if program.norm == 2 else 1))
         timings["steps"] += 1
         point = rows.spread(sums / rows.sizes)
         bounds.offer_weights(interior.columns.states, weights, point, rows.symmetry)
@@ -53,7 +50,7 @@ def generate(
 
         # Samples of the tree find good states only while the iterate is far from any optimum.
         objective, unsettled = interior.objective, interior.duality_gap
-        exact = unsettled < max(0.1 * (objective - bounds.best.lower), 0.01 * objective)
+        exact = unsettled < 0.3 * objective and price.exact_seconds <= control.remaining
         # States that are nearly violated join too, before they can block a step.
         slacks = interior.slacks
         rank = min(len(slacks) - 1, 3 * size)
@@ -63,7 +60,7 @@ def generate(
         interior.prune(size * (_HELD_EARLY if unsettled > 0.03 * objective else _HELD_LATE))
         interior.admit(*found)
         gap = bounds.best.upper - bounds.best.lower
-        best_gap, idle = (gap, 0) if gap < 0.99 * best_gap else (best_gap, idle + 1)
+        best_gap, idle = (gap, 0) if gap < 0.9 * best_gap else (best_gap, idle + 1)
 
 
 def _begin(

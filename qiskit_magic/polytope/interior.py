@@ -21,12 +21,16 @@ from .states import States
 _NARROW = 1e-12
 #: The share of the way to the boundary that a step goes.
 _TO_BOUNDARY = 0.985
-#: The duality gap stays above this share of the gap to the lower bound, which keeps it central.
+#: The duality gap stays above this share of the gap between the bounds, which keeps it central.
 _FLOOR = 0.01
 #: The most correctors in a step, and the step length that needs none.
 _CORRECTORS, _LONG_ENOUGH = 3, 0.7
 #: A violation that costs this many duality gaps calls for more damping; that many, for less.
 _STRAYED, _SETTLED = 25, 4
+#: Damping that leaves this many duality gaps of the rows unmet is too strong.
+_HELD_BACK = 2
+#: No weight x / s exceeds the inverse of this. Near a vertex, one state would swamp all others.
+_PROXIMAL = 1e-3
 
 
 class _Direction(NamedTuple):
@@ -65,7 +69,7 @@ class Interior:
             control,
         )
         self._fixed = sum(sizes)
-        self._ridge, self._damping = np.zeros(len(rows)), 0.0
+        self._ridge, self._damping, self._unmet = np.zeros(len(rows)), 0.0, 0.0
         miss_cost = 1.0
         if program.norm == 2:
             self._ridge[free] = rows.sizes[free]
@@ -132,10 +136,10 @@ class Interior:
         """Add states whose dual constraints fail by the given amounts."""
         mu, slacks = self.mu, self.slacks
         cost = violations.max(initial=0) * (self.objective if self._state_cost else 1)
-        if cost > _STRAYED * self.duality_gap:
-            self._damping = min(1e4, max(5.0, 4 * self._damping))
-        elif cost < _SETTLED * self.duality_gap:
+        if self._unmet > _HELD_BACK or cost < _SETTLED * self.duality_gap:
             self._damping /= 3
+        elif cost > _STRAYED * self.duality_gap:
+            self._damping = min(1e4, 4 * self._damping or 5.0)
         added = self.add(states, signs)
         # Small slacks mean large weights, and many of those would undo the primal feasibility.
         least = 0.1 * len(added) / len(self._x) * self._usual_slack
@@ -156,7 +160,7 @@ class Interior:
         self._x, self._s, self._cost = self._x[kept], self._s[kept], self._cost[kept]
 
     def step(self, gap: float) -> tuple[Floats, Floats]:
-        """Take one Newton step. ``gap`` is how far the objective is from the best lower bound.
+        """Take one Newton step. ``gap`` is the distance between the best bounds.
 
         Returns:
             Signed weights of the states, and their part of A x. They lie a little past the new
@@ -182,7 +186,7 @@ class Interior:
         x, s, columns, pairs, rows = self._x, self._s, self.columns, self._pairs, self._rows
         primal_residual = rows.low - columns.times(x) - self._ridge * self.y
         dual_residual = self._cost - columns.transposed_times(self.y) - s
-        weights, total = x / s, self.duality_gap
+        weights, total = x / (s + _PROXIMAL * self._usual_slack * x), self.duality_gap
         if pairs:
             weights[:pairs] = 1 / (1 / weights[:pairs] + 1 / weights[pairs : 2 * pairs])
         damping = self._damping * total / columns.groups.shape[1] / self._usual_slack**2
@@ -216,4 +220,5 @@ class Interior:
             if trial.primal + trial.dual < 1.01 * (best.primal + best.dual):
                 break
             best = trial
+        self._unmet = np.abs((ridge - self._ridge) * best.dy).sum() / total
         return best

@@ -29,7 +29,7 @@ class Pricing:
     """Scans the dual points of one program. Only an exact scan ever gives a bound.
 
     Attributes:
-        has_cheap_scan: Whether scanning a sample of the tree is worth it at this width.
+        exact_seconds: What an exact scan would take, going by the last sample of the tree.
         hope: The best lower bound that a scan has suggested, exact or not. It only steers.
     """
 
@@ -43,8 +43,7 @@ class Pricing:
         self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
         self._cost = float(program.kind != "witness")
         self._random = np.random.default_rng(0)
-        self.has_cheap_scan = self._stride > 1
-        self.hope = 0.0
+        self.exact_seconds = self.hope = 0.0
 
     def __call__(
         self, y: Floats, count: int, reach: float, *, exact: bool, jitter: float
@@ -60,7 +59,7 @@ class Pricing:
             y = y * (1 + jitter * self._random.standard_normal(len(y)))
         coefficients = rows.spread(y)
         constant, coefficients[0] = coefficients[0], 0
-        exact = exact or not self.has_cheap_scan
+        exact = exact or self._stride == 1
         share = slice(None)
         if not exact:
             share = slice(self._random.integers(self._stride), None, self._stride)
@@ -84,6 +83,7 @@ class Pricing:
             self.hope = self._bounds.best.lower
         else:
             self.hope = max(self.hope, lower_from(self._bounds.program, coefficients, bound, floor))
+            self.exact_seconds = self._stride * (time.perf_counter() - began)
         self._timings["scan"] += time.perf_counter() - began
         if len(found) == 1:
             return found[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit.quantum_info import random_density_matrix, random_statevector
+from qiskit.quantum_info import random_clifford, random_density_matrix, random_statevector
 from scipy.optimize import linprog, nnls
 
 from qiskit_magic.errors import InputError, ProofError
@@ -193,3 +193,16 @@ def test_bad_programs_are_refused():
         Program.witness(T, norm=3)
     with pytest.raises(InputError, match="tol"):
         solve(Program.scale(T), tol=0)
+
+
+@pytest.mark.parametrize("kind", WHOLE)
+@pytest.mark.parametrize("nudge", [1e-7, 1e-5, 1e-3, 1e-1])
+@pytest.mark.parametrize("n", [3, 4])
+def test_states_next_to_a_vertex_converge(kind, nudge, n):
+    for seed in range(3):
+        ket = random_clifford(n, seed=seed).to_matrix()[:, 0]
+        ket = ket + nudge * random_statevector(2**n, seed=seed).data
+        point = pauli_values(ket / np.linalg.norm(ket))
+        solution = solve(getattr(Program, kind)(point), tol=1e-7)
+        lower, upper = proven(solution)
+        assert upper - lower <= 1e-7 * max(1, upper)
