@@ -30,6 +30,7 @@ from qiskit.quantum_info import (
 
 import qiskit_magic as qm
 from qiskit_magic import polytope
+from qiskit_magic.polytope.threads import thread_count
 
 KINDS = ("mixed", "rank 2", "Haar", "product phase", "W")
 PARTS = ("exact", "robustness", "scan", "seven", "eight", "wide", "shots", "figure", "start")
@@ -94,11 +95,15 @@ def time_solves(name: str, num_qubits: int, kinds: tuple[str, ...], options: dic
         state = hidden_state(kind, num_qubits)
         repeats = {4: 15, 5: 3}.get(num_qubits, 1)
         seconds, result = timed(lambda s=state: function(s, progress=False, **options), repeats)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        assert not result.reductions
         assert result.converged or "time_limit" in options
         result.verify()
-        (proof,) = result._proofs
+        proof = result._proofs[0]
+        if result.reductions:
+            # No Clifford hides the parity of a W state, so its program is also solved unreduced.
+            program = polytope.Program.scale(qm.pauli_vector(state).values)
+            seconds, proof = timed(lambda p=program: polytope.solve(p), repeats)
+            assert abs(proof.lower - result.value) < 2e-6 * result.value
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
         found = result.lower, result.upper, proof.timings, proof.coefficients
         solves.append(Solve(seconds, kind, gigabytes, *found))
@@ -170,7 +175,7 @@ class Table:
 
         self.handbook, self.unit = handbook, baseline()
         self.optimal: dict[int, np.ndarray] = {}
-        print(f"One baseline: {self.unit:.2f} s. Threads: {polytope.threads.thread_count()}.\n")
+        print(f"One baseline: {self.unit:.2f} s. Threads: {thread_count()}.\n")
         print("| work | time | ratio | notes |\n|---|---|---|---|")
 
     def row(self, work: str, seconds: float, ratio: str | None = None, notes: str = "") -> None:
