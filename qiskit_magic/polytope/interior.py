@@ -26,9 +26,9 @@ _FLOOR = 0.01
 #: The most correctors in a step, and the step length that needs none.
 _CORRECTORS, _LONG_ENOUGH = 3, 0.7
 #: A violation that costs this many duality gaps calls for more damping; that many, for less.
-_STRAYED, _SETTLED = 25, 4
+_STRAYED, _SETTLED = 10, 3
 #: Damping that leaves this many duality gaps of the rows unmet is too strong.
-_HELD_BACK = 2
+_HELD_BACK = 20
 #: No weight x / s exceeds the inverse of this. Near a vertex, one state would swamp all others.
 _PROXIMAL = 1e-3
 
