@@ -1,4 +1,4 @@
-"""Time and memory of the file readers, the speed of refusals, and the command's start-up.
+"""Time and memory of the file readers, and the speed of refusals.
 
 Run ``python benchmarks/files.py``. Times are CPU seconds, the best of three, so other work on the
 machine matters little. Memory is the peak that Python allocates.
@@ -7,9 +7,6 @@ machine matters little. Memory is the peak that Python allocates.
 import contextlib
 import itertools
 import json
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -22,7 +19,6 @@ QUBITS = 8
 BASES = ["".join(letters) for letters in itertools.product("XYZ", repeat=QUBITS)]
 OUTCOMES = [f"{value:0{QUBITS}b}" for value in range(2**QUBITS)]
 HEADER = "basis,outcome,count\n"
-EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "simulated_counts.csv"
 
 
 def counts(size: int) -> dict[str, dict[str, int]]:
@@ -118,25 +114,7 @@ def refusals(path: Path) -> None:
             raise SystemExit(f"not refused: {name}")
 
 
-def child_seconds(*arguments: str) -> float:
-    """Return the CPU time of a Python process."""
-    times = []
-    for _ in range(4):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        times.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
-    return min(times[1:])  # The first run may compile.
-
-
-def start_up() -> None:
-    """Compare the command on a two-qubit counts file with importing Qiskit."""
-    command = child_seconds("-m", "qiskit_magic", str(EXAMPLE))
-    qiskit = child_seconds("-c", "import qiskit")
-    print(f"\ncommand {command:.2f} s, import qiskit {qiskit:.2f} s: {command / qiskit:.1f}x")
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         scaling(Path(folder, "data"))
         refusals(Path(folder, "data"))
-    start_up()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .cover import cover_states, cover_weights
+from .cover import cover_cost, cover_states
 from .paulis import Floats
 from .program import Program
 from .proofs import lower_from, upper_from
@@ -48,17 +48,18 @@ class Bounds:
         if program.kind == "witness":
             return upper_from(program, point, size)
         signed = program.kind == "robustness"
-        rest = np.abs(cover_weights(program.residual(point), signed=signed)).sum()
+        rest = cover_cost(program.residual(point), signed=signed)
         return float(size + rest + signed * abs(1 - point[0]))
 
     def offer_hyperplane(self, coefficients: Floats, bound: float, floor: float = np.nan) -> None:
         """Keep a hyperplane, given with its exact bounds, if it proves more than the best."""
-        if lower_from(self.program, coefficients, bound, floor) > self.best.lower:
-            self.take_hyperplane(coefficients, bound, floor)
+        if (lower := lower_from(self.program, coefficients, bound, floor)) > self.best.lower:
+            self.take_hyperplane(lower, coefficients, bound, floor)
 
-    def take_hyperplane(self, coefficients: Floats, bound: float, floor: float) -> None:
+    def take_hyperplane(
+        self, lower: float, coefficients: Floats, bound: float, floor: float
+    ) -> None:
         """Make a hyperplane the proof of the lower bound."""
-        lower = lower_from(self.program, coefficients, bound, floor)
         self.best = replace(
             self.best, lower=lower, coefficients=coefficients, bound=bound, floor=floor
         )

@@ -49,15 +49,23 @@ def cover_weights(vector: Floats, *, signed: bool = False) -> Floats:
     Signed weights sum to zero. Otherwise none is negative. Either way their absolute values sum to
     no more than the vector's 1-norm.
     """
+    return _cover(vector, signed)[0].ravel()
+
+
+def cover_cost(vector: Floats, *, signed: bool = False) -> float:
+    """Return the sum of the absolute values of :func:`cover_weights`."""
+    return _cover(vector, signed)[1]
+
+
+def _cover(vector: Floats, signed: bool) -> tuple[Floats, float]:
     groups = _groups(qubit_count(vector))
     weights = np.empty(groups.shape)
-    _transform(groups, vector, weights)
-    return (weights if signed else weights - weights.min(axis=1, keepdims=True)).ravel()
+    return weights, _transform(groups, vector, signed, weights)
 
 
 @njit(cache=True, nogil=True)
-def _transform(groups: NDArray[np.int32], vector: Floats, out: Floats) -> None:
-    size = groups.shape[1]
+def _transform(groups: NDArray[np.int32], vector: Floats, signed: bool, out: Floats) -> float:
+    size, total = groups.shape[1], 0.0
     for j in range(len(groups)):
         part = out[j]
         part[0] = 0
@@ -69,3 +77,11 @@ def _transform(groups: NDArray[np.int32], vector: Floats, out: Floats) -> None:
                 if t & half:
                     part[t - half], part[t] = part[t - half] + part[t], part[t - half] - part[t]
             half *= 2
+        least = 0.0
+        if not signed:
+            for t in range(size):
+                least = min(least, part[t])
+        for t in range(size):
+            part[t] -= least
+            total += abs(part[t])
+    return total

@@ -27,7 +27,8 @@ class Program:
     robustness  min sum(abs(x)), r = 0, sum(x) = 1    max (2 a.p - b(a) + b(-a)) / (b(a) + b(-a))
     ==========  ====================================  =============================================
 
-    An unknown Pauli has the range (-inf, inf). The identity's entry is ignored.
+    An unknown Pauli has the range (-inf, inf). The identity's entry is ignored. Where every
+    value is exact, ``high`` is ``low``, which saves time.
     """
 
     kind: Kind
@@ -66,14 +67,18 @@ class Program:
 
     def residual(self, point: Floats) -> Floats:
         """Return the shortest step from a Pauli vector into the ranges."""
-        step = np.minimum(np.maximum(point, self.low), self.high) - point
+        ranged = self.high is not self.low
+        step = (np.minimum(np.maximum(point, self.low), self.high) if ranged else self.low) - point
         step[0] = 0
         return step
 
     def least(self, coefficients: Floats) -> float:
         """Return the least a.p within the ranges."""
-        ends = np.where(coefficients > 0, self.low, self.high)
-        return float((coefficients * np.where(coefficients == 0, 0, ends))[1:].sum())
+        ends = self.low
+        if self.high is not ends:
+            ends = np.where(coefficients > 0, self.low, self.high)
+            ends[coefficients == 0] = 0
+        return float(np.add.reduce(coefficients[1:] * ends[1:]))
 
 
 def _ranges(low: ArrayLike, high: ArrayLike | None) -> tuple[Floats, Floats]:
@@ -92,4 +97,4 @@ def _ranges(low: ArrayLike, high: ArrayLike | None) -> tuple[Floats, Floats]:
             f"Pauli {k} has the range ({lows[k]}, {highs[k]}), which is neither finite and in "
             "order nor (-inf, inf)"
         )
-    return lows, highs
+    return lows, lows if np.array_equal(lows, highs) else highs

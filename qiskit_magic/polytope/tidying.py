@@ -39,5 +39,5 @@ def tidy_hyperplane(bounds: Bounds, met: Callable[[float, float], bool], control
         lower = lower_from(program, coefficients, bound, floor)
         close = lower >= 2 * best.lower - best.upper - 1e-14 * lower and met(lower, best.upper)
         if lower >= best.lower or (close and best.upper - best.lower < _SMALL_GAP):
-            bounds.take_hyperplane(coefficients, bound, floor)
+            bounds.take_hyperplane(lower, coefficients, bound, floor)
             return

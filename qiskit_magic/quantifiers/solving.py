@@ -105,8 +105,10 @@ def run(
     def done(number: int, lower: float, upper: float) -> bool:
         # This program has done its share if the same gap in all later ones would be enough.
         lowers[number], uppers[number] = lower, upper
-        hoped = np.minimum(uppers, lowers + (upper - lower))
-        hoped[: number + 1] = uppers[: number + 1]
+        hoped = uppers
+        if number + 1 < len(uppers):
+            hoped = np.minimum(uppers, lowers + (upper - lower))
+            hoped[: number + 1] = uppers[: number + 1]
         return options.satisfied(*problem.combine(lowers, hoped), threshold, width)
 
     stop = "interrupted"
