@@ -18,17 +18,17 @@ from qiskit_magic.polytope.tree import moves_after, states_of
 
 
 def baseline() -> float:
-    """Return the seconds that ``linprog`` needs for one four-qubit program, best of three."""
+    """Return the seconds that ``linprog`` needs for one four-qubit program: a median of five."""
     states = state_vectors(np.vstack(list(all_states(4))))
     matrix = sparse.csc_array(states[:, 1:].T, dtype=float)
     target = pauli_vector(random_density_matrix(16, seed=1)).values[1:]
     seconds = []
-    for _ in range(3):
+    for _ in range(5):
         began = time.perf_counter()
         result = linprog(np.ones(len(states)), A_eq=matrix, b_eq=target)
         seconds.append(time.perf_counter() - began)
         assert abs(result.fun - 1.488751) < 1e-6
-    return min(seconds)
+    return float(np.median(seconds))
 
 
 @njit

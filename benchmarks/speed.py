@@ -93,7 +93,7 @@ def time_solves(name: str, num_qubits: int, kinds: tuple[str, ...], options: dic
     function(hidden_state("Haar", min(num_qubits, 5)))
     for kind in kinds:
         state = hidden_state(kind, num_qubits)
-        repeats = {4: 15, 5: 3}.get(num_qubits, 1)
+        repeats = {4: 101, 5: 9}.get(num_qubits, 1)
         seconds, result = timed(lambda s=state: function(s, progress=False, **options), repeats)
         assert result.converged or "time_limit" in options
         result.verify()
@@ -114,7 +114,7 @@ def time_scan(coefficients: np.ndarray) -> tuple[float, float]:
     """Return b(a), and the seconds that it takes."""
     polytope.support(np.ones(4**5))
     seconds, bound = timed(
-        lambda: polytope.support(coefficients), 9 if len(coefficients) < 5e3 else 1
+        lambda: polytope.support(coefficients), 51 if len(coefficients) < 5e3 else 3
     )
     return bound, seconds
 
