@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import InputError
 from .bounds import Bounds
 from .control import Control, PartControl, Stopped
@@ -12,6 +14,7 @@ from .generation import generate
 from .program import Program
 from .sectors import bound_by_sectors
 from .solution import Solution, Status
+from .states import mix
 from .tidying import tidy_hyperplane
 from .widening import bound_by_widening
 
@@ -75,6 +78,13 @@ def solve(
                     generate(bounds, finished, start, control, timings)
             except FloatingPointError:
                 pass  # Rounding ends the steps, and leaves the bounds as true as they were.
+            if program.norm == 2 and not finished():
+                # Near zero the quadratic program loses half its digits, and W loses none.
+                linear = solve_part(replace(program, norm=np.inf), lambda low, up: up - low < 1e-10)
+                states, weights = linear.decomposition(tidy=False)
+                bounds.offer_weights(states, weights, mix(states, weights), ())
+                bounds.offer_hyperplane(linear.coefficients, linear.bound)
+                control.check()
             if program.num_qubits < _WIDE:
                 tidy_hyperplane(bounds, met, control)
         finished()

@@ -206,3 +206,15 @@ def test_states_next_to_a_vertex_converge(kind, nudge, n):
         solution = solve(getattr(Program, kind)(point), tol=1e-7)
         lower, upper = proven(solution)
         assert upper - lower <= 1e-7 * max(1, upper)
+
+
+@pytest.mark.parametrize("nudge", [3e-4, 1e-3, 3e-3])
+def test_the_two_norm_converges_just_outside_the_boundary(nudge):
+    states, heavy = stabilizer_matrix(2).T.astype(float), np.append(1e5, np.ones(15))
+    for seed in range(8):
+        ket = np.array([0, 1, 1, 0]) / np.sqrt(2) + nudge * random_statevector(4, seed=seed).data
+        point = pauli_values(ket / np.linalg.norm(ket))
+        point[1:] *= (1 + nudge / 100) / whole_scale(point)
+        solution = solve(Program.witness(point, norm=2))
+        expected = nnls(heavy[:, None] * states, heavy * point)[1]
+        assert proven(solution) == pytest.approx((expected, expected), abs=1e-6)
