@@ -1,6 +1,6 @@
 """The calibration study: do the intervals of ``analyze_measurements`` keep their promise?
 
-    python benchmarks/calibration.py --jobs 2   # the whole study, about 20 CPU minutes
+    python benchmarks/calibration.py --jobs 2   # the whole study, about 25 CPU minutes
     python benchmarks/calibration.py --scale 0.1 --only "2 mitigated"
 
 Each row of the table is a design. Each of its three cells is a family of states, drawn afresh for
