@@ -30,10 +30,11 @@ from qiskit.quantum_info import (
 
 import qiskit_magic as qm
 from qiskit_magic import polytope
+from qiskit_magic.polytope.scan import Scanner
 from qiskit_magic.polytope.threads import thread_count
 
 KINDS = ("mixed", "rank 2", "Haar", "product phase", "W")
-PARTS = ("exact", "robustness", "scan", "seven", "eight", "wide", "shots", "figure", "start")
+PARTS = ("exact", "robustness", "scan", "wide", "shots", "figure", "start", "eight", "seven")
 COUNTS = Path(__file__).parents[1] / "examples" / "simulated_counts.csv"
 
 
@@ -119,6 +120,14 @@ def time_scan(coefficients: np.ndarray) -> tuple[float, float]:
     return bound, seconds
 
 
+def time_sample() -> float:
+    """Time every 256th task of an eight-qubit scan of a random a."""
+    polytope.support(np.ones(4**5))
+    scanner = Scanner(8, np.arange(1, 4**8), (), None)
+    coefficients = np.random.default_rng(1).standard_normal(4**8)
+    return timed(lambda: scanner.best(coefficients, 1, share=slice(128, None, 256)))[0]
+
+
 def time_wide() -> float:
     """Time 40 qubits: three T states, then a random Clifford."""
     circuit = QuantumCircuit(40)
@@ -167,6 +176,10 @@ def time_command(*arguments: Any, repeats: int = 7, **environment: str) -> float
     )[0]
 
 
+def _figure(number: float) -> str:
+    return f"{number:.3g}" if number < 100 else f"{number:,.0f}"
+
+
 class Table:
     """Measures each part, and prints its rows."""
 
@@ -182,8 +195,10 @@ class Table:
         """Print a row. The ratio is to the baseline, unless another is given."""
         if ratio is None:
             share = seconds / self.unit
-            ratio = f"{share:.3g} baselines" if share >= 1 else f"1/{1 / share:.3g} baseline"
-        shown = f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+            ratio = (
+                f"{_figure(share)} baselines" if share >= 1 else f"1/{_figure(1 / share)} baseline"
+            )
+        shown = f"{_figure(seconds)} s" if seconds >= 1 else f"{_figure(1000 * seconds)} ms"
         print(f"| {work} | {shown} | {ratio} | {notes} |", flush=True)
 
     def _slowest(
@@ -226,6 +241,7 @@ class Table:
         (solve,) = apart(time_solves, "magic_monotone", 8, ("Haar",), {"time_limit": 90})
         notes = f"Haar; {solve.gigabytes:.1f} GB; {solve.lower:.2f} ≤ M ≤ {solve.upper:.1f}"
         self.row("M, 8 qubits, `time_limit=90`", solve.seconds, notes=notes)
+        self.row("b(a), 8 qubits, random a", 256 * apart(time_sample), notes="from a 1/256 sample")
 
     def scan(self) -> None:
         """The scan on six qubits."""
@@ -244,7 +260,7 @@ class Table:
                 others["RoM-handbook"] = handbook_scan(self.handbook, coefficients, n)
             assert all(abs(other - bound) < 1e-9 * bound for other, _ in others.values())
             ratios = [f"1/{spent / seconds:.0f} of {name}" for name, (_, spent) in others.items()]
-            notes = [f"{name} {spent:.3g} s" for name, (_, spent) in others.items()]
+            notes = [f"{name} {_figure(spent)} s" for name, (_, spent) in others.items()]
             alone = apart(time_scan, coefficients, QISKIT_MAGIC_THREADS="1")[1]
             notes.append(f"one thread {alone / seconds:.2f} × as long")
             self.row(f"b(a), {n} qubits, {label} a", seconds, ", ".join(ratios), "; ".join(notes))
