@@ -1,7 +1,7 @@
 """Measure the package's speed and memory, as ratios from one run on an otherwise idle machine.
 
 Run ``python benchmarks/speed.py``, which takes about 25 minutes on two cores, or name some parts.
-RoM-handbook's seven-qubit scans take as long again.
+RoM-handbook's scans add 7 minutes.
 It prints the Markdown table of ``docs/performance.md``. Each measurement has a process of its own,
 so that its peak memory is its own too. Every timed answer is checked.
 """
