@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import InputError, MagicWarning
 from ..estimation.options import MIN_RESAMPLES, check_options
 from ..measurements.atomic import write_atomically
+from ..plain import printable
 from . import console
 from .inputs import read_input
 from .options import Options
@@ -118,9 +119,9 @@ def _print(task: Task, report: Report, outcome: _Outcome) -> None:
         head |= {"qubits": options.qubits, "warnings": task.warnings}
         console.write_json(head | report.record)
     elif options.verdict_only:
-        console.write(console.printable(f"{task.name}: {report.text}") + "\n")
+        console.write(printable(f"{task.name}: {report.text}") + "\n")
     else:
-        lines = map(console.printable, [_heading(task, report), *report.text.split("\n")])
+        lines = map(printable, [_heading(task, report), *report.text.split("\n")])
         console.write("\n" * outcome.printed + "\n".join([*lines, ""]))
     outcome.printed = True
 
@@ -144,7 +145,7 @@ def _plot(task: Task, report: Report) -> None:
     from ..visualization import plot_summary
 
     path = task.outputs["plot"]
-    figure = plot_summary(report.results, title=console.printable(_heading(task, report)))
+    figure = plot_summary(report.results, title=printable(_heading(task, report)))
     try:
         figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=200)
     finally:

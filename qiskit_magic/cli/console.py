@@ -8,6 +8,8 @@ import re
 import sys
 from typing import Any, TextIO
 
+from ..plain import printable
+
 FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 
 _ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "−": "-", "⟨": "<", "⟩": ">", "…": "...", "γ": "gamma"}
@@ -21,11 +23,6 @@ _KEYWORD = re.compile(
 
 class OutputError(Exception):
     """Standard output cannot be written. Its cause is the ``OSError``."""
-
-
-def printable(text: str) -> str:
-    """Escape line breaks and whatever else a terminal would act on."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def write(text: str) -> None:

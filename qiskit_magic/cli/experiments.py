@@ -9,9 +9,10 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
+from ..plain import printable
 from ..states.circuits import physical_qubits
 from ..states.prepare import prepare_state
-from . import console, noise
+from . import noise
 from .circuits import acted_on, write_circuits
 from .exact import solve_state
 from .options import given
@@ -92,7 +93,7 @@ def _write(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> Repor
     made = measurement_circuits(circuit, device, plan=plan, **settings)
     write_circuits(made, path)
     text = (
-        f"Wrote {len(made.settings)} circuits to {console.printable(str(path))}. "
+        f"Wrote {len(made.settings)} circuits to {printable(str(path))}. "
         f"Run each with {made.shots:,} shots, and do not transpile them with optimisation."
     )
     written = {"path": str(path), "settings": list(made.settings), "shots": made.shots}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, LimitError
 from ..measurements.checks import shown
+from ..plain import is_integer
 from ..polytope.paulis import pauli_index
 
 Mask = NDArray[np.bool_]
@@ -31,13 +32,13 @@ def check_options(confidence: float, resamples: int, seed: int) -> None:
         InputError: An option is out of range.
     """
     check_probability(confidence, "confidence")
-    if not is_whole(resamples) or resamples < MIN_RESAMPLES:
+    if not is_integer(resamples) or resamples < MIN_RESAMPLES:
         raise InputError(
             f"resamples must be a whole number of at least {MIN_RESAMPLES}, not {shown(resamples)}"
         )
     if resamples > MAX_RESAMPLES:
         raise LimitError(f"resamples is limited to {MAX_RESAMPLES:,}; a few thousand are enough")
-    if not is_whole(seed) or seed < 0:
+    if not is_integer(seed) or seed < 0:
         raise InputError(f"seed must be a whole number of at least 0, not {shown(seed)}")
 
 
@@ -47,11 +48,6 @@ def check_probability(value: Any, name: str) -> None:
         raise InputError(
             f"{name} must be at least 0.5 and below 1, such as 0.95, not {shown(value)}"
         )
-
-
-def is_whole(value: Any) -> bool:
-    """Whether a value is an integer, and not a truth value."""
-    return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def pauli_mask(paulis: Any, num_qubits: int, reverse: bool = False) -> Mask:

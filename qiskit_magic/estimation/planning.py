@@ -14,6 +14,7 @@ from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.checks import shown
+from ..plain import is_integer
 from ..polytope.paulis import Floats, pauli_label, qubit_count, walsh_hadamard
 from ..progress import progress_bar
 from ..quantifiers.report import Rows, as_html, as_text
@@ -21,7 +22,7 @@ from ..states.vector import pauli_vector
 from . import report
 from .counts import all_bases, measured_paulis
 from .intervals import WIDENING
-from .options import Mask, check_probability, is_whole
+from .options import Mask, check_probability
 from .programs import Plane, Programs, check_size
 from .results import FORMAT_VERSION
 from .sources import FOLDS, PSEUDO_SHOTS
@@ -139,7 +140,7 @@ def plan_measurements(
     """
     check_probability(confidence, "confidence")
     check_probability(power, "power")
-    if max_bases is not None and not (is_whole(max_bases) and max_bases >= 2):
+    if max_bases is not None and not (is_integer(max_bases) and max_bases >= 2):
         raise InputError(
             f"max_bases must be a whole number of at least 2, not {shown(max_bases)}: "
             "one basis never shows magic"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS, compress
 from ..measurements.checks import shown
+from ..plain import is_real
 from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label, qubit_count
 from .options import Mask
 
@@ -66,9 +66,7 @@ def check_size(known: Mask, time_limit: float | None = None, allow_long: bool = 
         InputError: The time limit is not a positive number.
         LimitError: The program has seven or eight qubits, and the user has not opted in.
     """
-    if time_limit is not None and not (
-        isinstance(time_limit, Real) and not isinstance(time_limit, bool) and time_limit > 0
-    ):
+    if time_limit is not None and not (is_real(time_limit) and time_limit > 0):
         raise InputError(f"time_limit must be a positive number, not {shown(time_limit)}")
     width, paulis = qubit_count(known), np.flatnonzero(known[1:]) + 1
     embedding = Embedding(paulis, paulis, np.ones(paulis.size), width)

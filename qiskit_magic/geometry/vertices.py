@@ -7,13 +7,13 @@ sign is minus.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, LimitError
+from ..plain import is_integer
 from ..polytope.paulis import from_masks, to_masks
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _MAX_CODE_QUBITS = 15
 
 def check_width(num_qubits: Any) -> int:
     """Return a number of qubits as an ``int``, or raise ``InputError``."""
-    if isinstance(num_qubits, bool) or not isinstance(num_qubits, Integral) or num_qubits < 1:
+    if not is_integer(num_qubits) or num_qubits < 1:
         raise InputError(f"num_qubits must be a whole number, at least 1, not {num_qubits!r}")
     return int(num_qubits)
 

@@ -1,11 +1,11 @@
 """Labels, outcomes and numbers, as people and spreadsheets write them."""
 
-import numbers
 import re
 from collections.abc import Collection
 from typing import Any
 
 from ..errors import InputError
+from ..plain import is_integer
 from .checks import check_number, shown
 
 # Not NFKC, which would also turn a footnote's "12²" into 122.
@@ -48,7 +48,7 @@ def pauli_or_none(cell: Any) -> str | None:
 
 def outcome_or_none(cell: Any) -> str | None:
     """Return an outcome as bare digits or with 0x or 0b in front, if the cell spells one."""
-    if isinstance(cell, numbers.Integral) and not isinstance(cell, bool):
+    if is_integer(cell):
         return str(cell) if 0 <= int(cell) < 10**_MAX_CELL else None
     if not isinstance(cell, str) or len(cell) > _MAX_CELL:
         return None

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from qiskit.dagcircuit import DAGCircuit
 
 from ..progress import Progress
+from ..quantifiers.options import TOL
 from ..studies.layers import check_layers, magic_by_layer
 from ..studies.solving import DEFAULT_QUANTITIES, Quantities, Solver
 from .base import StatePass
@@ -33,7 +34,7 @@ class MagicByLayer(StatePass):
         quantities: Quantities = DEFAULT_QUANTITIES,
         qubits: Iterable[int] | None = None,
         noise_model: Any = None,
-        tol: float = 1e-6,
+        tol: float = TOL,
         time_limit: float | None = None,
         progress: Progress = None,
         executor: Executor | None = None,

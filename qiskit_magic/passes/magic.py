@@ -17,12 +17,11 @@ from .. import estimation, quantifiers
 from ..errors import InputError
 from ..measurements.collect.fingerprint import digest, fingerprint
 from ..progress import Progress
-from ..quantifiers.options import check_options
+from ..quantifiers.options import TOL, check_options
 from ..states.circuits import physical_qubits
 from ..states.prepare import prepare_state
 from .base import StatePass
 
-_TOL = 1e-6
 # The options of estimate_magic that change nothing about which shots are taken.
 _ANALYSIS = ("confidence", "resamples", "seed", "hyperplane", "time_limit", "allow_long")
 
@@ -46,7 +45,7 @@ class _MagicPass(StatePass):
         *,
         qubits: Iterable[int] | None = None,
         noise_model: Any = None,
-        tol: float = _TOL,
+        tol: float = TOL,
         time_limit: float | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
@@ -73,7 +72,7 @@ class _MagicPass(StatePass):
                 "noise_model= is for simulating and runner= for measuring; to take noisy shots, "
                 "pass runner=AerSimulator(noise_model=...)"
             )
-        if runner is not None and (tol != _TOL or executor is not None or verdict_only):
+        if runner is not None and (tol != TOL or executor is not None or verdict_only):
             raise InputError("tol, executor and verdict_only apply to exact values, not to runner=")
 
     def run(self, dag: DAGCircuit) -> None:

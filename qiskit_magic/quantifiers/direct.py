@@ -9,13 +9,14 @@ import numpy as np
 
 from ..errors import InputError, LimitError
 from ..geometry.hyperplane import Hyperplane
+from ..plain import is_real
 from ..polytope import Control, Stopped, support
 from ..polytope.paulis import MAX_QUBITS, Floats, from_masks
 from ..states.dense import DENSE_QUBITS
 from ..states.frame import FramedState
 from ..states.prepare import PreparedState, prepare_state
 from ..states.reduction import NEGLIGIBLE
-from .options import Options, is_real
+from .options import Options
 
 
 def stabilizer_bound(

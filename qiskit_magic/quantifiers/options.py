@@ -2,10 +2,10 @@
 
 import reprlib
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 from ..errors import InputError, LimitError
+from ..plain import is_real
 from ..polytope.paulis import MAX_QUBITS
 from ..states.validation import TOLERANCE
 
@@ -14,11 +14,6 @@ TOL = 1e-6
 LONG_FROM = 7
 
 _FINEST_TOL = 1e-12
-
-
-def is_real(value: Any) -> bool:
-    """Whether a value is a real number, and no flag."""
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def check_options(tol: Any = TOL, time_limit: Any = None) -> None:

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from ..errors import InputError
+from ..plain import is_real
 from ..progress import Progress
-from .options import TOL, Options, is_real
+from .options import TOL, Options
 from .problems import Robustness, Scale, Witness
 from .results import MagicResult, MonotoneResult
 from .solving import Quantity, quantify

@@ -4,12 +4,13 @@ import os
 import reprlib
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Number
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, MagicWarning
+from ..plain import is_integer
 from .dense import Complexes
 
 # How far a norm, a trace or a symmetry may be off. Single-precision input passes.
@@ -44,7 +45,7 @@ def checked_qubits(qubits: Iterable[int] | None, num_qubits: int) -> list[int]:
         )
     chosen: dict[int, None] = {}
     for qubit in qubits:
-        if isinstance(qubit, bool) or not isinstance(qubit, Integral):
+        if not is_integer(qubit):
             raise InputError(f"qubits must hold whole numbers, not {reprlib.repr(qubit)}")
         if not 0 <= int(qubit) < num_qubits:
             raise InputError(

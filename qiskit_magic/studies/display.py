@@ -6,6 +6,7 @@ import html
 import math
 from typing import TYPE_CHECKING, Any
 
+from ..plain import printable
 from .rows import BOUNDED, HEADINGS, Row, reserved_names
 
 if TYPE_CHECKING:
@@ -13,11 +14,6 @@ if TYPE_CHECKING:
 
 _SHOWN_ROWS = 30
 _VERDICTS = {True: "yes", False: "no", None: "undecided"}
-
-
-def printable(text: str) -> str:
-    """Spell out the control characters of a user's text."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def as_text(study: Study) -> str:

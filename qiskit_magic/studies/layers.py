@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..progress import Progress
+from ..quantifiers.options import TOL
 from ..states.prepare import PreparedState, prepare_state
 from ..states.validation import warn_user
 from .channels import reusable
@@ -30,7 +31,7 @@ def magic_by_layer(
     quantities: Quantities = DEFAULT_QUANTITIES,
     qubits: Iterable[int] | None = None,
     noise_model: Any = None,
-    tol: float = 1e-6,
+    tol: float = TOL,
     time_limit: float | None = None,
     progress: Progress = None,
     executor: Executor | None = None,

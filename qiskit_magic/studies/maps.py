@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..progress import Progress
+from ..quantifiers.options import TOL
 from ..states.prepare import PreparedState, prepare_state
 from ..states.validation import checked_qubits, shaped_array
 from ..states.vector import PauliVector
@@ -30,7 +31,7 @@ def magic_map(
     pairs: Literal["all", "coupled"] | Iterable[Pair] = "all",
     quantities: Quantities = DEFAULT_QUANTITIES,
     noise_model: Any = None,
-    tol: float = 1e-6,
+    tol: float = TOL,
     progress: Progress = None,
     executor: Executor | None = None,
 ) -> Study:

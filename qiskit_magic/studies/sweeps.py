@@ -10,7 +10,7 @@ from typing import Any
 from .. import quantifiers
 from ..errors import InputError
 from ..progress import Progress
-from ..quantifiers.options import verdict
+from ..quantifiers.options import TOL, verdict
 from ..states.prepare import prepare_state
 from .channels import Noise, NoisyState, reusable
 from .solving import DEFAULT_QUANTITIES, Quantities, Solver
@@ -25,7 +25,7 @@ def sweep_noise(
     quantities: Quantities = DEFAULT_QUANTITIES,
     qubits: Iterable[int] | None = None,
     noise_model: Any = None,
-    tol: float = 1e-6,
+    tol: float = TOL,
     time_limit: float | None = None,
     progress: Progress = None,
     executor: Executor | None = None,
@@ -115,7 +115,7 @@ def sweep_parameter(
     quantities: Quantities = DEFAULT_QUANTITIES,
     qubits: Iterable[int] | None = None,
     noise_model: Any = None,
-    tol: float = 1e-6,
+    tol: float = TOL,
     time_limit: float | None = None,
     progress: Progress = None,
     executor: Executor | None = None,

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..measurements.atomic import StrPath, write_atomically
+from ..plain import printable
 from . import display
 from .rows import BOUNDED, HEADINGS, Row, measured_row, reserved_names, solved_row
 
@@ -145,7 +146,7 @@ class Study:
 def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
-    text = display.printable(cell)
+    text = printable(cell)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 

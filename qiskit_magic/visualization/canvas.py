@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..studies.display import printable
+from ..plain import printable
 
 Size = tuple[float, float] | None
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
-from ..studies.display import printable
+from ..plain import printable
 from ..studies.rows import HEADINGS
 from ..studies.table import Study
 from . import canvas

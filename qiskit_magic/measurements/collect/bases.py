@@ -1,7 +1,6 @@
 """Which bases, Paulis and calibration states to measure, and with how many shots."""
 
 import itertools
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, LimitError
+from ...plain import is_real
 from ...polytope.paulis import pauli_labels
 from ..checks import check_string, shown
 
@@ -77,7 +77,7 @@ def is_calibration(setting: str) -> bool:
 
 
 def _check_shots(shots: Any) -> int:
-    real = isinstance(shots, numbers.Real) and not isinstance(shots, bool)
+    real = is_real(shots)
     if not real or not shots >= 1 or shots % 1 != 0:
         raise InputError(f"shots must be a positive whole number, not {shown(shots)}")
     if shots > MAX_SHOTS:
