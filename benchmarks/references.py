@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 
 from qiskit_magic import pauli_vector
 from qiskit_magic.polytope import all_states, state_vectors
-from qiskit_magic.polytope.states import group_codes
+from qiskit_magic.polytope.stabilizers import group_codes
 from qiskit_magic.polytope.tree import moves_after, states_of
 
 

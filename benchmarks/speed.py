@@ -31,8 +31,8 @@ from qiskit.quantum_info import (
 
 import qiskit_magic as qm
 from qiskit_magic import polytope
-from qiskit_magic.polytope.scan import Scanner
-from qiskit_magic.polytope.threads import thread_count
+from qiskit_magic.parallel.threads import thread_count
+from qiskit_magic.polytope.scan.support import Scanner
 
 KINDS = ("mixed", "rank 2", "Haar", "product phase", "W")
 PARTS = ("exact", "robustness", "scan", "wide", "shots", "figure", "start", "eight", "seven")

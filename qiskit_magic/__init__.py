@@ -7,14 +7,28 @@ that importing the package is quick and compiles nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import moved
+
 __version__ = "0.1.0"
 
-_EXPORTING = ("errors", "states", "quantifiers", "measurements", "estimation", "studies", "passes")
+_EXPORTING = (
+    "errors",
+    "states",
+    "quantifiers",
+    "measurements",
+    "execution",
+    "estimation",
+    "studies",
+    "passes",
+)
 _SUBPACKAGES = (*_EXPORTING, "polytope", "geometry", "visualization")
+
+moved.install()
 
 if TYPE_CHECKING:
     from .errors import *  # noqa: F403
     from .estimation import *  # noqa: F403
+    from .execution import *  # noqa: F403
     from .geometry import Hyperplane as Hyperplane
     from .measurements import *  # noqa: F403
     from .passes import *  # noqa: F403

@@ -1,6 +1,12 @@
 """The errors and warnings that the package raises."""
 
+import inspect
+import os
+import warnings
+
 __all__ = ["InputError", "LimitError", "MagicWarning", "ProofError", "WorkerError"]
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class InputError(ValueError):
@@ -21,3 +27,11 @@ class WorkerError(RuntimeError):
 
 class MagicWarning(UserWarning):
     """The work went on, but the result may not mean what was intended."""
+
+
+def warn_user(message: str) -> None:
+    """Give a warning that points at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MagicWarning, stacklevel=level)

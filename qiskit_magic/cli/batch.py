@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from .. import __version__
+from ..atomic import write_atomically
 from ..errors import InputError, MagicWarning
 from ..estimation.options import MIN_RESAMPLES, check_options
-from ..measurements.atomic import write_atomically
 from ..plain import printable
 from . import console
 from .inputs import read_input
@@ -59,7 +59,7 @@ def run_batch(options: Options) -> int:
     """Analyse and report every file, and return the exit status."""
     check_options(options.confidence or 0.5, options.resamples or MIN_RESAMPLES, options.seed or 0)
     if options.tol is not None:
-        from ..quantifiers.options import check_options as check_tolerance
+        from ..quantifiers.stopping import check_options as check_tolerance
 
         check_tolerance(options.tol)
     outcome = _Outcome(options)

@@ -11,9 +11,9 @@ from typing import Any
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
+from ..atomic import write_atomically
 from ..errors import InputError, LimitError
-from ..measurements.atomic import write_atomically
-from ..measurements.text import line_at
+from ..measurements.readers.text import line_at
 from .inputs import Input
 
 _MAX_BITS = 100_000

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import LimitError
-from ..measurements.layout import BIT_ORDERS
+from ..measurements.readers.layout import BIT_ORDERS
+from ..plain import checked_qubits
 from ..quantifiers import direct, proven, report
 from ..states.prepare import prepare_state
-from ..states.validation import checked_qubits
+from ..summary import as_text, counted
 from .options import given
 from .task import STATE, Report, Task
 
@@ -100,8 +101,8 @@ def _summary(verdict: str, names: list[str], found: dict[str, Any]) -> str:
     rows = [(_QUANTIFIERS[name][1], _value_text(name, found.get(name))) for name in names]
     replaced = ("verdict", "proven bounds")
     about_m = [row for row in report.summary(monotone)[1] if row[0] not in replaced]
-    title = f"Magic of {report.counted(monotone.num_qubits, 'qubit')}, with proven bounds"
-    return report.as_text(title, [("verdict", verdict), *rows[:2], *about_m, *rows[2:]])
+    title = f"Magic of {counted(monotone.num_qubits, 'qubit')}, with proven bounds"
+    return as_text(title, [("verdict", verdict), *rows[:2], *about_m, *rows[2:]])
 
 
 def _value_text(name: str, value: Any) -> str:

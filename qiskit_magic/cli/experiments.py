@@ -9,8 +9,8 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
+from ..circuits.layout import physical_qubits
 from ..plain import printable
-from ..states.circuits import physical_qubits
 from ..states.prepare import prepare_state
 from . import noise
 from .circuits import acted_on, write_circuits
@@ -86,7 +86,7 @@ def _plan(task: Task, circuit: QuantumCircuit, device: Any) -> Any:
 
 
 def _write(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> Report:
-    from ..measurements.collect.manual import measurement_circuits
+    from ..execution.exported_circuits import measurement_circuits
 
     path = task.outputs["write_circuits"]
     settings = given(task.options, "shots", "qubits", "paulis", "mitigate")

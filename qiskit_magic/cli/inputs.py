@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..errors import InputError, LimitError
-from ..measurements.text import MAX_BYTES, decode, read_bytes
+from ..measurements.readers.text import MAX_BYTES, decode, read_bytes
 
 _NPY, _QPY = b"\x93NUMPY", b"QISKIT"
 # OpenQASM 3 may leave out its version line.
@@ -62,7 +62,7 @@ def read_input(path: str) -> Input:
 
 def _read_array(file: BinaryIO, size: int) -> np.ndarray:
     """Read a .npy file, believing its header only as far as the file's size bears it out."""
-    from ..states.dense import require_memory
+    from ..pauli.dense import require_memory
 
     npy = np.lib.format
     file.seek(0)

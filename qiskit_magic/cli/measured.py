@@ -9,13 +9,13 @@ from ..estimation.analysis import analyze_measurements
 from ..estimation.report import summary_rows
 from ..estimation.results import MagicEstimate
 from ..geometry.hyperplane import Hyperplane
-from ..measurements.convert import as_calibration
 from ..measurements.data import Measurements
-from ..measurements.documents import Document
-from ..measurements.files import read_text
-from ..measurements.layout import BIT_ORDERS, Reading
-from ..measurements.sheets import NoHeaderError
-from ..measurements.text import decode, naming, read_bytes
+from ..measurements.readers.convert import as_calibration
+from ..measurements.readers.documents import Document
+from ..measurements.readers.files import read_text
+from ..measurements.readers.layout import BIT_ORDERS, Reading
+from ..measurements.readers.sheets import NoHeaderError
+from ..measurements.readers.text import decode, naming, read_bytes
 from .options import Options, given
 from .task import DATA, Report, Task
 

@@ -42,7 +42,7 @@ def simulator(circuit: QuantumCircuit, channels: Channels, device: Any) -> Any:
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel, ReadoutError
 
-    from ..measurements.collect.wires import random_steps, without_final_measurements
+    from ..circuits.wires import random_steps, without_final_measurements
 
     if device is not None:
         return AerSimulator.from_backend(device)
@@ -94,7 +94,7 @@ def on_device(circuit: QuantumCircuit, qubits: Any, device: Any) -> tuple[Any, l
     """Return the circuit as it would run on a device, the qubits of its state, and the noise."""
     from qiskit_aer.noise import NoiseModel
 
-    from ..measurements.collect.preparation import prepare, read_source
+    from ..execution.preparation import prepare, read_source
 
     placed = prepare(read_source(circuit, qubits), None, device)
     return placed.circuit, placed.qubits, NoiseModel.from_backend(device)

@@ -12,9 +12,9 @@ from ..errors import InputError, MagicWarning
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.checks import shown
 from ..measurements.consistency import warn_if_inconsistent
-from ..measurements.convert import as_calibration, as_measurements
 from ..measurements.data import Measurements
-from ..polytope.paulis import pauli_label, qubit_count
+from ..measurements.readers.convert import as_calibration, as_measurements
+from ..pauli.indexing import pauli_label, qubit_count
 from ..progress import progress_bar
 from ..states.vector import PauliVector
 from .counts import CountSource

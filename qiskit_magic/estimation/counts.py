@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..errors import LimitError
-from ..polytope.paulis import Floats, Ints, pauli_index
+from ..pauli.indexing import Floats, Ints, pauli_index
 from .readout import Readout, count_table
 from .sources import FOLDS, fold_sizes, smooth, split_counts
 

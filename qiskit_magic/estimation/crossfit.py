@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from ..polytope.paulis import Floats
+from ..pauli.indexing import Floats
 from .denoise import denoise
 from .intervals import WIDENING, margin, p_value
 from .options import Mask

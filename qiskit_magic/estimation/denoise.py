@@ -7,7 +7,7 @@ This sees training data only: it decides the power of the analysis, never its va
 
 import numpy as np
 
-from ..polytope.paulis import Floats
+from ..pauli.indexing import Floats
 
 _ATOMS = 24
 _ITERATIONS = 30

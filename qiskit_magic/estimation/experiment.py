@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..measurements.collect.failure import keeping_shots
-from ..measurements.collect.run import Run
-from ..measurements.convert import as_calibration
+from ..execution.failure import keeping_shots
+from ..execution.run import Run
+from ..measurements.readers.convert import as_calibration
 from .analysis import analyze_measurements, read_hyperplane
 from .options import Mask, check_options, pauli_mask
 from .programs import check_size
@@ -18,7 +18,7 @@ from .readout import read_calibration
 if TYPE_CHECKING:
     from qiskit.circuit import QuantumCircuit
 
-    from ..measurements.atomic import StrPath
+    from ..atomic import StrPath
     from ..progress import Progress
     from .results import MagicEstimate
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..polytope.paulis import Floats
+from ..pauli.indexing import Floats
 from .counts import CountSource
 from .crossfit import ROUNDING
 from .programs import Plane

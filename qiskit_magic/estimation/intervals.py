@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..polytope.paulis import Floats
+from ..pauli.indexing import Floats
 from .sources import FOLDS
 
 # The folds' hyperplanes are trained on each other's data, which up to doubles the variance.

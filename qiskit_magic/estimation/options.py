@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, LimitError
 from ..measurements.checks import shown
+from ..pauli.indexing import pauli_index
 from ..plain import is_integer
-from ..polytope.paulis import pauli_index
 
 Mask = NDArray[np.bool_]
 

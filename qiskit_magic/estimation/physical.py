@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from ..polytope.paulis import pauli_label, qubit_count
-from ..states.dense import to_matrix
+from ..pauli.dense import to_matrix
+from ..pauli.indexing import pauli_label, qubit_count
 from .crossfit import ROUNDING, Excess
 from .programs import Plane
 from .sources import FOLDS, Pool

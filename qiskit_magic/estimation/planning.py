@@ -14,11 +14,11 @@ from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.checks import shown
+from ..pauli.indexing import Floats, pauli_label, qubit_count, walsh_hadamard
 from ..plain import is_integer
-from ..polytope.paulis import Floats, pauli_label, qubit_count, walsh_hadamard
 from ..progress import progress_bar
-from ..quantifiers.report import Rows, as_html, as_text
 from ..states.vector import pauli_vector
+from ..summary import Rows, as_html, as_text
 from . import report
 from .counts import all_bases, measured_paulis
 from .intervals import WIDENING

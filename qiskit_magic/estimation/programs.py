@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS, compress
 from ..measurements.checks import shown
+from ..pauli.indexing import Floats, Ints, pauli_index, pauli_label, qubit_count
 from ..plain import is_real
-from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label, qubit_count
 from .options import Mask
 
 if TYPE_CHECKING:
@@ -132,7 +132,8 @@ class Programs:
         Raises:
             KeyboardInterrupt: The user pressed Ctrl-C.
         """
-        from ..polytope import Control, Program, solve
+        from ..parallel.control import Control
+        from ..polytope import Program, solve
 
         embedding = self._embedding
         middle = self._place(np.where(known, centre, 0))
@@ -157,7 +158,8 @@ class Programs:
 
     def tighten(self, coefficients: Floats) -> Plane | None:
         """Return the hyperplane with its exact bound, or None if there is no time for the scan."""
-        from ..polytope import Control, Stopped, support
+        from ..parallel.control import Control, Stopped
+        from ..polytope import support
 
         try:
             bound = support(self._place(coefficients), Control(time_limit=self._seconds(1)))

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..errors import InputError, MagicWarning
 from ..measurements.data import Measurements, ReadoutCalibration
-from ..polytope.paulis import Floats, Ints, walsh_hadamard
+from ..pauli.indexing import Floats, Ints, walsh_hadamard
 from .sources import smooth
 
 # The calibration's noise is carried to first order, which needs a contrast well clear of zero.

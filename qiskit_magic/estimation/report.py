@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from ..geometry.terms import sum_text
-from ..quantifiers.report import Rows, counted
+from ..summary import Rows, counted
 from .readout import readout_balance
 
 if TYPE_CHECKING:

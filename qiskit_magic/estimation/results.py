@@ -10,9 +10,9 @@ import numpy as np
 
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
-from ..polytope.paulis import Floats
-from ..quantifiers.report import as_html, as_text
+from ..pauli.indexing import Floats
 from ..states.vector import PauliVector
+from ..summary import as_html, as_text
 from . import report
 
 FORMAT_VERSION = 1

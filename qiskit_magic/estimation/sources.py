@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from numpy.random import Generator
 
-from ..polytope.paulis import Floats, Ints
+from ..pauli.indexing import Floats, Ints
 from .options import Mask
 
 FOLDS = 4

@@ -19,7 +19,7 @@ from numpy.random import Generator
 
 from ..errors import InputError, MagicWarning
 from ..measurements.data import ValueTable
-from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label
+from ..pauli.indexing import Floats, Ints, pauli_index, pauli_label
 from .counts import all_bases, measured_paulis
 from .sources import FOLDS, PSEUDO_SHOTS, Source, fold_sizes
 

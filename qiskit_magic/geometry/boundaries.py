@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, ProofError
+from ..pauli.indexing import Floats, qubit_count
 from ..polytope import Program, Solution, expand, mix, overlaps, solve, support
-from ..polytope.paulis import Floats, qubit_count
 from .bounds import QUICK_QUBITS
 from .hyperplane import Hyperplane
 from .linear import Span

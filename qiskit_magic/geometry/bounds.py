@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import LimitError
-from ..polytope.paulis import pauli_labels
+from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from .terms import EXACT_FLOAT, Terms, dense, is_whole
 from .vertices import Codes
 
@@ -28,8 +28,6 @@ _X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 
 def upper_bound(terms: Terms, num_qubits: int, allow_long: bool = False) -> float:
     """Return b(a), with any identity term. It is an exact int if the coefficients are ints."""
-    from ..polytope import MAX_QUBITS
-
     identity = "I" * num_qubits
     varying = {label: value for label, value in terms.items() if label != identity}
     parts = [varying] if varying else []

@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 
 from ..errors import LimitError
+from ..pauli.indexing import Ints, pauli_labels
 from ..polytope import all_states, state_vectors
-from ..polytope.paulis import Ints, pauli_labels
 from .hyperplane import Hyperplane
 from .symmetries import orbit_rows
 from .terms import in_order

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import LimitError
+from ..pauli.indexing import Floats, pauli_labels
 from ..polytope import all_states, best_states, overlaps
-from ..polytope.paulis import Floats, pauli_labels
 from .bounds import QUICK_QUBITS, whole_overlaps
 from .hyperplane import Hyperplane
 from .linear import Span

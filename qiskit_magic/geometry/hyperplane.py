@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, MagicWarning
-from ..polytope.paulis import Floats, pauli_labels, qubit_count
+from ..pauli.indexing import Floats, pauli_labels, qubit_count
 from .bounds import upper_bound
 from .terms import (
     EXACT_FLOAT,

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import ProofError
+from ..pauli.indexing import Floats
 from ..polytope import state_vectors
-from ..polytope.paulis import Floats
 from .vertices import Codes
 
 _INDEPENDENT = 1e-7

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..pauli.indexing import Floats, qubit_count
 from ..polytope import Program, all_states, overlaps, solve
-from ..polytope.paulis import Floats, qubit_count
 
 #: How far the true outline may lie outside the one that is returned, as a fraction of its size.
 ACCURACY = 2e-3

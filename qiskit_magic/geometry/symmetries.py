@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, LimitError
-from ..polytope.paulis import Ints, pauli_index, pauli_labels
+from ..pauli.indexing import Ints, pauli_index, pauli_labels
 from .hyperplane import Hyperplane
 from .terms import Terms
 

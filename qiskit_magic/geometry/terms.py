@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..polytope.paulis import Floats, pauli_index
+from ..pauli.indexing import Floats, pauli_index
 
 # The coefficients are all Python ints, of any size, or all floats.
 Terms = dict[str, float]

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, LimitError
+from ..pauli.indexing import MAX_QUBITS, from_masks, to_masks
 from ..plain import is_integer
-from ..polytope.paulis import from_masks, to_masks
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import StabilizerState
@@ -46,7 +46,7 @@ def stabilizer_states(num_qubits: int) -> Iterator[StabilizerState]:
         InputError: If ``num_qubits`` is not a positive whole number.
         LimitError: If it is more than 8.
     """
-    from ..polytope import MAX_QUBITS, all_states
+    from ..polytope import all_states
 
     if check_width(num_qubits) > MAX_QUBITS:
         raise LimitError(

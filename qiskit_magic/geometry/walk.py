@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import ProofError
+from ..pauli.indexing import Floats, pauli_labels, qubit_count
 from ..polytope import best_states, overlaps, state_vectors
-from ..polytope.paulis import Floats, pauli_labels, qubit_count
 from .hyperplane import Hyperplane
 from .linear import Span, solve_whole
 from .terms import in_order

@@ -1,4 +1,4 @@
-"""Shot data: its types, its files, and collecting it from Qiskit's primitives.
+"""Shot data: its types and its files.
 
 Whatever a user holds becomes a :class:`Measurements`, in Qiskit's qubit order and with its bases
 and outcomes sorted, so that equal data give an equal analysis.
@@ -6,4 +6,7 @@ and outcomes sorted, so that equal data give an equal analysis.
 
 import lazy_loader
 
+from ..moved import with_moved_names
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = with_moved_names(__name__, __getattr__)

@@ -1,11 +1,6 @@
-from .collect.failure import RunError as RunError
-from .collect.manual import MeasurementCircuits as MeasurementCircuits
-from .collect.manual import measurement_circuits as measurement_circuits
-from .collect.manual import read_results as read_results
-from .collect.run import collect_measurements as collect_measurements
-from .convert import as_calibration as as_calibration
-from .convert import as_measurements as as_measurements
 from .data import Measurements as Measurements
 from .data import ReadoutCalibration as ReadoutCalibration
 from .data import ValueTable as ValueTable
-from .files import load_measurements as load_measurements
+from .readers.convert import as_calibration as as_calibration
+from .readers.convert import as_measurements as as_measurements
+from .readers.files import load_measurements as load_measurements

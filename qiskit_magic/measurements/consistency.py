@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MagicWarning
-from ..polytope.paulis import Floats, Ints, pauli_index, pauli_label, walsh_hadamard
+from ..pauli.indexing import Floats, Ints, pauli_index, pauli_label, walsh_hadamard
 
 if TYPE_CHECKING:
     from .data import Measurements

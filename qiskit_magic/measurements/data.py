@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from ..atomic import StrPath, write_atomically
 from ..errors import InputError, MagicWarning
-from .atomic import StrPath, write_atomically
 from .checks import (
     FrozenDict,
     check_count,

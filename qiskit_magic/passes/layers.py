@@ -9,7 +9,7 @@ from typing import Any, Literal
 from qiskit.dagcircuit import DAGCircuit
 
 from ..progress import Progress
-from ..quantifiers.options import TOL
+from ..quantifiers.stopping import TOL
 from ..studies.layers import check_layers, magic_by_layer
 from ..studies.solving import DEFAULT_QUANTITIES, Quantities, Solver
 from .base import StatePass

@@ -12,10 +12,10 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import PropertySet
 from qiskit.transpiler import AnalysisPass, TranspileLayout, passes
 
+from ..circuits.layout import physical_qubits
 from ..errors import InputError, MagicWarning
 from ..measurements.checks import MAX_QUBITS
-from ..states.circuits import physical_qubits
-from ..states.validation import checked_qubits
+from ..plain import checked_qubits
 
 # These choose a layout, and leave it to a later pass to move the qubits.
 _LAYOUT_CHOOSERS = (

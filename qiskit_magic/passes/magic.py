@@ -14,11 +14,11 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.dagcircuit import DAGCircuit
 
 from .. import estimation, quantifiers
+from ..circuits.layout import physical_qubits
 from ..errors import InputError
-from ..measurements.collect.fingerprint import digest, fingerprint
+from ..execution.fingerprint import digest, fingerprint
 from ..progress import Progress
-from ..quantifiers.options import TOL, check_options
-from ..states.circuits import physical_qubits
+from ..quantifiers.stopping import TOL, check_options
 from ..states.prepare import prepare_state
 from .base import StatePass
 

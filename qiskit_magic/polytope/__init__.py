@@ -6,4 +6,7 @@ may change from one release to the next.
 
 import lazy_loader
 
+from ..moved import with_moved_names
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = with_moved_names(__name__, __getattr__)

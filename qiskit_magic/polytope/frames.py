@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .paulis import Floats, Ints, walsh_hadamard
-from .states import States, product_codes
+from ..pauli.indexing import Floats, Ints, walsh_hadamard
+from .stabilizers import States, product_codes
 
 _LOW_BITS = 0x55555555
 

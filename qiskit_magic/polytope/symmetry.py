@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from .paulis import Floats, Ints, qubit_count
-from .states import States, group_codes
+from ..pauli.indexing import Floats, Ints, qubit_count
+from .stabilizers import States, group_codes
 
 #: Blocks of two or more qubits, each in rising order, that may be permuted freely.
 Symmetry = tuple[tuple[int, ...], ...]

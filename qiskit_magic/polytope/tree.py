@@ -25,7 +25,7 @@ from numba import njit
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from .paulis import Ints, from_masks
+from ..pauli.indexing import Ints, from_masks
 
 Paths = NDArray[np.int64]
 

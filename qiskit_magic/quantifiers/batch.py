@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..polytope import Control, run_tasks
+from ..parallel.control import Control
+from ..parallel.tasks import run_tasks
 from ..progress import Bar, Progress, progress_bar
-from .options import TOL, Options
 from .problems import Problem, Robustness, Scale, Witness
 from .proven import witness_in
 from .results import MagicResult, result_of
 from .solving import Quantity, pose, run, unsolved, warn_if_unfinished
+from .stopping import TOL, Options
 
 _QUANTITIES: dict[str, Quantity] = {
     "monotone": Scale,

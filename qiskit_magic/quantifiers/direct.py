@@ -9,14 +9,15 @@ import numpy as np
 
 from ..errors import InputError, LimitError
 from ..geometry.hyperplane import Hyperplane
+from ..parallel.control import Control, Stopped
+from ..pauli.dense import DENSE_QUBITS
+from ..pauli.frame import FramedState
+from ..pauli.indexing import MAX_QUBITS, Floats, from_masks
 from ..plain import is_real
-from ..polytope import Control, Stopped, support
-from ..polytope.paulis import MAX_QUBITS, Floats, from_masks
-from ..states.dense import DENSE_QUBITS
-from ..states.frame import FramedState
+from ..polytope import support
 from ..states.prepare import PreparedState, prepare_state
-from ..states.reduction import NEGLIGIBLE
-from .options import Options
+from ..tolerances import NEGLIGIBLE
+from .stopping import Options
 
 
 def stabilizer_bound(

@@ -7,7 +7,7 @@ a face.
 
 from ..geometry import supporting_facet
 from ..geometry.hyperplane import Hyperplane
-from ..states import strings as st
+from ..pauli import strings as st
 from .lifting import Operator, sector_strings
 from .problems import Proofs, Scale
 

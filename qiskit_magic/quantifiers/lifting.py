@@ -14,12 +14,12 @@ import numpy as np
 from ..errors import LimitError
 from ..geometry.hyperplane import Hyperplane
 from ..geometry.vertices import states_from_codes
-from ..polytope.paulis import Floats
-from ..polytope.states import States
-from ..states import strings as st
-from ..states.frame import Frame
+from ..pauli import strings as st
+from ..pauli.frame import Frame
+from ..pauli.indexing import Floats
+from ..pauli.strings import String
+from ..polytope.stabilizers import States
 from ..states.prepare import PreparedState
-from ..states.strings import String
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import StabilizerState

@@ -13,13 +13,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import LimitError
+from ..pauli import strings as st
+from ..pauli.frame import core_indices
+from ..pauli.indexing import Floats, walsh_hadamard
 from ..polytope import Program, Solution, mix
-from ..polytope.paulis import Floats, walsh_hadamard
-from ..polytope.states import States
-from ..states import strings as st
-from ..states.frame import core_indices
+from ..polytope.stabilizers import States
 from ..states.prepare import PreparedState
-from ..states.reduction import NEGLIGIBLE
+from ..tolerances import NEGLIGIBLE
 from .lifting import Mixture, Operator, basis_states, core_terms, in_sector, sector_strings
 
 Proofs = Sequence[Solution]

@@ -9,10 +9,10 @@ from typing import Any
 from ..errors import InputError
 from ..plain import is_real
 from ..progress import Progress
-from .options import TOL, Options
 from .problems import Robustness, Scale, Witness
 from .results import MagicResult, MonotoneResult
 from .solving import Quantity, quantify
+from .stopping import TOL, Options
 
 
 def magic_monotone(

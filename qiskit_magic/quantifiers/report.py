@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import html
-import textwrap
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
 
 from ..geometry.terms import sum_text
+from ..summary import Rows, counted
 
 if TYPE_CHECKING:
     from .problems import Problem
     from .results import MagicResult
 
-Rows = list[tuple[str, str]]
-
-_WIDTH = 100
 _SHOWN_TERMS = 4
 _WIDEST_LABEL = 16
 _STOPS = {
@@ -24,33 +20,6 @@ _STOPS = {
     "interrupted": "by an interrupt",
     "stalled": "by rounding",
 }
-
-
-def as_text(title: str, rows: Rows) -> str:
-    """Lay rows out in two columns."""
-    indent = max(len(label) for label, _ in rows) + 4
-    lines = (
-        textwrap.fill(
-            text, _WIDTH, initial_indent=f"  {label}".ljust(indent), subsequent_indent=" " * indent
-        )
-        for label, text in rows
-    )
-    return "\n".join([title, *lines])
-
-
-def as_html(title: str, rows: Rows) -> str:
-    """Lay rows out as a table."""
-    left = 'style="text-align: left"'
-    body = "".join(
-        f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
-        for label, text in rows
-    )
-    return f"<table><caption {left}><b>{html.escape(title)}</b></caption>{body}</table>"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    """Write a number with its noun."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def reductions(problem: Problem) -> tuple[str, ...]:

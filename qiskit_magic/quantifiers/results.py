@@ -11,10 +11,11 @@ from ..errors import LimitError
 from ..geometry.hyperplane import Hyperplane
 from ..polytope import Solution
 from ..states.prepare import PreparedState
-from ..states.reduction import NEGLIGIBLE
+from ..summary import as_html, as_text
+from ..tolerances import NEGLIGIBLE
 from . import report
-from .options import Options, verdict
 from .problems import Problem, Scale
+from .stopping import Options, verdict
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import StabilizerState
@@ -155,10 +156,10 @@ class MagicResult:
         return self.value
 
     def __repr__(self) -> str:
-        return report.as_text(*report.summary(self))
+        return as_text(*report.summary(self))
 
     def _repr_html_(self) -> str:
-        return report.as_html(*report.summary(self))
+        return as_html(*report.summary(self))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

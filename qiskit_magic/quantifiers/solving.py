@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..polytope import Control, Solution, solve
+from ..errors import InputError, warn_user
+from ..parallel.control import Control
+from ..polytope import Solution, solve
 from ..progress import Bar, Progress, progress_bar
 from ..states.prepare import PreparedState, prepare_state
-from ..states.validation import warn_user
-from .options import Options
 from .problems import Problem
 from .results import MagicResult, result_of
+from .stopping import Options
 
 Quantity = Callable[[PreparedState], Problem]
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..errors import ProofError
 from ..geometry.vertices import codes_from_states
+from ..pauli.indexing import Floats
 from ..polytope import Program, proven_upper, support
-from ..polytope.paulis import Floats
-from ..polytope.proofs import lower_from
+from ..polytope.solver.proofs import lower_from
 from .problems import Problem, Proofs
 
 if TYPE_CHECKING:

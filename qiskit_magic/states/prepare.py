@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, LimitError, ProofError
-from ..polytope.paulis import MAX_QUBITS, Floats, pauli_label
-from . import strings as st
-from .dense import (
+from ..errors import InputError, LimitError, ProofError, warn_user
+from ..pauli import strings as st
+from ..pauli.dense import (
     DENSE_QUBITS,
     Complexes,
     marginal,
@@ -20,18 +19,13 @@ from .dense import (
     to_paulis,
     width,
 )
-from .frame import Frame, FramedState, plain_frame
-from .kets import has_too_many_magnitudes, ket_expectations, shrink
-from .reduction import NEGLIGIBLE, known_on_core, quantum_qubits_seen, reduce_values, span_of_labels
-from .validation import (
-    TOLERANCE,
-    checked_array,
-    checked_qubits,
-    checked_terms,
-    shaped_array,
-    warn_if_negative,
-    warn_user,
-)
+from ..pauli.frame import Frame, FramedState, plain_frame
+from ..pauli.indexing import MAX_QUBITS, Floats, pauli_label
+from ..plain import checked_qubits
+from ..simulation.kets import has_too_many_magnitudes, ket_expectations, shrink
+from ..tolerances import NEGLIGIBLE, TOLERANCE
+from .reduction import known_on_core, quantum_qubits_seen, reduce_values, span_of_labels
+from .validation import checked_array, checked_terms, shaped_array, warn_if_negative
 from .vector import PauliVector, select_qubits
 
 # Up to this width a mapping's unknown Paulis stay in the program: leaving them out saves nothing.
@@ -144,14 +138,15 @@ def prepare_state(
         from qiskit.quantum_info import StabilizerState
 
         if isinstance(state, QuantumCircuit):
-            from . import circuits
+            from ..circuits.layout import physical_qubits, warn_if_mostly_idle
+            from ..simulation.choice import simulate
 
             if physical:
                 kept = checked_qubits(qubits, state.num_qubits)
             else:
-                kept = circuits.physical_qubits(state, qubits)
+                kept = physical_qubits(state, qubits)
             patient = allow_long or time_limit is not None or len(kept) <= max_core
-            done = circuits.simulate(
+            done = simulate(
                 state, kept, noise_model, patient=patient, time_limit=time_limit, warn=warn
             )
             if isinstance(done.state, FramedState):
@@ -159,7 +154,7 @@ def prepare_state(
             else:
                 prepared = _from_ket(done.state, done.qubits, max_core)
             if warn and qubits is None:
-                circuits.warn_if_mostly_idle(state)
+                warn_if_mostly_idle(state)
             return replace(prepared, light_cone=done.cut)
         if isinstance(state, StabilizerState) and noise_model is None:
             frame = Frame(state.num_qubits, (), (), tuple(st.from_tableau(state.clifford.stab)))

@@ -11,13 +11,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..polytope.paulis import Floats, Ints, qubit_count, walsh_hadamard
-from . import strings as st
-from .dense import Complexes, width
-from .frame import Coordinates, Frame, FramedState, frame_of, plain_frame, read_core
-
-# Values closer than this to 0 or ±1 suggest a reduction. What it neglects is then measured.
-NEGLIGIBLE = 1e-12
+from ..pauli import strings as st
+from ..pauli.dense import Complexes, width
+from ..pauli.frame import Coordinates, Frame, FramedState, frame_of, plain_frame, read_core
+from ..pauli.indexing import Floats, Ints, qubit_count, walsh_hadamard
+from ..tolerances import NEGLIGIBLE
 
 # A reduction that would widen the bounds by more than this is not made.
 _LARGEST_RESIDUAL = 1e-8

@@ -1,20 +1,16 @@
 """Checks on what the user hands over as a state."""
 
-import os
 import reprlib
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, MagicWarning
-from ..plain import is_integer
-from .dense import Complexes
+from ..errors import InputError, warn_user
+from ..pauli.dense import Complexes
+from ..tolerances import TOLERANCE
 
-# How far a norm, a trace or a symmetry may be off. Single-precision input passes.
-TOLERANCE = 1e-6
 # Noise and mitigation can push a value past 1, but not this far.
 _ABSURD = 1e6
 
@@ -22,41 +18,6 @@ _KINDS = (
     "a state is a DensityMatrix, Statevector, StabilizerState, QuantumCircuit, PauliVector, "
     "an array, or a mapping of Pauli labels to values"
 )
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-
-
-def warn_user(message: str) -> None:
-    """Give a warning that points at the first caller outside the package."""
-    import inspect
-
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, MagicWarning, stacklevel=level)
-
-
-def checked_qubits(qubits: Iterable[int] | None, num_qubits: int) -> list[int]:
-    """Return ``qubits`` as a list of distinct qubit numbers. ``None`` means all of them."""
-    if qubits is None:
-        return list(range(num_qubits))
-    if isinstance(qubits, str | bytes | set | frozenset) or not np.iterable(qubits):
-        raise InputError(
-            f"qubits must be a list of qubit numbers, such as [0, 2], not {reprlib.repr(qubits)}"
-        )
-    chosen: dict[int, None] = {}
-    for qubit in qubits:
-        if not is_integer(qubit):
-            raise InputError(f"qubits must hold whole numbers, not {reprlib.repr(qubit)}")
-        if not 0 <= int(qubit) < num_qubits:
-            raise InputError(
-                f"qubits names qubit {qubit}, out of range: the state has 0 to {num_qubits - 1}"
-            )
-        if qubit in chosen:
-            raise InputError(f"qubits names qubit {qubit} twice")
-        chosen[int(qubit)] = None
-    if not chosen:
-        raise InputError("qubits is empty; leave it out to keep every qubit")
-    return list(chosen)
 
 
 def shaped_array(state: Any) -> np.ndarray:

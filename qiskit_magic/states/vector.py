@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..polytope.paulis import Floats, pauli_index, pauli_labels, qubit_count
-from .dense import DENSE_QUBITS, require_dense
-from .validation import TOLERANCE, checked_terms
+from ..pauli.dense import DENSE_QUBITS, require_dense
+from ..pauli.indexing import Floats, pauli_index, pauli_labels, qubit_count
+from ..tolerances import TOLERANCE
+from .validation import checked_terms
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -132,7 +133,7 @@ def pauli_vector(
         InputError: If the state or an argument is invalid.
         LimitError: If more than 12 qubits are kept, or a simulation does not fit in memory.
     """
-    from .prepare import prepare_state  # which builds on the class above
+    from .prepare import prepare_state
 
     prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
     return prepared.pauli_vector()

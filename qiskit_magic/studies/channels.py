@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..polytope.paulis import Floats
-from ..states.dense import apply_matrix
+from ..pauli.dense import apply_matrix
+from ..pauli.indexing import Floats
 from ..states.prepare import PreparedState, prepare_state
 from ..states.vector import PauliVector
 

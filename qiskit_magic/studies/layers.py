@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn_user
 from ..progress import Progress
-from ..quantifiers.options import TOL
+from ..quantifiers.stopping import TOL
 from ..states.prepare import PreparedState, prepare_state
-from ..states.validation import warn_user
 from .channels import reusable
 from .solving import DEFAULT_QUANTITIES, Quantities, Solver
 from .table import Study
@@ -66,7 +65,7 @@ def magic_by_layer(
     """
     from qiskit import QuantumCircuit
 
-    from ..states.circuits import physical_qubits
+    from ..circuits.layout import physical_qubits
 
     solver = Solver(quantities, tol, time_limit, progress, executor, allow_long)
     check_layers(layers)

@@ -12,10 +12,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import InputError
+from ..plain import checked_qubits
 from ..progress import Progress
-from ..quantifiers.options import TOL
+from ..quantifiers.stopping import TOL
 from ..states.prepare import PreparedState, prepare_state
-from ..states.validation import checked_qubits, shaped_array
+from ..states.validation import shaped_array
 from ..states.vector import PauliVector
 from .solving import DEFAULT_QUANTITIES, Quantities, Solver
 from .table import Study
@@ -91,9 +92,9 @@ def _width(state: Any) -> int:
 
 def _of_circuit(circuit: Any, noise_model: Any) -> tuple[int, Marginal, set[Pair]]:
     """Return a circuit's width, how to prepare a part of its state, and its coupled pairs."""
-    from ..states.circuits import physical_qubits
-    from ..states.lowering import lower
-    from ..states.steps import light_cone
+    from ..circuits.layout import physical_qubits
+    from ..circuits.lowering import lower
+    from ..circuits.steps import light_cone
 
     places = physical_qubits(circuit)
     steps = lower(circuit, noise_model)

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from .. import quantifiers
-from ..errors import InputError
-from ..polytope import Control
+from ..errors import InputError, warn_user
+from ..parallel.control import Control
 from ..progress import Bar, Progress, progress_bar
-from ..quantifiers.options import Options
+from ..quantifiers.stopping import Options
 from ..states.prepare import PreparedState
-from ..states.validation import warn_user
 from .rows import BOUNDED, HEADINGS, Row, solved_row
 from .table import Study
 

@@ -10,7 +10,7 @@ from typing import Any
 from .. import quantifiers
 from ..errors import InputError
 from ..progress import Progress
-from ..quantifiers.options import TOL, verdict
+from ..quantifiers.stopping import TOL, verdict
 from ..states.prepare import prepare_state
 from .channels import Noise, NoisyState, reusable
 from .solving import DEFAULT_QUANTITIES, Quantities, Solver

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..atomic import StrPath, write_atomically
 from ..errors import InputError
-from ..measurements.atomic import StrPath, write_atomically
 from ..plain import printable
 from . import display
 from .rows import BOUNDED, HEADINGS, Row, measured_row, reserved_names, solved_row

@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 
 from .. import quantifiers
-from ..errors import InputError
+from ..errors import InputError, warn_user
 from ..progress import Progress, progress_bar
-from ..states.validation import warn_user
 from .channels import MONOTONE_UP_TO, Noise, NoisyState
 from .solving import Solver
 from .table import checked_values

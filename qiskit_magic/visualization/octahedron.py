@@ -14,7 +14,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..errors import InputError
 from ..geometry.terms import sum_text
-from ..polytope.paulis import Floats
+from ..pauli.indexing import Floats
 from . import canvas
 from .canvas import Size
 from .subjects import as_list, hyperplane_of, point_of

@@ -13,8 +13,8 @@ from ..errors import InputError
 from ..geometry.hyperplane import Hyperplane
 from ..geometry.slices import outline
 from ..geometry.terms import sum_text
-from ..polytope.paulis import Floats, qubit_count
-from ..states.dense import to_matrix
+from ..pauli.dense import to_matrix
+from ..pauli.indexing import Floats, qubit_count
 from ..states.vector import PauliVector
 from . import canvas
 from .canvas import Size

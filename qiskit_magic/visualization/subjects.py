@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, LimitError
 from ..estimation.results import AnyShotsBound, Estimate, MagicEstimate
 from ..geometry.hyperplane import Hyperplane
-from ..polytope.paulis import Floats
+from ..pauli.indexing import Floats
 from ..quantifiers.results import MagicResult
 from ..states.prepare import prepare_state
 

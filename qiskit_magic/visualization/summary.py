@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from ..errors import LimitError
 from ..estimation.results import MagicEstimate
-from ..quantifiers.report import counted, headline, verdict_text
+from ..quantifiers.report import headline, verdict_text
 from ..studies.rows import BOUNDED
 from ..studies.table import by_quantity
+from ..summary import counted
 from . import canvas
 from .bootstrap import plot_bootstrap
 from .canvas import PLAIN, Size

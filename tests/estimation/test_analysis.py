@@ -20,7 +20,7 @@ from qiskit_magic import (
     analyze_measurements,
     polytope,
 )
-from qiskit_magic.polytope.paulis import pauli_labels
+from qiskit_magic.pauli.indexing import pauli_labels
 from tests.oracles import stabilizer_matrix, whole_scale, whole_witness
 
 NOISY_T = simulate.whiten(simulate.t_states(2), 0.1)

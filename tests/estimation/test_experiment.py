@@ -21,8 +21,8 @@ from qiskit_magic import (
     read_results,
 )
 from qiskit_magic.estimation import experiment
-from tests.measurements.collect.doubles import Scripted, ghz_t
-from tests.measurements.collect.test_balance import decaying
+from tests.execution.doubles import Scripted, ghz_t
+from tests.execution.test_balance import decaying
 
 ROOT = np.sqrt(2)
 RUNNERS = {

@@ -15,7 +15,7 @@ from qiskit.transpiler import (
 )
 from qiskit.utils import should_run_in_parallel
 
-from tests.measurements.collect.doubles import depolarizing, ghz_t, manila
+from tests.execution.doubles import depolarizing, ghz_t, manila
 
 
 class Look(AnalysisPass):

@@ -32,7 +32,7 @@ from qiskit_magic import (
     run_passes,
 )
 from qiskit_magic.passes import magic
-from tests.measurements.collect.doubles import (
+from tests.execution.doubles import (
     Scripted,
     depolarizing,
     distance,
@@ -41,7 +41,7 @@ from tests.measurements.collect.doubles import (
     manila,
     sherbrooke,
 )
-from tests.measurements.collect.test_preparation import marginal, teleported, triangle
+from tests.execution.test_preparation import marginal, teleported, triangle
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_magic.errors.MagicWarning")
 

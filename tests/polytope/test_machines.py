@@ -12,7 +12,9 @@ from qiskit.quantum_info import random_density_matrix
 
 from qiskit_magic import magic_batch
 from qiskit_magic.errors import WorkerError
-from qiskit_magic.polytope import Control, best_states, run_tasks, support
+from qiskit_magic.parallel.control import Control
+from qiskit_magic.parallel.tasks import run_tasks
+from qiskit_magic.polytope import best_states, support
 
 A = np.random.default_rng(6).standard_normal(4**6)
 

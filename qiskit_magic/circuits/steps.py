@@ -1,0 +1,166 @@
+"""A circuit with its noise as a flat list of steps, and the light cone of some of its qubits.
+
+All classical data live in one integer. A step's ``reads`` and ``writes`` are masks of its bits.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..pauli.dense import Complexes
+from ..pauli.indexing import Floats
+
+Expression = Callable[[int], Any]
+
+
+@dataclass(eq=False, kw_only=True)
+class Step:
+    """Something that happens to qubits or bits."""
+
+    qubits: tuple[int, ...] = ()
+    reads: int = 0
+    writes: int = 0
+
+    def blocks(self) -> Sequence[Sequence["Step"]]:
+        """Return the lists of steps that are nested in this one."""
+        return ()
+
+
+@dataclass(eq=False)
+class Unitary(Step):
+    """A Clifford, or a gate that has a matrix. With ``prepares``, it acts on |0...0>."""
+
+    operation: Any
+    prepares: Complexes | None = None
+
+    def matrix(self) -> Complexes:
+        """Return the matrix. For a preparation it is a reflection that takes |0> to the ket."""
+        if self.prepares is None:
+            return np.asarray(self.operation.to_matrix(), dtype=np.complex128)
+        normal = self.prepares * np.exp(-1j * np.angle(self.prepares[0]))
+        normal[0] += 1
+        return np.outer(normal, normal.conj()) / normal[0].real - np.eye(len(normal))
+
+
+@dataclass(eq=False)
+class Channel(Step):
+    """Noise. Its Pauli transfer matrix is built only if it lies in the light cone."""
+
+    transfer: Callable[[], Floats]
+    idle: bool = False
+
+
+@dataclass(eq=False)
+class Reset(Step):
+    """An ideal reset of one qubit."""
+
+
+@dataclass(eq=False)
+class Measure(Step):
+    """A measurement into the bit ``writes``, after ``noise``. ``readout[true, read]`` errs."""
+
+    noise: list[Step]
+    readout: Floats | None = None
+
+
+@dataclass(eq=False)
+class Store(Step):
+    """A classical assignment to the bits at ``positions``, lowest first."""
+
+    positions: list[int]
+    value: Expression
+
+
+@dataclass(eq=False)
+class Branch(Step):
+    """An if or a switch. ``choose`` gives the number of the case to run, or ``None``."""
+
+    choose: Expression
+    cases: list[list[Step]]
+
+    def blocks(self) -> Sequence[Sequence[Step]]:
+        """Return the cases."""
+        return self.cases
+
+
+@dataclass(eq=False)
+class Loop(Step):
+    """Runs its bodies in turn or, given a condition, its one body for as long as that holds."""
+
+    bodies: list[list[Step]]
+    condition: Expression | None = None
+
+    def blocks(self) -> Sequence[Sequence[Step]]:
+        """Return the bodies."""
+        return self.bodies
+
+
+@dataclass(eq=False)
+class Jump(Step):
+    """A break, or else a continue."""
+
+    breaks: bool
+
+
+def walk(steps: Iterable[Step]) -> Iterator[Step]:
+    """Yield the steps and all that are nested in them."""
+    for step in steps:
+        yield step
+        for block in step.blocks():
+            yield from walk(block)
+
+
+def enclosing(step: Step) -> Step:
+    """Add what a step's blocks touch to what it touches itself."""
+    inner = [nested for block in step.blocks() for nested in block]
+    step.qubits = tuple(sorted({q for nested in inner for q in nested.qubits}))
+    for nested in inner:
+        step.reads |= nested.reads
+        step.writes |= nested.writes
+    return step
+
+
+def read_before(step: Step, read_after: int) -> int:
+    """Return the bits whose values matter before a step, given those that matter after it."""
+    certain = isinstance(step, Measure | Store)
+    return (read_after & ~step.writes if certain else read_after) | step.reads
+
+
+def without_final_measurements(steps: list[Step]) -> list[Step]:
+    """Drop the measurements on which nothing depends, and the waiting that follows them."""
+    busy: set[int] = set()
+    waits: dict[int, list[Step]] = {}
+    dropped: set[Step] = set()
+    needed = 0
+    for step in reversed(steps):
+        if isinstance(step, Channel) and step.idle:
+            waits.setdefault(step.qubits[0], []).append(step)
+        elif isinstance(step, Measure) and step.qubits[0] not in busy and not step.writes & needed:
+            dropped.update([step, *waits.pop(step.qubits[0], [])])
+        else:
+            busy.update(step.qubits)
+            needed = read_before(step, needed)
+    return [step for step in steps if step not in dropped]
+
+
+def light_cone(steps: list[Step], qubits: Iterable[int]) -> list[Step]:
+    """Return the steps that can affect the average state of these qubits."""
+    live, needed, cone = set(qubits), 0, []
+    for step in reversed(steps):
+        if live.isdisjoint(step.qubits) and not step.writes & needed:
+            continue
+        cone.append(step)
+        needed = read_before(step, needed)
+        if isinstance(step, Reset):
+            live.difference_update(step.qubits)
+        else:
+            live.update(step.qubits)
+    used: set[int] = set()
+    kept = []
+    for step in reversed(cone):
+        if not isinstance(step, Reset) or step.qubits[0] in used:  # else it is |0> already
+            kept.append(step)
+            used.update(step.qubits)
+    return kept

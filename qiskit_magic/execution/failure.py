@@ -1,0 +1,63 @@
+"""Handing the user everything that a run had when it stopped."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..measurements.data import Measurements
+
+
+class RunError(RuntimeError):
+    """A job, or the analysis after it, failed. Pass the error as ``resume=`` to go on.
+
+    Its ``__cause__`` is the original error. A ``KeyboardInterrupt`` during a run stays what it
+    is, and gets the same attributes.
+
+    Attributes:
+        measurements: Every finished shot.
+        job_ids: The id of every job that was sent, finished or not.
+        jobs: The job objects whose results are still due.
+    """
+
+    measurements: Measurements
+    job_ids: tuple[str, ...]
+    jobs: Sequence[Any] = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickling a local job waits for its result, and a remote one holds a connection.
+        return type(self), self.args, {**vars(self), "jobs": ()}
+
+
+@contextmanager
+def keeping_shots(
+    stage: str, state: Callable[[], tuple[Measurements, Sequence[Any], Path | None]]
+) -> Iterator[None]:
+    """Put the run's data on whatever exception leaves the block.
+
+    Args:
+        stage: What is being done, for the message.
+        state: Returns the data, the unfinished jobs, and the file that holds the data, if any.
+    """
+    try:
+        yield
+    except BaseException as error:
+        data, jobs, path = state()
+        where = "the exception's .measurements"
+        if path is None:
+            kept = f"{data!r} is in {where}; pass the exception as resume= to go on"
+        else:
+            kept = f"{data!r} is in {where} and in {str(path)!r}; go on with resume=True"
+        if data.job_ids:
+            more = ", ..." if len(data.job_ids) > 3 else ""
+            kept += f" (jobs {', '.join(map(repr, data.job_ids[:-4:-1]))}{more})"
+        raised: Any = error
+        if isinstance(error, Exception):
+            reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+            raised = RunError(f"{stage} failed: {reason}. {kept}")
+        else:
+            error.add_note(f"{kept}. At a prompt, the exception is sys.last_value.")
+        raised.measurements, raised.job_ids, raised.jobs = data, data.job_ids, tuple(jobs)
+        if raised is error:
+            raise
+        raise raised from error

@@ -1,0 +1,152 @@
+"""Packing what is still to be measured into jobs within the limits, and sending them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import LimitError
+from .bases import is_calibration
+from .preparation import Preparation
+from .rotations import Frames, Rotations
+from .runner_copy import PrivateRunner
+from .runners import Runner
+
+BATCHES = 16
+MAX_EXECUTIONS = 10_000_000  # IBM's limit on circuits times shots in a job.
+
+# A simulator's jobs cost nothing, so they are kept short enough to be watched and interrupted.
+_SIMULATED_EXECUTIONS = 2_000_000
+_MAX_CIRCUITS = 500
+_MAX_JOBS = 10_000
+# Aer seeds the circuits of a job this far apart, and a circuit's shots one apart if it simulates
+# them singly. With more shots, one basis replays the random numbers of the next, seeded or not.
+AER_SEED_STRIDE = 2113
+# An Estimator groups the Paulis in its own way, and may add calibration and stretched circuits.
+_ESTIMATOR_OVERHEAD = 4
+_MAX_TWIRLING_SURPLUS = 64
+
+
+@dataclass(frozen=True)
+class Request:
+    """The content of one job.
+
+    Attributes:
+        settings: The bases, or the bit strings to prepare; for an Estimator, the Paulis.
+        shots: The shots of each. A job takes only one number. None asks for exact values.
+        batches: For an Estimator, the independent batches that it measures, one pub each.
+    """
+
+    settings: Sequence[str]
+    shots: int | None
+    batches: Sequence[int] = ()
+
+
+def pack_counts(
+    missing: Mapping[str, int], max_shots: int, max_circuits: int, max_executions: int
+) -> list[Request]:
+    """Split the missing shots of each setting into jobs, the calibration first."""
+    cap = min(max_shots, max_executions)
+    if sum(-(-shots // cap) for shots in missing.values()) > _MAX_JOBS * max_circuits or (
+        sum(missing.values()) > _MAX_JOBS * max_executions
+    ):
+        raise LimitError(f"this would take more than {_MAX_JOBS:,} jobs; take fewer shots")
+    alike: dict[tuple[bool, int], list[str]] = {}
+    for setting, shots in missing.items():
+        pieces = -(-shots // cap)
+        for piece in range(pieces):
+            size = (shots + piece) // pieces
+            alike.setdefault((not is_calibration(setting), size), []).append(setting)
+    return [
+        Request(part, shots)
+        for (_, shots), settings in sorted(alike.items())
+        for part in _chunks(settings, max(1, min(max_circuits, max_executions // shots)))
+    ]
+
+
+class Sender:
+    """Makes and submits the jobs of one preparation on one runner.
+
+    Attributes:
+        rotations: The circuits, for a runner that returns counts.
+    """
+
+    def __init__(self, runner: Runner, preparation: Preparation, per_job: int | None) -> None:
+        self._runner, self._preparation = runner, preparation
+        self._private = PrivateRunner(runner, density_matrix=preparation.density_matrix)
+        # Past max_circuits, Qiskit's backend primitives run several jobs with one seed.
+        self._max_circuits = min(filter(None, (per_job or _MAX_CIRCUITS, runner.max_circuits)))
+        self._per_job = per_job
+        self._max_executions = _SIMULATED_EXECUTIONS if runner.is_simulated else MAX_EXECUTIONS
+        self.rotations = None if runner.kind == "estimator" else Rotations(preparation)
+        reads_bits = runner.kind == "estimator" and not runner.is_gaussian
+        self._frames = Frames(preparation, balanced=reads_bits and not runner.is_ideal)
+
+    def count_requests(self, missing: Mapping[str, int]) -> list[Request]:
+        """Return the jobs that take the missing shots of each setting."""
+        runner, circuits = self._runner, self._max_circuits
+        assert self.rotations is not None
+        shots = runner.max_shots or MAX_EXECUTIONS
+        if self._preparation.shot_by_shot:
+            shots = min(shots, AER_SEED_STRIDE)
+        if runner.family == "runtime" and runner.seed is not None:
+            # It starts every pub of a job from the same seed.
+            circuits = circuits if self.rotations.is_parametric else 1
+        executions = self._max_executions
+        if runner.is_twirled:  # Twirling rounds the shots up.
+            executions -= max(executions // 32, _MAX_TWIRLING_SURPLUS * min(circuits, 1000))
+        return pack_counts(missing, shots, circuits, executions)
+
+    def value_requests(
+        self, missing: Mapping[int, list[list[str]]], shots: int | None
+    ) -> list[Request]:
+        """Return the jobs for the Paulis that each batch lacks, given basis by basis."""
+        runner = self._runner
+        if shots is None or runner.is_gaussian:
+            size = self._per_job or 3**8
+            return [
+                Request([label for group in part for label in group], shots, (batch,))
+                for batch, groups in missing.items()
+                for part in _chunks(groups, size)
+            ]
+        room = self._max_executions // (_ESTIMATOR_OVERHEAD * (shots + _MAX_TWIRLING_SURPLUS))
+        most = min(runner.max_shots or MAX_EXECUTIONS, MAX_EXECUTIONS // _ESTIMATOR_OVERHEAD)
+        if shots > most:
+            raise LimitError(
+                f"{runner.name} takes at most {BATCHES * most:,} shots a basis here; "
+                "take fewer, or use a Sampler"
+            )
+        size = max(1, min(self._max_circuits, room))
+        # The runtime gives a job's pubs one seed, and one readout calibration whose noise the
+        # spread between batches would then miss.
+        overlap = self._preparation.shot_by_shot and shots > AER_SEED_STRIDE
+        shared = runner.family != "runtime" and not overlap
+        alike: dict[tuple[int, tuple[str, ...]], list[int]] = {}
+        for batch, groups in missing.items():
+            for part in _chunks(groups, size):
+                labels = tuple(label for group in part for label in group)
+                alike.setdefault((len(part), labels), []).append(batch)
+        return [
+            Request(labels, shots, some)
+            for (bases, labels), batches in alike.items()
+            for some in _chunks(batches, size // bases if shared else 1)
+        ]
+
+    def send(self, request: Request, seed: int | None) -> Any:
+        """Submit a job, and return it without waiting."""
+        if self.rotations is None:
+            # Estimators round 1/precision^2 up, so rounding error must not push it past `shots`.
+            precision = 0.0 if request.shots is None else request.shots**-0.5 * (1 + 1e-12)
+            pubs = [self._frames.pub(request.settings, batch) for batch in request.batches]
+            return self._private.run(pubs, seed, precision=precision)
+        assert request.shots is not None
+        if self._runner.kind == "sampler":
+            pubs = [pub[:2] for pub in self.rotations.pubs(request.settings, request.shots)]
+            return self._private.run(pubs, seed, shots=request.shots)
+        # Single shots show copies; only a simulator can make any, and a device may charge more.
+        memory = {"memory": True} if self._runner.is_simulated else {}
+        circuits = self.rotations.circuits(request.settings)
+        return self._private.run(circuits, seed, shots=request.shots, **memory)
+
+
+def _chunks(items: list[Any], size: int) -> Iterator[list[Any]]:
+    return (items[start : start + size] for start in range(0, len(items), size))

@@ -1,0 +1,178 @@
+"""What a run has sent and received so far, kept as a ``Measurements`` at every moment.
+
+Its metadata hold ``"circuit"``, a hash of the circuit and its qubits, and ``"run"``: where it ran,
+the jobs whose results are still due, and what is needed to go on without repeating anything.
+``"balanced_readout"`` is set if half of the shots were read inverted, and then inverted back.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from ..errors import InputError
+from ..measurements.checks import shown
+from ..measurements.data import (
+    BALANCED,
+    Counts,
+    Measurements,
+    ReadoutCalibration,
+    ValueTable,
+    add_counts,
+)
+from .bases import is_calibration
+from .jobs import Request
+from .outcomes import Row, repeats
+
+COPIES = (
+    "the runner gave several circuits the same random numbers, so their shots are not "
+    "independent and no error bar would hold"
+)
+_LEDGER: dict[str, Any] = {
+    "pending": {},  # job id -> its Request, and whether the job lives in a process
+    "signatures": [],  # of the rows of shots, to know a copy
+    "batches": [],  # the batch number of each table
+    "inverted": {},  # basis in lower case -> how many of its shots were read inverted
+    "calibration": {},  # calibration counts, until they cover every qubit in both states
+}
+_INVERT = str.maketrans("01", "10")
+_DIFFERENCES = {
+    "data": "it holds {old}, and this runner gives {new}",
+    "device": "it ran on {old}, and this is {new}",
+    "physical_qubits": "it measured the device's qubits {old}, and this would measure {new}",
+    "batch_shots": "its Estimator's batches have {old} shots, and these would have {new}",
+}
+
+
+def start(
+    num_qubits: int, circuit: str, facts: Mapping[str, Any], balanced: bool = False
+) -> Measurements:
+    """Return the measurements of a run that has sent nothing."""
+    metadata: dict[str, Any] = {"circuit": circuit, "run": {**facts, **_LEDGER}}
+    if balanced:
+        metadata[BALANCED] = True
+    return Measurements(metadata=metadata, num_qubits=num_qubits)
+
+
+def check_resumable(data: Measurements, circuit: str) -> None:
+    """Refuse to add to data that are not known to come from this circuit."""
+    ledger = data.metadata.get("run")
+    if not isinstance(ledger, dict) or not all(
+        isinstance(ledger.get(key), type(empty)) for key, empty in _LEDGER.items()
+    ):
+        raise InputError(
+            "cannot resume from these data: they do not record how they were taken. "
+            "Take new shots, and join the two with Measurements.merge"
+        )
+    for job_id, job in ledger["pending"].items():
+        if not isinstance(job, dict) or not job.keys() >= {"settings", "shots", "batches", "local"}:
+            raise InputError(f"cannot resume: the record of job {shown(job_id)} is broken")
+    if data.metadata.get("circuit") != circuit:
+        raise InputError(
+            "cannot resume: the earlier run measured another circuit, or other qubits of it"
+        )
+    if len(ledger["batches"]) != len(data.tables):
+        raise InputError("cannot resume from Estimator runs that were merged; merge a new one")
+
+
+def check_same_setup(data: Measurements, facts: Mapping[str, Any]) -> None:
+    """Refuse to add shots from another device, or of another kind."""
+    for key, difference in _DIFFERENCES.items():
+        old, new = data.metadata["run"].get(key), facts.get(key)
+        if None not in (old, new) and old != new:
+            quoted = {"old": repr(old)[:100], "new": repr(new)[:100]}
+            raise InputError(f"cannot resume the earlier run: {difference.format(**quoted)}")
+
+
+class Journal:
+    """The state of a run. Each change is one assignment, so Ctrl-C cannot leave half of it.
+
+    Attributes:
+        data: Every finished shot and every job id.
+    """
+
+    def __init__(self, data: Measurements) -> None:
+        self.data = data
+
+    @property
+    def _ledger(self) -> dict[str, Any]:
+        return self.data.metadata["run"]
+
+    @property
+    def pending(self) -> dict[str, tuple[Request, bool]]:
+        """The jobs whose results are due: what each holds, and whether it died with its process."""
+        return {
+            job_id: (Request(job["settings"], job["shots"], job["batches"]), job["local"])
+            for job_id, job in self._ledger["pending"].items()
+        }
+
+    @property
+    def shots(self) -> dict[str, int]:
+        """The shots held of each basis, of its inverse, and of each calibration state."""
+        inverted = self._ledger["inverted"]
+        plain = {basis: n - inverted.get(basis.lower(), 0) for basis, n in self.data.shots.items()}
+        read = {state: sum(counts.values()) for state, counts in self._calibration().items()}
+        return {**plain, **inverted, **read}
+
+    @property
+    def tables(self) -> dict[int, ValueTable]:
+        """The values held of each batch."""
+        return dict(zip(self._ledger["batches"], self.data.tables, strict=True))
+
+    def sent(self, job_id: str, request: Request, local: bool) -> None:
+        """Record a job that was just submitted."""
+        pending = {**self._ledger["pending"], job_id: {**asdict(request), "local": local}}
+        self._change(None, {"pending": pending}, job_ids=(*self.data.job_ids, job_id))
+
+    def lost(self, job_id: str) -> None:
+        """Record that a job will give nothing. Its id is kept."""
+        self._change(job_id, {})
+
+    def add_rows(self, job_id: str | None, rows: Sequence[Row], keep_copies: bool = False) -> bool:
+        """Record a job's shots, and return whether any were copies. Those are left out."""
+        seen = dict.fromkeys(self._ledger["signatures"])
+        fresh, copied, inverted = [], False, Counter(self._ledger["inverted"])
+        for row in rows:
+            copied |= row.signature in seen
+            if keep_copies or row.signature not in seen:
+                read = row.counts
+                if row.setting.islower():
+                    inverted[row.setting] += sum(read.values())
+                    read = {bits.translate(_INVERT): count for bits, count in read.items()}
+                fresh.append({row.setting.upper(): read})
+            if row.signature:
+                seen[row.signature] = None
+        new = add_counts(fresh)
+        counts = {basis: read for basis, read in new.items() if not is_calibration(basis)}
+        fields: dict[str, Any] = {"counts": add_counts([self.data.counts, counts])}
+        ledger: dict[str, Any] = {"signatures": list(seen), "inverted": dict(inverted)}
+        if states := {state: read for state, read in new.items() if is_calibration(state)}:
+            total = add_counts([self._calibration(), states])
+            whole = all(len(set(bits)) == 2 for bits in zip(*total, strict=True))
+            ledger["calibration"] = {} if whole else total
+            fields["calibration"] = ReadoutCalibration(counts=total) if whole else None
+        self._change(job_id, ledger, **fields)
+        return copied
+
+    def add_tables(self, job_id: str, new: Mapping[int, ValueTable], shots: int | None) -> bool:
+        """Record a job's batches, and return whether any were copies. Those are left out."""
+        tables, copied = self.tables, False
+        for batch, table in new.items():
+            if table.correlated and shots and repeats(table, tables.values(), shots):
+                copied = True
+            elif batch in tables:
+                tables[batch] = replace(table, values={**tables[batch].values, **table.values})
+            else:
+                tables[batch] = table
+        order = sorted(tables)
+        self._change(job_id, {"batches": order}, tables=tuple(tables[batch] for batch in order))
+        return copied
+
+    def _calibration(self) -> Counts:
+        calibration = self.data.calibration
+        return (calibration and calibration.counts) or self._ledger["calibration"]
+
+    def _change(self, finished: str | None, entries: dict[str, Any], **fields: Any) -> None:
+        ledger = {**self._ledger, **entries}
+        ledger["pending"] = {key: job for key, job in ledger["pending"].items() if key != finished}
+        self.data = replace(self.data, metadata={**self.data.metadata, "run": ledger}, **fields)

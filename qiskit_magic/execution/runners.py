@@ -1,0 +1,232 @@
+"""What a Sampler, an Estimator or a backend is: its target, its noise, its seed and its limits."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
+from qiskit.providers import BackendV2
+
+from ..errors import InputError
+from ..measurements.checks import shown
+
+Kind = Literal["sampler", "estimator", "backend"]
+Family = Literal["statevector", "aer", "backend", "runtime", "other"]
+
+FALLBACK_SHOTS = 4096
+
+# Classes are told by where they are defined, so that no optional package is imported to ask.
+_FAMILIES: dict[str, Family] = {
+    "qiskit.primitives.statevector_": "statevector",
+    "qiskit.primitives.backend_": "backend",
+    "qiskit_aer.primitives.": "aer",
+    "qiskit_ibm_runtime.": "runtime",
+}
+_AER_DEVICES = ("qiskit.providers.fake_provider.", "qiskit_ibm_runtime.fake_provider.")
+
+
+@dataclass(frozen=True)
+class Runner:
+    """A runner, with what can be learned about it before it runs anything.
+
+    Attributes:
+        given: The object whose ``run`` is called.
+        core: The primitive or backend that does the work: ``given``, or the one that it wraps.
+        kind: Which interface ``given`` has.
+        family: Which library's primitive ``core`` is.
+        backend: The backend behind it, if it tells.
+    """
+
+    given: Any
+    core: Any
+    kind: Kind
+    family: Family
+    backend: Any
+
+    @property
+    def name(self) -> str:
+        """The runner's name in messages."""
+        library = {"aer": "Aer's ", "runtime": "the runtime "}.get(self.family, "")
+        return library + type(self.core).__name__
+
+    @property
+    def is_aer(self) -> bool:
+        """Whether the backend is an Aer simulator itself."""
+        return _defined_in(self.backend, "qiskit_aer.")
+
+    @property
+    def runs_on_aer(self) -> bool:
+        """Whether Aer does the work, also behind a fake device."""
+        return self.is_aer or _defined_in(self.backend, *_AER_DEVICES)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the shots are known to be simulated in this process."""
+        basic = _defined_in(self.backend, "qiskit.providers.basic_provider.")
+        return basic or self.runs_on_aer or self.family == "statevector"
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether it is known to simulate without noise."""
+        if self.runs_on_aer:
+            return self.is_aer and self.noise_model is None
+        return self.is_simulated
+
+    @property
+    def twirls_readout(self) -> bool:
+        """Whether it inverts bits at random before it reads them, and back again after."""
+        return option(self.core, "options.twirling.enable_measure") is True
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether it is an Estimator that adds independent normal noise to exact values."""
+        return self.kind == "estimator" and self.family in ("statevector", "aer")
+
+    @property
+    def is_twirled(self) -> bool:
+        """Whether it is a runtime primitive that rewrites circuits in random frames."""
+        if self.family != "runtime":
+            return False
+        gates = option(self.core, "options.twirling.enable_gates") is True
+        return self.kind == "estimator" or gates or self.twirls_readout
+
+    @property
+    def extrapolates(self) -> bool:
+        """Whether it is a runtime Estimator with zero-noise extrapolation or error cancellation."""
+        zne, pec = (option(self.core, f"options.resilience.{x}_mitigation") for x in ("zne", "pec"))
+        level_two = option(self.core, "options.resilience_level") == 2
+        return zne is True or pec is True or (level_two and zne is None)
+
+    def simulator_option(self, name: str) -> Any:
+        """Return a simulator's setting from the innermost place that overrides the others."""
+        places = [(self.core, "options.run_options"), (self.core, "options.simulator")]
+        for owner, path in (*places, (self.backend, "options"), (self.core, "options")):
+            if (value := option(owner, f"{path}.{name}")) is not None:
+                return value
+        return None
+
+    @property
+    def noise_model(self) -> Any:
+        """The Aer noise model that the user set, if any. A fake device's own is not counted."""
+        model: Any = self.simulator_option("noise_model") if self.is_aer else None
+        return model if hasattr(model, "is_ideal") and not model.is_ideal() else None
+
+    @property
+    def seed(self) -> int | None:
+        """The fixed seed, which would give every job the same noise."""
+        own = (option(self.core, path) for path in ("seed", "options.seed_simulator"))
+        for seed in (*own, self.simulator_option("seed_simulator")):
+            if isinstance(seed, numbers.Integral):
+                return int(seed)
+        return None
+
+    @property
+    def default_shots(self) -> int | None:
+        """The shots that it takes when it is not told, or None if it is then exact."""
+        for path in ("default_shots", "options.default_shots", "options.shots"):
+            if isinstance(shots := option(self.core, path), numbers.Integral) and shots:
+                return int(shots)
+        for path in ("default_precision", "options.default_precision"):
+            if isinstance(precision := option(self.core, path), float | int):
+                return math.ceil(round(precision**-2, 6)) if precision else None
+        return FALLBACK_SHOTS
+
+    @property
+    def max_circuits(self) -> int | None:
+        """The most circuits that the backend takes in one job."""
+        limit = getattr(self.backend, "max_circuits", None)
+        return limit if isinstance(limit, int) and limit > 0 else None
+
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots that the backend takes of one circuit."""
+        configuration = getattr(self.backend, "configuration", None)
+        stated = [
+            option(configuration(), "max_shots") if callable(configuration) else None,
+            option(self.backend, "max_shots"),
+        ]
+        if isinstance(allowed := option(self.backend, "options.validator.shots"), tuple):
+            stated.append(allowed[-1])
+        return min((int(x) for x in stated if isinstance(x, float | int) and x >= 1), default=None)
+
+    @property
+    def fetch_job(self) -> Any:
+        """A function from a job id to the job, where the provider keeps jobs; else None."""
+        if self.is_simulated:
+            return None
+        for path in ("service.job", "retrieve_job", "provider.retrieve_job", "provider.get_job"):
+            for owner in (self.given, self.backend):
+                if callable(fetch := option(owner, path)):
+                    return fetch
+        return None
+
+
+def describe(runner: object) -> Runner:
+    """Recognise a runner.
+
+    Raises:
+        InputError: It is no V2 Sampler, V2 Estimator or ``BackendV2``, or gives no bits.
+    """
+    if isinstance(runner, BackendV2) and _defined_in(runner, "qiskit_ibm_runtime.ibm_backend"):
+        from qiskit_ibm_runtime import SamplerV2  # IBM's backends have no run() of their own.
+
+        runner = SamplerV2(mode=runner)
+    kind = _kind(runner)
+    if kind is None:
+        hint = "; make an instance of it" if isinstance(runner, type) else ""
+        raise InputError(
+            "the runner must be a V2 Sampler, a V2 Estimator or a BackendV2, such as "
+            f"StatevectorSampler() or AerSimulator(), not {shown(runner)}{hint}"
+        )
+    core = runner
+    if _family(runner) == "other" and not _defined_in(runner, "qiskit_aer.", *_AER_DEVICES):
+        # A thin wrapper, for logging or retries, has the seed and the target of what it wraps.
+        inner = [part for part in vars(runner).values() if _kind(part) == kind]
+        core = inner[0] if len(inner) == 1 else runner
+    backend = runner if kind == "backend" else _backend(core) or _backend(runner)
+    found = Runner(runner, core, kind, "other" if kind == "backend" else _family(core), backend)
+    if option(core, "options.execution.meas_type") in ("kerneled", "avg_kerneled") or (
+        found.simulator_option("meas_level") in (0, 1)
+    ):
+        raise InputError(f"{found.name} is set to return IQ points; set it to classified bits")
+    return found
+
+
+def describe_backend(backend: BackendV2) -> Runner:
+    """Describe a backend that circuits are made for, but that is not asked to run them."""
+    return Runner(backend, backend, "backend", "other", backend)
+
+
+def option(owner: Any, path: str) -> Any:
+    """Follow a dotted path through attributes and dictionaries; None where it ends early."""
+    for name in path.split("."):
+        owner = owner.get(name) if isinstance(owner, dict) else getattr(owner, name, None)
+    return None if type(owner).__name__ == "UnsetType" else owner
+
+
+def _kind(runner: object) -> Kind | None:
+    if isinstance(runner, BaseSamplerV2):
+        return "sampler"
+    if isinstance(runner, BaseEstimatorV2):
+        return "estimator"
+    return "backend" if isinstance(runner, BackendV2) else None
+
+
+def _defined_in(thing: object, *modules: str) -> bool:
+    return any(cls.__module__.startswith(modules) for cls in type(thing).__mro__)
+
+
+def _family(runner: object) -> Family:
+    return next((name for home, name in _FAMILIES.items() if _defined_in(runner, home)), "other")
+
+
+def _backend(primitive: object) -> Any:
+    for name in ("backend", "_backend"):
+        backend = getattr(primitive, name, None)
+        backend = backend() if callable(backend) else backend
+        if isinstance(backend, BackendV2):
+            return backend
+    return None

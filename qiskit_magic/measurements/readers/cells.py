@@ -1,0 +1,117 @@
+"""Labels, outcomes and numbers, as people and spreadsheets write them."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from ...errors import InputError
+from ...plain import is_integer
+from ..checks import check_number, shown
+
+# Not NFKC, which would also turn a footnote's "12²" into 122.
+_PLAIN: dict[int, int | str] = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), "-"),
+    **dict.fromkeys(map(ord, "\u200b\u200e\u200f"), ""),
+    ord("\u2019"): "'",
+}
+_DECORATION = str.maketrans("", "", " \t_'\"=|<>⟨⟩⊗")
+_SIGNS = str.maketrans("+-", "01")
+_OUTCOME = re.compile(r"0x[0-9a-f]+|0b[01]+|([0-9]+)(?:[.,]0+)?")
+_NUMBER = {
+    mark: re.compile(
+        rf"([+-]?)(?=[{mark}]?[0-9])([1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+|[0-9]*)"
+        rf"(?:[{mark}]([0-9]*))?(?:[eE]([+-]?[0-9]{{1,3}}))? ?(%?)"
+    )
+    for mark, group in (".,", ",.")
+}
+_PLUS_MINUS = re.compile(r"±|\+/?-")
+_BRACKETED = re.compile(r"([+-]?[0-9]*[.,]([0-9]+))\(([0-9]+)\)")
+_MAX_CELL = 2000
+
+
+def plain(text: str) -> str:
+    """Trim a cell, and put ASCII in place of typographic signs and full-width characters."""
+    return (text if text.isascii() else text.translate(_PLAIN)).strip()
+
+
+def pauli_or_none(cell: Any) -> str | None:
+    """Return the Pauli label that a cell or key spells, if it spells one."""
+    if hasattr(cell, "to_label"):
+        cell = cell.to_label()
+    if not isinstance(cell, str):
+        return None
+    label = plain(cell).translate(_DECORATION).upper()
+    return label if label and not label.strip("IXYZ") else None
+
+
+def outcome_or_none(cell: Any) -> str | None:
+    """Return an outcome as bare digits or with 0x or 0b in front, if the cell spells one."""
+    if is_integer(cell):
+        return str(cell) if 0 <= int(cell) < 10**_MAX_CELL else None
+    if not isinstance(cell, str) or len(cell) > _MAX_CELL:
+        return None
+    text = plain(cell).translate(_DECORATION).lower()
+    if text and not text.strip("+-"):
+        return text.translate(_SIGNS)
+    match = _OUTCOME.fullmatch(text)
+    return match and (match[1] or match[0])
+
+
+def readings(cell: str, *, grouped: bool = True) -> dict[str, float]:
+    """Return a cell's value for each decimal mark under which it is a number."""
+    found = {}
+    text = plain(cell) if len(cell) <= _MAX_CELL else ""
+    for mark, pattern in _NUMBER.items():
+        if match := pattern.fullmatch(text):
+            sign, whole, fraction, exponent, percent = match.groups("")
+            digits = re.sub("[^0-9]", "", whole)
+            if grouped or digits == whole:
+                power = int(exponent or 0) - 2 * len(percent)
+                found[mark] = float(f"{sign}0{digits}.{fraction}e{power}")
+    return found
+
+
+def not_a_number(cell: str, what: str) -> InputError:
+    """Return the error for a cell that should hold a number."""
+    if not cell.strip():
+        return InputError(f"{what} is missing")
+    return InputError(f"{what} is {shown(cell)}, not a number")
+
+
+def small_number(cell: Any, what: str) -> float:
+    """Read a number of order 1, in which a comma or a point can only be the decimal mark."""
+    if isinstance(cell, str):
+        if not (found := readings(cell, grouped=False)):
+            raise not_a_number(cell, what)
+        cell = next(iter(found.values()))
+    return check_number(cell, what)
+
+
+def split_error(cell: str) -> tuple[str, str] | None:
+    """Split ``0.512 ± 0.011`` or ``0.512(11)`` into the value and its error."""
+    text = plain(cell)
+    if len(text) <= _MAX_CELL and (match := _BRACKETED.fullmatch(text)):
+        return match[1], f"{match[3]}e-{len(match[2])}"
+    parts = _PLUS_MINUS.split(text, maxsplit=2)
+    return (parts[0], parts[1]) if len(parts) == 2 else None
+
+
+def is_padded(outcome: str) -> bool:
+    """Whether an outcome has a leading zero, which only a bit string has."""
+    return len(outcome) > 1 and outcome[0] == "0" and outcome.isdigit()
+
+
+def outcome_base(outcomes: Collection[str], width: int) -> int | None:
+    """Tell whether a file's bare outcomes are bit strings (2) or decimal numbers (10).
+
+    A spreadsheet drops leading zeros, so a short string may be either. The answer is ``None``
+    where both readings fit every outcome and they differ.
+    """
+    bare = [outcome for outcome in outcomes if outcome.isdigit()]
+    if any(is_padded(outcome) or int(outcome) >> width for outcome in bare):
+        return 2
+    if any(outcome.strip("01") for outcome in bare):
+        return 10
+    return 2 if all(len(outcome) == 1 for outcome in bare) else None

@@ -1,0 +1,1 @@
+"""Pauli strings: their indices, labels and products, and Clifford frames. No Qiskit."""

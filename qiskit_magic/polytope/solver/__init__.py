@@ -1,0 +1,1 @@
+"""The one solver: a program's bounds, and the columns that improve them."""

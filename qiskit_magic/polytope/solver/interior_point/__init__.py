@@ -1,0 +1,1 @@
+"""The Newton steps of the interior-point run."""

@@ -1,0 +1,98 @@
+"""Quick lower bounds for wide programs, from hyperplanes with few terms.
+
+Take commuting checks g with signs, and a hyperplane (a, b) on the logical qubits that they leave.
+Then prod(1 + g) (a - b) is at most 0 on every stabilizer state, since measuring the checks keeps
+it one. That hyperplane lies in a frame, so its exact bound needs only small scans.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ...parallel.control import Control
+from ...pauli.indexing import Floats, qubit_count
+from ..frames import Frame, commutant
+from ..scan.support import support
+from .bounds import Bounds
+from .program import Program
+from .solution import Solution
+
+#: The checks to try at each step of the greedy choice.
+_TRIES = 8
+#: The terms to try in a frame of the largest ones.
+_TERMS = 64
+
+
+def _frame_around(check: int, num_qubits: int) -> Frame:
+    """Return the frame of one check and all that commutes with it."""
+    return Frame.holding(commutant([check], num_qubits), num_qubits)
+
+
+def _greedy_frames(centre: Floats) -> list[Frame]:
+    """Add one check after another, each time the one whose best sector has the largest 1-norm."""
+    num_qubits = qubit_count(centre)
+    frames: list[Frame] = []
+    vector, codes, checks = centre, 2 * np.arange(len(centre)), []
+    for width in range(num_qubits, 1, -1):
+        largest = 1 + np.argsort(-np.abs(vector[1:]), kind="stable")[:_TRIES]
+        options = [_frame_around(int(check), width) for check in largest]
+        inner, vector = max(
+            ((frame, sector) for frame in options for sector in frame.sectors(vector)),
+            key=lambda option: np.abs(option[1]).sum(),
+        )
+        checks.append(int(codes[inner.checks[0]]) >> 1)
+        codes = codes[inner.codes[0] >> 1]
+        pairs = tuple((int(codes[4**k]) >> 1, int(codes[2 * 4**k]) >> 1) for k in range(width - 1))
+        frames.append(Frame(num_qubits, pairs, tuple(checks)))
+    return frames
+
+
+def _frames(centre: Floats, widest: int) -> Iterator[Frame]:
+    """Yield promising frames, the narrowest first."""
+    num_qubits = qubit_count(centre)
+    largest = 1 + np.argsort(-np.abs(centre[1:]), kind="stable")[:_TERMS]
+    of_terms = [Frame.holding(largest[:count], num_qubits) for count in range(2, _TERMS + 1)]
+    # Of the frames of one width, the last holds the most terms.
+    frames = [*{len(frame.pairs): frame for frame in of_terms}.values(), *_greedy_frames(centre)]
+    yield from sorted((f for f in frames if len(f.pairs) <= widest), key=lambda f: len(f.pairs))
+
+
+def _is_settled(to_beat: float, tol: float, lower: float, upper: float) -> bool:
+    return upper <= to_beat or upper - lower <= tol * upper
+
+
+def bound_by_sectors(
+    bounds: Bounds,
+    done: Callable[[], bool],
+    solve: Callable[[Program, Callable[[float, float], bool]], Solution],
+    control: Control,
+) -> None:
+    """Offer the hyperplanes that ``solve`` finds in sectors of a few logical qubits."""
+    program = bounds.program
+    known = np.isfinite(program.low)
+    low, high = (np.where(known, end, 0) for end in (program.low, program.high))
+    centre, radius = (low + high) / 2, np.where(known, (high - low) / 2, np.inf)
+    excess = 0.0
+    for frame in _frames(centre, program.num_qubits - 2):
+        control.check()
+        reach = radius[frame.codes >> 1].sum(axis=0)
+        sectors = frame.sectors(centre)
+        sector = int(np.abs(sectors).sum(axis=1).argmax())
+        weight = sectors[sector, 0]
+        if not (np.isfinite(reach[0]) and weight > 0):
+            continue
+        part = Program.scale(*((sectors[sector] + side * reach) / weight for side in (-1, 1)))
+        to_beat = 1 + excess / weight
+        inner = solve(part, partial(_is_settled, to_beat, 1e-7 if len(frame.pairs) < 5 else 3e-3))
+        if inner.lower <= to_beat:
+            continue
+        excess = weight * (inner.lower - 1)
+        logical = inner.coefficients.copy()
+        logical[0] = -inner.bound
+        lifted = frame.lift_vector(logical, sector)
+        lifted[0] = 0
+        floor = -support(-lifted, control) if program.kind == "robustness" else np.nan
+        bounds.offer_hyperplane(lifted, support(lifted, control), floor)
+        if done():
+            return

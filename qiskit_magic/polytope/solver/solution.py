@@ -1,0 +1,115 @@
+"""What a solve returns: two bounds and the proof of each."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ...pauli.indexing import Floats
+from ..stabilizers import States, mix, state_vectors
+from ..symmetry import Symmetry, orbit_means, symmetrize
+from .program import Program
+from .proofs import proven_upper
+from .unbiased_bases import cover_states, cover_weights
+
+Status = Literal["converged", "time limit", "interrupted", "stalled"]
+
+#: The most rows for which a decomposition is solved again.
+_FEW_ROWS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Proven bounds on a program's optimum.
+
+    Attributes:
+        program: What was solved.
+        lower: The bound that the hyperplane proves.
+        upper: The bound that the decomposition proves.
+        coefficients: The hyperplane's a.
+        bound: Its b(a), from an exact scan.
+        floor: The least a.S, for the robustness. Otherwise NaN.
+        states: The states of the best iterate, one for each orbit.
+        weights: Their weights.
+        symmetry: The qubit swaps that make the orbits.
+        status: Why the solve ended.
+        timings: Seconds in the scan, the matrix, its factorisation and the iterations, and the
+            number of Newton steps.
+    """
+
+    program: Program
+    lower: float
+    upper: float
+    coefficients: Floats
+    bound: float
+    floor: float
+    states: States
+    weights: Floats
+    symmetry: Symmetry = ()
+    status: Status = "stalled"
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def decomposition(self, *, tidy: bool = True) -> tuple[States, Floats]:
+        """Return the states and the weights that prove ``upper``.
+
+        For the scale and the robustness they give a point within the program's ranges, to rounding.
+        For the witness they give the mixture nearest to those. ``tidy`` looks for fewer states.
+        """
+        states, weights = self._completed(*symmetrize(self.states, self.weights, self.symmetry), ())
+        if tidy:
+            return _fewer_states(self.program, states, weights, self.upper)
+        return states, weights
+
+    def proven_upper(self) -> float:
+        """Return what the decomposition proves, without writing out its orbits."""
+        completed = self._completed(self.states, self.weights, self.symmetry)
+        return proven_upper(self.program, *completed, self.symmetry)
+
+    def _completed(
+        self, states: States, weights: Floats, symmetry: Symmetry
+    ) -> tuple[States, Floats]:
+        """Add what an iterate lacks of a decomposition."""
+        program = self.program
+        if program.kind == "witness":
+            weights = weights / weights.sum()
+        else:
+            point = orbit_means(mix(states, weights), symmetry)
+            signed = program.kind == "robustness"
+            extra = cover_weights(program.residual(point), signed=signed)
+            if signed:
+                extra += (1 - point[0]) / len(extra)
+            states = np.vstack([states, cover_states(program.num_qubits)])
+            weights = np.concatenate([weights, extra])
+        return states[weights != 0], weights[weights != 0]
+
+
+def _fewer_states(
+    program: Program, states: States, weights: Floats, upper: float
+) -> tuple[States, Floats]:
+    """Solve again on the heavy states alone, and keep the answer if it still proves ``upper``.
+
+    An interior point gives every state some weight. This leaves at most one state for each row.
+    """
+    known = np.flatnonzero(np.isfinite(program.low))[int(program.kind == "scale") :]
+    if not len(weights) or len(program.low) > _FEW_ROWS or not len(known):
+        return states, weights
+    from scipy.optimize import nnls
+
+    target = mix(states, weights)[known]
+    for dust in (1e-3, 1e-5):
+        heavy = np.abs(weights) > dust * np.abs(weights).max()
+        signs = np.sign(weights[heavy])
+        try:
+            amounts = nnls(state_vectors(states[heavy])[:, known].T * signs, target)[0]
+        except RuntimeError:
+            continue
+        used = amounts > 1e-14
+        fewer = states[heavy][used], (signs * amounts)[used]
+        if not used.any():
+            continue
+        if program.kind == "witness":
+            fewer = fewer[0], fewer[1] / fewer[1].sum()
+        missed = np.abs(program.residual(mix(*fewer))).sum() * (program.kind != "witness")
+        if missed < 1e-11 and proven_upper(program, *fewer) <= upper + 1e-12:
+            return fewer
+    return states, weights

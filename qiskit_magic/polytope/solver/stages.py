@@ -1,0 +1,97 @@
+"""The one solver, for every program over the polytope."""
+
+import numbers
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...parallel.control import Control, PartControl, Stopped
+from ..stabilizers import mix
+from .bounds import Bounds
+from .column_generation import generate
+from .maximum_norm import bound_by_widening
+from .program import Program
+from .rounding import tidy_hyperplane
+from .sectors import bound_by_sectors
+from .solution import Solution, Status
+
+#: From this width on, the first exact scan is too long to wait for.
+_WIDE = 7
+
+
+def solve(
+    program: Program,
+    *,
+    tol: float = 1e-6,
+    control: Control | None = None,
+    start: Solution | None = None,
+    done: Callable[[float, float], bool] | None = None,
+) -> Solution:
+    """Bound a program's optimum from both sides.
+
+    The time limit and Ctrl-C end the work with the bounds so far, and ``status`` says which it was.
+
+    Args:
+        program: What to solve.
+        tol: Stop when ``upper - lower <= tol * max(1, upper)``.
+        control: The time limit, the listener and the executor.
+        start: The solution of a similar program. It only saves steps: its bounds are not used.
+        done: Takes the two bounds and says whether to stop, in place of ``tol``.
+
+    Raises:
+        InputError: If ``tol`` is not a positive number.
+    """
+    if not (isinstance(tol, numbers.Real) and tol > 0):
+        raise InputError(f"tol must be a positive number, not {tol!r}")
+    if start is not None and start.program.num_qubits != program.num_qubits:
+        start = None
+    control = control or Control()
+    bounds = Bounds(program)
+    timings: dict[str, float] = defaultdict(float)
+
+    def met(lower: float, upper: float) -> bool:
+        return done(lower, upper) if done else upper - lower <= tol * max(1.0, upper)
+
+    def finished() -> bool:
+        control.report(bounds.best.lower, bounds.best.upper)
+        return met(bounds.best.lower, bounds.best.upper)
+
+    def solve_part(part: Program, enough: Callable[[float, float], bool]) -> Solution:
+        found = solve(part, done=enough, control=PartControl(control))
+        if found.status == "interrupted":
+            raise KeyboardInterrupt
+        return found
+
+    status: Status = "stalled"
+    try:
+        if program.num_qubits >= _WIDE and not finished():
+            bound_by_sectors(bounds, finished, solve_part, control)
+        if not finished():
+            try:
+                if program.norm == 1:
+                    bound_by_widening(bounds, finished, solve_part)
+                    control.check()
+                else:
+                    generate(bounds, finished, start, control, timings)
+            except FloatingPointError:
+                pass  # Rounding ends the steps, and leaves the bounds as true as they were.
+            if program.norm == 2 and not finished():
+                # Near zero the quadratic program loses half its digits, and W loses none.
+                linear = solve_part(replace(program, norm=np.inf), lambda low, up: up - low < 1e-10)
+                states, weights = linear.decomposition(tidy=False)
+                bounds.offer_weights(states, weights, mix(states, weights), ())
+                bounds.offer_hyperplane(linear.coefficients, linear.bound)
+                control.check()
+            if program.num_qubits < _WIDE:
+                tidy_hyperplane(bounds, met, control)
+        finished()
+    except Stopped:
+        status = "time limit"
+    except KeyboardInterrupt:
+        status = "interrupted"
+    if status != "interrupted" and met(bounds.best.lower, bounds.best.upper):
+        status = "converged"
+    return replace(bounds.best, status=status, timings=dict(timings))

@@ -1,0 +1,117 @@
+"""Stabilizer states as rows of n generator codes, and the Pauli vectors they stand for.
+
+A code is ``2 * index + 1`` for minus the Pauli string of that index, and ``2 * index`` for plus.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+from numpy.typing import ArrayLike, NDArray
+
+from ..pauli.indexing import Floats
+from .tree import moves_after, states_of
+
+States = NDArray[np.int32]
+
+_LOW_BITS = 0x55555555
+
+
+@register_jitable
+def _count(bits: Any) -> Any:
+    """Count the bits of a mask that has at most the low bit of each base-4 digit."""
+    bits = (bits + (bits >> 2)) & 0x33333333
+    bits = (bits + (bits >> 4)) & 0x0F0F0F0F
+    return (bits * 0x01010101) >> 24 & 0xFF
+
+
+@register_jitable
+def product_codes(left: Any, right: Any) -> Any:
+    """Multiply signed Paulis, given as codes or int64 arrays of them.
+
+    The product of an anticommuting pair is taken times -i, so that X and Y give Z.
+    """
+    p_low, p_high = left >> 1 & _LOW_BITS, left >> 2 & _LOW_BITS
+    q_low, q_high = right >> 1 & _LOW_BITS, right >> 2 & _LOW_BITS
+    clash = (p_low & q_high) ^ (p_high & q_low)
+    # A clashing qubit gives i if its second letter follows the first in the cycle X, Y, Z; else -i.
+    backward = clash & ((q_low ^ p_high) | (q_high ^ p_low ^ p_high))
+    return left ^ right ^ ((_count(clash) >> 1) + _count(backward)) & 1
+
+
+@njit(cache=True, nogil=True)
+def group_codes(states: States) -> NDArray[np.int32]:
+    """Return the codes of all products of each row's generators, in rising order."""
+    count, n = states.shape
+    groups = np.zeros((count, 1 << n), dtype=np.int32)
+    basis = np.empty(n, dtype=np.int64)
+    for j in range(count):
+        # In reduced echelon form the products come out sorted, with no sort of 2^n entries.
+        for size in range(n):
+            code = np.int64(states[j, size])
+            for i in range(size):
+                if (code ^ basis[i]) >> 1 < code >> 1:
+                    code = product_codes(code, basis[i])
+            slot = 0
+            for i in range(size):
+                if (code ^ basis[i]) >> 1 < basis[i] >> 1:
+                    basis[i] = product_codes(code, basis[i])
+                slot += basis[i] < code
+            for i in range(size, slot, -1):
+                basis[i] = basis[i - 1]
+            basis[slot] = code
+        for i in range(n):
+            done, fresh, code = groups[j, : 1 << i], groups[j, 1 << i : 2 << i], basis[i]
+            for t in range(1 << i):
+                fresh[t] = product_codes(done[t], code)
+    return groups
+
+
+def as_states(states: ArrayLike) -> States:
+    """Return generator codes in the layout that the kernels take."""
+    return np.require(states, np.int32, ["C", "W"])
+
+
+def expand(states: ArrayLike) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
+    """Return the Pauli indices and the signs of each state's group. Column 0 is the identity."""
+    codes = group_codes(as_states(states))
+    return codes >> 1, (1 - 2 * (codes & 1)).astype(np.int8)
+
+
+def state_vectors(states: ArrayLike) -> NDArray[np.int8]:
+    """Return the Pauli vector of each state."""
+    indices, signs = expand(states)
+    vectors = np.zeros((len(indices), indices.shape[1] ** 2), dtype=np.int8)
+    np.put_along_axis(vectors, indices, signs, axis=1)
+    return vectors
+
+
+def mix(states: ArrayLike, weights: ArrayLike) -> Floats:
+    """Return the weighted sum of the states' Pauli vectors."""
+    indices, signs = expand(states)
+    terms = signs * np.asarray(weights, dtype=np.float64)[:, None]
+    return np.bincount(indices.ravel(), terms.ravel(), indices.shape[1] ** 2).astype(np.float64)
+
+
+def overlaps(states: ArrayLike, coefficients: ArrayLike) -> Floats:
+    """Return a.S for each state, without the identity's term."""
+    indices, signs = expand(states)
+    return (np.asarray(coefficients, dtype=np.float64)[indices[:, 1:]] * signs[:, 1:]).sum(axis=1)
+
+
+def all_states(num_qubits: int) -> Iterator[States]:
+    """Yield every stabilizer state once, in small blocks."""
+    signs = np.arange(1 << num_qubits)
+
+    def walk(path: int, move: int | None, k: int) -> Iterator[States]:
+        following = moves_after(move, k)
+        if k > 1:
+            for step in following:
+                yield from walk(path << (k + 1) | step, step, k - 1)
+        else:
+            groups = path << 2 | np.array(following)
+            yield states_of((groups[:, None] << num_qubits | signs).ravel(), num_qubits)
+
+    return walk(0, None, num_qubits)

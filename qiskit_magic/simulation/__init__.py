@@ -1,0 +1,1 @@
+"""The ways to simulate a circuit exactly, and the choice between them."""

@@ -1,0 +1,251 @@
+"""The exact average state of a noisy, dynamic circuit, evolved as a real Pauli vector.
+
+The state is one unnormalised vector for each value of the classical bits that are still to be
+read. It has an axis of length 4 for each qubit between that qubit's first and last use.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from qiskit.quantum_info import Clifford, pauli_basis
+
+from ..circuits.lowering import lower
+from ..circuits.steps import (
+    Branch,
+    Channel,
+    Jump,
+    Loop,
+    Measure,
+    Reset,
+    Step,
+    Store,
+    Unitary,
+    read_before,
+    walk,
+)
+from ..errors import InputError, LimitError
+from ..pauli.dense import Complexes, apply_matrix, conjugate, require_memory
+from ..pauli.indexing import Floats
+
+Branches = dict[int, Floats]
+
+_ZERO = np.array([1.0, 0, 0, 1])
+_ONE = np.array([1.0, 0, 0, -1])
+_RESET = np.outer(_ZERO, [1, 0, 0, 0])
+_OUTCOMES = np.outer(_ZERO, _ZERO) / 2, np.outer(_ONE, _ONE) / 2
+
+# A branch less likely than this is lost in the rounding of the others.
+_NEVER = 1e-18
+_MAX_ROUNDS = 5_000
+_MAX_BRANCH_BITS = 16
+
+
+@dataclass(eq=False)
+class _Map(Step):
+    """A Pauli transfer matrix, which may stand for a run of gates and noise."""
+
+    matrix: Floats
+
+
+@cache
+def _pauli_rows(num_qubits: int) -> Complexes:
+    return pauli_basis(num_qubits).to_matrix(array=True).reshape(4**num_qubits, -1)
+
+
+def _transfer(unitary: Complexes) -> Floats:
+    size = len(unitary)
+    rows = _pauli_rows(size.bit_length() - 1)
+    both = (unitary[:, None, :, None] * unitary.conj()[None, :, None, :]).reshape(size**2, -1)
+    return (rows.conj() @ both @ rows.T).real / size
+
+
+def _fused(steps: Sequence[Step]) -> list[Step]:
+    """Turn gates and noise into transfer matrices, and fold each into the last that covers it."""
+    out: list[Step] = []
+    last: dict[int, Step] = {}
+    pending = list(reversed(steps))
+    while pending:
+        step = pending.pop()
+        if isinstance(step, Unitary) and isinstance(step.operation, Clifford):
+            for part in reversed(lower(step.operation.to_circuit())):
+                part.qubits = tuple(step.qubits[q] for q in part.qubits)
+                pending.append(part)
+            continue
+        if isinstance(step, Unitary) and len(step.qubits) <= 3:
+            step = _Map(_transfer(step.matrix()), qubits=step.qubits)
+        elif isinstance(step, Channel):
+            step = _Map(step.transfer(), qubits=step.qubits)
+        elif isinstance(step, Reset):
+            step = _Map(_RESET, qubits=step.qubits)
+        elif isinstance(step, Measure):
+            step.noise = _fused(step.noise)
+        elif isinstance(step, Branch):
+            step.cases = [_fused(case) for case in step.cases]
+        elif isinstance(step, Loop):
+            step.bodies = [_fused(body) for body in step.bodies]
+        if isinstance(step, _Map):
+            host = last.get(step.qubits[0])
+            if isinstance(host, _Map) and all(last.get(q) is host for q in step.qubits):
+                size = len(host.qubits)
+                axes = [size - 1 - host.qubits.index(q) for q in step.qubits]
+                tensor = apply_matrix(host.matrix.reshape((4,) * size + (-1,)), step.matrix, axes)
+                host.matrix = tensor.reshape(4**size, -1)
+                continue
+        if isinstance(step, Jump | Branch | Loop):  # nothing may move across a possible jump
+            last.clear()
+        out.append(step)
+        last.update(dict.fromkeys(step.qubits, step))
+    return out
+
+
+def _lifetimes(steps: Sequence[Step], kept: Sequence[int]) -> tuple[list[list[int]], list[int]]:
+    """Return for each step the qubits that end with it, and how many are alive during it."""
+    needed, ending = set(kept), []
+    for step in reversed(steps):
+        ending.append([q for q in step.qubits if q not in needed])
+        needed.update(step.qubits)
+    ending.reverse()
+    alive: set[int] = set()
+    widths = []
+    for step, ended in zip(steps, ending, strict=True):
+        alive.update(step.qubits)
+        widths.append(len(alive))
+        alive.difference_update(ended)
+    return ending, widths
+
+
+def _needed_bits(steps: Sequence[Step]) -> list[int]:
+    """Return for each step the bits that are read after it."""
+    needed = [0]
+    for step in reversed(steps):
+        needed.append(read_before(step, needed[-1]))
+    return needed[-2::-1]
+
+
+def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
+    """Refuse a simulation that does not fit in memory, or estimate the numbers it will update."""
+    _, widths = _lifetimes(steps, kept)
+    measured, work, peak = 0, 0, 4 ** len(kept)
+    for step, width, needed in zip(steps, widths, _needed_bits(steps), strict=True):
+        inner = list(walk([step]))
+        for nested in inner:
+            measured |= nested.writes if isinstance(nested, Measure) else 0
+        bits = ((needed | step.reads) & measured).bit_count()
+        if bits > _MAX_BRANCH_BITS:
+            raise LimitError(
+                f"the exact average needs a branch for each value of {bits} measured bits at "
+                f"once, and the limit is {_MAX_BRANCH_BITS}; measure it with estimate_magic"
+            )
+        peak = max(peak, 4**width << bits)
+        work += sum(isinstance(s, Unitary) and len(s.qubits) > 1 for s in inner) * 4**width << bits
+    require_memory(
+        32 * peak,
+        f"the density matrix of a light cone of {max([len(kept), *widths])} qubits",
+        "choose qubits= with a smaller light cone, or measure the circuit with estimate_magic",
+    )
+    return float(work + peak)
+
+
+class _Evolution:
+    """Runs steps on branches. ``wires`` names the axes of every branch."""
+
+    def __init__(self, tick: Callable[[], None]) -> None:
+        self.wires: list[int] = []
+        self._tick = tick
+
+    def widen(self, branches: Branches, qubits: Sequence[int]) -> Branches:
+        for qubit in qubits:
+            if qubit not in self.wires:
+                self.wires.append(qubit)
+                branches = {bits: np.multiply.outer(v, _ZERO) for bits, v in branches.items()}
+        return branches
+
+    def trace_out(self, branches: Branches, qubits: Sequence[int]) -> Branches:
+        for qubit in qubits:
+            axis = self.wires.index(qubit)
+            del self.wires[axis]
+            branches = {bits: np.take(v, 0, axis=axis) for bits, v in branches.items()}
+        return branches
+
+    def run(
+        self, steps: Sequence[Step], branches: Branches, needed: int, jumps: dict[bool, Branches]
+    ) -> Branches:
+        """Run steps, keeping the bits ``needed`` apart. Breaks and continues go to ``jumps``."""
+        for step in steps:
+            self._tick()
+            axes = [self.wires.index(qubit) for qubit in step.qubits]
+            before, branches = branches, {}
+            if isinstance(step, _Map):
+                branches = {b: apply_matrix(v, step.matrix, axes) for b, v in before.items()}
+            elif isinstance(step, Unitary):
+                branches = {b: conjugate(v, step.matrix(), axes) for b, v in before.items()}
+            elif isinstance(step, Measure):
+                readout = np.eye(2) if step.readout is None else step.readout
+                for bits, values in self.run(step.noise, before, needed, jumps).items():
+                    for read in (0, 1):
+                        matrix = readout[0, read] * _OUTCOMES[0] + readout[1, read] * _OUTCOMES[1]
+                        key = bits & ~step.writes | step.writes * read
+                        _add(branches, {key & needed: apply_matrix(values, matrix, axes)})
+            elif isinstance(step, Store):
+                for bits, values in before.items():
+                    number = step.value(bits)
+                    stored = sum((number >> i & 1) << p for i, p in enumerate(step.positions))
+                    _add(branches, {(bits & ~step.writes | stored) & needed: values})
+            elif isinstance(step, Branch):
+                _add(branches, {b: v for b, v in before.items() if step.choose(b) is None})
+                for number, case in enumerate(step.cases):
+                    chosen = {b: v for b, v in before.items() if step.choose(b) == number}
+                    _add(branches, self.run(case, chosen, needed, jumps))
+            elif isinstance(step, Loop):
+                branches = self._loop(step, before, needed)
+            elif isinstance(step, Jump):
+                _add(jumps[step.breaks], before)
+        return branches
+
+    def _loop(self, loop: Loop, branches: Branches, needed: int) -> Branches:
+        finished: Branches = {}
+        holds = loop.condition
+        for body in loop.bodies * (1 if holds is None else _MAX_ROUNDS):
+            if holds is not None:
+                _add(finished, {b: v for b, v in branches.items() if not holds(b)})
+                branches = {b: v for b, v in branches.items() if holds(b)}
+            if not branches:
+                return finished
+            continued: Branches = {}
+            branches = self.run(body, branches, needed, {True: finished, False: continued})
+            _add(branches, continued)
+        if holds is not None and (left := sum(v.flat[0] for v in branches.values())) > 1e-15:
+            raise InputError(
+                f"a while_loop is still running with probability {left:.3g} after {_MAX_ROUNDS:,} "
+                "rounds, so its state cannot be averaged exactly; bound it with a for_loop"
+            )
+        _add(finished, branches)
+        return finished
+
+
+def _add(total: Branches, more: Branches) -> None:
+    for bits, values in more.items():
+        if bits in total:
+            total[bits] = total[bits] + values
+        elif values.flat[0] > _NEVER:
+            total[bits] = values
+
+
+def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Callable[[], None]) -> Floats:
+    """Return the Pauli vector of the kept qubits. The steps are used up."""
+    steps = _fused(steps)
+    evolution = _Evolution(tick)
+    branches: Branches = {0: np.ones(())}
+    ending, _ = _lifetimes(steps, kept)
+    for step, ended, needed in zip(steps, ending, _needed_bits(steps), strict=True):
+        if isinstance(step, Jump):
+            raise InputError("the circuit has a break or a continue outside any loop")
+        branches = evolution.widen(branches, step.qubits)
+        branches = evolution.run([step], branches, needed | step.reads, {True: {}, False: {}})
+        apart, branches = evolution.trace_out(branches, ended), {}
+        for bits, values in apart.items():
+            _add(branches, {bits & needed: values})
+    total = evolution.widen(branches, kept).get(0, np.zeros((4,) * len(kept)))
+    return total.transpose([evolution.wires.index(q) for q in reversed(kept)]).ravel()
