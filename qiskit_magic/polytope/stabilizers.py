@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
+from ..parallel.kernels import kernel
 from ..pauli.indexing import Floats
 from .tree import moves_after, states_of
 
@@ -41,7 +41,7 @@ def product_codes(left: Any, right: Any) -> Any:
     return left ^ right ^ ((_count(clash) >> 1) + _count(backward)) & 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def group_codes(states: States) -> NDArray[np.int32]:
     """Return the codes of all products of each row's generators, in rising order."""
     count, n = states.shape

@@ -21,10 +21,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from ..parallel.kernels import kernel
 from ..pauli.indexing import Ints, from_masks
 
 Paths = NDArray[np.int64]
@@ -98,7 +98,7 @@ def moves_after(move: int | None, k: int) -> list[int]:
     return [*range(1 << k), *range(first, 2 << k)]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _decode(
     paths: Paths, n: int, table: NDArray[np.int32], starts: Ints, order: Ints
 ) -> NDArray[np.int32]:

@@ -13,6 +13,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from ...parallel.kernels import kernel
 from ...pauli.indexing import Floats, Ints
 from .. import simd as lanes
 from ..tree import Paths, first_z_move, generator_row
@@ -92,7 +93,7 @@ def _workspace(root: Floats) -> Floats:
     return nodes
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def search(
     root: Floats,
     n: int,
