@@ -7,10 +7,10 @@ code to ``2 * row``, or to ``2 * row + 1`` for -1 in that row. A spare last row 
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ...parallel.control import Control
+from ...parallel.kernels import kernel
 from ...parallel.threads import for_each, thread_count
 from ...pauli.indexing import Floats, Ints
 from ..stabilizers import States, group_codes
@@ -21,7 +21,7 @@ Groups = NDArray[np.unsignedinteger]
 _FEWEST, _MOST = 1 << 18, 1 << 25
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _times(units: Ints, groups: Groups, signs: Floats, slots: Ints, x: Floats, out: Floats) -> None:
     """Write A x to ``out``."""
     of_code, of_slot = np.zeros(len(slots)), np.zeros(2 * len(out) + 2)
@@ -37,7 +37,7 @@ def _times(units: Ints, groups: Groups, signs: Floats, slots: Ints, x: Floats, o
         out[row] = of_slot[2 * row] - of_slot[2 * row + 1]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _transposed_times(
     units: Ints, groups: Groups, signs: Floats, slots: Ints, y: Floats, out: Floats
 ) -> None:
@@ -59,7 +59,7 @@ def _transposed_times(
         out[len(units) + j] = total * signs[j]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _append(
     groups: Groups, keys: Ints, count: int, fresh: States, signs: Floats, code_keys: Ints, new: Ints
 ) -> int:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...atomic import StrPath
 from ...errors import InputError
 from ...parallel.control import Control, PartControl, Stopped
 from ..stabilizers import mix
@@ -29,6 +30,7 @@ def solve(
     control: Control | None = None,
     start: Solution | None = None,
     done: Callable[[float, float], bool] | None = None,
+    checkpoint: StrPath | None = None,
 ) -> Solution:
     """Bound a program's optimum from both sides.
 
@@ -40,6 +42,7 @@ def solve(
         control: The time limit, the listener and the executor.
         start: The solution of a similar program. It only saves steps: its bounds are not used.
         done: Takes the two bounds and says whether to stop, in place of ``tol``.
+        checkpoint: A file that saves the progress on this one program, and resumes it.
 
     Raises:
         InputError: If ``tol`` is not a positive number.

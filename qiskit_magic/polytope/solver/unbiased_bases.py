@@ -7,9 +7,9 @@ into weights on that group's states. This makes an inexact decomposition exact, 
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ...parallel.kernels import kernel
 from ...pauli.indexing import Floats, from_masks, qubit_count
 from ..stabilizers import States, group_codes
 
@@ -63,7 +63,7 @@ def _cover(vector: Floats, signed: bool) -> tuple[Floats, float]:
     return weights, _transform(groups, vector, signed, weights)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _transform(groups: NDArray[np.int32], vector: Floats, signed: bool, out: Floats) -> float:
     size, total = groups.shape[1], 0.0
     for j in range(len(groups)):

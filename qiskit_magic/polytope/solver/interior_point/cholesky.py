@@ -12,10 +12,10 @@ import itertools
 import threading
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from ....parallel.control import Control
+from ....parallel.kernels import kernel
 from ....parallel.threads import on_threads
 from ....pauli.indexing import Floats
 from .tiles import (
@@ -38,7 +38,7 @@ def panel_start(panel: int, height: int) -> int:
     return height * height * (panel * (panel + 1) >> 1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _eliminate(data: Floats, inverse: Floats, top: int, bottom: int, left: int, right: int) -> bool:
     """In panels ``top`` to ``bottom``, finish the squares of columns ``left`` to ``right``.
 
@@ -74,7 +74,7 @@ def _eliminate(data: Floats, inverse: Floats, top: int, bottom: int, left: int, 
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _substitute(data: Floats, inverse: Floats, right: Floats, out: Floats) -> None:
     """Write the solution of L L^T z = right to ``out``."""
     h = strip_height(data)

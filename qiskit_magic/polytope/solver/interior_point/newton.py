@@ -8,11 +8,10 @@ A direction solves A dx = b - A x, A^T dy + ds = c - A^T y - s and s dx + x ds =
 weights w = x / s it is dx = w (A^T dy + g), where g = target / x - (c - A^T y - s).
 """
 
-from numba import njit
-
+from ....parallel.kernels import kernel
 from ....pauli.indexing import Floats
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_kernel = kernel(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @_kernel

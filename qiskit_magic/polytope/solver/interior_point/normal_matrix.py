@@ -10,8 +10,8 @@ time, whose sums stay in the first-level cache.
 """
 
 import numpy as np
-from numba import njit
 
+from ....parallel.kernels import kernel
 from ....pauli.indexing import Floats, Ints
 from ...simd import prefetch
 from ...stabilizers import product_codes
@@ -21,7 +21,7 @@ from ..columns import Groups
 _AHEAD = 8
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def tally(groups: Groups, weights: Floats, of_code: Floats, leads: Ints) -> None:
     """Add up the weights that hold each code, and count the groups where each Pauli can be P."""
     for j in range(len(groups)):
@@ -32,7 +32,7 @@ def tally(groups: Groups, weights: Floats, of_code: Floats, leads: Ints) -> None
             leads[group[t] >> 1] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_pairs(
     groups: Groups,
     weights: Floats,
@@ -91,7 +91,7 @@ def add_pairs(
         _move_sums(sums, p, found, slots, rows, height, out)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _move_sums(
     sums: Floats, p: int, found: np.ndarray, slots: Ints, rows: Ints, height: int, out: Floats
 ) -> None:
