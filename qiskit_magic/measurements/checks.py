@@ -10,6 +10,8 @@ import numpy as np
 
 from ..errors import InputError, LimitError
 
+#: The widest data that are stored. An analysis takes a few qubits of them, or a code.
+MAX_WIDTH = 4096
 MAX_QUBITS = 8
 MAX_COUNT = 2**53
 MAX_NESTING = 32
@@ -42,12 +44,9 @@ def shown(value: object) -> str:
 
 
 def check_width(num_qubits: int) -> None:
-    """Refuse data on more qubits than the polytope program takes."""
-    if num_qubits > MAX_QUBITS:
-        raise LimitError(
-            f"the data are on {num_qubits} qubits and the limit is {MAX_QUBITS}; "
-            "choose some of them with qubits="
-        )
+    """Refuse data that are wider than any device."""
+    if num_qubits > MAX_WIDTH:
+        raise LimitError(f"the data are on {num_qubits:,} qubits and the limit is {MAX_WIDTH:,}")
 
 
 def check_mapping(data: object, what: str) -> Mapping[Any, Any]:

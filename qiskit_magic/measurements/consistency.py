@@ -2,29 +2,46 @@
 
 Each basis (or run) is compared with the pool of the others by Fisher's exact test, for each Pauli.
 A Bonferroni factor covers all comparisons, so honest data raise a warning at most once in
-``1 / FALSE_ALARM`` times, at any number of shots.
+``1 / FALSE_ALARM`` times, at any number of shots. Up to eight qubits all Paulis are compared. On
+wider data they are those on one qubit, or on two qubits with consecutive numbers.
 """
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import combinations
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MagicWarning
-from ..pauli.indexing import Floats, Ints, pauli_index, pauli_label, walsh_hadamard
-
-if TYPE_CHECKING:
-    from .data import Measurements
+from ..errors import InputError, warn_user
+from ..pauli.indexing import MAX_QUBITS, Floats, Ints, pauli_label, walsh_hadamard
+from .counts import Counts, ShotArray, characters
+from .shadows import ClassicalShadow
+from .tables import ValueTable
 
 FALSE_ALARM = 1e-4
 
 _Rows = Sequence[tuple[str, Mapping[str, int]]]
+
+
+class Run(Protocol):
+    """What these checks read of a ``Measurements``."""
+
+    @property
+    def counts(self) -> Counts:
+        """The counts of each basis."""
+
+    @property
+    def tables(self) -> tuple[ValueTable, ...]:
+        """The tables of expectation values."""
+
+    @property
+    def shadow(self) -> ClassicalShadow | None:
+        """The shots that each have a basis of their own."""
 
 
 class _Clash(NamedTuple):
@@ -41,7 +58,7 @@ class _Clash(NamedTuple):
         return self.log_chance < math.log(FALSE_ALARM)
 
 
-def warn_if_inconsistent(measurements: Measurements) -> None:
+def warn_if_inconsistent(measurements: Run) -> None:
     """Warn when bases disagree about a Pauli that they share by more than noise explains."""
     rows = list(measurements.counts.items())
     clash = _sharpest_clash(rows, by_basis=False)
@@ -63,16 +80,14 @@ def warn_if_inconsistent(measurements: Measurements) -> None:
                 "'reversed-outcomes' if qubit 0 is the first bit of an outcome but the last letter "
                 "of a basis, and 'reversed-labels' if the other way round"
             )
-    warnings.warn(
+    warn_user(
         f"the bases disagree by more than shot noise explains: {clash.pauli} is "
         f"{clash.here:+.3f} in basis {rows[clash.row][0]} and {clash.elsewhere:+.3f} in the "
-        f"others ({_chance(clash.log_chance)}). {cause}",
-        MagicWarning,
-        stacklevel=3,
+        f"others ({_chance(clash.log_chance)}). {cause}"
     )
 
 
-def warn_if_runs_differ(runs: Sequence[Measurements]) -> None:
+def warn_if_runs_differ(runs: Sequence[Run]) -> None:
     """Warn when runs about to be pooled do not look like runs on one state."""
     times = Counter(basis for run in runs for basis in run.counts)
     shared = [
@@ -87,12 +102,10 @@ def warn_if_runs_differ(runs: Sequence[Measurements]) -> None:
     else:
         clash = _sharpest_table_clash(runs)
     if clash and clash.is_real:
-        warnings.warn(
+        warn_user(
             f"the merged runs differ by more than noise explains: {clash.pauli} is "
             f"{clash.here:+.3f} in run {clash.row} and {clash.elsewhere:+.3f} elsewhere "
-            f"({_chance(clash.log_chance)}). The result describes a mixture of their states",
-            MagicWarning,
-            stacklevel=3,
+            f"({_chance(clash.log_chance)}). The result describes a mixture of their states"
         )
 
 
@@ -133,33 +146,51 @@ def _log_fisher(plus: Floats, shots: Floats, pool_plus: Floats, pool_shots: Floa
     return np.minimum(log_mass - np.log(np.maximum(1 - step, 1e-300)) + math.log(2), 0.0)
 
 
-def _parities(rows: _Rows) -> tuple[Ints, Floats, Floats]:
-    """Return, for each row and each subset of qubits, its Pauli, its +1 count and its shots."""
-    width = len(rows[0][0])
+def _all_parities(rows: _Rows, letters: Ints) -> tuple[Ints, Floats]:
+    """Return each row's Pauli on each subset of qubits (0 if it meets an I) and its sum of ±1."""
+    width = letters.shape[1]
     table = np.zeros((len(rows), 2**width))
     for index, (_, row) in enumerate(rows):
         table[index, [int(outcome, 2) for outcome in row]] = list(row.values())
-    sums = walsh_hadamard(table)
-    subsets = np.arange(2**width)
-    digits = sum((subsets >> qubit & 1) * 3 << 2 * qubit for qubit in range(width))
-    paulis = np.array([pauli_index(basis) for basis, _ in rows])[:, None] & digits
-    unmeasured = np.array([int("".join(str(int(p == "I")) for p in b), 2) for b, _ in rows])
-    paulis[unmeasured[:, None] & subsets != 0] = 0
-    shots = np.broadcast_to(sums[:, :1], sums.shape)
-    return paulis, (sums + shots) / 2, shots
+    inside = np.arange(2**width) >> np.arange(width)[:, None] & 1
+    paulis = (letters << 2 * np.arange(width)) @ inside
+    return paulis * ((letters == 0) @ inside == 0), walsh_hadamard(table)
+
+
+def _local_parities(rows: _Rows, letters: Ints) -> tuple[Ints, Floats]:
+    """The same for each qubit q and each pair q, q + 1. A Pauli is 16 q + its index there."""
+    width = letters.shape[1]
+    shots = ShotArray({str(index): row for index, (_, row) in enumerate(rows)}, width)
+    ones = [*shots.bits, *(shots.bits[:-1] ^ shots.bits[1:])]
+    sums = [np.bincount(shots.setting, np.where(odd, -1.0, 1.0) * shots.weights) for odd in ones]
+    low, high, places = letters[:, :-1], letters[:, 1:], 16 * np.arange(width)
+    singles = (places + letters) * (letters > 0)
+    pairs = (places[:-1] + low + 4 * high) * (low * high > 0)
+    return np.hstack([singles, pairs]), np.transpose(sums)
+
+
+def _label(pauli: int, width: int) -> str:
+    if width <= MAX_QUBITS:
+        return pauli_label(pauli, width)
+    qubit, index = divmod(pauli, 16)
+    letters = pauli_label(index, 2)[::-1].rstrip("I")
+    return " ".join(f"{letter}{qubit + offset}" for offset, letter in enumerate(letters))
 
 
 def _sharpest_clash(rows: _Rows, *, by_basis: bool) -> _Clash | None:
     """Compare each row with the others that measure a Pauli, or those of the same basis."""
     if len(rows) < 2:
         return None
-    width = len(rows[0][0])
-    paulis, plus, shots = _parities(rows)
+    bases = [basis for basis, _ in rows]
+    width = len(bases[0])
+    letters = np.searchsorted(list(b"IXYZ"), characters(bases, width).T)
+    paulis, sums = (_all_parities if width <= MAX_QUBITS else _local_parities)(rows, letters)
     keys = paulis
     if by_basis:
-        keys = paulis + (np.array([pauli_index(basis) for basis, _ in rows])[:, None] << 2 * width)
+        keys = paulis + np.unique(bases, return_inverse=True)[1][:, None] * (paulis.max() + 1)
     row, subset = np.nonzero(paulis)
-    plus, shots = plus[row, subset], shots[row, subset]
+    shots = np.array([sum(counts.values()) for _, counts in rows], dtype=float)[row]
+    plus = (sums[row, subset] + shots) / 2
     group = np.unique(keys[row, subset], return_inverse=True)[1]
     pool_plus, pool_shots = (np.bincount(group, x)[group].astype(float) for x in (plus, shots))
     shared = np.flatnonzero(pool_shots > shots)
@@ -169,14 +200,14 @@ def _sharpest_clash(rows: _Rows, *, by_basis: bool) -> _Clash | None:
     worst = shared[np.argmin(logs)]
     return _Clash(
         log_chance=float(logs.min()) + math.log(shared.size),
-        pauli=pauli_label(paulis[row[worst], subset[worst]], width),
+        pauli=_label(int(paulis[row[worst], subset[worst]]), width),
         row=int(row[worst]),
         here=2 * plus[worst] / shots[worst] - 1,
         elsewhere=2 * (pool_plus - plus)[worst] / (pool_shots - shots)[worst] - 1,
     )
 
 
-def _sharpest_table_clash(runs: Sequence[Measurements]) -> _Clash | None:
+def _sharpest_table_clash(runs: Sequence[Run]) -> _Clash | None:
     """Compare each run's table with the first's. Batches of few shots have no normal errors."""
     tables = [
         (number, run.tables[0].values)
@@ -194,3 +225,33 @@ def _sharpest_table_clash(runs: Sequence[Measurements]) -> _Clash | None:
         return None
     worst = min(clashes)
     return worst._replace(log_chance=worst.log_chance + math.log(len(clashes)))
+
+
+def check_for_copies(runs: Sequence[Run]) -> None:
+    """Refuse runs that are surely copies, and warn of small ones that most likely are."""
+    for (i, first), (j, second) in combinations(enumerate(runs, 1), 2):
+        log_chance = _log_chance_of_agreement(first, second) + math.log(math.comb(len(runs), 2))
+        if log_chance < math.log(1e-3):
+            message = (
+                f"runs {i} and {j} hold the same data (a copy, or a simulator with a fixed seed); "
+                "counting them twice makes the error bars too small"
+            )
+            if log_chance < math.log(1e-6):
+                raise InputError(message)
+            warn_user(message)
+
+
+def _log_chance_of_agreement(first: Run, second: Run) -> float:
+    """Bound the log of the chance that independent runs are identical where these two are."""
+    if first.tables == second.tables:
+        entries = (entry for table in first.tables for entry in table.values.values())
+        if any(error > 0 for _, error in entries):
+            return -math.inf
+    if first.shadow is not None and first.shadow == second.shadow:
+        return -math.log(3) * first.shadow.num_shots * first.shadow.num_qubits
+    log_chance = 0.0
+    for basis in first.counts.keys() & second.counts.keys():
+        if first.counts[basis] != second.counts[basis]:
+            return 0.0
+        log_chance += log_chance_of_repeat(first.counts[basis])
+    return log_chance

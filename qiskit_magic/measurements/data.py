@@ -1,113 +1,47 @@
-"""The types that hold shot data. They check and sort their content, so equal data are equal."""
+"""Everything measured on one state. The content is checked and sorted, so equal data are equal."""
 
 from __future__ import annotations
 
 import json
-import math
-import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import combinations
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..atomic import StrPath, write_atomically
-from ..errors import InputError, MagicWarning
+from ..errors import InputError, warn_user
+from ..pauli.indexing import MAX_QUBITS
+from ..plain import checked_qubits
+from . import clbits
+from .calibration import ReadoutCalibration, pool_calibrations
 from .checks import (
     FrozenDict,
     check_count,
     check_counts,
     check_mapping,
-    check_number,
     check_string,
     check_width,
     plain_json,
     shown,
 )
-from .consistency import log_chance_of_repeat, warn_if_runs_differ
+from .consistency import check_for_copies, warn_if_runs_differ
+from .counts import Counts, ShotArray, add_counts, without_unmeasured
+from .saved import FORMAT as FORMAT
+from .saved import FORMAT_VERSION as FORMAT_VERSION
+from .saved import from_document, to_document
+from .shadows import ClassicalShadow
+from .tables import ValueTable
 
-FORMAT = "qiskit-magic measurements"
-FORMAT_VERSION = 1
 #: In the metadata: true if half of the shots were read inverted, "partly" if only in some runs.
 BALANCED = "balanced_readout"
-
-Counts = Mapping[str, Mapping[str, int]]
-
-
-@dataclass(frozen=True)
-class ValueTable:
-    """Expectation values of Pauli strings, with their standard errors.
-
-    Attributes:
-        values: ``(value, std_error)`` for each Pauli label. An error of 0 means exact. The
-            identity carries no information, and is left out.
-        correlated: Whether the errors within this table may be correlated, as they are when
-            several Paulis come from the same shots.
-    """
-
-    values: Mapping[str, tuple[float, float]]
-    correlated: bool = False
-
-    def __post_init__(self) -> None:
-        values, width = {}, None
-        for label, pair in check_mapping(self.values, "(value, std_error) for each Pauli").items():
-            label = check_string(label, "IXYZ", "Pauli", width)
-            width = len(label)
-            pair = pair.tolist() if isinstance(pair, np.ndarray) else pair
-            if not isinstance(pair, list | tuple) or len(pair) != 2:
-                raise InputError(f"Pauli {label} needs (value, std_error), not {shown(pair)}")
-            value = check_number(pair[0], f"the value of {label}")
-            error = check_number(pair[1], f"the std_error of {label}")
-            if error < 0:
-                raise InputError(f"the std_error of {label} is negative ({error:g})")
-            if label.strip("I"):
-                values[label] = (value, error)
-        if not values:
-            raise InputError("the table holds no Pauli other than the identity")
-        if not isinstance(self.correlated, bool | np.bool_):
-            raise InputError(f"correlated must be true or false, not {shown(self.correlated)}")
-        object.__setattr__(self, "values", FrozenDict(sorted(values.items())))
-        object.__setattr__(self, "correlated", bool(self.correlated))
-
-    @property
-    def num_qubits(self) -> int:
-        """The length of the labels."""
-        return len(next(iter(self.values)))
-
-
-@dataclass(frozen=True)
-class ReadoutCalibration:
-    """What is known of the readout error: calibration shots, or confusion matrices.
-
-    Attributes:
-        counts: The outcomes read for each prepared bit string. Every qubit must have been
-            prepared in both 0 and 1; all zeros and all ones are enough.
-        matrices: One 2x2 matrix for each qubit, qubit 0 first, taken as exact. Entry
-            ``[read][prepared]`` is a probability, so each column sums to 1.
-    """
-
-    counts: Counts | None = None
-    matrices: Sequence[Any] | None = None
-
-    def __post_init__(self) -> None:
-        if (self.counts is None) == (self.matrices is None):
-            raise InputError("a readout calibration takes either counts or matrices")
-        if self.counts is not None:
-            object.__setattr__(self, "counts", _calibration_counts(self.counts))
-        else:
-            object.__setattr__(self, "matrices", _confusion_matrices(self.matrices))
-
-    @property
-    def num_qubits(self) -> int:
-        """The number of qubits that were calibrated."""
-        return len(next(iter(self.counts))) if self.counts else len(self.matrices or ())
+#: In the metadata: a code, and the elements of its stabilizer group that chose the bases.
+CODE_DRAWS = "code_draws"
 
 
 @dataclass(frozen=True, repr=False)
 class Measurements:
-    """Everything measured on one state. Qubit 0 is the rightmost character throughout.
+    """Everything measured on one state, at any width. Qubit 0 is the rightmost character.
 
     The constructor takes clean data only. :func:`as_measurements` and :func:`load_measurements`
     take data as people hold them.
@@ -120,6 +54,21 @@ class Measurements:
         job_ids: The jobs that the data came from.
         metadata: Any plain JSON. It is saved with the data.
         num_qubits: The number of qubits. It need be given only while there are no data.
+        clbit_counts: Every shot with the circuit's own classical bits, as
+            ``{basis: {bits: {outcome: count}}}``. Bit 0 is rightmost, and ``x`` is a bit that was
+            not recorded. If these are given, ``counts`` is their sum over the accepted shots.
+        registers: The indices of each classical register's bits, by its name.
+        num_clbits: The number of the circuit's own classical bits.
+        selection: The value that each selected bit must have. :meth:`select` sets it.
+        shadow: Shots that each have a basis of their own. On eight qubits or fewer they are
+            added to ``counts``, and this is None.
+
+    Example:
+        >>> from qiskit_magic import Measurements
+        >>> shots = {"X": {"0": {"0": 80, "1": 10}, "1": {"0": 5, "1": 5}}}
+        >>> data = Measurements(clbit_counts=shots, registers={"flag": [0]})
+        >>> data.counts, data.select({"flag": 0}).counts
+        ({'X': {'0': 85, '1': 15}}, {'X': {'0': 80, '1': 10}})
     """
 
     counts: Counts = field(default_factory=dict)
@@ -128,45 +77,88 @@ class Measurements:
     job_ids: tuple[str, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)
     num_qubits: int = 0
+    clbit_counts: clbits.ClbitCounts = field(default_factory=FrozenDict)
+    registers: Mapping[str, Sequence[int]] = field(default_factory=FrozenDict)
+    num_clbits: int = 0
+    selection: Mapping[int, int] = field(default_factory=FrozenDict)
+    shadow: ClassicalShadow | None = None
 
     def __post_init__(self) -> None:
         width = check_count(self.num_qubits, "num_qubits") or None
-        counts = {}
-        for basis, outcomes in check_mapping(self.counts, "counts for each basis").items():
-            basis = check_string(basis, "IXYZ", "basis", width)
-            width = len(basis)
-            checked = _without_unmeasured(basis, check_counts(outcomes, width, f"basis {basis}"))
-            if checked and basis.strip("I"):
-                counts[basis] = FrozenDict(checked)
-        tables = _tuple_of(self.tables, ValueTable, "tables")
+        by_bits, width, known = clbits.checked_clbit_counts(
+            self.clbit_counts, width, check_count(self.num_clbits, "num_clbits") or None
+        )
+        registers, num_clbits = clbits.checked_registers(self.registers, known)
+        selection = clbits.checked_selection(self.selection, num_clbits)
+        counts, width = _checked_counts(self.counts, width)
+        tables, shadow = _tuple_of(self.tables, ValueTable, "tables"), self.shadow
         if not isinstance(self.calibration, ReadoutCalibration | None):
             raise InputError(f"{shown(self.calibration)} is not a ReadoutCalibration")
-        for part in filter(None, (*tables, self.calibration)):
-            width = width or part.num_qubits
-            if part.num_qubits != width:
-                kind = "a table" if isinstance(part, ValueTable) else "the calibration"
+        if not isinstance(shadow, ClassicalShadow | None):
+            raise InputError(f"{shown(shadow)} is not a ClassicalShadow")
+        parts = [("a table", table) for table in tables]
+        for kind, part in [*parts, ("the calibration", self.calibration), ("the shadow", shadow)]:
+            if part and part.num_qubits != (width := width or part.num_qubits):
                 raise InputError(f"{kind} is on {part.num_qubits} qubits, the rest on {width}")
         if width is None:
             raise InputError("there are no counts and no values")
         check_width(width)
+
+        if (by_bits and shadow) or (selection and (tables or shadow or (counts and not by_bits))):
+            raise InputError("only shots in clbit_counts have classical bits to select by")
+        if by_bits:
+            summed, _ = _checked_counts(clbits.accepted(by_bits, selection), width)
+            if counts and counts != summed:
+                raise InputError("counts is not the sum of clbit_counts; leave one of them empty")
+            counts = summed
+        if shadow and width <= MAX_QUBITS:
+            counts, shadow = _checked_counts(add_counts([counts, shadow.counts()]), width)[0], None
         for name, value in {
-            "counts": FrozenDict(sorted(counts.items())),
+            "counts": counts,
             "tables": tables,
             "job_ids": tuple(dict.fromkeys(_tuple_of(self.job_ids, str, "job_ids"))),
             "metadata": FrozenDict(plain_json(check_mapping(self.metadata, "a metadata mapping"))),
             "num_qubits": width,
+            "clbit_counts": by_bits,
+            "registers": registers,
+            "num_clbits": num_clbits,
+            "selection": selection,
+            "shadow": shadow,
         }.items():
             object.__setattr__(self, name, value)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of format version 1 lack the later fields.
+        later = ("clbit_counts", "registers", "selection")
+        vars(self).update(dict.fromkeys(later, FrozenDict()) | state)
+
     @property
     def shots(self) -> dict[str, int]:
-        """The number of shots in each basis."""
+        """The number of shots in each basis of ``counts``: under a selection, those accepted."""
         return {basis: sum(outcomes.values()) for basis, outcomes in self.counts.items()}
+
+    @property
+    def total_shots(self) -> dict[str, int]:
+        """The number of shots taken in each basis, accepted or not."""
+        return {
+            basis: sum(sum(outcomes.values()) for outcomes in patterns.values())
+            for basis, patterns in self.clbit_counts.items()
+        } or self.shots
 
     def __repr__(self) -> str:
         parts = [f"{self.num_qubits} qubit(s)"]
-        if self.counts or not self.tables:
-            parts.append(f"{sum(self.shots.values()):,} shots in {len(self.counts)} bases")
+        if self.counts or not (self.tables or self.shadow):
+            taken = self.total_shots
+            parts.append(f"{sum(taken.values()):,} shots in {len(taken)} bases")
+        if self.selection:
+            parts.append(f"{sum(self.shots.values()):,} accepted")
+        elif self.clbit_counts:
+            parts.append(f"{self.num_clbits} classical bit(s)")
+        if self.shadow:
+            parts.append(f"a shadow of {self.shadow.num_shots:,} shots")
         if self.tables:
             paulis = {label for table in self.tables for label in table.values}
             parts.append(f"{len(paulis)} Paulis in {len(self.tables)} table(s)")
@@ -174,22 +166,81 @@ class Measurements:
             parts.append("readout calibration")
         return f"<Measurements: {', '.join(parts)}>"
 
+    def select(self, postselect: Any) -> Measurements:
+        """Accept only the shots in which the circuit's own classical bits have given values.
+
+        No shot is lost: ``counts`` and ``shots`` then describe the accepted ones, while
+        ``clbit_counts`` and ``total_shots`` still hold all. An earlier selection is replaced.
+
+        Args:
+            postselect: A value for each register or bit, such as ``{"flag": 0}``. An empty
+                mapping accepts every shot again. None changes nothing.
+
+        Raises:
+            InputError: The data did not record these bits, or no shot is accepted.
+        """
+        if postselect is None or (not self.clbit_counts and postselect == self.selection):
+            return self
+        if not self.num_clbits:
+            raise InputError(
+                "postselect= needs the circuit's own classical bits, and these data hold none"
+            )
+        from ..selection import selected_bits
+
+        selection = selected_bits(postselect, self.registers, self.num_clbits)
+        counts = {} if self.clbit_counts else self.counts
+        selected = replace(self, counts=counts, selection=selection)
+        if self.clbit_counts and not selected.counts:
+            raise InputError(
+                f"the acceptance is zero: none of the {sum(self.total_shots.values()):,} shots "
+                f"has the classical bits of postselect={shown(postselect)}"
+            )
+        return selected
+
+    def marginal(self, qubits: Iterable[int] | None) -> Measurements:
+        """Return the data on some qubits, with the others traced out.
+
+        The result is for analysis. It cannot be resumed, and forgets a code that the run was for.
+
+        Args:
+            qubits: The qubits to keep. The first becomes qubit 0. None keeps all.
+
+        Raises:
+            InputError: A qubit is repeated or out of range.
+        """
+        kept = checked_qubits(qubits, self.num_qubits)
+        if kept == list(range(self.num_qubits)):
+            return self
+        parts = {pattern: shots.marginal(kept) for pattern, shots in self._arrays.items()}
+        return replace(
+            self,
+            counts=parts.pop("", {}),
+            clbit_counts=clbits.by_pattern(parts),
+            tables=tuple(filter(None, (table.marginal(kept) for table in self.tables))),
+            calibration=self.calibration and self.calibration.marginal(kept),
+            shadow=self.shadow and self.shadow.marginal(kept),
+            metadata={k: v for k, v in self.metadata.items() if k not in ("run", CODE_DRAWS)},
+            num_qubits=len(kept),
+        )
+
+    @cached_property
+    def _arrays(self) -> dict[str, ShotArray]:
+        """The shots of each pattern of classical bits. A map takes many marginals of them."""
+        parts = clbits.by_pattern(self.clbit_counts) or {"": self.counts}
+        return {pattern: ShotArray(counts, self.num_qubits) for pattern, counts in parts.items()}
+
     def to_dict(self) -> dict[str, Any]:
         """Return what :meth:`save` writes, in plain JSON types."""
-        calibration = self.calibration and {
-            key: value for key, value in vars(self.calibration).items() if value is not None
-        }
-        document = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "num_qubits": self.num_qubits,
-            "job_ids": self.job_ids,
-            "metadata": self.metadata,
-            "calibration": calibration,
-            "tables": [vars(table) for table in self.tables],
-            "counts": self.counts,
-        }
-        return dict(json.loads(json.dumps(document)))
+        return to_document(self.__getstate__())
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Measurements:
+        """Read what :meth:`to_dict` returned, in this release or an earlier one.
+
+        Raises:
+            InputError: The document is damaged, or of a later format version.
+        """
+        return cls(**from_document(document))
 
     def save(self, path: StrPath) -> None:
         """Write a JSON file that :func:`load_measurements` reads back unchanged.
@@ -202,8 +253,8 @@ class Measurements:
         Raises:
             OSError: The file cannot be written.
         """
-        fields = (f' "{key}": {json.dumps(value)}' for key, value in self.to_dict().items())
-        write_atomically(path, ("{\n" + ",\n".join(fields) + "\n}\n").encode("ascii"))
+        lines = (f' "{key}": {json.dumps(value)}' for key, value in self.to_dict().items())
+        write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode("ascii"))
 
     def merge(self, *others: Measurements) -> Measurements:
         """Pool independent runs on the same state.
@@ -219,8 +270,8 @@ class Measurements:
             New measurements. The runs are left as they were.
 
         Raises:
-            InputError: The runs differ in width, hold the same job or the same shots twice, or
-                have calibrations that cannot be pooled.
+            InputError: The runs differ in width or selection, hold the same job or the same
+                shots twice, or have calibrations or draws from a code that cannot be pooled.
         """
         runs = (self, *others)
         for run in others:
@@ -230,127 +281,75 @@ class Measurements:
                 raise InputError(
                     f"cannot merge data on {self.num_qubits} and on {run.num_qubits} qubits"
                 )
+            if run.selection != self.selection:
+                raise InputError("cannot merge runs with different selections; select() alike")
         jobs = Counter(job for run in runs for job in run.job_ids)
         for job, times in jobs.items():
             if times > 1:
                 raise InputError(f"job {shown(job)} is in two runs; its shots would count twice")
-        _check_for_copies(runs)
+        check_for_copies(runs)
         if len({repr(run.metadata["circuit"]) for run in runs if "circuit" in run.metadata}) > 1:
-            message = "the merged runs measured different circuits, or different qubits of one"
-            warnings.warn(message, MagicWarning, stacklevel=2)
+            warn_user("the merged runs measured different circuits, or different qubits of one")
         warn_if_runs_differ(runs)
-        metadata = {key: value for run in runs for key, value in run.metadata.items()}
-        # The ledger of a collected run is for resuming it, and describes no other shots.
-        if any(run.metadata.get("run") != metadata.get("run") for run in runs):
-            metadata.pop("run", None)
-        kinds = [run.metadata.get(BALANCED) or False for run in runs if run.counts]
-        if kinds and (any(kinds) or BALANCED in metadata):
-            metadata[BALANCED] = kinds[0] if kinds.count(kinds[0]) == len(kinds) else "partly"
+        shadows = [run.shadow for run in runs if run.shadow]
         return Measurements(
-            counts=add_counts([run.counts for run in runs]),
+            **_pooled_shots(runs),
             tables=tuple(table for run in runs for table in run.tables),
-            calibration=_pool([run.calibration for run in runs if run.calibration]),
+            calibration=pool_calibrations([run.calibration for run in runs if run.calibration]),
             job_ids=tuple(jobs),
-            metadata=metadata,
+            metadata=_pooled_metadata(runs),
             num_qubits=self.num_qubits,
+            shadow=shadows[0].merge(*shadows[1:]) if shadows else None,
         )
 
 
-def add_counts(parts: Sequence[Counts]) -> Counts:
-    """Add the counts of several runs, setting by setting."""
-    total: dict[str, Counter[str]] = {}
-    for part in parts:
-        for setting, outcomes in part.items():
-            total.setdefault(setting, Counter()).update(outcomes)
-    return total
+def _pooled_shots(runs: Sequence[Measurements]) -> dict[str, Any]:
+    """Add the counts, and keep the classical bits if the runs agree on what they are."""
+    first, *rest = [run for run in runs if run.num_clbits] or runs
+    alike = all((r.registers, r.num_clbits) == (first.registers, first.num_clbits) for r in rest)
+    if first.num_clbits and alike and not any(run.shadow for run in runs):
+        parts = [r.clbit_counts or clbits.unrecorded(r.counts, first.num_clbits) for r in runs]
+        return {
+            "clbit_counts": clbits.add_clbit_counts(parts),
+            "registers": first.registers,
+            "num_clbits": first.num_clbits,
+            "selection": first.selection,
+        }
+    if first.selection:
+        raise InputError("cannot merge selected runs whose classical registers differ")
+    if first.num_clbits:
+        warn_user("the merged runs have different classical registers, which were summed over")
+    return {"counts": add_counts(run.counts for run in runs)}
+
+
+def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
+    metadata = {key: value for run in runs for key, value in run.metadata.items()}
+    # The ledger of a collected run is for resuming it, and describes no other shots.
+    if any(run.metadata.get("run") != metadata.get("run") for run in runs):
+        metadata.pop("run", None)
+    if any(run.metadata.get(CODE_DRAWS) not in (None, metadata.get(CODE_DRAWS)) for run in runs):
+        raise InputError(
+            "cannot merge runs whose bases were drawn differently from a code; "
+            "add shots to one of them with resume=, or analyse them apart"
+        )
+    kinds = [run.metadata.get(BALANCED) or False for run in runs if run.counts or run.shadow]
+    if kinds and (any(kinds) or BALANCED in metadata):
+        metadata[BALANCED] = kinds[0] if kinds.count(kinds[0]) == len(kinds) else "partly"
+    return metadata
+
+
+def _checked_counts(counts: object, width: int | None) -> tuple[Counts, int | None]:
+    checked = {}
+    for basis, outcomes in check_mapping(counts, "counts for each basis").items():
+        basis = check_string(basis, "IXYZ", "basis", width)
+        width = len(basis)
+        row = without_unmeasured(basis, check_counts(outcomes, width, f"basis {basis}"))
+        if row and basis.strip("I"):
+            checked[basis] = FrozenDict(row)
+    return FrozenDict(sorted(checked.items())), width
 
 
 def _tuple_of(items: Any, kind: type, name: str) -> tuple[Any, ...]:
     if not isinstance(items, list | tuple) or not all(isinstance(item, kind) for item in items):
         raise InputError(f"{name} must be a list of {kind.__name__}, not {shown(items)}")
     return tuple(items)
-
-
-def _without_unmeasured(basis: str, counts: dict[str, int]) -> dict[str, int]:
-    """Sum over the bits of the qubits that a basis leaves out."""
-    if "I" not in basis:
-        return counts
-    mask = int("".join("0" if letter == "I" else "1" for letter in basis), 2)
-    summed: Counter[int] = Counter()
-    for outcome, count in counts.items():
-        summed[int(outcome, 2) & mask] += count
-    return {f"{bits:0{len(basis)}b}": summed[bits] for bits in sorted(summed)}
-
-
-def _calibration_counts(counts: object) -> Counts:
-    checked, width = {}, None
-    for prepared, outcomes in check_mapping(counts, "counts for each prepared state").items():
-        prepared = check_string(prepared, "01", "prepared state", width)
-        width = len(prepared)
-        if read := check_counts(outcomes, width, f"prepared state {prepared}"):
-            checked[prepared] = FrozenDict(read)
-    if not checked:
-        raise InputError("the calibration holds no shots")
-    for qubit in range(width or 0):
-        if len({prepared[-1 - qubit] for prepared in checked}) < 2:
-            raise InputError(f"the calibration must prepare qubit {qubit} in both 0 and 1")
-    return FrozenDict(sorted(checked.items()))
-
-
-def _confusion_matrices(matrices: Any) -> tuple[Any, ...]:
-    try:
-        array = np.array(matrices, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        array = np.empty(0)
-    if array.ndim != 3 or array.shape[1:] != (2, 2) or not len(array):
-        raise InputError(f"expected one 2x2 confusion matrix a qubit, found {shown(matrices)}")
-    check_width(len(array))
-    for qubit, matrix in enumerate(array):
-        where = f"the confusion matrix of qubit {qubit}"
-        if not np.all((matrix >= 0) & (matrix <= 1)):
-            raise InputError(f"{where} has an entry that is not a probability")
-        if not np.allclose(matrix.sum(axis=0), 1, rtol=0, atol=1e-6):
-            transposed = np.allclose(matrix.sum(axis=1), 1, rtol=0, atol=1e-6)
-            hint = "; its rows do, so transpose it" if transposed else ""
-            raise InputError(f"{where} is [read][prepared], so its columns must sum to 1{hint}")
-        if abs(matrix[0, 0] - matrix[0, 1]) < 1e-6:
-            raise InputError(f"{where} reads 0 and 1 alike, so it cannot be inverted")
-    return tuple(tuple(map(tuple, matrix)) for matrix in array.tolist())
-
-
-def _pool(calibrations: list[ReadoutCalibration]) -> ReadoutCalibration | None:
-    # One calibration is often attached to several runs, and its shots must count once.
-    distinct = [each for i, each in enumerate(calibrations) if each not in calibrations[:i]]
-    if len(distinct) < 2:
-        return distinct[0] if distinct else None
-    if any(each.counts is None for each in distinct):
-        raise InputError("cannot merge runs with different confusion matrices; analyse them apart")
-    return ReadoutCalibration(counts=add_counts([each.counts or {} for each in distinct]))
-
-
-def _check_for_copies(runs: Sequence[Measurements]) -> None:
-    """Refuse runs that are surely copies, and warn of small ones that most likely are."""
-    for (i, first), (j, second) in combinations(enumerate(runs, 1), 2):
-        log_chance = _log_chance_of_agreement(first, second) + math.log(math.comb(len(runs), 2))
-        if log_chance < math.log(1e-3):
-            message = (
-                f"runs {i} and {j} hold the same data (a copy, or a simulator with a fixed seed); "
-                "counting them twice makes the error bars too small"
-            )
-            if log_chance < math.log(1e-6):
-                raise InputError(message)
-            warnings.warn(message, MagicWarning, stacklevel=3)
-
-
-def _log_chance_of_agreement(first: Measurements, second: Measurements) -> float:
-    """Bound the log of the chance that independent runs are identical where these two are."""
-    if first.tables == second.tables:
-        entries = (entry for table in first.tables for entry in table.values.values())
-        if any(error > 0 for _, error in entries):
-            return -math.inf
-    log_chance = 0.0
-    for basis in first.counts.keys() & second.counts.keys():
-        if first.counts[basis] != second.counts[basis]:
-            return 0.0
-        log_chance += log_chance_of_repeat(first.counts[basis])
-    return log_chance

@@ -81,7 +81,7 @@ def test_a_file_of_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2, "novelty": 1}, "format_version 2.*upgrade"),
+        ({"format_version": 3, "novelty": 1}, "format_version 3.*upgrade"),
         ({"format_version": "1"}, "not a version"),
         ({"format": "other"}, "neither a saved file"),
         ({"countz": {}}, "unknown field 'countz'"),
@@ -91,7 +91,7 @@ def test_a_file_of_version_1_still_opens():
 )
 def test_a_changed_saved_file_is_refused(change, cause):
     with pytest.raises(InputError, match=cause):
-        as_measurements(json.loads(VERSION_1.read_text()) | change)
+        Measurements.from_dict(json.loads(VERSION_1.read_text()) | change)
 
 
 def test_a_saved_file_keeps_its_own_bit_order():
@@ -155,9 +155,10 @@ def test_bad_content_is_refused(make, cause):
         make()
 
 
-def test_nine_qubits_are_past_the_limit():
-    with pytest.raises(LimitError, match="qubits="):
-        Measurements({"X" * 9: {"0" * 9: 1}})
+def test_data_may_be_as_wide_as_any_device():
+    assert Measurements({"X" * 4096: {"0" * 4096: 1}}).marginal([4095]).counts == {"X": {"0": 1}}
+    with pytest.raises(LimitError, match="limit is 4,096"):
+        Measurements({"X" * 4097: {"0" * 4097: 1}})
 
 
 def test_merging_adds_shots_and_joins_the_rest():
