@@ -11,7 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..errors import InputError, LimitError
-from ..measurements.readers.text import MAX_BYTES, decode, read_bytes
+from ..measurements.data import Measurements
+from ..measurements.readers.documents import Document
+from ..measurements.readers.files import read_text
+from ..measurements.readers.layout import BIT_ORDERS, Reading
+from ..measurements.readers.text import MAX_BYTES, decode, naming, read_bytes
+
+__all__ = ["BIT_ORDERS", "Input", "naming", "read_input", "read_json"]
 
 _NPY, _QPY = b"\x93NUMPY", b"QISKIT"
 # OpenQASM 3 may leave out its version line.
@@ -37,6 +43,19 @@ class Input:
     kind: str
     content: Any
     folder: str = "."
+
+    def measurements(self, **options: Any) -> Measurements:
+        """Read measured data, with the options of ``load_measurements``."""
+        return read_text(self.content, Reading(**options))
+
+    def states(self) -> dict[str, np.ndarray]:
+        """Read the kets or density matrices by name. That of a lone state is empty."""
+        return {"": self.content}
+
+
+def read_json(path: str) -> Any:
+    """Read a JSON file, within the readers' limits."""
+    return Document(decode(read_bytes(path)), Reading()).data
 
 
 def read_input(path: str) -> Input:
