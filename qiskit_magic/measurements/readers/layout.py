@@ -90,6 +90,8 @@ class Reading:
         if self.bit_order == "qiskit" and self.qubits is None:
             return data
         self.admit(data.num_qubits)
+        if self.bit_order == "qiskit":
+            return data.marginal(self.qubits)
         tables = ((self.values(table.values), table.correlated) for table in data.tables)
         return Measurements(
             counts=self.counts(data.counts),

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, MagicWarning
 from ..checks import check_mapping, shown
-from ..data import FORMAT, FORMAT_VERSION, Measurements, ReadoutCalibration, ValueTable
+from ..data import Measurements, ReadoutCalibration
 from . import foreign
 from .cells import outcome_or_none, pauli_or_none
 from .columns import read_header, read_rows
@@ -20,7 +20,6 @@ from .layout import Reading
 from .tally import CountTally
 
 _EXPECTED = "{basis: {outcome: count}} or {pauli: [value, std_error]}"
-_SAVED_FIELDS = ("num_qubits", "counts", "tables", "calibration", "job_ids", "metadata")
 
 
 def from_plain(data: Any, reading: Reading, describe: Describe = describe_keys) -> Measurements:
@@ -177,39 +176,7 @@ def _from_wrapper(data: Mapping[Any, Any], reading: Reading, describe: Describe)
 
 def _from_saved(document: Mapping[Any, Any], reading: Reading) -> Measurements:
     """Read what ``Measurements.save`` wrote. It is in Qiskit's order whatever the options say."""
-    if not isinstance(kind := document.get("format"), str) or kind != FORMAT:
-        raise InputError(f"this is neither a saved file of measurements nor {_EXPECTED}")
-    version: Any = document.get("format_version")
-    if type(version) not in (int, float) or not version >= 1:
-        raise InputError(f"format_version is {shown(version)}, not a version")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"the file has format_version {shown(version)}, and this release reads up to "
-            f"{FORMAT_VERSION}; upgrade qiskit-magic"
-        )
-    fields = _fields(document, "the file", _SAVED_FIELDS, ("format", "format_version"))
-    if not isinstance(fields["tables"], list):
-        raise InputError(f"tables must be a list, not {shown(fields['tables'])}")
-    fields["tables"] = [
-        ValueTable(**_fields(table, "a table", ("values", "correlated")))
-        for table in fields["tables"]
-    ]
-    if (calibration := fields["calibration"]) is not None:
-        _fields(calibration, "the calibration", (), ("counts", "matrices"))
-        fields["calibration"] = ReadoutCalibration(**calibration)
     if reading.bit_order != "qiskit":
         message = "a saved file is always in Qiskit's bit order, so the bit order was not changed"
         warnings.warn(message, MagicWarning, stacklevel=2)
-    return replace(reading, bit_order="qiskit").measurements(Measurements(**fields))
-
-
-def _fields(
-    part: Any, what: str, required: Sequence[str], optional: Sequence[str] = ()
-) -> dict[str, Any]:
-    for key in check_mapping(part, f"an object for {what}"):
-        if key not in required and key not in optional:
-            raise InputError(f"{what} has the unknown field {shown(key)}")
-    for key in required:
-        if key not in part:
-            raise InputError(f"{what} lacks the field {key!r}")
-    return {key: part[key] for key in required}
+    return replace(reading, bit_order="qiskit").measurements(Measurements.from_dict(document))
