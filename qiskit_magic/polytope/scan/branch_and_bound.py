@@ -105,6 +105,7 @@ def search(
     values: Floats,
     paths: Paths,
     mode: int,
+    real: bool,
 ) -> None:
     """Search the subtrees that start with the moves in each row of ``tasks``.
 
@@ -145,7 +146,7 @@ def search(
                 move = upcoming[depth]
                 while move < 1 << k and not is_open[depth] >> min(move, 63) & 1:
                     move = move + 1 if is_open[depth] else 1 << k
-                if move == 1 << k:
+                if move == 1 << k or (real and move >> (k - 1) == 1):
                     move = z_start[depth]
                 if move >= end[depth]:
                     depth -= 1

@@ -18,7 +18,7 @@ from ...parallel.threads import on_threads, thread_count, watched
 from ...pauli.indexing import MAX_QUBITS, Floats, Ints, qubit_count
 from ..frames import Frame
 from ..stabilizers import States
-from ..symmetry import Symmetry, find_symmetry
+from ..symmetry import Swaps, find_symmetry, real_axis, rotate_vector
 from ..tree import Paths, moves_after, states_of, tree
 from .branch_and_bound import BEST_SIGNS, EVERY_STATE, NEW_VALUES, search
 
@@ -32,7 +32,7 @@ _LONG = 7
 _PART = {6: 32, 7: 1024, 8: 32}
 
 
-def _is_least_in_orbit(move: int, num_qubits: int, symmetry: Symmetry) -> bool:
+def _is_least_in_orbit(move: int, num_qubits: int, symmetry: Swaps) -> bool:
     """Tell whether no swap of interchangeable qubits turns a first move into a smaller one."""
     movable = num_qubits if move >> num_qubits else num_qubits - 1
     return all(
@@ -44,14 +44,16 @@ def _is_least_in_orbit(move: int, num_qubits: int, symmetry: Symmetry) -> bool:
 
 
 @cache
-def _tasks(num_qubits: int, symmetry: Symmetry) -> Ints:
+def _tasks(num_qubits: int, symmetry: Swaps, real: bool = False) -> Ints:
     """Return the first moves of each task. The largest subtrees lead, so threads end together."""
     moves = moves_after(None, num_qubits)
     moves = moves[1 << num_qubits :] + moves[: 1 << num_qubits]
     moves = [move for move in moves if _is_least_in_orbit(move, num_qubits, symmetry)]
+    moves = [move for move in moves if not (real and move >> num_qubits - 1 == 1)]
     if num_qubits < _LONG:
         return np.array(moves)[:, None]
-    return np.array([(one, two) for one in moves for two in moves_after(one, num_qubits - 1)])
+    pairs = [(one, two) for one in moves for two in moves_after(one, num_qubits - 1)]
+    return np.array([pair for pair in pairs if not (real and pair[1] >> num_qubits - 2 == 1)])
 
 
 def _best(values: Floats, found: np.ndarray, count: int) -> tuple[Floats, np.ndarray]:
@@ -76,7 +78,7 @@ def _search_tasks(
 
     def work(thread: int) -> None:
         heap = values[thread], paths[thread]
-        search(root, num_qubits, table, starts, tasks, cursor, shared, *heap, mode)
+        search(root, num_qubits, table, starts, tasks, cursor, shared, *heap, mode & 3, mode > 3)
 
     if num_qubits < _LONG:
         on_threads(work, threads)
@@ -137,17 +139,23 @@ class Scanner:
     """
 
     def __init__(
-        self, num_qubits: int, paulis: Ints, symmetry: Symmetry, control: Control | None
+        self,
+        num_qubits: int,
+        paulis: Ints,
+        symmetry: Swaps,
+        control: Control | None,
+        real: bool = False,
     ) -> None:
         self.control = control or Control()
         self.frame: Frame | None = None
-        if num_qubits >= _FRAMED and len(paulis) < 4**num_qubits // 2:
+        self.real = real
+        if not real and num_qubits >= _FRAMED and len(paulis) < 4**num_qubits // 2:
             frame = Frame.holding(paulis, num_qubits)
             if len(frame.pairs) < num_qubits:
                 self.frame, symmetry = frame, ()
         #: The number of qubits that the tree is searched on.
         self.width = len(self.frame.pairs) if self.frame else num_qubits
-        self.tasks = _tasks(self.width, symmetry)
+        self.tasks = _tasks(self.width, symmetry, real)
 
     def best(
         self,
@@ -167,7 +175,7 @@ class Scanner:
         vector = coefficients.copy()
         vector[0] = 0
         tasks = np.ascontiguousarray(self.tasks[share])
-        mode = NEW_VALUES if distinct else BEST_SIGNS
+        mode = (NEW_VALUES if distinct else BEST_SIGNS) + 4 * self.real
         if self.frame is None:
             return _search_tree(vector, tasks, count, threshold, mode, self.control)
         values, states = np.empty(0), np.empty((0, self.frame.num_qubits), dtype=np.int32)
@@ -198,8 +206,13 @@ def support(coefficients: ArrayLike, control: Control | None = None) -> float:
         Stopped: At the time limit of ``control``.
     """
     vector, num_qubits = _checked(coefficients)
+    paulis = np.flatnonzero(vector)
+    axis = real_axis(paulis, num_qubits) if num_qubits >= _THREADED else None
+    real = axis is not None and Scanner(num_qubits, paulis, (), None).frame is None
+    if real:
+        vector = rotate_vector(vector, axis)
     symmetry = find_symmetry(vector, tolerance=0.0) if num_qubits >= _LONG else ()
-    scanner = Scanner(num_qubits, np.flatnonzero(vector), symmetry, control)
+    scanner = Scanner(num_qubits, paulis, symmetry, control, real)
     return float(scanner.best(vector, 1)[0][0])
 
 
