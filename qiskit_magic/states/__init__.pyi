@@ -1,2 +1,4 @@
+from .codes import StabilizerCode as StabilizerCode
+from .prepare import PreparedState as PreparedState
 from .vector import PauliVector as PauliVector
 from .vector import pauli_vector as pauli_vector

@@ -1,6 +1,6 @@
 """A state as the expectation values of its Pauli strings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..pauli.dense import DENSE_QUBITS, require_dense
-from ..pauli.indexing import Floats, pauli_index, pauli_labels, qubit_count
+from ..pauli.indexing import Floats, pauli_index, pauli_label, pauli_labels, qubit_count
 from ..tolerances import TOLERANCE
 from .validation import checked_terms
 
@@ -21,24 +21,39 @@ if TYPE_CHECKING:
 class PauliVector:
     """The expectation values of a state's Pauli strings, of which some may be unknown.
 
-    ``vector["XZ"]`` is one value. Both arrays are read-only and in the order of Qiskit's
-    ``pauli_basis``.
+    ``vector["XZ"]`` is tr(ρ XZ), and ``"XZ" in vector`` tells whether it is known. Iterating
+    gives the known labels. Both arrays are read-only and in the order of Qiskit's ``pauli_basis``.
 
     Args:
         values: All 4^n values, starting with the identity's 1, or a mapping such as
             ``{"XX": 0.7, "ZI": 0.1}``, which leaves the other Paulis unknown.
         known: For an array, which of its entries are known. By default all are.
+        measured: Whether the values are averages of shots. The exact quantifiers then warn.
 
     Raises:
         InputError: If the length, a label or a value is wrong.
+
+    Example:
+        >>> from qiskit_magic import PauliVector
+        >>> vector = PauliVector({"X": 0.6, "Z": 0.8})
+        >>> vector["X"], "Y" in vector
+        (0.6, False)
     """
 
     values: Floats
     """The 4^n values. An unknown Pauli holds 0."""
     known: NDArray[np.bool_]
     """Whether each value is known."""
+    measured: bool
+    """Whether the values hold shot noise."""
 
-    def __init__(self, values: ArrayLike | Mapping[str, float], known: ArrayLike | None = None):
+    def __init__(
+        self,
+        values: ArrayLike | Mapping[str, float],
+        known: ArrayLike | None = None,
+        measured: bool = False,
+    ) -> None:
+        object.__setattr__(self, "measured", bool(measured))
         if isinstance(values, Mapping):
             if known is not None:
                 raise InputError("known= goes with an array; a mapping lists the known Paulis")
@@ -77,9 +92,16 @@ class PauliVector:
         labels = pauli_labels(self.num_qubits)
         return {labels[i]: float(self.values[i]) for i in np.flatnonzero(self.known)}
 
+    def __contains__(self, label: object) -> bool:
+        if not isinstance(label, str) or len(label) != self.num_qubits or label.strip("IXYZ"):
+            return False
+        return bool(self.known[pauli_index(label)])
+
+    def __iter__(self) -> Iterator[str]:
+        return (pauli_label(index, self.num_qubits) for index in np.flatnonzero(self.known))
+
     def __getitem__(self, label: str) -> float:
-        valid = isinstance(label, str) and len(label) == self.num_qubits and not label.strip("IXYZ")
-        if not valid or not self.known[pauli_index(label)]:
+        if label not in self:
             raise KeyError(label)
         return float(self.values[pauli_index(label)])
 
@@ -88,8 +110,8 @@ class PauliVector:
             return NotImplemented
         return np.array_equal(self.values, other.values) and np.array_equal(self.known, other.known)
 
-    def __reduce__(self) -> tuple[type, tuple[Floats, NDArray[np.bool_]]]:
-        return PauliVector, (self.values, self.known)
+    def __reduce__(self) -> tuple[type, tuple[Floats, NDArray[np.bool_], bool]]:
+        return PauliVector, (self.values, self.known, self.measured)
 
     def __repr__(self) -> str:
         count = f"{self.known.sum() - 1} of {self.known.size - 1}"
@@ -112,7 +134,7 @@ def select_qubits(vector: PauliVector, qubits: list[int]) -> PauliVector:
     indices = np.zeros(1, dtype=np.int64)
     for qubit in qubits:
         indices = ((np.arange(4) << 2 * qubit)[:, None] | indices).ravel()
-    return PauliVector(vector.values[indices], vector.known[indices])
+    return PauliVector(vector.values[indices], vector.known[indices], vector.measured)
 
 
 def pauli_vector(

@@ -26,9 +26,9 @@ from qiskit_magic import (
 )
 from qiskit_magic.geometry import Hyperplane
 from tests import oracles
+from tests.circuits import circuit_models as models
 from tests.quantifiers.named_states import ghz_t, mixture_of, scrambled, t_gates
 from tests.quantifiers.test_values import THREE, assert_y
-from tests.states import circuit_models as models
 from tests.states.hidden_states import hidden
 
 # Quantum, classical, stabilized and maximally mixed qubits.

@@ -20,8 +20,8 @@ from qiskit.transpiler import CouplingMap
 from qiskit_magic import InputError, LimitError, MagicWarning, pauli_vector
 from qiskit_magic.pauli import strings
 from qiskit_magic.states.prepare import prepare_state
+from tests.circuits import circuit_models as models
 from tests.oracles import pauli_values
-from tests.states import circuit_models as models
 
 
 def assert_state(circuit, state, qubits=None, atol=1e-10):

@@ -20,8 +20,8 @@ from qiskit.quantum_info import (
 
 from qiskit_magic import InputError, LimitError, MagicWarning, PauliVector, ProofError, pauli_vector
 from qiskit_magic.states.prepare import prepare_state
+from tests.circuits import circuit_models as models
 from tests.oracles import pauli_values
-from tests.states import circuit_models as models
 from tests.states.hidden_states import hidden
 
 

@@ -1,0 +1,276 @@
+"""Stabilizer codes: the checks to project on, and the logical qubits that are left."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..pauli import strings as st
+from ..pauli.frame import Frame
+from ..pauli.strings import String
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import Pauli
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, init=False)
+class StabilizerCode:
+    """A stabilizer code, for the ``code=`` option of every function that takes a state.
+
+    With m independent stabilizers g, the projector on the code's space is Π = ∏ (1 + g)/2. The
+    *acceptance* of a state ρ is tr Πρ, and its *logical state* has the value tr(ΠLρ) / tr(Πρ)
+    for each logical Pauli L. That is error detection by ideal checks: nothing is corrected.
+
+    Args:
+        stabilizers: Commuting Paulis or labels, which may have a sign, such as ``"-ZZI"``. Qubit
+            0 is the rightmost letter. One that follows from earlier ones is left out.
+        logical_x: The X of each logical qubit. Give both lists, or neither to have them found.
+            The choice changes the logical state by a Clifford, and so changes no quantifier.
+        logical_z: The Z of each logical qubit.
+
+    Raises:
+        InputError: If the stabilizers anticommute or contradict each other, or the logical
+            operators do not commute as they must.
+
+    Example:
+        >>> from qiskit_magic import StabilizerCode
+        >>> code = StabilizerCode(["ZZI", "IZZ"], logical_x=["XXX"], logical_z=["IIZ"])
+        >>> code.num_qubits, code.num_logical_qubits, code.stabilizers
+        (3, 1, ('+ZZI', '+IZZ'))
+    """
+
+    stabilizers: tuple[str, ...]
+    """Independent generators, as signed labels."""
+    logical_x: tuple[str, ...]
+    """The X of each logical qubit."""
+    logical_z: tuple[str, ...]
+    """The Z of each logical qubit."""
+
+    def __init__(
+        self,
+        stabilizers: Iterable[str | Pauli],
+        logical_x: Iterable[str | Pauli] | None = None,
+        logical_z: Iterable[str | Pauli] | None = None,
+    ) -> None:
+        if (logical_x is None) != (logical_z is None):
+            raise InputError("give both logical_x and logical_z, or neither to have them found")
+        given = [
+            _labels(() if part is None else part, name)
+            for name, part in zip(_PARTS, (stabilizers, logical_x, logical_z), strict=True)
+        ]
+        widths = sorted({len(label) - 1 for part in given for label in part})
+        if not widths:
+            raise InputError("a code needs at least one stabilizer, or its logical operators")
+        if len(widths) > 1:
+            raise InputError(f"the code's Paulis differ in length: {widths[0]} and {widths[-1]}")
+        n = widths[0]
+        checks = _independent(given[0], n)
+        if logical_x is None:
+            xs, zs = _find_logicals(checks, n)
+        else:
+            xs, zs = _checked_logicals(checks, given[1], given[2], n)
+        for name, part in zip(_PARTS, (checks, xs, zs), strict=True):
+            object.__setattr__(self, name, tuple(_to_label(string, n) for string in part))
+
+    @classmethod
+    def from_circuit(cls, circuit: QuantumCircuit) -> StabilizerCode:
+        """Return the code of all the stabilizers of the state that a circuit prepares.
+
+        The circuit is taken without noise. The logical qubits then hold all of its magic.
+
+        Args:
+            circuit: A circuit of few qubits, or a Clifford one with few rotations.
+
+        Raises:
+            InputError: If the argument is no circuit.
+            LimitError: If the circuit cannot be simulated.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit_magic import StabilizerCode
+            >>> circuit = QuantumCircuit(40)
+            >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 40))
+            >>> StabilizerCode.from_circuit(circuit).num_logical_qubits
+            1
+        """
+        from qiskit import QuantumCircuit
+
+        from ..circuits.reading import read_circuit
+        from ..simulation.choice import stabilizers_of
+
+        if not isinstance(circuit, QuantumCircuit):
+            raise InputError(f"from_circuit takes a QuantumCircuit, not a {type(circuit).__name__}")
+        reading = read_circuit(circuit)
+        n = len(reading.kept)
+        checks = _lightened(list(stabilizers_of(reading)))
+        return cls([_to_label(string, n) for string in checks] or ["I" * n])
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of physical qubits."""
+        return len(self.stabilizers) + len(self.logical_x)
+
+    @property
+    def num_logical_qubits(self) -> int:
+        """The number of logical qubits."""
+        return len(self.logical_x)
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The same Paulis in the package's internal form."""
+        parts = self.logical_x, self.logical_z, self.stabilizers
+        xs, zs, checks = (tuple(map(_from_label, part)) for part in parts)
+        return Frame(self.num_qubits, xs, zs, checks)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the code in plain JSON types."""
+        return {"format_version": FORMAT_VERSION} | {p: list(getattr(self, p)) for p in _PARTS}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> StabilizerCode:
+        """Undo :meth:`to_dict`. Only ``stabilizers`` is required.
+
+        Raises:
+            InputError: If the mapping is no code, or is of a later format version.
+        """
+        if not isinstance(document, Mapping) or "stabilizers" not in document:
+            raise InputError('a code is a mapping with "stabilizers", a list of Pauli labels')
+        if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(
+                f"the code has format version {reprlib.repr(version)}; upgrade qiskit-magic"
+            )
+        if unknown := set(document) - {"format_version", *_PARTS}:
+            raise InputError(f"a code has no entry {reprlib.repr(unknown.pop())}")
+        return cls(document["stabilizers"], document.get("logical_x"), document.get("logical_z"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _PARTS}
+
+
+_PARTS = ("stabilizers", "logical_x", "logical_z")
+
+
+def checked_code(code: Any, num_qubits: int) -> StabilizerCode:
+    """Return the ``code=`` of a state of this width, or raise ``InputError``."""
+    if not isinstance(code, StabilizerCode):
+        raise InputError(
+            f"code must be a StabilizerCode, not a {type(code).__name__}; make one with "
+            "StabilizerCode(stabilizers)"
+        )
+    if code.num_qubits != num_qubits:
+        raise InputError(
+            f"the code is on {code.num_qubits} qubits, and the state has {num_qubits}; name the "
+            "code's qubits, in its order, with qubits="
+        )
+    if not code.num_logical_qubits:
+        raise InputError(
+            f"the code has as many stabilizers as qubits ({num_qubits}), so no logical qubit is "
+            "left that could hold magic"
+        )
+    return code
+
+
+def _labels(paulis: Any, name: str) -> list[str]:
+    """Return labels that each begin with a sign."""
+    single = isinstance(paulis, str) or hasattr(paulis, "to_label")
+    if hasattr(paulis, "coeffs") or not (single or hasattr(paulis, "__iter__")):
+        if not hasattr(paulis, "to_labels"):
+            raise InputError(f"{name} must be a list of Pauli labels, not {reprlib.repr(paulis)}")
+        paulis = paulis.to_labels()
+    labels = []
+    for pauli in [paulis] if single else paulis:
+        text = pauli.to_label() if hasattr(pauli, "to_label") else pauli
+        letters = text[text[:1] in ("+", "-") :].replace("_", "I") if isinstance(text, str) else ""
+        if not letters or letters.strip("IXYZ"):
+            raise InputError(
+                f"{reprlib.repr(text)} in {name} is no Hermitian Pauli: write the letters I, X, Y "
+                "and Z, after a sign if needed"
+            )
+        labels.append(("-" if text[0] == "-" else "+") + letters)
+    return labels
+
+
+def _from_label(label: str) -> String:
+    return st.negated(st.from_label(label[1:]), label[0] == "-")
+
+
+def _to_label(string: String, n: int) -> str:
+    return "+-"[st.sign(string) < 0] + st.to_label(string, n)
+
+
+def _shown(string: String, n: int) -> str:
+    return reprlib.repr(_to_label(string, n).removeprefix("+"))
+
+
+def _independent(labels: list[str], n: int) -> list[String]:
+    echelon = st.Echelon(2 * n)
+    checks: list[String] = []
+    for string in map(_from_label, labels):
+        for other in checks:
+            if st.anticommute(string, other):
+                raise InputError(
+                    f"the stabilizers {_shown(other, n)} and {_shown(string, n)} anticommute, so "
+                    "no state passes both"
+                )
+        tag = echelon.add(st.to_vector(string, n) | 1 << 2 * n + len(checks))
+        if tag is None:
+            checks.append(string)
+        elif st.product(checks, tag ^ 1 << len(checks)) != string:
+            raise InputError(
+                f"the stabilizer {_shown(string, n)} is minus a product of the others, so no "
+                "state passes them all"
+            )
+    return checks
+
+
+def _find_logicals(checks: list[String], n: int) -> tuple[list[String], list[String]]:
+    """Pair up the Paulis that commute with every check. A CSS code gets an X-type and a Z-type."""
+    pool = [1 << bit for bit in range(2 * n)]
+    for check in (st.to_vector(string, n) for string in checks):
+        clashing = [vector for vector in pool if st.clash(vector, check, n)]
+        pool = [v ^ clashing[0] * st.clash(v, check, n) for v in pool if v != clashing[0]]
+    pairs, _ = st.symplectic_basis(pool, n)
+    xs, zs = ([st.from_vector(pair[side], n) for pair in pairs] for side in (0, 1))
+    return xs, zs
+
+
+def _checked_logicals(
+    checks: list[String], logical_x: list[str], logical_z: list[str], n: int
+) -> tuple[list[String], list[String]]:
+    k = n - len(checks)
+    if not len(logical_x) == len(logical_z) == k:
+        raise InputError(
+            f"{len(checks)} independent stabilizers on {n} qubits leave {k} logical qubit(s), but "
+            f"logical_x has {len(logical_x)} and logical_z has {len(logical_z)}"
+        )
+    logicals = list(map(_from_label, logical_x + logical_z))
+    for i, string in enumerate(logicals):
+        for j, other in enumerate(logicals + checks):
+            if st.anticommute(string, other) != (partners := j == (i + k) % (2 * k)):
+                raise InputError(
+                    f"the logical operator {_shown(string, n)} must "
+                    f"{'anticommute' if partners else 'commute'} with {_shown(other, n)}"
+                )
+    return logicals[:k], logicals[k:]
+
+
+def _lightened(checks: list[String]) -> list[String]:
+    """Multiply generators by each other for as long as that puts them on fewer qubits."""
+
+    def weight(string: String) -> int:
+        return (string[0] | string[1]).bit_count()
+
+    before = None
+    while checks != before:
+        before = list(checks)
+        for i in range(len(checks)):
+            for other in checks[:i] + checks[i + 1 :]:
+                checks[i] = min(checks[i], st.times(checks[i], other), key=weight)
+    return checks
