@@ -1,0 +1,236 @@
+"""The order in which to contract a network, its cost, and the contraction itself."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from cotengra import ContractionTree
+from cotengra.pathfinders.path_basic import ContractionProcessor, OptimalOptimizer
+
+from ...circuits.steps import Step, Unitary, walk
+from ...pauli.dense import DENSE_QUBITS
+from ...pauli.indexing import Floats
+from .circuit import UnsupportedError, circuit_network
+from .network import Network, Tensor
+
+# The cost model, in seconds on one core. It is fixed, so that a plan depends on the circuit alone.
+_PER_PRODUCT = 1e-10
+_PER_ENTRY = 64 * _PER_PRODUCT
+_PER_CONTRACTION = 3e-5
+_PER_STEP = 4e-5
+_GREEDY_PER_TENSOR = 6e-5
+_PER_SUBTREE = 2e-3
+_MAX_SEARCH = 120.0
+_OBJECTIVE = "combo-64"
+# A longer light cone is not shallow, and merely writing its network would delay a refusal.
+_MAX_STEPS = 20_000
+_MAX_ENTANGLING_GATES = 1_500
+# A search seldom gains more than this factor on its first few orders.
+_MAX_GAIN = 1e4
+# Greedy orders in a round, and the seconds that the first round may take however they turn out.
+_TRIALS = 16
+_FIRST_TRIALS = 0.15
+# Products between two ticks: about a tenth of a second.
+_CHUNK = 2**30
+
+Path = Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Contraction:
+    """A planned contraction. No large array exists until it is run.
+
+    Attributes:
+        operations: The number of multiplications.
+        peak_bytes: The most memory that its arrays take at once.
+        seconds: An estimate of its time on one core.
+    """
+
+    operations: float
+    peak_bytes: int
+    seconds: float
+    _network: Network
+    _path: Path
+    _sliced: dict[int, int]
+
+    def run(self, tick: Callable[[], None] = lambda: None) -> Floats:
+        """Return the Pauli vector of the kept qubits. Its first entry is the acceptance.
+
+        Args:
+            tick: Called several times a second. It stops the work by raising an exception.
+        """
+        total = np.zeros(4 ** len(self._network.output))
+        for values in np.ndindex(*self._sliced.values()):
+            fixed = dict(zip(self._sliced, values, strict=True))
+            pool = dict(enumerate(_slice(t, fixed) for t in self._network.tensors.values()))
+            for key, (first, second) in enumerate(self._path, len(pool)):
+                pool[key] = _contract(pool.pop(first), pool.pop(second), tick)
+            total += pool.popitem()[1].matrix(self._network.output)[0].ravel()
+        return total * self._network.factor
+
+
+def plan_contraction(
+    steps: Sequence[Step],
+    kept: Sequence[int],
+    *,
+    max_seconds: float = 600.0,
+    max_bytes: int = 2**31,
+    tick: Callable[[], None] = lambda: None,
+) -> Contraction | None:
+    """Plan the exact contraction of the state of some qubits. The steps are left as they are.
+
+    The plan depends on the arguments alone, and the search for it takes at most about as long as
+    the best plan found would take to run.
+
+    Args:
+        steps: The light cone of the kept qubits, with its noise.
+        kept: The wires of the wanted qubits. The first is qubit 0 of the result.
+        max_seconds: Give up on a contraction that is estimated to take longer.
+        max_bytes: The memory that it may take. To fit, it is cut into slices that run in turn.
+        tick: Called often. It stops the planning by raising an exception.
+
+    Returns:
+        The plan, or None if there is none within the limits, or a step is a while loop, a break, a
+        gate on over five qubits, or a condition on over twelve bits that is not their parity.
+    """
+    flat = list(itertools.islice(walk(steps), _MAX_STEPS + 1))
+    gates = sum(isinstance(step, Unitary) and len(step.qubits) > 1 for step in flat)
+    deep = gates > _MAX_ENTANGLING_GATES or len(flat) > min(_MAX_STEPS, max_seconds / _PER_STEP)
+    if deep or len(kept) > DENSE_QUBITS or max_seconds <= 0:
+        return None
+    try:
+        network = circuit_network(steps, kept, tick)
+    except UnsupportedError:
+        return None
+    max_seconds = min(max_seconds, 1e9)
+    search = _Search(network, max_seconds, tick)
+    search.run()
+    plan = search.sliced(max_bytes)
+    fits = plan.seconds <= max_seconds and plan.peak_bytes <= max_bytes
+    return plan if fits else None
+
+
+class _Search:
+    """Tries orders of contraction, and holds the cheapest in ``best``.
+
+    It calls only cotengra's pure Python searches, which give the same order on every machine.
+    """
+
+    def __init__(self, network: Network, max_seconds: float, tick: Callable[[], None]) -> None:
+        self._network, self._max_seconds, self._tick = network, max_seconds, tick
+        self._spent, self._rng = 0.0, random.Random(0)
+        tensors = network.tensors.values()
+        self._inputs = [tuple(tensor.indices) for tensor in tensors]
+        self._sizes = {i: n for t in tensors for i, n in zip(t.indices, t.array.shape, strict=True)}
+        self.best = Contraction(math.inf, 0, math.inf, network, (), {})
+
+    def _costed(self, path: Path, sliced: Sequence[int] = ()) -> Contraction:
+        """Return the plan of an order. Each pair of ``path`` makes the tensor of the next key."""
+        self._tick()
+        size = {index: 1 if index in sliced else n for index, n in self._sizes.items()}
+        pool = [(frozenset(term), math.prod(size[i] for i in term)) for term in self._inputs]
+        products = written = 0
+        held = peak = sum(entries for _, entries in pool) + 2 * 4 ** len(self._network.output)
+        for first, second in path:
+            (left, left_size), (right, right_size) = pool[first], pool[second]
+            bond = math.prod(size[index] for index in left & right)
+            entries = left_size * right_size // bond**2
+            pool.append((left ^ right, entries))
+            products += entries * bond
+            written += entries
+            # Both factors may be copied to put their axes in order.
+            peak = max(peak, held + left_size + right_size + entries)
+            held += entries - left_size - right_size
+        slices = {index: self._sizes[index] for index in sliced}
+        count = math.prod(slices.values())
+        operations, moved = float(count * products), float(count * written)
+        seconds = operations * _PER_PRODUCT + moved * _PER_ENTRY
+        seconds += count * len(path) * _PER_CONTRACTION
+        return Contraction(operations, 8 * peak, seconds, self._network, path, slices)
+
+    def _tree(self, path: Path) -> ContractionTree:
+        output = self._network.output
+        return ContractionTree.from_path(self._inputs, output, self._sizes, ssa_path=path)
+
+    def _budget(self) -> float:
+        """Return half of the best time. A plan over the limit gets less, the further over it is."""
+        excess = max(self.best.seconds / self._max_seconds, 1)
+        return min(self.best.seconds, self._max_seconds, _MAX_SEARCH) / 2 / excess
+
+    def run(self) -> None:
+        """Refine the best of a few greedy orders, and start afresh for as long as that pays."""
+        while not self._spent or self._spent < self._budget():
+            if plan := self._greedy():
+                self._refine(plan)
+
+    def _offer(self, path: Path) -> Contraction:
+        plan = self._costed(path)
+        self.best = min(self.best, plan, key=lambda each: each.seconds)
+        return plan
+
+    def _greedy(self) -> Contraction | None:
+        """Return the best of some greedy orders with random weights, unless all are hopeless."""
+        start = ContractionProcessor(self._inputs, self._network.output, self._sizes, True)
+        start.flops_limit = _MAX_GAIN * self._max_seconds / _PER_PRODUCT
+        plans = []
+        for _ in range(_TRIALS):
+            self._tick()
+            order, rng = start.copy(), self._rng
+            weights = (rng.uniform(0.1, 4), 10 ** rng.uniform(-3, 0)) if self._spent else (1.0, 0.0)
+            if order.optimize_greedy(*weights, seed=rng):
+                order.optimize_remaining_by_size()
+                plans.append(self._offer(order.ssa_path))
+                start.flops_limit = min(start.flops_limit, plans[-1].seconds / _PER_PRODUCT)
+            self._spent += len(self._inputs) * _GREEDY_PER_TENSOR
+            if self._spent >= max(self._budget() / 2, min(_FIRST_TRIALS, self.best.seconds)):
+                break
+        return min(plans, key=lambda plan: plan.seconds, default=None)
+
+    def _refine(self, plan: Contraction) -> None:
+        """Put the costliest few contractions in their optimal order, until that gains no more."""
+        tree, idle, seconds = None, 0, plan.seconds
+        optimal = OptimalOptimizer(minimize=_OBJECTIVE, accel=False)
+        while idle < 4 and self._spent < self._budget():
+            tree = tree or self._tree(plan._path)
+            tree.subtree_reconfigure_(maxiter=25, minimize=_OBJECTIVE, optimize=optimal, seed=0)
+            before, seconds = seconds, self._offer(tree.get_ssa_path()).seconds
+            idle = 0 if seconds < 0.9 * before else idle + 1
+            self._spent += 25 * _PER_SUBTREE
+
+    def sliced(self, max_bytes: int) -> Contraction:
+        """Fix the indices of the largest tensors, one by one, until the plan fits in memory."""
+        plan, tree = self.best, None
+        while plan.peak_bytes > max_bytes and plan.seconds <= self._max_seconds:
+            tree = tree or self._tree(plan._path)
+            try:
+                tree.slice_(
+                    target_size=tree.max_size() // 2, allow_outer=False, minimize=_OBJECTIVE, seed=0
+                )
+            except (RuntimeError, ValueError):  # no index is left to slice
+                break
+            plan = self._costed(plan._path, list(tree.sliced_inds))
+        return plan
+
+
+def _slice(tensor: Tensor, fixed: dict[int, int]) -> Tensor:
+    array = np.asarray(tensor.array[tuple(fixed.get(i, slice(None)) for i in tensor.indices)])
+    return Tensor(array, [i for i in tensor.indices if i not in fixed])
+
+
+def _contract(first: Tensor, second: Tensor, tick: Callable[[], None]) -> Tensor:
+    if first.array.size < second.array.size:
+        first, second = second, first
+    shared = [index for index in first.indices if index in second.indices]
+    large, columns, column_shape = first.matrix(shared)
+    small, rows, row_shape = second.matrix(shared)
+    product = np.empty((small.shape[1], large.shape[1]))
+    width = max(_CHUNK // small.size, 64)
+    for start in range(0, large.shape[1], width):
+        tick()
+        np.matmul(small.T, large[:, start : start + width], out=product[:, start : start + width])
+    return Tensor(product.reshape(row_shape + column_shape), rows + columns)
