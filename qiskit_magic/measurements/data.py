@@ -13,6 +13,7 @@ from ..atomic import StrPath, write_atomically
 from ..errors import InputError, warn_user
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import checked_qubits
+from ..selection import Postselect, selected_bits
 from . import clbits
 from .calibration import ReadoutCalibration, pool_calibrations
 from .checks import (
@@ -166,7 +167,7 @@ class Measurements:
             parts.append("readout calibration")
         return f"<Measurements: {', '.join(parts)}>"
 
-    def select(self, postselect: Any) -> Measurements:
+    def select(self, postselect: Postselect | None) -> Measurements:
         """Accept only the shots in which the circuit's own classical bits have given values.
 
         No shot is lost: ``counts`` and ``shots`` then describe the accepted ones, while
@@ -185,8 +186,6 @@ class Measurements:
             raise InputError(
                 "postselect= needs the circuit's own classical bits, and these data hold none"
             )
-        from ..selection import selected_bits
-
         selection = selected_bits(postselect, self.registers, self.num_clbits)
         counts = {} if self.clbit_counts else self.counts
         selected = replace(self, counts=counts, selection=selection)
