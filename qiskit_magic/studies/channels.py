@@ -2,112 +2,245 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..pauli.dense import apply_matrix
-from ..pauli.indexing import Floats
+from ..pauli.indexing import MAX_QUBITS, Floats
 from ..states.prepare import PreparedState, prepare_state
 from ..states.vector import PauliVector
+from . import named_noises
+from .named_noises import NOISES, noise_name
 
-Noise = str | Callable[[float], Any]
+if TYPE_CHECKING:
+    from qiskit.circuit import Gate, Instruction, QuantumCircuit
+    from qiskit.quantum_info.operators.base_operator import BaseOperator
+    from qiskit_aer.noise import NoiseModel, QuantumError
 
+    from ..states.kinds import State
 
-def _damping(p: float) -> Floats:
-    transfer = np.diag([1, np.sqrt(1 - p), np.sqrt(1 - p), 1 - p])
-    transfer[3, 0] = p
-    return transfer
+#: A name, or a function from a strength to a noise model or a channel.
+Noise: TypeAlias = "str | Callable[[float], NoiseModel | QuantumError | BaseOperator | Gate]"
+#: A state, a gate or channel that stands for its Choi state, or a function that gives either.
+Subject: TypeAlias = "State | Gate | BaseOperator | Callable[[float], State | Gate | BaseOperator]"
 
-
-# The Pauli transfer matrix of each named channel on one qubit.
-_TRANSFERS: dict[str, Callable[[float], Floats]] = {
-    "depolarizing": lambda p: np.diag([1, 1 - p, 1 - p, 1 - p]),
-    "dephasing": lambda p: np.diag([1, 1 - 2 * p, 1 - 2 * p, 1]),
-    "bit-flip": lambda p: np.diag([1, 1, 1 - 2 * p, 1 - 2 * p]),
-    "amplitude-damping": _damping,
-}
-_NAMES = ("white", *_TRANSFERS)
-
-#: Up to these strengths, more noise is less noise followed by random Paulis, which make no magic.
-#: Amplitude damping is missing because it does make magic, out of |+> for one.
-MONOTONE_UP_TO = {"white": 1.0, "depolarizing": 1.0, "dephasing": 0.5, "bit-flip": 0.5}
+# White noise in a circuit is a mixture of all 4^n Paulis.
+_WIDEST_WHITE_SHOTS = 5
 
 
 class NoisyState:
     """A state, a kind of noise, and how to prepare the two together.
 
+    Noise other than a noise model acts on the finished state: after the post-selection, on the
+    kept qubits, and before they are projected on a code.
+
     Args:
-        state: Any kind of state. It must be a circuit if ``noise`` gives noise models.
-        noise: A name, or a function from a strength to a ``NoiseModel`` or a channel.
-        qubits: The qubits to keep.
-        noise_model: The fixed noise of a circuit's gates, under a name or a channel.
+        state: Any :data:`Subject`. It must be a circuit or a gate if ``noise`` gives noise models.
+        noise: Any :data:`Noise`.
+        chosen: The options that choose the state, from ``state_options``.
         limits: ``time_limit`` and ``allow_long``, for the simulation.
     """
 
     def __init__(
-        self,
-        state: Any,
-        noise: Noise,
-        qubits: Iterable[int] | None,
-        noise_model: Any,
-        limits: dict[str, Any],
+        self, state: Any, noise: Any, chosen: Mapping[str, Any], limits: Mapping[str, Any]
     ) -> None:
-        self.name = noise.replace("_", "-") if isinstance(noise, str) else None
-        if self.name not in _NAMES and not callable(noise):
+        self.name = noise_name(noise) if isinstance(noise, str) else None
+        if self.name is None and not callable(noise):
             raise InputError(
-                f"noise must be one of {', '.join(_NAMES)}, or a function that turns a strength "
+                f"noise must be one of {', '.join(NOISES)}, or a function that turns a strength "
                 f"into a NoiseModel or a channel, not {reprlib.repr(noise)}"
             )
-        self._state, self._noise, self._noise_model = state, noise, noise_model
-        self._options = {"qubits": reusable(qubits), **limits}
+        self._is_family = callable(state) and not hasattr(state, "num_qubits")
+        if self._is_family:
+            if self.name != "white":
+                raise InputError("the state is a function that brings its noise; leave noise out")
+            self.name = None
+        self._state, self._noise, self._options = state, noise, {**chosen, **limits}
 
     @property
     def label(self) -> str:
         """What the strength is called on an axis."""
         return f"{self.name} noise" if self.name else "noise strength"
 
-    def check(self, strengths: Iterable[float]) -> None:
-        """Refuse strengths that a named noise does not have."""
+    @property
+    def monotone_up_to(self) -> float | None:
+        """The strength up to which more noise cannot bring magic back, if one is known."""
+        # More errors can lead from another syndrome back into a code's space.
+        if "code" in self._options and self.name != "white":
+            return None
+        return NOISES.get(self.name or "")
+
+    def check(self, strengths: Iterable[float], *, measured: bool = False) -> None:
+        """Refuse strengths that a named noise does not have, and readout error without shots."""
+        if self.name == "readout" and not measured:
+            raise InputError(
+                "readout error acts on shots and not on the state; use sweep_noise with runner="
+            )
         for strength in strengths:
             if self.name and not 0 <= strength <= 1:
                 raise InputError(f"{self.label} has a strength from 0 to 1, not {strength}")
 
     @cached_property
-    def base(self) -> PreparedState:
-        """The state before the noise that varies."""
-        return prepare_state(self._state, noise_model=self._noise_model, **self._options)
-
-    @cached_property
-    def _vector(self) -> PauliVector:
-        return self.base.pauli_vector()
+    def selected(self) -> PreparedState:
+        """The state without the noise that varies."""
+        return _prepare(self._state, **self._options)
 
     def at(self, strength: float) -> PreparedState:
         """Return the state at one strength."""
+        if self._is_family:
+            return _prepare(self._state(strength), **self._options, warn=strength != 0)
         if self.name == "white":
-            values = (1 - strength) * self._vector.values
+            share, acceptance = self.white_share(strength)
+            values = (1 - share) * self._selected_vector.values
             values[0] = 1
-            return prepare_state(PauliVector(values, self._vector.known))
+            mixed = prepare_state(PauliVector(values, self._selected_vector.known))
+            if not hasattr(mixed, "notes"):
+                return mixed
+            return replace(mixed, acceptance=acceptance, notes=self.selected.notes)
+        made = None if self.name else self._made(strength)
+        if _is_model(made):
+            # That a model of strength 0 touches no gate deserves no warning.
+            return _prepare(self._state, noise_model=made, warn=strength != 0, **self._options)
+        if self._is_wide and (made is None or made.num_qubits == 1):
+            circuit, own = self.to_measure(strength, sampled=False)
+            return prepare_state(circuit, **(self._options | own), warn=strength != 0)
+        transfer = (
+            named_noises.transfer_matrix(self.name, strength)
+            if self.name
+            else _transfer(made, len(self._targets))
+        )
+        if self._options.get("twirl"):
+            transfer = np.diag(np.diag(transfer))
+        code = {"code": self._options["code"]} if "code" in self._options else {}
+        noisy = prepare_state(_apply(transfer, self._physical_vector, self._targets), **code)
+        before = self._physical
+        if not hasattr(before, "notes"):
+            return noisy
+        notes = tuple(dict.fromkeys(before.notes + noisy.notes))
+        return replace(noisy, acceptance=before.acceptance * noisy.acceptance, notes=notes)
+
+    def white_share(self, strength: float) -> tuple[float, float]:
+        """Return the share of white noise in the selected state, and the acceptance.
+
+        A code with m stabilizers accepts 2^-m of the white noise, as logical white noise.
+        """
+        if not self._num_checks:
+            return strength, getattr(self.selected, "acceptance", 1.0)
+        passed = self._passed * math.ldexp(strength, -self._num_checks)
+        acceptance = (1 - strength) * self.selected.acceptance + passed
+        return (1.0 if strength == 1 else passed / acceptance), acceptance
+
+    def white_strength(self, share: float) -> float:
+        """Return the strength at which :meth:`white_share` is this share."""
+        if not self._num_checks or share <= 0:
+            return share
+        kept = share * self.selected.acceptance
+        return kept / (kept + self._passed * math.ldexp(1 - share, -self._num_checks))
+
+    def to_measure(
+        self, strength: float, *, sampled: bool = True
+    ) -> tuple[QuantumCircuit, dict[str, Any]]:
+        """Return the circuit that holds the noise of one strength, and the options it changes."""
+        if self._is_family:
+            return self._state(strength), {}
+        if not _is_circuit(self._state):
+            raise InputError(
+                f"taking shots needs a QuantumCircuit, not a {type(self._state).__name__}; leave "
+                "runner= out for exact values"
+            )
+        if self.name == "readout":
+            if "noise_model" in self._options:
+                raise InputError("put the readout error in noise_model=, from a function noise")
+            return self._state, {"noise_model": named_noises.readout_model([(strength,) * 2])}
+        made = None if self.name else self._made(strength)
+        if _is_model(made):
+            return self._state, {"noise_model": made}
+        circuit, kept = self._unmeasured
+        if self.name == "white" and len(kept) > _WIDEST_WHITE_SHOTS:
+            raise LimitError(
+                f"white noise for shots is limited to {_WIDEST_WHITE_SHOTS} qubits; take "
+                "depolarizing noise, which acts on each qubit"
+            )
         if self.name:
-            return prepare_state(_apply(_TRANSFERS[self.name](strength), self._vector))
+            width = len(kept) if self.name == "white" else 1
+            channel = named_noises.instruction(self.name, strength, width, sampled=sampled)
+        else:
+            channel = _instruction(made, len(kept))
+        circuit = circuit.copy()
+        for group in [kept] if channel.num_qubits > 1 else [[qubit] for qubit in kept]:
+            circuit.append(channel, group, copy=False)
+        return circuit, {"qubits": kept}
 
-        from qiskit_aer.noise import NoiseModel
-
-        assert callable(self._noise)
+    def _made(self, strength: float) -> Any:
         made = self._noise(strength)
-        if not isinstance(made, NoiseModel):
-            return prepare_state(_apply(_transfer(made, self._vector.num_qubits), self._vector))
-        if self._noise_model is not None:
+        if _is_model(made) and "noise_model" in self._options:
             raise InputError(
                 "noise gives a NoiseModel, and noise_model= is another; put all the errors of the "
                 "gates in the one that noise gives"
             )
-        # That a model of strength 0 touches no gate deserves no warning.
-        return prepare_state(self._state, noise_model=made, warn=strength != 0, **self._options)
+        # An array could be a unitary or a transfer matrix, and a number is neither.
+        if not _is_model(made) and not hasattr(made, "num_qubits"):
+            raise InputError(
+                "noise must give a NoiseModel, a QuantumError or a channel, not a "
+                + type(made).__name__
+            )
+        return made
+
+    @cached_property
+    def _unmeasured(self) -> tuple[QuantumCircuit, list[int]]:
+        """The circuit with no final measurement but the selected ones, and the state's wires."""
+        from ..circuits.layout import physical_qubits
+        from ..circuits.wires import without_final_measurements
+
+        kept = physical_qubits(self._state, self._options.get("qubits"))
+        return without_final_measurements(self._state), kept
+
+    @cached_property
+    def _is_wide(self) -> bool:
+        """Whether the noise goes into the circuit, where it needs no vector of 4^n values."""
+        return _is_circuit(self._state) and len(self._unmeasured[1]) > MAX_QUBITS
+
+    @cached_property
+    def _physical(self) -> PreparedState:
+        return _prepare(self._state, **{k: v for k, v in self._options.items() if k != "code"})
+
+    @cached_property
+    def _physical_vector(self) -> PauliVector:
+        return self._physical.pauli_vector()
+
+    @cached_property
+    def _selected_vector(self) -> PauliVector:
+        return self.selected.pauli_vector()
+
+    @cached_property
+    def _targets(self) -> Sequence[int]:
+        """The qubits that a channel acts on: all, or the output of a gate."""
+        width = self._physical.num_qubits
+        if not _is_operation(self._state):
+            return range(width)
+        if "qubits" in self._options:
+            raise InputError("the noise acts on a gate's whole output; leave qubits= out")
+        return range(width // 2)
+
+    @property
+    def _num_checks(self) -> int:
+        code = self._options.get("code")
+        return 0 if code is None else code.num_qubits - code.num_logical_qubits
+
+    @cached_property
+    def _passed(self) -> float:
+        """The probability of passing the post-selection alone."""
+        if "postselect" not in self._options:
+            return 1.0
+        options = {key: value for key, value in self._options.items() if key != "code"}
+        return prepare_state(self._state, **(options | {"qubits": [0]}), warn=False).acceptance
 
 
 def reusable(qubits: Any) -> Any:
@@ -115,15 +248,43 @@ def reusable(qubits: Any) -> Any:
     return list(qubits) if hasattr(qubits, "__next__") else qubits
 
 
-def _transfer(channel: Any, num_qubits: int) -> Floats:
-    """Return the transfer matrix of what a user's function gave."""
+def _is_circuit(thing: Any) -> bool:
+    from qiskit import QuantumCircuit
+
+    return isinstance(thing, QuantumCircuit)
+
+
+def _is_model(thing: Any) -> bool:
+    return any(cls.__name__ == "NoiseModel" for cls in type(thing).__mro__)
+
+
+def _is_operation(thing: Any) -> bool:
+    """Whether something is a gate or a channel, and no state."""
+    from qiskit.circuit import Instruction
+    from qiskit.quantum_info import Operator
+    from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
+
+    if isinstance(thing, Operator):
+        return bool(thing.is_unitary())
+    return isinstance(thing, Instruction | QuantumChannel) or hasattr(thing, "to_quantumchannel")
+
+
+def _prepare(state: Any, **options: Any) -> PreparedState:
+    """Prepare a state, or the Choi state of a gate or a channel."""
+    if not _is_operation(state):
+        return prepare_state(state, **options)
+    from ..states.channels import choi_state
+
+    own = {key: options.pop(key) for key in ("noise_model", "twirl") if key in options}
+    return prepare_state(choi_state(state, **own), **options)
+
+
+def _checked_channel(channel: Any, num_qubits: int) -> Any:
+    """Return what a user's function gave as a ``PTM``."""
     from qiskit.exceptions import QiskitError
     from qiskit.quantum_info import PTM
 
     kind = type(channel).__name__
-    # An array could be a unitary or a transfer matrix, and a number is neither.
-    if not hasattr(channel, "num_qubits"):
-        raise InputError(f"noise must give a NoiseModel, a QuantumError or a channel, not a {kind}")
     if channel.num_qubits not in (1, num_qubits):
         raise InputError(
             f"noise gave a channel on {channel.num_qubits} qubits; it must act on one, and is then "
@@ -137,14 +298,30 @@ def _transfer(channel: Any, num_qubits: int) -> Floats:
         raise InputError(
             f"noise gave a {kind} that is not completely positive and trace-preserving"
         )
-    return np.where(np.abs(transfer.data) > 1e-15, transfer.data.real, 0.0)
+    return transfer
 
 
-def _apply(transfer: Floats, vector: PauliVector) -> PauliVector:
-    """Apply a channel to each qubit, or to all at once. What an unknown Pauli feeds is unknown."""
-    shape = (4,) * vector.num_qubits if len(transfer) == 4 else (len(transfer),)
-    values, unknown = vector.values.reshape(shape), (~vector.known).reshape(shape)
-    for axis in range(len(shape)):
-        values = apply_matrix(values, transfer, [axis])
-        unknown = apply_matrix(unknown, transfer != 0, [axis])
+def _transfer(channel: Any, num_qubits: int) -> Floats:
+    matrix = _checked_channel(channel, num_qubits).data
+    return np.where(np.abs(matrix) > 1e-15, matrix.real, 0.0)
+
+
+def _instruction(channel: Any, num_qubits: int) -> Instruction:
+    """Return a user's channel as an instruction to which no noise model adds errors."""
+    from qiskit.quantum_info import Kraus
+    from qiskit_aer.noise import QuantumError
+
+    transfer = _checked_channel(channel, num_qubits)
+    error = channel if isinstance(channel, QuantumError) else QuantumError(Kraus(transfer))
+    return error.to_instruction()
+
+
+def _apply(transfer: Floats, vector: PauliVector, targets: Sequence[int]) -> PauliVector:
+    """Apply a channel to each target, or to all at once. What an unknown Pauli feeds is unknown."""
+    n = vector.num_qubits
+    values, unknown = vector.values.reshape((4,) * n), (~vector.known).reshape((4,) * n)
+    for group in [[qubit] for qubit in targets] if len(transfer) == 4 else [targets]:
+        axes = [n - 1 - qubit for qubit in group]
+        values = apply_matrix(values, transfer, axes)
+        unknown = apply_matrix(unknown, transfer != 0, axes)
     return PauliVector(values.ravel(), ~unknown.ravel())

@@ -1,85 +1,131 @@
-"""A study as a short table, for a terminal and for a notebook."""
+"""Rows of a study as a short table, for a terminal and for a notebook."""
 
 from __future__ import annotations
 
 import html
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from ..plain import printable
-from .rows import BOUNDED, HEADINGS, Row, reserved_names
-
-if TYPE_CHECKING:
-    from .table import Study
+from .rows import BOUNDED, PLOTTED, Row, is_pinned
 
 _SHOWN_ROWS = 30
+_SHOWN_NOTES = 5
 _VERDICTS = {True: "yes", False: "no", None: "undecided"}
+# From here on a number is written with an exponent.
+_LARGE = 1e5
+# Bounds this close agree in the five decimals that are printed.
+_PRINTED_GAP = 1e-5
 
 
-def as_text(study: Study) -> str:
-    """Lay a study out in aligned columns."""
-    title, table, notes = _parts(study)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ("  ".join(map(str.rjust, cells, widths)) for cells in table)
-    return "\n".join([title, *lines, *notes])
+@dataclass(frozen=True)
+class Layout:
+    """A table in words: its title, its cells with their header, and its footnotes."""
+
+    title: str
+    cells: list[list[str]]
+    notes: list[str]
+
+    def as_text(self) -> str:
+        """Lay the table out in aligned columns."""
+        widths = [max(map(len, column)) for column in zip(*self.cells, strict=True)]
+        lines = ("  ".join(map(str.rjust, cells, widths)) for cells in self.cells)
+        return "\n".join([self.title, *lines, *self.notes])
+
+    def as_html(self) -> str:
+        """Lay the table out in HTML."""
+
+        def line(tag: str, cells: list[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        head, *body = self.cells
+        return (
+            f'<table><caption style="text-align: left"><b>{html.escape(self.title)}</b></caption>'
+            f"<thead>{line('th', head)}</thead>"
+            f"<tbody>{''.join(line('td', cells) for cells in body)}</tbody></table>"
+            + "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        )
 
 
-def as_html(study: Study) -> str:
-    """Lay a study out as an HTML table."""
-    title, (head, *body), notes = _parts(study)
+def lay_out(
+    label: str,
+    rows: Sequence[Row],
+    varied: Sequence[str],
+    notes: Sequence[str],
+    complete: bool,
+    whole: bool,
+) -> Layout:
+    """Put a study into words. Bounds that are apart are printed as a range, never as a value."""
+    headings = {**PLOTTED, "is_magic": "magic"}
+    names = [name for name in rows[0] if name in headings and name not in varied]
+    head = [*map(printable, varied), *(headings[name] for name in names)]
 
-    def line(tag: str, cells: list[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    def cells(part: Sequence[Row]) -> list[list[str]]:
+        return [
+            [*(_plain(row[x]) for x in varied), *(_cell(row, x) for x in names)] for row in part
+        ]
 
-    return (
-        f'<table><caption style="text-align: left"><b>{html.escape(title)}</b></caption>'
-        f"<thead>{line('th', head)}</thead>"
-        f"<tbody>{''.join(line('td', cells) for cells in body)}</tbody></table>"
-        + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-    )
-
-
-def _parts(study: Study) -> tuple[str, list[list[str]], list[str]]:
-    """Return the title, the cells with their header, and the footnotes."""
-    rows = list(study)
-    reserved = reserved_names()
-    names = [c for c in study.columns if c not in reserved or c in (*HEADINGS, "is_magic")]
-    head = [printable({**HEADINGS, "is_magic": "magic"}.get(name, name)) for name in names]
-    notes = []
+    footnotes = []
     if "confidence" in rows[0]:
         levels = ", ".join(sorted({f"{100 * row['confidence']:.12g}%" for row in rows}))
-        notes.append(f"In brackets: {levels} intervals, each for its own row.")
-    elif not all(row.get("converged", True) for row in rows):
-        notes.append("In brackets: proven bounds, where the solver stopped before they met.")
+        footnotes.append(f"In brackets: {levels} intervals, each for its own row.")
+    elif not all(is_pinned(row, name, _PRINTED_GAP) for row in rows for name in names):
+        footnotes.append("In brackets: proven bounds, where they did not meet.")
     if any(row.get("is_lower_bound") for row in rows):
-        notes.append("Not all Paulis are known, so the states may have more magic.")
+        footnotes.append("After >=: not all Paulis are known, so the state may have more magic.")
     if len({row.get("num_qubits") for row in rows}) > 1:
-        notes.append("M and W compare states of one width only.")
-    if not study.complete:
-        notes.append("Interrupted: some rows are missing, or only bounded.")
+        footnotes.append("M and W compare states of one width only.")
+    footnotes += map(printable, notes[:_SHOWN_NOTES])
+    if len(notes) > _SHOWN_NOTES:
+        footnotes.append(f"{len(notes) - _SHOWN_NOTES} more notes are in the study's notes.")
+    if not complete:
+        footnotes.append("Interrupted: some rows are missing, or only bounded.")
 
-    def cells(part: list[Row]) -> list[list[str]]:
-        return [[_cell(row, name) for name in names] for row in part]
-
-    if len(rows) <= _SHOWN_ROWS:
+    if whole or len(rows) <= _SHOWN_ROWS:
         body = cells(rows)
     else:
-        body = [*cells(rows[:10]), ["..."] * len(names), *cells(rows[-10:])]
-        notes.append(f"{len(rows):,} rows; to_csv() and to_dataframe() give them all.")
-    return f"Magic by {printable(study.label)}", [head, *body], notes
+        body = [*cells(rows[:10]), ["..."] * len(head), *cells(rows[-10:])]
+        footnotes.append(f"{len(rows):,} rows; to_csv() and to_dataframe() give them all.")
+    return Layout(f"Magic by {printable(label)}", [head, *body], footnotes)
+
+
+def _plain(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
 
 
 def _cell(row: Row, name: str) -> str:
-    value: Any = row[name]
+    value, measured = row[name], "confidence" in row
     if name == "is_magic":
-        unsure = "confidence" in row or row["is_lower_bound"]
+        unsure = measured or row["is_lower_bound"]
         return "not shown" if unsure and value is False else _VERDICTS[value]
-    if name in BOUNDED and not row.get("converged"):
-        digits = 3 if "confidence" in row else 6
-        low, high = row[f"{name}_lower"] * 10**digits, row[f"{name}_upper"] * 10**digits
-        ends = (math.floor(low), math.ceil(high) if math.isfinite(high) else high)
-        interval = f"[{', '.join(f'{end / 10**digits:.{digits}f}' for end in ends)}]"
-        return f"{value:.{digits}f} {interval}" if "confidence" in row else interval
-    if name in HEADINGS:
-        return f"{value:.5f}"
-    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+    partial = ">= " * bool(row.get("is_lower_bound") and name != "acceptance")
+    if measured and partial:
+        return partial + _end(row[f"{name}_lower"], 3, ROUND_FLOOR)
+    if measured and f"{name}_lower" in row:
+        return f"{_number(value, 3)} {_range(row, name, 3)}"
+    if name in BOUNDED and not is_pinned(row, name, _PRINTED_GAP):
+        return partial + _range(row, name, 6)
+    return partial + (
+        f"{value:.4e}" if name == "acceptance" and value < 1e-3 else _number(value, 5)
+    )
+
+
+def _number(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}{'f' if value < _LARGE else 'e'}}"
+
+
+def _range(row: Row, name: str, decimals: int) -> str:
+    low = _end(row[f"{name}_lower"], decimals, ROUND_FLOOR)
+    return f"[{low}, {_end(row[f'{name}_upper'], decimals, ROUND_CEILING)}]"
+
+
+def _end(value: float, decimals: int, way: str) -> str:
+    """Write one end of a range, rounded outward."""
+    if not math.isfinite(value):
+        return str(value)
+    exact = Decimal(f"{value:.13g}")
+    if value < _LARGE:
+        return _number(float(exact.quantize(Decimal(10) ** -decimals, way)), decimals)
+    return _number(float(Context(decimals + 1, way).plus(exact)), decimals)

@@ -1,32 +1,22 @@
-"""The quantities that a study can report, and the cells that each puts in a row."""
+"""The cells that an exact result or an estimate puts in a row of a study."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
+from ..quantifiers.names import QUANTITIES
+
 Row = dict[str, Any]
 
 #: The quantities that come with bounds and a verdict, and their values without magic.
-BOUNDED = {"monotone": 1.0, "witness": 0.0, "robustness": 1.0}
+BOUNDED = {name: each.threshold for name, each in QUANTITIES.items() if each.threshold is not None}
 
-#: Every quantity, and how a heading or a legend writes it.
-HEADINGS = {
-    "monotone": "M",
-    "witness": "W",
-    "robustness": "robustness",
-    "stabilizer_norm": "stabilizer norm",
-    "stabilizer_renyi_entropy": "Rényi entropy",
-    "stabilizer_fidelity": "stabilizer fidelity",
-}
+#: The columns that can be drawn, with their headings.
+PLOTTED = {name: each.label for name, each in QUANTITIES.items()} | {"acceptance": "acceptance"}
 
-_SHARED = ("is_magic", "converged", "num_qubits", "p_value", "confidence", "is_lower_bound")
-
-
-def reserved_names() -> set[str]:
-    """Return the name of every column that a result can fill."""
-    ends = {f"{name}_{end}" for name in BOUNDED for end in ("lower", "upper", "std_error")}
-    return {*HEADINGS, *ends, *_SHARED, "mitigated"}
+#: The quantities that shots can estimate.
+MEASURABLE = ("monotone", "witness", "robustness")
 
 
 def solved_row(results: Mapping[str, Any]) -> Row:
@@ -45,13 +35,34 @@ def solved_row(results: Mapping[str, Any]) -> Row:
     return row
 
 
-def measured_row(estimate: Any) -> Row:
-    """Return the cells of a ``MagicEstimate``."""
-    row: Row = {}
-    for name in ("monotone", "witness"):
-        each = getattr(estimate, name)
+def estimates_of(estimate: Any) -> dict[str, Any]:
+    """Return the ``Estimate`` of each quantity that a ``MagicEstimate`` holds."""
+    found = {name: getattr(estimate, name, None) for name in MEASURABLE}
+    return {name: each for name, each in found.items() if each is not None}
+
+
+def measured_row(
+    estimate: Any, quantities: tuple[str, ...] | None = None, selected: bool = False
+) -> Row:
+    """Return the cells of a ``MagicEstimate``, with its acceptance if runs were ``selected``."""
+    found, row = estimates_of(estimate), {}
+    for name in quantities or found:
+        each = found[name]
         numbers = (each.value, *each.interval, each.std_error)
         for suffix, number in zip(("", "_lower", "_upper", "_std_error"), numbers, strict=True):
             row[name + suffix] = float(number)
     shared = ("is_magic", "p_value", "confidence", "is_lower_bound", "mitigated", "num_qubits")
-    return row | {name: getattr(estimate, name) for name in shared}
+    row |= {name: getattr(estimate, name) for name in shared}
+    if selected:
+        numbers = (estimate.acceptance, *estimate.acceptance_interval)
+        names = ("acceptance", "acceptance_lower", "acceptance_upper")
+        row |= dict(zip(names, map(float, numbers), strict=True))
+    return row
+
+
+def is_pinned(row: Row, name: str, gap: float) -> bool:
+    """Whether a quantity's proven bounds are within this relative gap. An estimate has none."""
+    if name not in BOUNDED or "confidence" in row:
+        return True
+    lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
+    return bool(upper - lower <= gap * max(1.0, lower))

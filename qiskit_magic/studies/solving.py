@@ -2,32 +2,47 @@
 
 from __future__ import annotations
 
-import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from .. import quantifiers
-from ..errors import InputError, warn_user
+from ..errors import warn_user
 from ..parallel.control import Control
 from ..progress import Bar, Progress, progress_bar
+from ..quantifiers.names import QUANTITIES, quantities_named
 from ..quantifiers.stopping import Options
 from ..states.prepare import PreparedState
-from .rows import BOUNDED, HEADINGS, Row, solved_row
-from .table import Study
+from .rows import BOUNDED, Row, solved_row
+from .table import Study, distinct_notes
 
 Quantities = str | Iterable[str]
-Results = dict[str, Any]
 
 DEFAULT_QUANTITIES = ("monotone", "witness")
 
-_FUNCTIONS = {
-    "monotone": "magic_monotone",
-    "witness": "magic_witness",
-    "robustness": "robustness_of_magic",
-}
+
+@dataclass
+class Solved:
+    """What is known of one state.
+
+    Attributes:
+        results: What the quantifiers returned, by quantity.
+        derived: Values or bounds that follow from another state's results, by quantity.
+        acceptance: The probability of passing the post-selection and the code.
+        notes: What a reader must know about the state.
+    """
+
+    results: dict[str, Any] = field(default_factory=dict)
+    derived: dict[str, Any] = field(default_factory=dict)
+    acceptance: float = 1.0
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, state: PreparedState, results: dict[str, Any]) -> Solved:
+        """Keep what the table needs of a state, which may itself be large."""
+        return cls(results, {}, getattr(state, "acceptance", 1.0), getattr(state, "notes", ()))
 
 
 @dataclass
@@ -42,16 +57,7 @@ class Solver:
     allow_long: bool
 
     def __post_init__(self) -> None:
-        given = self.quantities
-        names = (
-            list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        )
-        for name in names or [given]:
-            if not isinstance(name, str) or name not in HEADINGS:
-                raise InputError(
-                    f"quantities must name some of {', '.join(HEADINGS)}, not {reprlib.repr(name)}"
-                )
-        self.quantities = tuple(dict.fromkeys(names))
+        self.quantities = quantities_named(self.quantities)
         Options(self.tol, self.time_limit)
         Control(executor=self.executor)
         Bar(self.progress, "", None)
@@ -70,39 +76,45 @@ class Solver:
         if any(name in BOUNDED for name in self.quantities):
             Options(**self.limits).check_width(len(state.reduced.frame.xs))
 
-    def run(self, states: Iterable[PreparedState], count: int) -> list[Results]:
-        """Return each state's results by quantity. After Ctrl-C, only those of the first states."""
+    def run(self, states: Iterable[PreparedState], count: int) -> list[Solved]:
+        """Solve each state. After Ctrl-C, return only the first ones."""
         if self.executor is not None:
             return self._side_by_side(list(states))
-        found: list[Results] = []
+        found: list[Solved] = []
         with progress_bar(self.progress, "states", count) as bar, suppress(KeyboardInterrupt):
             for state in states:
-                found.append(self._solve(state, found[-1] if found else {}, bar))
+                found.append(self._solve(state, found[-1].results if found else {}, bar))
                 bar.advance()
         return found
 
-    def _solve(self, state: PreparedState, before: Results, bar: Bar) -> Results:
-        results: Results = {}
+    def one(self, state: PreparedState) -> dict[str, Any]:
+        """Return one state's results by quantity. An executor spreads its scans."""
+        with progress_bar(self.progress, "magic") as bar:
+            return self._solve(state, {}, bar).results
+
+    def _solve(self, state: PreparedState, before: dict[str, Any], bar: Bar) -> Solved:
+        results: dict[str, Any] = {}
         for name in self.quantities:
             if name not in BOUNDED:
                 results[name] = self._direct(name, state)
                 continue
-            results[name] = getattr(quantifiers, _FUNCTIONS[name])(
+            results[name] = QUANTITIES[name](
                 state,
                 tol=self.tol,
                 start=before.get(name, results.get("monotone")),
                 progress=bar.bounds,
+                executor=self.executor,
                 **self.limits,
             )
             if results[name].status == "interrupted":
                 raise KeyboardInterrupt
-        return results
+        return Solved.of(state, results)
 
     def _direct(self, name: str, state: PreparedState) -> float:
-        options = {"allow_long": self.allow_long} if name == "stabilizer_fidelity" else {}
-        return float(getattr(quantifiers, name)(state, **options))
+        options = self.limits if name == "stabilizer_fidelity" else {}
+        return float(QUANTITIES[name](state, **options))
 
-    def _side_by_side(self, states: list[PreparedState]) -> list[Results]:
+    def _side_by_side(self, states: list[PreparedState]) -> list[Solved]:
         options = {"progress": self.progress, "executor": self.executor, **self.limits}
         columns: dict[str, list[Any]] = {}
         for name in self.quantities:
@@ -113,25 +125,47 @@ class Solver:
             if any(result.status == "interrupted" for result in columns[name]):
                 # The later quantities get the bounds that take no work.
                 options = {"progress": False, "time_limit": 0}
-        return [{name: columns[name][i] for name in columns} for i in range(len(states))]
+        return [
+            Solved.of(state, {name: column[i] for name, column in columns.items()})
+            for i, state in enumerate(states)
+        ]
 
     def study(
         self,
         kind: Literal["sweep", "layers", "map"],
         label: str,
         heads: list[Row],
-        found: list[Results],
-        derived: list[Results] | None = None,
+        found: Sequence[Solved],
+        *,
+        selected: bool = False,
     ) -> Study:
-        """Make the table from each row's first cells, its results, and any derived values."""
+        """Make the table. It has a column for the acceptance if runs were ``selected``."""
         if not found:
             raise KeyboardInterrupt
+        selected = selected or any(each.acceptance != 1 for each in found)
         rows = []
-        for i, results in enumerate(found):
-            values = results | (derived[i] if derived else {})
-            rows.append(heads[i] | solved_row({name: values[name] for name in self.quantities}))
-        statuses = {getattr(result, "status", None) for row in found for result in row.values()}
+        for head, each in zip(heads, found, strict=False):
+            values = each.results | each.derived
+            cells = solved_row({name: values[name] for name in self.quantities})
+            rows.append(head | cells | ({"acceptance": each.acceptance} if selected else {}))
+        statuses = {getattr(x, "status", None) for each in found for x in each.results.values()}
         complete = len(found) == len(heads) and "interrupted" not in statuses
         if len(found) < len(heads):
             warn_user(f"the study was interrupted, and has {len(found)} of its {len(heads)} rows")
-        return Study(kind, label, tuple(rows), tuple(found), complete)
+        results, notes = tuple(each.results for each in found), distinct_notes(found)
+        return Study(kind, label, tuple(rows), results, complete, notes, _num_varied=len(heads[0]))
+
+    def columns(self, selected: bool) -> list[str]:
+        """Return the columns that the quantities and the acceptance will take."""
+        names = [*self.quantities, *["acceptance"] * selected]
+        return [name + end for name in names for end in ("", "_lower", "_upper")]
+
+
+def state_options(
+    qubits: Any, noise_model: Any, twirl: Any, postselect: Any, code: Any
+) -> dict[str, Any]:
+    """Return those of the options that choose a state that were given, fit to be used again."""
+    qubits = list(qubits) if hasattr(qubits, "__next__") else qubits
+    given = {"qubits": qubits, "noise_model": noise_model, "postselect": postselect, "code": code}
+    given["twirl"] = None if twirl is False else twirl
+    return {name: value for name, value in given.items() if value is not None}

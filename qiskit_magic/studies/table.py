@@ -5,10 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import math
-import reprlib
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from numbers import Integral, Real
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -16,11 +14,16 @@ import numpy as np
 from ..atomic import StrPath, write_atomically
 from ..errors import InputError
 from ..plain import printable
-from . import display
-from .rows import BOUNDED, HEADINGS, Row, measured_row, reserved_names, solved_row
+from .display import Layout, lay_out
+from .points import Values, checked_points
+from .rows import BOUNDED, PLOTTED, Row, estimates_of, measured_row, solved_row
 
 if TYPE_CHECKING:
     import pandas
+
+    from ..estimation.results import MagicEstimate
+    from ..measurements.data import Measurements
+    from ..quantifiers.results import MagicResult
 
 FORMAT_VERSION = 1
 
@@ -39,6 +42,17 @@ class Study:
         label: What varies from row to row, in words for an axis.
         results: For each row, the results by quantity, with their hyperplanes and proofs.
         complete: False if Ctrl-C stopped the study, so that rows are missing or only bounded.
+        notes: Whatever else a reader of these numbers must know.
+        estimates: For a study from shots, each row's whole estimate.
+        measurements: For a study from shots, each row's shots. After Ctrl-C, those of the
+            unfinished row come last. Pass the study as ``resume=`` to go on.
+
+    Example:
+        >>> import numpy as np
+        >>> from qiskit_magic import sweep_noise
+        >>> study = sweep_noise([np.cos(np.pi / 8), np.sin(np.pi / 8)], [0, 0.2])
+        >>> study["monotone"].round(4)
+        array([1.4142, 1.1314])
     """
 
     kind: Literal["sweep", "layers", "map"]
@@ -46,43 +60,84 @@ class Study:
     _rows: tuple[Row, ...]
     results: tuple[Mapping[str, Any], ...]
     complete: bool = True
+    notes: tuple[str, ...] = ()
+    estimates: tuple[MagicEstimate, ...] = ()
+    measurements: tuple[Measurements, ...] = ()
+    _num_varied: int = field(default=0, kw_only=True)
+    # The jobs of the unfinished row, which only this process can still ask for their results.
+    _jobs: tuple[Any, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def from_results(
-        cls, values: Iterable[float | str], results: Iterable[Any], name: str = "value"
+        cls,
+        values: Values,
+        results: Iterable[
+            MagicEstimate | MagicResult | Iterable[MagicResult] | Mapping[str, MagicResult]
+        ],
+        name: str | Sequence[str] | None = "value",
     ) -> Study:
-        """Tabulate results that you already have, such as estimates from shots.
+        """Tabulate results that you already have, such as estimates from files of counts.
 
         Args:
-            values: What was varied: a number or a label for each result.
+            values: What was varied: a number, a label or a tuple of them for each result.
             results: A ``MagicEstimate`` for each value. Or else exact results: one for each
                 value, or a mapping such as ``{"monotone": m, "witness": w}``.
-            name: The name of the first column.
+            name: The name of the first column, or one for each place in the tuples.
 
         Returns:
             The study, in the order given.
 
         Raises:
             InputError: If the lengths differ, or the results are not all of one kind.
+
+        Example:
+            >>> from qiskit_magic import Study, magic_monotone
+            >>> results = [magic_monotone({"X": x, "Y": x, "Z": 0}) for x in (0.7, 0.4)]
+            >>> Study.from_results(["Monday", "Tuesday"], results, "day")
+            Magic by day
+                day        M  magic
+             Monday  1.40000    yes
+            Tuesday  1.00000     no
         """
-        points = checked_values(values, labels=True)
+        points = checked_points(values, labels=True)
         if not isinstance(results, Iterable):
             raise InputError(f"results must be a list, not a {type(results).__name__}")
-        given = list(results)
-        if len(given) != len(points):
-            raise InputError(f"there are {len(points)} values, but {len(given)} results")
+        given: list[Any] = list(results)
+        if len(given) != len(points.tuples):
+            raise InputError(f"there are {len(points.tuples)} values, but {len(given)} results")
         found = [by_quantity(result) for result in given]
-        rows = [
-            measured_row(result) if hasattr(result, "p_value") else solved_row(each)
+        estimates = tuple(result for result in given if _is_estimate(result))
+        # What has an acceptance and notes: an estimate, or any one of a state's results.
+        wholes = [
+            result if _is_estimate(result) else next(iter(each.values()))
             for result, each in zip(given, found, strict=True)
+        ]
+        selected = any(getattr(whole, "acceptance", 1) != 1 for whole in wholes)
+        rows = [
+            measured_row(whole, selected=selected)
+            if _is_estimate(whole)
+            else solved_row(each) | ({"acceptance": whole.acceptance} if selected else {})
+            for whole, each in zip(wholes, found, strict=True)
         ]
         if any(row.keys() != rows[0].keys() for row in rows):
             raise InputError(
                 "the results must all be measured, or all be exact values of the same quantities"
             )
-        checked_name(name)
-        table = tuple({name: point, **row} for point, row in zip(points, rows, strict=True))
-        return cls("sweep", name, table, tuple(found))
+        heads = points.heads(None if name == "value" else name, points.default_names(), rows[0])
+        return cls(
+            "sweep",
+            " and ".join(heads[0]),
+            tuple(head | row for head, row in zip(heads, rows, strict=True)),
+            tuple(found),
+            notes=distinct_notes(wholes),
+            estimates=estimates,
+            _num_varied=points.size,
+        )
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The names of the first columns, which say what was varied."""
+        return self.columns[: self._num_varied or (1 if self.kind == "sweep" else 2)]
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -130,17 +185,38 @@ class Study:
             write_atomically(path, text.getvalue().encode())
         return text.getvalue()
 
+    def to_text(self) -> str:
+        """Return the table as it is printed, but with every row."""
+        return self._layout(whole=True).as_text()
+
     def to_dict(self) -> dict[str, Any]:
         """Return the table in plain JSON types. An infinite upper end becomes ``None``."""
         rows = [{k: None if x == math.inf else x for k, x in row.items()} for row in self._rows]
-        head = {"kind": self.kind, "label": self.label, "complete": self.complete}
+        head: dict[str, Any] = {"kind": self.kind, "label": self.label, "complete": self.complete}
+        head |= {"varied": list(self.varied), "notes": list(self.notes)}
         return {"format_version": FORMAT_VERSION, **head, "rows": rows}
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickling a local job waits for its result, and a remote one holds a connection.
+        return {**vars(self), "_jobs": ()}
+
+    def _layout(self, whole: bool = False) -> Layout:
+        return lay_out(self.label, self._rows, self.varied, self.notes, self.complete, whole)
+
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return self._layout().as_text()
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return self._layout().as_html()
+
+
+def distinct_notes(results: Iterable[Any]) -> tuple[str, ...]:
+    """Return the notes of some results, each once."""
+    return tuple(dict.fromkeys(note for each in results for note in getattr(each, "notes", ())))
+
+
+def _is_estimate(result: Any) -> bool:
+    return hasattr(result, "p_value") and hasattr(result, "measurements")
 
 
 def _inert(cell: Any) -> Any:
@@ -152,45 +228,19 @@ def _inert(cell: Any) -> Any:
 
 def by_quantity(results: Any) -> dict[str, Any]:
     """Return a ``MagicEstimate``, one exact result, or several, as results by quantity."""
-    if hasattr(results, "p_value") and hasattr(results, "measurements"):
-        return {"monotone": results.monotone, "witness": results.witness}
+    if _is_estimate(results):
+        return estimates_of(results)
     several = results.values() if isinstance(results, Mapping) else results
-    names = {HEADINGS[name]: name for name in BOUNDED}
+    names = {PLOTTED[name]: name for name in BOUNDED}
     found: dict[str, Any] = {}
     for result in several if isinstance(several, Iterable) else [several]:
         if not hasattr(result, "verify") or result.name not in names:
             raise InputError(
-                "expected a MagicEstimate, or results of magic_monotone, magic_witness or "
-                f"robustness_of_magic, not a {type(result).__name__}"
+                "expected a MagicEstimate, or results of magic_monotone, magic_witness, "
+                f"magic_witness_y or robustness_of_magic, not a {type(result).__name__}"
             )
         if found.setdefault(names[result.name], result) is not result:
             raise InputError(f"there are two results for the {result.name} of one state")
     if not found:
         raise InputError("there are no results")
     return found
-
-
-def checked_values(values: Any, *, labels: bool = False) -> list[Any]:
-    """Return the values of a sweep as plain numbers or, if ``labels``, also as strings."""
-    if isinstance(values, str | bytes | Mapping) or not np.iterable(values):
-        raise InputError(
-            f"give a list of values, such as numpy.linspace(0, 1, 11), not {reprlib.repr(values)}"
-        )
-    points: list[Any] = []
-    for value in values:
-        if labels and isinstance(value, str):
-            points.append(str(value))
-        elif isinstance(value, Real) and math.isfinite(value):
-            points.append(int(value) if isinstance(value, Integral) else float(value))
-        else:
-            raise InputError(f"each value must be a finite real number, not {reprlib.repr(value)}")
-    if not points:
-        raise InputError("the list of values is empty")
-    return points
-
-
-def checked_name(name: Any) -> str:
-    """Return the name of a first column, which no other column may have."""
-    if not isinstance(name, str) or not name or name in reserved_names():
-        raise InputError(f"{reprlib.repr(name)} cannot name the first column; pass another name=")
-    return name

@@ -5,27 +5,39 @@ from __future__ import annotations
 import html
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import quantifiers
-from ..errors import InputError, warn_user
+from ..errors import InputError, LimitError, warn_user
 from ..progress import Progress, progress_bar
-from .channels import MONOTONE_UP_TO, Noise, NoisyState
-from .solving import Solver
-from .table import checked_values
+from ..quantifiers.stopping import TOL
+from .channels import Noise, NoisyState, Subject
+from .named_noises import NOISES
+from .points import checked_values
+from .solving import Solver, state_options
+from .table import distinct_notes
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+    from ..quantifiers.results import MonotoneResult
+    from ..selection import Postselect
+    from ..states.codes import StabilizerCode
+    from ..states.kinds import Qubits
 
 # A state whose M is proved to be within this of 1 counts as having no magic. Many noisy states
 # end exactly on the polytope's surface, where no solver can prove M <= 1 without a margin.
 _MARGIN = 1e-8
 # The narrowest bracket, as a fraction of the range: a threshold at 0 has no relative width.
 _FINEST = 1e-12
+_UNDECIDED = "Just above the lower end, the bounds neither prove magic nor rule it out."
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +56,8 @@ class NoiseThreshold:
         at_lower: The result that proves magic at ``lower``, if there is one. Under white noise,
             that of the state before the noise.
         at_upper: The result that proves its absence at ``upper``, likewise.
+        acceptance: The probability of passing ``postselect`` and ``code`` at ``lower``.
+        notes: Whatever else a reader of these numbers must know.
     """
 
     noise: str
@@ -52,8 +66,10 @@ class NoiseThreshold:
     converged: bool
     is_monotone: bool
     returns_at: float | None
-    at_lower: Any
-    at_upper: Any
+    at_lower: MonotoneResult | None
+    at_upper: MonotoneResult | None
+    acceptance: float = 1.0
+    notes: tuple[str, ...] = ()
 
     @property
     def value(self) -> float:
@@ -67,6 +83,7 @@ class NoiseThreshold:
         """Return the numbers and flags in plain JSON types, with ``None`` for infinity."""
         names = ("noise", "value", "lower", "upper", "converged", "is_monotone", "returns_at")
         fields = {name: getattr(self, name) for name in names}
+        fields |= {"acceptance": self.acceptance, "notes": list(self.notes)}
         return {"format_version": 1, **{k: None if x == math.inf else x for k, x in fields.items()}}
 
     def __repr__(self) -> str:
@@ -80,11 +97,14 @@ class NoiseThreshold:
             text += "." if self.lower == self.upper else ", and none was proved below that."
         else:
             text = f"Magic vanishes at {self.noise} between {low} and {high}."
+        if self.acceptance != 1 and self.at_lower is not None:
+            text += f" The acceptance at {low} is {self.acceptance:.4g}."
         if self.returns_at is not None:
             text += f" With more noise, at {self.returns_at:.6g}, there is magic."
         if getattr(self.at_upper, "is_partial", False):
             text += " Not all Paulis are known, so the state's magic may last longer."
-        return text + " The search stopped early." * (not self.converged)
+        stopped = not self.converged and _UNDECIDED not in self.notes
+        return " ".join([text, *["The search stopped early."] * stopped, *self.notes])
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(repr(self))}</p>"
@@ -95,34 +115,45 @@ def _rounded(number: float, rounding: str) -> str:
 
 
 def noise_threshold(
-    state: Any,
+    state: Subject,
     noise: Noise = "white",
     *,
     between: tuple[float, float] | None = None,
     samples: int = 17,
-    qubits: Iterable[int] | None = None,
-    noise_model: Any = None,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
     tol: float = 1e-5,
     time_limit: float | None = None,
     progress: Progress = None,
     executor: Executor | None = None,
     allow_long: bool = False,
 ) -> NoiseThreshold:
-    """Find the least strength of some noise at which a state's magic vanishes.
+    """Find the least strength p of some noise at which magic vanishes: min {p : M(ρ_p) = 1}.
 
-    White noise takes one solve, and other noise a bisection. Amplitude damping and coherent
-    errors can also make magic. So unless the noise is known not to, the whole range is sampled
-    first, the first loss of magic is bracketed, and a return of magic gives a warning. A gap in
-    the magic that falls between two samples is missed. Ctrl-C returns the bracket so far.
+    For white noise that is 1 − 1/M(ρ), from one solve. Other noise takes a bisection, whose solves
+    stop at the verdict. Amplitude damping and coherent errors can also make magic. So unless the
+    noise is known not to, the whole range is sampled first, the first loss of magic is bracketed,
+    and a return of magic gives a warning. A gap in the magic that falls between two samples is
+    missed. Ctrl-C returns the bracket so far.
+
+    Shots cannot prove that magic is absent, so there is no ``runner``: :func:`sweep_noise` tells
+    up to which strength they show it.
 
     Args:
-        state: Any kind of state that :func:`magic_monotone` takes.
+        state: A state, a gate or a channel, or a function of the strength, as for
+            :func:`sweep_noise`.
         noise: As for :func:`sweep_noise`.
         between: The range of strengths to search. By default 0 to 1, or to 0.5 for
             ``"dephasing"`` and ``"bit-flip"``, which are complete there.
         samples: How many evenly spaced strengths to sample, where that is needed.
         qubits: The qubits to keep, in order.
         noise_model: Fixed noise for the gates of a circuit, before the noise that varies.
+        twirl: Replace each noise channel, fixed or varied, by its Pauli twirl.
+        postselect: Keep the runs in which classical bits have these values.
+        code: Project on this code's space, and take the logical state.
         tol: The width of the bracket at which to stop, relative to the threshold.
         time_limit: Seconds for each solve. The search ends if one runs out undecided.
         progress: Whether to show a bar. By default one appears on long work.
@@ -135,11 +166,17 @@ def noise_threshold(
     Raises:
         InputError: If the state or an argument is invalid.
         LimitError: If the state is too large.
+
+    Example:
+        >>> from qiskit.circuit.library import TGate
+        >>> from qiskit_magic import noise_threshold
+        >>> round(noise_threshold(TGate(), "depolarizing").value, 4)
+        0.4531
     """
     limits = Solver("monotone", tol, time_limit, progress, executor, allow_long).limits
-    noisy = NoisyState(state, noise, qubits, noise_model, limits)
-    safe = MONOTONE_UP_TO.get(noisy.name or "")
-    between = (0.0, safe or 1.0) if between is None else between
+    chosen = state_options(qubits, noise_model, twirl, postselect, code)
+    noisy = NoisyState(state, noise, chosen, limits)
+    between = (0.0, NOISES.get(noisy.name or "") or 1.0) if between is None else between
     ends = checked_values(between) if np.iterable(between) else []
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise InputError(f"between must be a lower and a higher strength, not {between!r}")
@@ -150,8 +187,7 @@ def noise_threshold(
     options = {"executor": executor, **limits}
 
     if noisy.name == "white":
-        result = quantifiers.magic_monotone(noisy.base, tol=_MARGIN, progress=progress, **options)
-        return _under_white_noise(result, low, high, tol)
+        return _under_white_noise(noisy, low, high, tol, {"progress": progress, **options})
 
     def judge(strength: float, start: Any) -> Any:
         return quantifiers.magic_monotone(
@@ -163,72 +199,106 @@ def noise_threshold(
             **options,
         )
 
-    is_monotone = safe is not None and high <= safe
+    is_monotone = high <= (noisy.monotone_up_to or -math.inf)
     grid = np.linspace(low, high, 2 if is_monotone else samples).tolist()
     found, ended = _search(judge, grid, tol, progress)
     lower, upper = _bracket(found)
     narrow = upper - lower <= max(tol * abs(upper), _FINEST * (high - low)) and upper < math.inf
-    returns_at = min((p for p in found if p > upper and found[p].is_magic), default=None)
+    converged = ended and (narrow or lower == high or upper == low)
+    returns_at = min((p for p in found if p > upper and _verdict(found[p])), default=None)
+    at_lower, at_upper = found.get(lower), found.get(upper)
     threshold = NoiseThreshold(
         noisy.label,
         max(lower, low),
         upper,
-        ended and (narrow or lower == high or upper == low),
+        converged,
         is_monotone,
         returns_at,
-        found.get(lower),
-        found.get(upper),
+        at_lower,
+        at_upper,
+        getattr(at_lower, "acceptance", 1.0),
+        distinct_notes([at_lower or at_upper]) + (_UNDECIDED,) * (ended and not converged),
     )
     if returns_at is not None:
         warn_user(f"more of this noise does not mean less magic. {threshold}")
     return threshold
 
 
-def _under_white_noise(result: Any, low: float, high: float, tol: float) -> NoiseThreshold:
-    """Apply the white-noise law: a strength p multiplies the scale by 1 - p."""
-    lower = 1 - (1 + _MARGIN) / result.lower
-    upper = max(low, 1 - 1 / result.upper if result.upper > 1 + _MARGIN else 0.0)
+def _under_white_noise(
+    noisy: NoisyState, low: float, high: float, tol: float, options: dict[str, Any]
+) -> NoiseThreshold:
+    """Apply the white-noise law: a share p of it multiplies the scale by 1 - p."""
+    # A relative gap g in M leaves one of g / (M - 1) in 1 - 1/M, so only an M near 1 needs more
+    # than the usual gap.
+    result = quantifiers.magic_monotone(noisy.selected, tol=max(_MARGIN, min(tol, TOL)), **options)
+    needed = max(_MARGIN, tol * (result.lower - 1) / 2)
+    if result.status == "converged" and result.upper - result.lower > needed * result.upper:
+        result = quantifiers.magic_monotone(noisy.selected, tol=needed, start=result, **options)
+    shares = 1 - (1 + _MARGIN) / result.lower, 1 - 1 / result.upper
+    lower = noisy.white_strength(shares[0])
+    upper = max(low, noisy.white_strength(shares[1]) if result.upper > 1 + _MARGIN else 0.0)
+    # Next to 1, the nearest float may be the strength at which the magic is gone.
+    lower = math.nextafter(lower, -math.inf) if lower > 0.5 else lower
+    upper = min(1.0, math.nextafter(upper, math.inf)) if upper > max(low, 0.5) else upper
+    start = min(max(lower, low), high)
     return NoiseThreshold(
         "white noise",
-        min(max(lower, low), high),
+        start,
         upper if upper <= high else math.inf,
         result.converged or upper - lower <= tol * upper,
         True,
         None,
         result if lower >= low else None,
         result if upper <= high else None,
+        noisy.white_share(start)[1],
+        distinct_notes([result]),
     )
+
+
+def _verdict(result: Any) -> bool | None:
+    return None if result is None else result.is_magic
 
 
 def _bracket(found: dict[float, Any]) -> tuple[float, float]:
     """Return the least strength without magic, and before it the greatest lesser one with."""
-    upper = min((p for p in found if found[p].is_magic is False), default=math.inf)
-    return max((p for p in found if p < upper and found[p].is_magic), default=-math.inf), upper
+    upper = min((p for p in found if _verdict(found[p]) is False), default=math.inf)
+    return max((p for p in found if p < upper and _verdict(found[p])), default=-math.inf), upper
 
 
 def _search(
     judge: Callable[[float, Any], Any], grid: list[float], tol: float, progress: Progress
 ) -> tuple[dict[float, Any], bool]:
-    """Judge the grid, then bisect. Return the results by strength, and whether that ended."""
+    """Judge the grid, then bisect. Return the results by strength, and whether that ended.
+
+    A strength at which a wide state cannot be simulated has ``None`` for its result.
+    """
     found: dict[float, Any] = {}
     floor = _FINEST * (grid[-1] - grid[0])
 
     def middle() -> float | None:
         lower, upper = _bracket(found)
-        width = max(tol * abs(upper), floor)
-        if not width < upper - lower < math.inf:
+        if upper < math.inf and upper - lower <= max(tol * abs(upper), floor):
             return None
-        # A state on the margin is undecided. Both sides of it are then narrowed down.
+        # Undecided strengths may lie between the two ends. Each end then moves up to them.
         known = sorted(p for p in found if lower <= p <= upper)
-        left, right = max(known[:2], known[-2:], key=lambda ends: ends[1] - ends[0])
-        point = (left + right) / 2
-        return point if right - left > width / 4 and left < point < right else None
+        sides = [known[:2]] * (lower in found) + [known[-2:]] * (upper in found)
+        gaps = [(b - a, a, b) for a, b in (side for side in sides if len(side) == 2)]
+        for size, left, right in sorted(gaps, reverse=True):
+            if size > max(tol * abs(right), floor) / 4 and left < (left + right) / 2 < right:
+                return (left + right) / 2
+        return None
 
-    result = None
+    result = refusal = None
     with progress_bar(progress, "noise threshold") as bar:
         try:
             for strength in itertools.chain(grid, iter(middle, None)):
-                result = found[strength] = judge(strength, result)
+                try:
+                    result = found[strength] = judge(strength, result)
+                except LimitError as error:
+                    if not found:
+                        raise
+                    found[strength], refusal = None, error
+                    continue
                 if result.status == "interrupted":
                     return found, False
                 if result.status == "time limit" and result.is_magic is None:
@@ -237,4 +307,6 @@ def _search(
                 bar.bounds(max(lower, grid[0]), upper)
         except KeyboardInterrupt:
             return found, False
+    if refusal is not None and not any(found[p] is not None for p in found if p > floor + grid[0]):
+        raise refusal  # It is the kind of noise that cannot be simulated, and not its strength.
     return found, True

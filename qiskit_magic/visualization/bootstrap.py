@@ -7,11 +7,13 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..errors import InputError
 from ..estimation.results import Estimate, MagicEstimate
 from . import canvas
 from .canvas import Size
+from .overlay import checked_style, new_label, plain_entries, recall, remember
 
 
 def plot_bootstrap(
@@ -20,23 +22,34 @@ def plot_bootstrap(
     ax: Axes | None = None,
     figsize: Size = None,
     title: str | None = None,
+    label: str | None = None,
+    **style: object,
 ) -> Figure:
-    """Draw the bootstrap values of M or W, with the estimate, its interval and the threshold.
+    """Draw the bootstrap values of a quantity, with the estimate, its interval and the threshold.
 
     The histogram gives the interval's low end. The high end comes from the plug-in value, which
-    shot noise pushes up, and so lies beyond the histogram.
+    shot noise pushes up, and so lies beyond the histogram. Several estimates can share one ``ax``.
 
     Args:
-        estimate: The ``monotone`` or ``witness`` of a ``MagicEstimate``. The whole means M.
+        estimate: The ``monotone``, ``witness`` or ``robustness`` of a ``MagicEstimate``. The
+            whole means M.
         ax: The axes to draw on. By default a new figure is made.
         figsize: The size of a new figure, in inches.
         title: A title, taken as plain text.
+        label: The histogram's name in the legend, taken as plain text.
+        **style: Properties of the histogram's bars, such as ``color`` and ``alpha``.
 
     Returns:
         The figure.
 
     Raises:
         InputError: If ``estimate`` does not come from measurements.
+
+    Example:
+        >>> from qiskit_magic import analyze_measurements
+        >>> from qiskit_magic.visualization import plot_bootstrap
+        >>> counts = {"X": {"0": 85, "1": 15}, "Y": {"0": 84, "1": 16}, "Z": {"0": 51, "1": 49}}
+        >>> figure = plot_bootstrap(analyze_measurements(counts, resamples=200))
     """
     if isinstance(estimate, MagicEstimate):
         estimate = estimate.monotone
@@ -45,9 +58,11 @@ def plot_bootstrap(
             "only an estimate from measurements has a bootstrap distribution, not a "
             f"{type(estimate).__name__}; get one from analyze_measurements or estimate_magic"
         )
+    if not len(samples := estimate.samples):
+        raise InputError("this estimate has no bootstrap values; print it for its interval")
+    look = {"alpha": 0.6} | checked_style(style, Patch)
     ax = canvas.axes(ax, figsize or (5.2, 3.6))
-    threshold, samples = float(estimate.name == "M"), estimate.samples
-    low, high = estimate.interval
+    threshold, (low, high) = float(estimate.name != "W"), estimate.interval
     marks = [threshold, low, estimate.plug_in, samples.min(), samples.max(), high]
     left, right = min(marks), max(filter(math.isfinite, marks))
     pad = 0.06 * max(right - left, 0.1)
@@ -55,24 +70,34 @@ def plot_bootstrap(
 
     width = max(np.ptp(samples) / 30, (right - left) / 150)
     bins = np.arange(samples.min() - width / 2, samples.max() + width, width)
-    counts = ax.hist(samples, bins.tolist(), color=canvas.SKY, label="bootstrap")[0]
-    top = float(np.max(counts))
-    ax.axvspan(left, threshold, color="0.92", lw=0, zorder=0, label="no magic")
+    entry = new_label(ax, "bootstrap" if label is None else str(label))
+    earlier = recall(ax, "extent")
+    counts, _, bars = ax.hist(samples, bins.tolist(), label=entry, **look)
+    top = max([float(np.max(counts)), *(extent[2] for extent in earlier)])
+    color = bars[0].get_facecolor()[:3]
+
+    def named(text: str) -> str | None:
+        return None if earlier else text
+
+    line = ax.axvline(estimate.plug_in, color=color, ls=":", label=named("plug-in (biased)"))
+    remember(line, label=entry, extent=(left, right, top * (1.1 if earlier else 1)))
+    left, right = min([left, *(x[0] for x in earlier)]), max([right, *(x[1] for x in earlier)])
+    ax.axvspan(left, threshold, color="0.92", lw=0, zorder=0, label=named("no magic"))
     ax.axvline(threshold, color=canvas.GREY, lw=0.7)
-    ax.axvline(estimate.plug_in, color=canvas.RED, lw=1.2, ls=":", label="plug-in (biased)")
+    top = recall(ax, "extent")[-1][2]
     ax.errorbar(
         estimate.value,
         1.12 * top,
         xerr=[[max(0, estimate.value - low)], [max(0, min(high, right + pad) - estimate.value)]],
         fmt="o",
-        color="black",
+        color=tuple(0.6 * part for part in color),
         ms=5,
         capsize=3,
-        label=f"estimate, {100 * estimate.confidence:.12g}% interval",
+        label=named(f"estimate, {100 * estimate.confidence:.12g}% interval"),
     )
     partial = " (a lower bound: Paulis are missing)" * estimate.is_lower_bound
     ax.set(xlim=(left, right), ylim=(0, 1.22 * top), ylabel="resamples")
     ax.set_xlabel(estimate.name + partial)
     canvas.open_frame(ax)
-    canvas.legend_below(ax, 2)
+    plain_entries(ax, canvas.legend_below(ax, 2))
     return canvas.finish(ax, title)

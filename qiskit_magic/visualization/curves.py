@@ -8,25 +8,35 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
 from ..plain import printable
-from ..studies.rows import HEADINGS
+from ..studies.rows import BOUNDED, PLOTTED
 from ..studies.table import Study
 from . import canvas
 from .canvas import PLAIN, Size
+from .columns import chosen_quantities, drawn_values
+from .grids import draw_grid
+from .overlay import checked_style, new_label, plain_entries, recall, remember
 
-# Curves often coincide, so each has its own marker and dashes, and later ones are thinner.
-_STYLES: dict[str, dict[str, Any]] = {
-    "monotone": {"color": canvas.BLUE, "marker": "o", "ls": "-", "ms": 5, "lw": 2},
-    "witness": {"color": canvas.RED, "marker": "s", "ls": "--", "ms": 3, "lw": 1.4},
-    "robustness": {"color": canvas.GREEN, "marker": "^", "ls": "-.", "ms": 3.5, "lw": 1.3},
-    "stabilizer_norm": {"color": canvas.ORANGE, "marker": "D", "ls": ":", "ms": 2.5, "lw": 1.5},
-    "stabilizer_renyi_entropy": {"color": canvas.PURPLE, "marker": "v", "ls": "-", "ms": 3},
-    "stabilizer_fidelity": {"color": canvas.SKY, "marker": "x", "ls": "--", "ms": 3},
+# Curves often coincide, so each quantity has its own marker and dashes, and later ones are
+# thinner: marker, dashes, marker size, line width.
+_LOOKS = {
+    "monotone": ("o", "-", 5, 2),
+    "witness": ("s", "--", 3, 1.4),
+    "robustness": ("^", "-.", 3.5, 1.3),
+    "y1": ("<", ":", 3, 1.3),
+    "y2": (">", "-.", 3, 1.3),
+    "stabilizer_norm": ("D", ":", 2.5, 1.5),
+    "stabilizer_renyi_entropy": ("v", "-", 3, 1.3),
+    "stabilizer_fidelity": ("x", "--", 3, 1.3),
+    "acceptance": (".", ":", 5, 1.3),
 }
 _MOST_MARKERS = 45
+# M of a wide state spans many orders of magnitude. Past this ratio the axis is logarithmic.
+_WIDEST_LINEAR = 1e3
 
 
 def plot_study(
@@ -36,103 +46,158 @@ def plot_study(
     ax: Axes | None = None,
     figsize: Size = None,
     title: str | None = None,
+    label: str | None = None,
+    **style: object,
 ) -> Figure:
-    """Draw a sweep or a circuit's layers, with a band between each quantity's two ends.
+    """Draw a sweep or a circuit's layers as curves, or a sweep of two parameters as a heat map.
 
-    The band is the interval of measured data, or else the proven bounds, which are too close to
-    see once they have converged. Beside other quantities, W is drawn as W + 1 and the stabilizer
-    norm no lower than 1, so that they leave 1 where they show magic, as M and the robustness do.
+    The band around a curve is the interval of measured data, or else the proven bounds. Where
+    those are visibly apart, there is a band and no curve. Beside other quantities, W and Y are
+    drawn as W + 1 and Y + 1, and the stabilizer norm no lower than 1, so that all leave 1 where
+    they show magic, as M and the robustness do.
+
+    To overlay studies, draw them on one ``ax``. Each curve takes the next colour of its cycle.
 
     Args:
         study: A sweep, the layers of a circuit, or ``Study.from_results``.
-        quantities: The ones to draw. By default, all that the study has.
+        quantities: The ones to draw, among them ``"acceptance"``. By default curves show all but
+            that one, and a heat map shows the first.
         ax: The axes to draw on. By default a new figure is made.
         figsize: The size of a new figure, in inches.
         title: A title, taken as plain text.
+        label: The study's name in the legend, or on the colour bar, taken as plain text.
+        **style: For curves, properties of a Matplotlib line, such as ``color``, ``linestyle``
+            and ``marker``. For a heat map, ``cmap``, ``norm``, ``vmin``, ``vmax`` and the like.
 
     Returns:
         The figure.
 
     Raises:
-        InputError: If the study is a map, or lacks one of the quantities.
+        InputError: If the study is a map of qubits, lacks one of the quantities, or varies more
+            than two parameters.
+
+    Example:
+        >>> from qiskit_magic import sweep_noise
+        >>> from qiskit_magic.visualization import plot_study
+        >>> state, strengths = {"X": 0.7, "Y": 0.7, "Z": 0}, [0, 0.1, 0.2]
+        >>> figure = plot_study(sweep_noise(state, strengths), "monotone", label="white")
+        >>> study = sweep_noise(state, strengths, "dephasing")
+        >>> figure = plot_study(study, "monotone", ax=figure.axes[0], label="dephasing")
     """
     names = chosen_quantities(study, quantities)
     if study.kind == "map":
         raise InputError("this study is a map of qubits; draw it with plot_magic_map")
+    columns = _axes_of(study)
+    if len(columns) == 2:
+        if quantities is not None and len(names) > 1:
+            raise InputError(f"a heat map shows one quantity, not {len(names)}; choose one")
+        return canvas.finish(draw_grid(study, columns, names[0], ax, figsize, label, style), title)
+    style = checked_style(style, Line2D)
     ax = canvas.axes(ax, figsize or (5.2, 3.4))
-    x = [row[study.columns[0]] for row in study]
-    if labelled := any(isinstance(value, str) for value in x):
-        labels = [printable(str(value)) for value in x]
-        slant = {"rotation": 30, "ha": "right"} if len(x) * max(map(len, labels)) > 45 else {}
-        ax.set_xticks(range(len(x)), labels, **slant, **PLAIN)
-        x = list(range(len(x)))
-    elif all(isinstance(value, int) for value in x):
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    x, labels = _places(ax, [row[columns[0]] for row in study])
     order = np.argsort(x, kind="stable")
-    places = np.array(x, dtype=float)[order]
+    across = study.label if len(study.varied) == 1 or study.kind != "sweep" else columns[0]
 
     bands = []
     for name in names:
-        values, label, shift = study[name][order], HEADINGS[name], 0
-        if name == "witness" and len(names) > 1:
-            label, shift = "W + 1", 1
-        elif name == "stabilizer_norm" and len(names) > 1:
-            values, label = np.maximum(values, 1), f"max(1, {label})"
-        style = _STYLES[name] | ({"ls": "none"} if labelled else {})
-        if len(x) > _MOST_MARKERS and not labelled:
-            style["marker"] = None
-        ax.plot(places, values + shift, label=label, **style)
-        if f"{name}_lower" in study.columns:
-            ends = np.array([study[f"{name}_{end}"][order] + shift for end in ("lower", "upper")])
-            bands.append((ends, style["color"]))
-    if bands or "stabilizer_norm" in names:
-        ax.axhline(float(names != ["witness"]), color=canvas.GREY, lw=0.7, zorder=1)
-    _draw_bands(ax, places, bands, labelled or len(x) == 1)
-
-    ax.set_xlabel(printable(study.label), **PLAIN)
-    ax.set_ylabel(HEADINGS[names[0]] if len(names) == 1 else "magic")
-    if len(names) > 1 or _note(study):
-        ax.legend(frameon=False, fontsize="small", title=_note(study), title_fontsize="small")
-    canvas.open_frame(ax)
+        values, ends = drawn_values(study, name)
+        heading = PLOTTED[name]
+        if len(names) > 1 and BOUNDED.get(name) == 0:
+            values, ends, heading = values + 1, ends + 1, f"{heading} + 1"
+        elif len(names) > 1 and name == "stabilizer_norm":
+            values, heading = np.maximum(values, 1), f"max(1, {heading})"
+        look = _look(name, study, bool(labels)) | style
+        (line,) = ax.plot(x[order], values[order], **look)
+        entry = heading if label is None else f"{label}: {heading}" if len(names) > 1 else label
+        line.set_label(new_label(ax, str(entry)))
+        remember(line, label=line.get_label(), heading=heading, across=across, labels=labels)
+        remember(line, note=_note(study, values))
+        if len(ends):
+            bands.append((ends[:, order], np.isnan(values[order]), line.get_color()))
+    if any(name in (*BOUNDED, "stabilizer_norm") for name in names):
+        level = BOUNDED.get(names[0], 1.0) if len(names) == 1 else 1.0
+        if level not in recall(ax, "level"):
+            remember(ax.axhline(level, color=canvas.GREY, lw=0.7, zorder=1), level=level)
+    _draw_bands(ax, x[order], bands, bool(labels) or len(x) == 1)
+    _annotate(ax, label is not None)
     return canvas.finish(ax, title)
 
 
-def chosen_quantities(study: Any, quantities: Any) -> list[str]:
-    """Return the quantities to draw, having checked that the study holds them."""
-    if not isinstance(study, Study):
-        raise InputError(f"expected a Study, not a {type(study).__name__}")
-    held = [name for name in study.columns if name in HEADINGS]
-    if quantities is None:
-        return held
-    one = isinstance(quantities, str) or not isinstance(quantities, Iterable)
-    names = [quantities] if one else list(quantities)
-    if not names or any(name not in held for name in names):
-        raise InputError(f"the study has {', '.join(held)}; it cannot show {quantities!r}")
-    return names
+def _axes_of(study: Study) -> list[str]:
+    """Return the one or two columns along which a study varies."""
+    varied = study.varied if study.kind == "sweep" else study.varied[:1]
+    moving = [name for name in varied if len({row[name] for row in study}) > 1]
+    if len(moving) > 2:
+        raise InputError(
+            f"a picture shows two parameters at most, and this study varies {len(moving)}; hold "
+            "the others fixed, or draw from to_dataframe()"
+        )
+    return moving or [varied[0]]
 
 
-def _draw_bands(ax: Any, places: np.ndarray, bands: list[tuple[Any, str]], apart: bool) -> None:
-    """Draw each band, or bars where the points are not joined. An open end runs off the top."""
-    finite = [ends[np.isfinite(ends)].max() for ends, _ in bands]
+def _places(ax: Any, values: list[Any]) -> tuple[np.ndarray, tuple[str, ...] | None]:
+    """Return where each row stands and, if the values are labels, the ticks of the whole axis."""
+    if not any(isinstance(value, str) for value in values):
+        if all(isinstance(value, int) for value in values) and not ax.lines:
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return np.array(values, dtype=float), None
+    own = [printable(str(value)) for value in values]
+    ticks = tuple(dict.fromkeys([*(x for earlier in recall(ax, "labels") for x in earlier), *own]))
+    slant = {"rotation": 30, "ha": "right"} if len(ticks) * max(map(len, ticks)) > 45 else {}
+    ax.set_xticks(range(len(ticks)), ticks, **slant, **PLAIN)
+    return np.array([ticks.index(each) for each in own], dtype=float), ticks
+
+
+def _look(name: str, study: Study, apart: bool) -> dict[str, Any]:
+    keys = ("marker", "linestyle", "markersize", "linewidth")
+    look: dict[str, Any] = dict(zip(keys, _LOOKS[name], strict=True))
+    if name != "acceptance" and any(row.get("is_lower_bound") for row in study):
+        look |= {"marker": "^", "fillstyle": "none", "markersize": 7, "linestyle": ":"}
+    elif len(study) > _MOST_MARKERS and not apart:
+        look["marker"] = "none"
+    return look | ({"linestyle": "none"} if apart else {})
+
+
+def _draw_bands(ax: Any, places: np.ndarray, bands: list[Any], apart: bool) -> None:
+    """Draw each band, and bars where there is no curve. An open end runs off the top."""
+    finite = [ends[np.isfinite(ends)].max() for ends, *_ in bands]
     top = 1.1 * max([*finite, ax.dataLim.ymax])
-    for ends, color in bands:
+    for ends, valueless, color in bands:
         low, high = np.minimum(ends, top)
-        if apart:
-            ax.vlines(places, low, high, color=color, alpha=0.35, lw=5)
-        else:
+        if not apart:
             ax.fill_between(places, low, high, color=color, alpha=0.2, lw=0)
-    if not all(np.isfinite(ends).all() for ends, _ in bands):
+        if (bars := valueless | apart).any():
+            look = {"alpha": 0.35, "lw": 5} if apart else {"alpha": 0.6, "lw": 1}
+            ax.vlines(places[bars], low[bars], high[bars], color=color, **look)
+            ax.scatter(places[valueless], low[valueless], marker="_", color=color)
+    if top > _WIDEST_LINEAR * max(1.0, ax.dataLim.ymin) and ax.get_yscale() == "linear":
+        ax.set_yscale("log" if ax.dataLim.ymin > 0 else "symlog")
+    if not all(np.isfinite(ends).all() for ends, *_ in bands):
         ax.set_ylim(top=top)
 
 
-def _note(study: Study) -> str | None:
+def _annotate(ax: Any, labelled: bool) -> None:
+    """Label the axes and write the legend, for all the studies that the axes now hold."""
+    across, headings = recall(ax, "across"), recall(ax, "heading")
+    if len(across) > 1 and all("noise" in text.split() for text in across):
+        across = ["noise strength"]
+    ax.set_xlabel(printable(", ".join(across)), **PLAIN)
+    ax.set_ylabel(headings[0] if len(headings) == 1 else "magic")
+    notes = dict.fromkeys(line for note in recall(ax, "note") for line in note)
+    if labelled or notes or len(recall(ax, "label")) > 1:
+        options = {"fontsize": "small", "title_fontsize": "small"}
+        plain_entries(ax, ax.legend(frameon=False, title="\n".join(notes) or None, **options))
+    canvas.open_frame(ax)
+
+
+def _note(study: Study, values: np.ndarray) -> tuple[str, ...]:
     """Say what the bands are, if they can be seen, and whether the values are only bounds."""
     notes = []
     if "confidence" in study.columns:
         levels = ", ".join(f"{100 * level:.12g}%" for level in np.unique(study["confidence"]))
         notes.append(f"shaded: {levels} intervals")
-    elif "converged" in study.columns and not study["converged"].all():
+    elif np.isnan(values).any():
         notes.append("shaded: proven bounds")
-    if "is_lower_bound" in study.columns and study["is_lower_bound"].any():
+    if any(row.get("is_lower_bound") for row in study):
         notes.append("lower bounds: Paulis missing")
-    return "\n".join(notes) or None
+    return tuple(notes)

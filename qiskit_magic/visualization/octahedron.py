@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..errors import InputError
@@ -17,7 +19,8 @@ from ..geometry.terms import sum_text
 from ..pauli.indexing import Floats
 from . import canvas
 from .canvas import Size
-from .subjects import as_list, hyperplane_of, point_of
+from .overlay import checked_style, draw_points, plain_entries, recall, remember
+from .subjects import Boundary, Subject, as_list, hyperplane_of, point_of
 
 _ELEVATION = 18
 # From these, no two corners hide each other.
@@ -26,17 +29,20 @@ _REACH = 1.3
 
 
 def plot_octahedron(
-    state: Any = None,
+    state: Subject | Sequence[Subject] | None = None,
     *,
-    hyperplane: Any = None,
+    hyperplane: Boundary | None = None,
     scale: float | None = None,
     ax: Axes | None = None,
     figsize: Size = None,
     title: str | None = None,
+    label: str | None = None,
+    **style: object,
 ) -> Figure:
     """Draw one-qubit states in the Bloch sphere, against the octahedron of stabilizer mixtures.
 
     A ray leads from the centre to a single state. It is red where it has left the octahedron.
+    States that are drawn on the same ``ax`` later, or with a ``label``, take the next colour.
 
     Args:
         state: A state of one qubit, an exact result, or a ``MagicEstimate``, whose raw averages
@@ -46,12 +52,18 @@ def plot_octahedron(
         ax: Axes with ``projection="3d"`` to draw on. By default a new figure is made.
         figsize: The size of a new figure, in inches.
         title: A title, taken as plain text.
+        label: The name of the states in the legend, taken as plain text.
+        **style: Properties of the markers, such as ``color`` and ``marker``.
 
     Returns:
         The figure.
 
     Raises:
         InputError: If a state or the hyperplane is not of one qubit, or a Pauli is unknown.
+
+    Example:
+        >>> from qiskit_magic.visualization import plot_octahedron
+        >>> figure = plot_octahedron({"X": 0.7, "Y": 0.7, "Z": 0}, label="noisy T")
     """
     given = as_list(state)
     points = np.array([point_of(each, 1, "the octahedron")[1:] for each in given]).reshape(-1, 3)
@@ -61,20 +73,29 @@ def plot_octahedron(
     if plane is not None and (plane.num_qubits != 1 or not set(plane.terms) - {"I"}):
         raise InputError(f"the hyperplane must be a sum of X, Y and Z on one qubit, not {plane}")
 
+    look = checked_style(style, Line2D)
     space: Any = canvas.axes(ax, figsize or (4.4, 4.4), "3d")
     space.computed_zorder = False
-    # Seen side on, a state that is outside the octahedron also looks it.
-    azimuth = min(_AZIMUTHS, key=lambda a: round(np.square(points @ _eye(a)).sum(), 1))
-    space.view_init(_ELEVATION, azimuth)
-    reach = max(_REACH, 1.1 * (scale or 0))
-    _draw_sphere(space, reach)
-    _draw_octahedron(space, 1.0, canvas.BLUE, 0.13, "stabilizer mixtures")
+    earlier = recall(space, "reach")
+    reach = max(_REACH, 1.1 * (scale or 0), *earlier)
+    if not earlier:
+        # Seen side on, a state that is outside the octahedron also looks it.
+        azimuth = min(_AZIMUTHS, key=lambda a: round(np.square(points @ _eye(a)).sum(), 1))
+        space.view_init(_ELEVATION, azimuth)
+        _draw_sphere(space, reach)
+        _draw_octahedron(space, 1.0, canvas.BLUE, 0.13, "stabilizer mixtures")
+    remember(space.lines[0], reach=reach)
     if scale is not None:
         _draw_octahedron(space, scale, canvas.ORANGE, 0.03, f"M = {scale:g}")
     if plane is not None:
-        label = f"⟨{sum_text(plane.terms, 4)}⟩ = {plane.bound:.4g}"
-        _draw_plane(space, plane.normalized().coefficients[1:], label)
-    if len(points) == 1:
+        equation = f"⟨{sum_text(plane.terms, 4)}⟩ = {plane.bound:.4g}"
+        _draw_plane(space, plane.normalized().coefficients[1:], equation)
+    if len(points) and (earlier or look or label is not None):
+        own = {"markersize": 8} if len(points) == 1 else {"markersize": 4, "linestyle": "-"}
+        line = draw_points(space, points, label or "state", own | {"linewidth": 0.6} | look)
+        if len(points) == 1:
+            space.plot(*np.outer(points[0], [0, 1]), color=line.get_color(), lw=1, zorder=5)
+    elif len(points) == 1:
         _draw_state(space, points[0], hasattr(given[0], "averages"))
     elif len(points):
         _draw_path(space, points)
@@ -82,7 +103,7 @@ def plot_octahedron(
     space.set(xlim=(-reach, reach), ylim=(-reach, reach), zlim=(-reach, reach))
     space.set_box_aspect((1, 1, 1), zoom=1.5)
     space.set_axis_off()
-    canvas.legend_below(space, 2, gap=0)
+    plain_entries(space, canvas.legend_below(space, 2, gap=0))
     return canvas.finish(space, title)
 
 

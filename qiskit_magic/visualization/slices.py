@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from .. import quantifiers
 from ..errors import InputError
@@ -18,19 +19,22 @@ from ..pauli.indexing import Floats, qubit_count
 from ..states.vector import PauliVector
 from . import canvas
 from .canvas import Size
-from .subjects import hyperplane_of, point_of
+from .overlay import checked_style, draw_points, plain_entries
+from .subjects import Boundary, Subject, hyperplane_of, point_of
 
 MAX_SLICE_QUBITS = 5
 _LONGEST_FORMULA = 30
 
 
 def plot_slice(
-    state: Any,
-    hyperplane: Any = None,
+    state: Subject,
+    hyperplane: Boundary | None = None,
     *,
     ax: Axes | None = None,
     figsize: Size = None,
     title: str | None = None,
+    label: str | None = None,
+    **style: object,
 ) -> Figure:
     """Draw the plane through a state, the maximally mixed state and a hyperplane's normal.
 
@@ -47,6 +51,8 @@ def plot_slice(
         ax: The axes to draw on. By default a new figure is made.
         figsize: The size of a new figure, in inches.
         title: A title, taken as plain text.
+        label: The name of the state in the legend, taken as plain text.
+        **style: Properties of the markers, such as ``color`` and ``marker``.
 
     Returns:
         The figure.
@@ -54,9 +60,14 @@ def plot_slice(
     Raises:
         InputError: If a Pauli of the state is unknown, or the hyperplane has another width.
         LimitError: If the state has more than five qubits.
+
+    Example:
+        >>> from qiskit_magic.visualization import plot_slice
+        >>> figure = plot_slice([0.6, 0, 0, 0.8])
     """
     point = np.append(0.0, point_of(state, MAX_SLICE_QUBITS, "a slice")[1:])
     normal = _normal(state, hyperplane, point)
+    look = checked_style(style, Line2D)
     ax = canvas.axes(ax, figsize or (4.6, 4.4))
     other = _other_direction(normal, point)
     # In this basis a point's coordinates are its expectation values of the two operators.
@@ -71,8 +82,9 @@ def plot_slice(
     ax.plot([0, x], [0, y], color="black", lw=0.7)
     ax.plot(0, 0, "+", color="black", label="maximally mixed")
     inside = np.hypot(x, y) <= (1 + 1e-6) * np.hypot(*corners[0])
-    label = "raw averages" if hasattr(state, "averages") else "state"
-    ax.plot(x, y, "o", color="black" if inside else canvas.RED, mec="white", ms=8, label=label)
+    entry = label or ("raw averages" if hasattr(state, "averages") else "state")
+    own = {"color": "black" if inside else canvas.RED, "markersize": 8}
+    draw_points(ax, place[None], entry, own | look)
 
     ax.set_xlabel(_formula(normal, "hyperplane's value / its bound"))
     ax.set_ylabel(_formula(other, "orthogonal direction"))
@@ -81,7 +93,7 @@ def plot_slice(
     if len(point) == 4:  # A cut through the Bloch sphere should look round.
         ax.set_aspect(float(np.linalg.norm(normal) / np.linalg.norm(other)))
     canvas.open_frame(ax)
-    canvas.legend_below(ax, 3)
+    plain_entries(ax, canvas.legend_below(ax, 3))
     return canvas.finish(ax, title)
 
 

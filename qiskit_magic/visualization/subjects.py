@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from numbers import Number
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError, LimitError
 from ..estimation.results import AnyShotsBound, Estimate, MagicEstimate
@@ -11,6 +12,19 @@ from ..geometry.hyperplane import Hyperplane
 from ..pauli.indexing import Floats
 from ..quantifiers.results import MagicResult
 from ..states.prepare import prepare_state
+
+if TYPE_CHECKING:
+    from qiskit.quantum_info import SparsePauliOp
+
+    from ..states.kinds import State
+
+#: Whatever has a state to draw.
+Subject: TypeAlias = "State | MagicResult | MagicEstimate"
+#: Whatever has a hyperplane to draw.
+Boundary: TypeAlias = """(
+    Hyperplane | SparsePauliOp | str | Mapping[str, float]
+    | MagicResult | MagicEstimate | Estimate | AnyShotsBound
+)"""
 
 
 def hyperplane_of(subject: Any) -> Hyperplane:

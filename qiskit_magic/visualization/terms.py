@@ -7,11 +7,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..errors import InputError, LimitError
 from . import canvas
 from .canvas import Size
-from .subjects import hyperplane_of
+from .overlay import checked_style, new_label, plain_entries, remember
+from .subjects import Boundary, hyperplane_of
 
 _WIDEST_LABEL = 12
 _MOST_FACTORS = 5
@@ -21,12 +23,14 @@ _VISIBLE = 0.005
 
 
 def plot_hyperplane(
-    hyperplane: Any,
+    hyperplane: Boundary,
     max_terms: int = 16,
     *,
     ax: Axes | None = None,
     figsize: Size = None,
     title: str | None = None,
+    label: str | None = None,
+    **style: object,
 ) -> Figure:
     """Draw the largest coefficients of a hyperplane: the Paulis that show the magic.
 
@@ -40,6 +44,8 @@ def plot_hyperplane(
         ax: The axes to draw on. By default a new figure is made.
         figsize: The size of a new figure, in inches.
         title: A title, taken as plain text.
+        label: The hyperplane's name in a legend, taken as plain text.
+        **style: Properties of the bars, such as ``color`` and ``hatch``.
 
     Returns:
         The figure.
@@ -47,6 +53,10 @@ def plot_hyperplane(
     Raises:
         InputError: If there is no hyperplane in what was given.
         LimitError: If a wide result's hyperplane is too large to write out.
+
+    Example:
+        >>> from qiskit_magic.visualization import plot_hyperplane
+        >>> figure = plot_hyperplane({"XX": 1, "XY": 1, "ZZ": -1})
     """
     if not isinstance(max_terms, Integral) or max_terms < 1:
         raise InputError(f"max_terms must be a whole number, at least 1, not {max_terms!r}")
@@ -61,11 +71,17 @@ def plot_hyperplane(
     except LimitError:
         bound = ""
 
+    look: dict[str, Any] = checked_style(style, Patch)
     ax = canvas.axes(ax, figsize or (4.6, 1.1 + 0.2 * max(len(shown), 6)))
     values = [float(value) for _, value in shown]
-    colors = [canvas.BLUE if value > 0 else canvas.RED for value in values]
-    ax.barh(range(len(shown)), values, height=0.7, color=colors)
-    ax.set_yticks(range(len(shown)), [_name(label) for label, _ in shown], family="monospace")
+    if label is None:
+        look = {"color": [canvas.BLUE if value > 0 else canvas.RED for value in values]} | look
+    bars = ax.barh(range(len(shown)), values, height=0.7, **look)
+    if label is not None and shown:
+        bars.set_label(new_label(ax, str(label)))
+        remember(bars[0], label=bars.get_label())
+        plain_entries(ax, ax.legend(frameon=False, fontsize="small"))
+    ax.set_yticks(range(len(shown)), [_name(pauli) for pauli, _ in shown], family="monospace")
     spare = max(0, 6 - len(shown)) / 2
     ax.set_ylim(len(shown) - 0.4 + spare, -0.6 - spare)
     ax.tick_params(axis="y", length=0)

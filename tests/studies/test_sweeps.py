@@ -109,8 +109,11 @@ def test_white_noise_on_a_wide_state_needs_no_wide_vector():
     circuit.cx(range(29), range(1, 30))
     study = sweep_noise(circuit, [0, 0.5], quantities="monotone")
     assert study["monotone"] == pytest.approx(np.array([1, 0.5]) * (1 + 2**29 * (np.sqrt(2) - 1)))
+    both = sweep_noise(circuit, [0, 0.5])
+    assert both["witness"] == pytest.approx(study["monotone"] - 1)
+    assert both["converged"].all()
     with pytest.raises(LimitError, match="qubits="):
-        sweep_noise(circuit, [0, 0.5])
+        sweep_noise(circuit, [0, 0.5], quantities="entropy")
 
 
 def test_a_parameter_of_a_circuit_transpiled_or_not():
