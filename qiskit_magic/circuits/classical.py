@@ -29,6 +29,9 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "MUL": operator.mul,
 }
 
+# A condition on at most this many bits is tested for being a parity by its truth table.
+_TABLE_BITS = 8
+
 
 def _unsupported(what: Any) -> InputError:
     return InputError(
@@ -47,6 +50,7 @@ class Memory:
     """Places variables after a circuit's bits, and compiles expressions over both."""
 
     def __init__(self, num_clbits: int) -> None:
+        self.has_clbits = num_clbits > 0
         self._size = num_clbits
         self._variables: dict[Any, list[int]] = {}
 
@@ -63,8 +67,9 @@ class Memory:
         if not target.standalone:
             return self.positions(target.var, clbits)
         if target not in self._variables:
-            self._variables[target] = list(range(self._size, self._size + _width(target)))
-            self._size += _width(target)
+            width = getattr(target.type, "width", 1)
+            self._variables[target] = list(range(self._size, self._size + width))
+            self._size += width
         return self._variables[target]
 
     def compile(self, node: Any, clbits: Mapping[Clbit, int]) -> tuple[Expression, int]:
@@ -100,3 +105,49 @@ class Memory:
             raise _unsupported(node)
         (left, first), (right, second) = (self.compile(part, clbits) for part in operands)
         return lambda memory: combine(left(memory), right(memory)) & full, first | second
+
+    def mask(self, node: Any, clbits: Mapping[Clbit, int]) -> int:
+        """Return the bits that an expression names, even if it cannot be compiled."""
+        try:
+            return self.compile(node, clbits)[1]
+        except InputError:
+            places = {p for var in expr.iter_vars(node) for p in self.positions(var, clbits)}
+            return sum(1 << place for place in places)
+
+    def parity(self, node: Any, clbits: Mapping[Clbit, int]) -> tuple[int, int] | None:
+        """Write a condition as ``parity(bits & mask) ^ constant``, if it has that form."""
+        holds, reads = self.compile(node, clbits)
+        constant, places = int(bool(holds(0))), set_bits(reads)
+        mask = sum(1 << place for place in places if bool(holds(1 << place)) != constant)
+        if _is_xor_of_bits(node):
+            return mask, constant
+        if len(places) > _TABLE_BITS:
+            return None
+        for row in range(1 << len(places)):
+            bits = sum((row >> i & 1) << place for i, place in enumerate(places))
+            if bool(holds(bits)) != ((bits & mask).bit_count() ^ constant) & 1:
+                return None
+        return mask, constant
+
+
+def set_bits(mask: int) -> list[int]:
+    """Return the positions of a mask's ones, lowest first."""
+    places = []
+    while mask:
+        places.append((mask & -mask).bit_length() - 1)
+        mask &= mask - 1
+    return places
+
+
+def _is_xor_of_bits(node: Any) -> bool:
+    """Whether an expression combines single bits by XOR, NOT and comparisons alone."""
+    if not isinstance(node, expr.Expr) or _width(node) != 1:
+        return False
+    if isinstance(node, expr.Binary):
+        linear = node.op.name in ("BIT_XOR", "EQUAL", "NOT_EQUAL")
+        return linear and _is_xor_of_bits(node.left) and _is_xor_of_bits(node.right)
+    if isinstance(node, expr.Cast | expr.Unary):
+        return _is_xor_of_bits(node.operand)
+    if isinstance(node, expr.Index):
+        return isinstance(node.target, expr.Var) and isinstance(node.index, expr.Value)
+    return True

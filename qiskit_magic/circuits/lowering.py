@@ -1,23 +1,39 @@
-"""Turning a circuit and its noise model into steps. The circuit is only read."""
+"""Turning instructions and their noise into steps. The circuit is only read."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CASE_DEFAULT, Clbit, ControlFlowOp, Gate, Parameter, ParameterExpression
-from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Kraus
+from qiskit import QuantumCircuit
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    CircuitInstruction,
+    Clbit,
+    Gate,
+    Parameter,
+    ParameterExpression,
+    Qubit,
+)
+from qiskit.circuit.library import Initialize, StatePreparation
+from qiskit.quantum_info import Clifford
 
-from ..errors import InputError, LimitError
+from ..errors import InputError, warn_user
 from .classical import Memory
-from .noise import STANDARD, Noise, transfer_matrix
+from .final_measurements import FinalMeasurements
+from .noise import Noise
+from .operations import (
+    MATRIX_QUBITS,
+    definition_of,
+    has_matrix,
+    is_directive,
+    is_measurement,
+    is_standard,
+)
+from .outline import outline, rebuilt
 from .steps import (
     Branch,
-    Channel,
     Jump,
     Loop,
     Measure,
@@ -27,89 +43,59 @@ from .steps import (
     Unitary,
     enclosing,
     walk,
-    without_final_measurements,
 )
-
-# Wider gates are taken apart rather than applied as a matrix.
-_MATRIX_QUBITS = 10
-_MAX_UNROLLED = 2_000_000
+from .transfer import Transfers
 
 
 def lower(circuit: QuantumCircuit, noise_model: Any = None, warn: bool = True) -> list[Step]:
-    """Return the steps of a circuit under a noise model, without its final measurements."""
-    if circuit.num_input_vars:
-        names = ", ".join(repr(var.name) for var in circuit.iter_input_vars())
-        raise InputError(f"the circuit has unbound input variables ({names}); give them values")
-    noise = None if noise_model is None else Noise(noise_model)
-    steps = _Lowering(circuit).block(
-        circuit, range(circuit.num_qubits), range(circuit.num_clbits), noise
-    )
-    steps = without_final_measurements(steps)
-    if noise is not None:
-        measured = [step for step in walk(steps) if isinstance(step, Measure)]
-        read = [step for step in measured if any(step.writes & s.reads for s in steps)]
-        if read and noise.has_joint_readout():
-            raise InputError(
-                "a readout error on several qubits at once cannot be averaged exactly over a "
-                "condition; give each qubit a readout error of its own"
-            )
-        if warn:
-            noise.warn(
-                any(isinstance(step, Channel) for step in walk(steps))
-                or any(step.noise for step in measured)
-                or any(step.readout is not None for step in read)
-            )
+    """Return the steps of a gate's definition. A user's circuit goes through ``read_circuit``."""
+    if circuit.num_clbits:
+        FinalMeasurements(nodes := outline(circuit), 0)
+        circuit = rebuilt(circuit, nodes)
+    lowering = Lowering(circuit, noise_model)
+    steps = lowering.steps(circuit.data)
+    lowering.check(steps, warn)
     return steps
 
 
-def is_standard(operation: Any) -> bool:
-    """Whether an operation is one of Qiskit's own, and not a custom one of the same name."""
-    known = STANDARD.get(operation.name)
-    return known is not None and getattr(operation, "base_class", None) is known.base_class
+class Lowering:
+    """Lowers the instructions of one circuit, under a noise model or ``None``."""
 
-
-def definition_of(operation: Any) -> QuantumCircuit:
-    """Return a circuit of simpler operations that does the same."""
-    if isinstance(operation, Clifford):
-        return operation.to_circuit()
-    if (definition := getattr(operation, "definition", None)) is not None:
-        return definition
-    if _has_matrix(operation):
-        return UnitaryGate(operation.to_matrix()).definition
-    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
-    circuit.append(operation, circuit.qubits, circuit.clbits)
-    basis = ["u", "cx", "h", "s", "sdg", "t", "tdg", "x", "y", "z", "rz", "cz", "swap"]
-    try:
-        result = transpile(
-            circuit, basis_gates=basis, optimization_level=0, qubits_initially_zero=False
-        )
-    except QiskitError:
-        result = circuit
-    if not all(is_standard(instruction.operation) for instruction in result.data):
-        raise InputError(
-            f"the instruction {operation.name!r} has no matrix and no definition, so it cannot be "
-            "simulated; replace it with gates"
-        )
-    return result
-
-
-def _has_matrix(operation: Any) -> bool:
-    return (
-        isinstance(operation, Gate)
-        and operation.num_qubits <= _MATRIX_QUBITS
-        and (hasattr(operation, "__array__") or type(operation).to_matrix is not Gate.to_matrix)
-    )
-
-
-class _Lowering:
-    """The state of one walk through a circuit."""
-
-    def __init__(self, circuit: QuantumCircuit) -> None:
+    def __init__(self, circuit: QuantumCircuit, noise_model: Any, twirl: bool = False) -> None:
+        if circuit.num_input_vars:
+            names = ", ".join(repr(var.name) for var in circuit.iter_input_vars())
+            raise InputError(f"the circuit has unbound input variables ({names}); give them values")
         self._circuit = circuit
+        self._wire = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+        self._place = {clbit: i for i, clbit in enumerate(circuit.clbits)}
         self._memory = Memory(circuit.num_clbits)
-        self._unrolled = 0
+        self._transfers = Transfers(twirl)
+        self._noise = None if noise_model is None else Noise(noise_model, self._transfers)
+        self._has_channels = False
 
-    def block(
+    def steps(self, instructions: Iterable[CircuitInstruction]) -> list[Step]:
+        """Return the steps of some of the circuit's instructions."""
+        return self._instructions(instructions, self._wire, self._place, self._noise)
+
+    def check(self, steps: Sequence[Step], warn: bool) -> None:
+        """Refuse noise that cannot be averaged, and warn of noise that did not apply."""
+        if self._noise is None:
+            if warn and self._transfers.twirl and not self._has_channels:
+                warn_user("twirl=True changes nothing, as there is no noise; pass noise_model=")
+            return
+        reads = 0
+        for step in steps:
+            reads |= step.reads
+        read = [s for s in walk(steps) if isinstance(s, Measure) and s.writes & reads]
+        if read and self._noise.has_joint_readout():
+            raise InputError(
+                "a readout error on several qubits at once cannot be averaged exactly over a "
+                "condition or a selection; give each qubit a readout error of its own"
+            )
+        if warn:
+            self._noise.warn(self._has_channels or any(s.readout is not None for s in read))
+
+    def _block(
         self,
         circuit: QuantumCircuit,
         qubits: Sequence[int],
@@ -119,14 +105,23 @@ class _Lowering:
         """Return the steps of a circuit whose wires are the given ones of the outermost."""
         wire = dict(zip(circuit.qubits, qubits, strict=True))
         place = dict(zip(circuit.clbits, clbits, strict=True))
+        return self._instructions(circuit.data, wire, place, noise)
+
+    def _instructions(
+        self,
+        instructions: Iterable[CircuitInstruction],
+        wire: Mapping[Qubit, int],
+        place: Mapping[Clbit, int],
+        noise: Noise | None,
+    ) -> list[Step]:
         steps: list[Step] = []
-        for instruction in circuit.data:
+        for instruction in instructions:
             operation = instruction.operation
-            on = tuple(wire[qubit] for qubit in instruction.qubits)
+            on = tuple([wire[qubit] for qubit in instruction.qubits])
             into = [place[clbit] for clbit in instruction.clbits]
-            if isinstance(operation, ControlFlowOp):
+            if instruction.is_control_flow():
                 steps += self._control_flow(operation, on, into, place, noise)
-            elif operation.name == "store" and not on:
+            elif not on and operation.name == "store":
                 steps.append(self._store(operation.lvalue, operation.rvalue, place))
             else:
                 steps += self._operation(operation, on, into, noise)
@@ -135,65 +130,61 @@ class _Lowering:
     def _operation(
         self, operation: Any, qubits: tuple[int, ...], clbits: list[int], noise: Noise | None
     ) -> list[Step]:
-        name, standard = operation.name, is_standard(operation)
         self._check_parameters(operation)
-        if not standard and (simple := self._directive(operation, qubits)) is not None:
+        if (simple := self._without_noise(operation, qubits)) is not None:
             return simple
         if not qubits:
             return []
-        plain = not standard and getattr(operation, "definition", 0) is None and bool(clbits)
-        if (standard or plain) and name.startswith("measure") and len(qubits) == len(clbits) == 1:
-            errors = noise.errors(operation, qubits) if noise else []
+        if clbits and is_measurement(operation):
+            errors = self._channels(operation, qubits, noise)
             readout = noise.readout(qubits[0]) if noise else None
             return [Measure(errors, readout, qubits=qubits, writes=1 << clbits[0])]
-        if noise is None:
-            return self._ideal(operation, qubits, clbits, standard)
-        if standard and name in ("reset", "delay"):
-            return self._ideal(operation, qubits, clbits, True) + noise.errors(operation, qubits)
-        if noise.keeps(operation):
-            ideal = self._ideal(operation, qubits, clbits, standard)
-            return ideal + noise.errors(operation, qubits)
-        simpler = noise.translate(operation) if standard else definition_of(operation)
-        if simpler is None:
-            return [Unitary(operation, qubits=qubits)]
-        return self.block(simpler, qubits, clbits, noise)
+        if noise is not None and (simpler := noise.simpler(operation)) is not None:
+            return self._block(simpler, qubits, clbits, noise)
+        return self._ideal(operation, qubits, clbits) + self._channels(operation, qubits, noise)
 
-    def _directive(self, operation: Any, qubits: tuple[int, ...]) -> list[Step] | None:
-        """Return the steps of an instruction that is no gate and that no noise goes with."""
-        name = operation.name
+    def _channels(self, operation: Any, qubits: tuple[int, ...], noise: Noise | None) -> list[Step]:
+        found = noise.channels(operation, qubits) if noise else []
+        self._has_channels |= bool(found)
+        return found
+
+    def _without_noise(self, operation: Any, qubits: tuple[int, ...]) -> list[Step] | None:
+        """Return the steps of an instruction that is no gate and that no model adds noise to."""
         if isinstance(operation, Gate | Clifford):
             return None
-        if getattr(operation, "_directive", False) and name.startswith(("barrier", "save_")):
+        name = operation.name
+        if is_directive(operation):
             return []
         if name in ("break_loop", "continue_loop"):
             return [Jump(name == "break_loop")]
-        if name == "quantum_channel":
-            return self.block(operation.definition, qubits, [], None)
         if name == "kraus" and operation.params:
-            return [Channel(partial(transfer_matrix, Kraus(operation.params)), qubits=qubits)]
-        return None
+            error = operation.params
+        elif name == "quantum_channel" and hasattr(operation, "_quantum_error"):
+            error = operation._quantum_error
+        elif name == "quantum_channel":  # QPY keeps only the definition.
+            return self._block(definition_of(operation), qubits, [], None)
+        else:
+            return None
+        self._has_channels = True
+        return self._transfers.steps(error, qubits)
 
-    def _ideal(
-        self, operation: Any, qubits: tuple[int, ...], clbits: list[int], standard: bool
-    ) -> list[Step]:
-        if standard and operation.name in ("id", "delay"):
-            return []
-        if standard and operation.name == "reset":
-            return [Reset(qubits=qubits)]
-        if standard or isinstance(operation, Clifford):
-            return [Unitary(operation, qubits=qubits)]
+    def _ideal(self, operation: Any, qubits: tuple[int, ...], clbits: list[int]) -> list[Step]:
+        if is_standard(operation):
+            if operation.name == "reset":
+                return [Reset(qubits=qubits)]
+            return [] if operation.name in ("id", "delay") else [Unitary(operation, qubits=qubits)]
         if (
             isinstance(operation, Initialize)
-            and len(qubits) <= _MATRIX_QUBITS
+            and len(qubits) <= MATRIX_QUBITS
             and len(operation.params) == 2 ** len(qubits)
         ):
             ket = np.array(operation.params, dtype=np.complex128)
             ket /= np.linalg.norm(ket)
             resets: list[Step] = [Reset(qubits=(qubit,)) for qubit in qubits]
             return [*resets, Unitary(StatePreparation(ket), ket, qubits=qubits)]
-        if _has_matrix(operation):
+        if isinstance(operation, Clifford) or has_matrix(operation):
             return [Unitary(operation, qubits=qubits)]
-        return self.block(definition_of(operation), qubits, clbits, None)
+        return self._block(definition_of(operation), qubits, clbits, None)
 
     def _check_parameters(self, operation: Any) -> None:
         for value in getattr(operation, "params", ()):
@@ -220,19 +211,13 @@ class _Lowering:
         place: Mapping[Clbit, int],
         noise: Noise | None,
     ) -> list[Step]:
-        inner = partial(self.block, qubits=qubits, clbits=clbits, noise=noise)
+        inner = partial(self._block, qubits=qubits, clbits=clbits, noise=noise)
         if operation.name == "box":
             return inner(operation.body)
         if operation.name == "for_loop":
             indices, parameter, body = operation.params
             if not isinstance(indices, Sequence) or not isinstance(parameter, Parameter | None):
                 raise InputError("a for_loop must run over a fixed range, with a Parameter or None")
-            self._unrolled += len(indices) * max(1, len(body.data))
-            if self._unrolled > _MAX_UNROLLED:
-                raise LimitError(
-                    f"the circuit's loops unroll to more than {_MAX_UNROLLED:,} instructions; "
-                    "shorten them"
-                )
             bound = parameter is not None and parameter in body.parameters
             bodies = [
                 inner(body.assign_parameters({parameter: index}) if bound else body)
@@ -254,6 +239,6 @@ class _Lowering:
         if operation.name == "while_loop":
             return [enclosing(Loop(blocks, holds, reads=reads))]
         otherwise = 1 if len(blocks) > 1 else None
-        return [
-            enclosing(Branch(lambda bits: 0 if holds(bits) else otherwise, blocks, reads=reads))
-        ]
+        parity = self._memory.parity(operation.condition, place)
+        step = Branch(lambda bits: 0 if holds(bits) else otherwise, blocks, parity, reads=reads)
+        return [enclosing(step)]

@@ -5,40 +5,35 @@ and ``NoiseModel`` has no public way to look up one error. This module alone rea
 private tables; the tests compare the outcome with Aer's own density matrices.
 """
 
+import copy
+from collections.abc import Collection, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Parameter, QuantumCircuit
+from qiskit.circuit import ControlFlowOp, Gate, Parameter, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import PTM
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Clifford, Operator
 from qiskit.transpiler import TranspilerError
 from qiskit.transpiler.passes import BasisTranslator
 
 from ..errors import InputError, warn_user
 from ..pauli.indexing import Floats
+from .operations import (
+    MATRIX_QUBITS,
+    STANDARD,
+    definition_of,
+    has_matrix,
+    is_directive,
+    is_measurement,
+    is_standard,
+)
 from .steps import Channel, Step
+from .transfer import Transfers, pauli_probabilities
 
-STANDARD = get_standard_gate_name_mapping()
-
-# Transfer matrices by the unique id of the error, which is immutable and slow to convert.
-_TRANSFERS: dict[str, Floats] = {}
-_MAX_TRANSFERS = 4096
-
-
-def transfer_matrix(channel: Any) -> Floats:
-    """Return the Pauli transfer matrix of a quantum error, a channel or a circuit."""
-    if not hasattr(channel, "to_quantumchannel"):
-        return np.ascontiguousarray(PTM(channel).data.real)
-    matrix = _TRANSFERS.get(channel.id)
-    if matrix is None:
-        matrix = transfer_matrix(channel.to_quantumchannel())
-        if len(_TRANSFERS) >= _MAX_TRANSFERS:
-            _TRANSFERS.clear()
-        if len(matrix) <= 16:
-            _TRANSFERS[channel.id] = matrix
-    return matrix
+# Instructions that are no gates, and that no noise model translates.
+_PRIMITIVE = ("reset", "delay", "kraus", "quantum_channel", "store", "break_loop", "continue_loop")
 
 
 @lru_cache(maxsize=1024)
@@ -57,95 +52,196 @@ def _template(name: str, basis: frozenset[str]) -> tuple[QuantumCircuit, list[Pa
 class Noise:
     """One use of a noise model. It notes where the model did and did not apply."""
 
-    def __init__(self, model: Any) -> None:
-        from qiskit_aer.noise import LocalNoisePass, NoiseModel
+    def __init__(self, model: Any, transfers: Transfers | None = None) -> None:
+        from qiskit_aer.noise import NoiseModel
 
         if not isinstance(model, NoiseModel):
             raise InputError(
                 f"noise_model must be an Aer NoiseModel, not {type(model).__name__}; for a "
                 "backend use NoiseModel.from_backend(backend)"
             )
-        self._model = model
-        self._named = {*model._default_quantum_errors, *model._local_quantum_errors}
-        self._basis = frozenset(model.basis_gates).union(self._named) & frozenset(STANDARD)
-        self._passes = model._custom_noise_passes
-        if any(not isinstance(p, LocalNoisePass) or p._method != "append" for p in self._passes):
-            raise InputError(
-                "the noise model holds a custom pass that rewrites the circuit; run that pass on "
-                "the circuit yourself, and leave it out of the model"
-            )
+        self._model, self._transfers = model, transfers or Transfers()
+        self.named: set[str] = {*model._default_quantum_errors, *model._local_quantum_errors}
+        self.passes: list[Any] = model._custom_noise_passes
+        self._gates = frozenset(model.basis_gates)
+        self._basis = self._gates.union(self.named) & frozenset(STANDARD)
         self._uncoupled: dict[str, None] = {}
         self._hidden: dict[str, None] = {}
         self._untranslated: dict[str, None] = {}
 
-    def keeps(self, operation: Any) -> bool:
-        """Whether the model takes an operation as it is, with no translation."""
-        name = operation.name
-        return (
-            name in self._named
-            or getattr(operation, "label", None) in self._named
-            or name == "id"
-            or (name in self._model.basis_gates and name != "initialize")
-        )
+    def simpler(self, operation: Any) -> QuantumCircuit | None:
+        """Translate an operation one level towards the model's gates, or return ``None``.
 
-    def translate(self, gate: Any) -> QuantumCircuit | None:
-        """Return a standard gate in the model's basis, or ``None`` if that cannot express it."""
-        template = _template(gate.name, self._basis)
-        if template is None:
-            self._untranslated[gate.name] = None
+        ``None`` means that it runs as it is: the model names it or its label, or has no gates to
+        express it.
+        """
+        name = operation.name
+        if (
+            name in self.named
+            or getattr(operation, "label", None) in self.named
+            or (name in self._gates and name != "initialize")
+        ):
+            return None
+        if not is_standard(operation):
+            return definition_of(operation)
+        if name in ("id", "reset", "delay"):
+            return None
+        if (template := _template(name, self._basis)) is None:
+            self._untranslated[name] = None
             return None
         circuit, angles = template
         if not angles:
             return circuit
-        return circuit.assign_parameters(dict(zip(angles, gate.params, strict=True)), strict=False)
+        values = dict(zip(angles, operation.params, strict=True))
+        return circuit.assign_parameters(values, strict=False)
 
-    def errors(self, operation: Any, qubits: tuple[int, ...]) -> list[Step]:
-        """Return the channels that go with an operation."""
-        model, name, idle = self._model, operation.name, operation.name == "delay"
-        label = getattr(operation, "label", None)
-        key = label or name
-        if key not in self._named:
-            is_gate = name == "unitary" or name in STANDARD
-            if not is_gate or name in ("measure", "reset", "delay"):
-                key = name
-            elif name in self._named:
-                self._hidden[f"{name} labelled {label!r}"] = None
-        local = model._local_quantum_errors.get(key, {})
-        error = local.get(qubits, model._default_quantum_errors.get(key))
-        found: list[Step] = []
-        if error is None:
-            if local and len(qubits) > 1:
-                self._uncoupled[f"{key} on {qubits}"] = None
-        elif error.num_qubits > len(qubits):
+    def _key(self, operation: Any) -> str:
+        """Return the label or the name under which the model lists an operation's error."""
+        name, label = operation.name, getattr(operation, "label", None)
+        if not label or name == "reset" or is_measurement(operation):
+            return name
+        if label in self.named:
+            return label
+        if name != "unitary" and name not in STANDARD:
+            return name
+        if name in self.named:
+            self._hidden[f"{name} labelled {label!r}"] = None
+        return label
+
+    def error(self, operation: Any, qubits: tuple[int, ...]) -> tuple[str, Any]:
+        """Return an operation's key in the model, and its Aer error or ``None``."""
+        key = self._key(operation)
+        local = self._model._local_quantum_errors.get(key, {})
+        error = local.get(qubits, self._model._default_quantum_errors.get(key))
+        if error is None and local and len(qubits) > 1:
+            self._uncoupled[f"{key} on {qubits}"] = None
+        if error is not None and error.num_qubits > len(qubits):
             raise InputError(
                 f"the noise model has a {error.num_qubits}-qubit error for {key!r}, which acts on "
                 f"{len(qubits)} qubit(s)"
             )
-        else:
-            targets = qubits[: error.num_qubits]
-            found.append(Channel(partial(transfer_matrix, error), idle, qubits=targets))
-        for noise_pass in self._passes:
+        return key, error
+
+    def channels(self, operation: Any, qubits: tuple[int, ...]) -> list[Step]:
+        """Return the noise that goes with an operation, relaxation in a delay included."""
+        error = self.error(operation, qubits)[1]
+        found = [] if error is None else self._transfers.steps(error, qubits[: error.num_qubits])
+        for noise_pass in self.passes:
+            if getattr(noise_pass, "_method", None) != "append":
+                raise InputError(
+                    "the noise model holds a custom pass that rewrites the circuit; run that pass "
+                    "on the circuit yourself, and leave it out of the model"
+                )
             if not noise_pass._ops or isinstance(operation, noise_pass._ops):
-                build = partial(_pass_error, noise_pass, operation, qubits)
-                found.append(Channel(build, idle, qubits=qubits))
+                build = partial(self._appended, noise_pass, operation, qubits)
+                found.append(Channel(lru_cache(build), qubits=qubits))
         return found
 
+    def _appended(self, noise_pass: Any, operation: Any, qubits: tuple[int, ...]) -> Floats:
+        """Return the transfer matrix of what a noise pass appends to an operation."""
+        from qiskit_aer.noise.noiseerror import NoiseError
+
+        try:
+            error = noise_pass._func(operation, list(qubits))
+        except (NoiseError, IndexError, TypeError, ValueError) as cause:
+            raise InputError(
+                f"the noise model gives no error for {operation.name} on qubit(s) {list(qubits)} "
+                f"({cause}); transpile and schedule the circuit for the model's device"
+            ) from cause
+        return np.eye(4 ** len(qubits)) if error is None else self._transfers.matrix(error)
+
     def readout(self, qubit: int) -> Floats | None:
-        """Return the probabilities of each reading of a qubit, given each true outcome."""
+        """Return the probabilities of each reading of a qubit, given each true outcome.
+
+        Twirling a measurement with X gates makes both flips equally likely.
+        """
         model = self._model
         error = model._local_readout_errors.get((qubit,), model._default_readout_error)
-        if error is not None and error.number_of_qubits != 1:
+        if error is None:
+            return None
+        if error.number_of_qubits != 1:
             raise InputError("a readout error for all qubits must act on one qubit")
-        return None if error is None else np.asarray(error.probabilities, dtype=np.float64)
+        matrix = np.asarray(error.probabilities, dtype=np.float64)
+        return _symmetric(matrix) if self._transfers.twirl else matrix
 
     def has_joint_readout(self) -> bool:
         """Whether some readout error is correlated between qubits."""
         return any(len(qubits) > 1 for qubits in self._model._local_readout_errors)
 
-    def warn(self, applied: bool) -> None:
-        """Tell the user of noise that they probably expected and did not get."""
+    def translate(self, circuit: QuantumCircuit, runs: Collection[str]) -> QuantumCircuit:
+        """Return a circuit to which Aer adds the same noise as the exact simulation does.
+
+        Args:
+            circuit: The circuit.
+            runs: The names of the simulator's instructions. Any other gate that the model takes
+                whole becomes a ``unitary`` with the label under which Aer finds its error.
+        """
+        out = circuit.copy_empty_like()
+        for instruction in circuit.data:
+            operation = instruction.operation
+            if isinstance(operation, ControlFlowOp):
+                blocks = [self.translate(block, runs) for block in operation.blocks]
+                operation = operation.replace_blocks(blocks)
+            elif _is_translated(operation):
+                if (simpler := self.simpler(operation)) is not None:
+                    inner = self.translate(simpler, runs)
+                    out.compose(inner, instruction.qubits, instruction.clbits, inplace=True)
+                    continue
+                key = self._key(operation)
+                by_label = is_standard(operation) or isinstance(operation, UnitaryGate)
+                if operation.name not in runs or (key in self.named and not by_label):
+                    operation = UnitaryGate(_ideal_matrix(operation, key), label=key)
+            out._append(instruction.replace(operation=operation))
+        return out
+
+    def applied(
+        self, circuit: QuantumCircuit, wires: Sequence[int] | None = None
+    ) -> dict[tuple[str, tuple[int, ...]], Any]:
+        """Return the errors that Aer will add to a translated circuit, by key and qubits."""
+        wire = dict(zip(circuit.qubits, wires or range(circuit.num_qubits), strict=True))
+        found = {}
+        for instruction in circuit.data:
+            on = tuple(wire[qubit] for qubit in instruction.qubits)
+            for block in instruction.operation.blocks if instruction.is_control_flow() else ():
+                found.update(self.applied(block, on))
+            key, error = self.error(instruction.operation, on)
+            if error is not None:
+                found[key, on] = error
+        return found
+
+    def twirled_model(self) -> Any:
+        """Return a copy of the model with each error twirled, for Aer to take shots from."""
+        from qiskit_aer.noise import LocalNoisePass, ReadoutError, pauli_error
+
+        def twirled(error: Any) -> Any:
+            if error is None or hasattr(error, "generators") or hasattr(error, "paulis"):
+                return error
+            if isinstance(error, ReadoutError):
+                return ReadoutError(_symmetric(np.asarray(error.probabilities)))
+            return pauli_error(list(pauli_probabilities(error).items()))
+
+        def table(errors: dict[Any, Any]) -> dict[Any, Any]:
+            return {k: table(x) if isinstance(x, dict) else twirled(x) for k, x in errors.items()}
+
+        def appending(old: Any) -> Any:
+            return LocalNoisePass(lambda op, qubits: twirled(old._func(op, qubits)), old._ops)
+
+        model = copy.copy(self._model)
+        for name in ("_default_quantum_errors", "_local_quantum_errors", "_local_readout_errors"):
+            setattr(model, name, table(getattr(model, name)))
+        model._default_readout_error = twirled(model._default_readout_error)
+        model._custom_noise_passes = [appending(old) for old in self.passes]
+        return model
+
+    def warn(self, applied: bool, way_out: str = "transpile the circuit for the device") -> None:
+        """Tell the user of noise that they probably expected and did not get.
+
+        Args:
+            applied: Whether any noise reached the circuit.
+            way_out: What to do about a gate on an uncoupled pair.
+        """
         if not applied:
-            named = _some(dict.fromkeys(sorted(self._named))) or "no gate"
+            named = _some(dict.fromkeys(sorted(self.named))) or "no gate"
             warn_user(
                 "the noise model touched no gate of the circuit, so the result is that of the "
                 f"noiseless state (it has errors for {named}; final measurements, and so their "
@@ -154,7 +250,7 @@ class Noise:
         if self._uncoupled:
             warn_user(
                 f"the noise model has no error for {_some(self._uncoupled)}, which ran without "
-                "noise; if the pair is uncoupled, transpile the circuit for the device first"
+                f"noise; if the pair is uncoupled, {way_out}"
             )
         if self._hidden:
             warn_user(
@@ -168,18 +264,40 @@ class Noise:
             )
 
 
-def _pass_error(noise_pass: Any, operation: Any, qubits: tuple[int, ...]) -> Floats:
-    """Return the transfer matrix of what a noise pass, such as relaxation in a delay, appends."""
-    from qiskit_aer.noise.noiseerror import NoiseError
+def _symmetric(readout: Floats) -> Floats:
+    """Average a readout error over X gates before the measurement, undone in the record."""
+    outcomes = np.arange(len(readout))
+    return np.mean([readout[np.ix_(outcomes ^ x, outcomes ^ x)] for x in outcomes], axis=0)
 
-    try:
-        error = noise_pass._func(operation, list(qubits))
-    except (NoiseError, IndexError, TypeError, ValueError) as cause:
+
+def _is_translated(operation: Any) -> bool:
+    if isinstance(operation, Gate | Clifford):
+        return operation.num_qubits > 0
+    return not (
+        operation.name in _PRIMITIVE or is_measurement(operation) or is_directive(operation)
+    )
+
+
+def _ideal_matrix(operation: Any, key: str) -> Operator:
+    """Return the matrix of an operation, with each ``PauliEvolutionGate`` as its definition."""
+    if is_standard(operation) or has_matrix(operation) or isinstance(operation, Clifford):
+        if not isinstance(operation, Gate | Clifford):
+            raise InputError(
+                f"the noise model has an error for {key!r}, which holds a {operation.name}, and "
+                "Aer adds errors only to gates; append the error to the circuit yourself"
+            )
+        return Operator(operation)
+    if operation.num_qubits > MATRIX_QUBITS:
         raise InputError(
-            f"the noise model gives no error for {operation.name} on qubit(s) {list(qubits)} "
-            f"({cause}); transpile and schedule the circuit for the model's device"
-        ) from cause
-    return np.eye(4 ** len(qubits)) if error is None else transfer_matrix(error)
+            f"the noise model has an error for {key!r}, which is too wide for Aer to run as one "
+            "gate; append the error to the circuit yourself"
+        )
+    definition, matrix = definition_of(operation), Operator(np.eye(2**operation.num_qubits))
+    for inner in definition.data:
+        if inner.qubits and inner.name != "delay" and not is_directive(inner.operation):
+            on = [definition.find_bit(qubit).index for qubit in inner.qubits]
+            matrix = matrix.compose(_ideal_matrix(inner.operation, key), on)
+    return matrix
 
 
 def _some(names: dict[str, None]) -> str:

@@ -1,11 +1,12 @@
 """A circuit with its noise as a flat list of steps, and the light cone of some of its qubits.
 
 All classical data live in one integer. A step's ``reads`` and ``writes`` are masks of its bits.
+Several light cones share the same steps, so a simulator must not change them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..pauli.dense import Complexes
 from ..pauli.indexing import Floats
 
 Expression = Callable[[int], Any]
+AnyStep = TypeVar("AnyStep", bound="Step")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -46,10 +48,9 @@ class Unitary(Step):
 
 @dataclass(eq=False)
 class Channel(Step):
-    """Noise. Its Pauli transfer matrix is built only if it lies in the light cone."""
+    """Noise. ``transfer()`` builds its Pauli transfer matrix, which equal errors share."""
 
     transfer: Callable[[], Floats]
-    idle: bool = False
 
 
 @dataclass(eq=False)
@@ -59,7 +60,10 @@ class Reset(Step):
 
 @dataclass(eq=False)
 class Measure(Step):
-    """A measurement into the bit ``writes``, after ``noise``. ``readout[true, read]`` errs."""
+    """A measurement into the bit ``writes``, after the steps ``noise``.
+
+    ``readout[a, b]`` is the probability that outcome a is recorded as b.
+    """
 
     noise: list[Step]
     readout: Floats | None = None
@@ -75,10 +79,15 @@ class Store(Step):
 
 @dataclass(eq=False)
 class Branch(Step):
-    """An if or a switch. ``choose`` gives the number of the case to run, or ``None``."""
+    """An if or a switch. ``choose`` gives the number of the case to run, or ``None``.
+
+    If an if's condition is the XOR of some bits, ``parity`` is ``(mask, constant)``, and case 0
+    runs when ``parity(bits & mask) ^ constant`` is 1.
+    """
 
     choose: Expression
     cases: list[list[Step]]
+    parity: tuple[int, int] | None = None
 
     def blocks(self) -> Sequence[Sequence[Step]]:
         """Return the cases."""
@@ -102,6 +111,13 @@ class Jump(Step):
     """A break, or else a continue."""
 
     breaks: bool
+
+
+@dataclass(eq=False)
+class Select(Step):
+    """Post-selection, always the last step: keep the runs with ``bits & reads == values``."""
+
+    values: int
 
 
 def walk(steps: Iterable[Step]) -> Iterator[Step]:
@@ -128,28 +144,12 @@ def read_before(step: Step, read_after: int) -> int:
     return (read_after & ~step.writes if certain else read_after) | step.reads
 
 
-def without_final_measurements(steps: list[Step]) -> list[Step]:
-    """Drop the measurements on which nothing depends, and the waiting that follows them."""
-    busy: set[int] = set()
-    waits: dict[int, list[Step]] = {}
-    dropped: set[Step] = set()
-    needed = 0
+def light_cone(steps: Sequence[AnyStep], qubits: Iterable[int], bits: int = 0) -> list[AnyStep]:
+    """Return the steps that can affect these qubits, the bits of this mask, or a selection."""
+    live, needed, cone = set(qubits), bits, []
     for step in reversed(steps):
-        if isinstance(step, Channel) and step.idle:
-            waits.setdefault(step.qubits[0], []).append(step)
-        elif isinstance(step, Measure) and step.qubits[0] not in busy and not step.writes & needed:
-            dropped.update([step, *waits.pop(step.qubits[0], [])])
-        else:
-            busy.update(step.qubits)
-            needed = read_before(step, needed)
-    return [step for step in steps if step not in dropped]
-
-
-def light_cone(steps: list[Step], qubits: Iterable[int]) -> list[Step]:
-    """Return the steps that can affect the average state of these qubits."""
-    live, needed, cone = set(qubits), 0, []
-    for step in reversed(steps):
-        if live.isdisjoint(step.qubits) and not step.writes & needed:
+        reaches = not live.isdisjoint(step.qubits) or step.writes & needed
+        if not reaches and not isinstance(step, Select):
             continue
         cone.append(step)
         needed = read_before(step, needed)

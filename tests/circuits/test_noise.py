@@ -18,8 +18,8 @@ from qiskit_aer.noise import (
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_magic import InputError, MagicWarning, pauli_vector
+from tests.circuits import circuit_models as models
 from tests.oracles import pauli_values
-from tests.states import circuit_models as models
 
 NAMES = ("rx", "ry", "sx", "t", "cx", "cz")
 

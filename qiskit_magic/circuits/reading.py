@@ -1,0 +1,316 @@
+"""The one reading of a circuit, which exact calls, passes, layers, maps and shots all share."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qiskit.circuit import ClassicalRegister, QuantumCircuit
+
+from ..errors import InputError, LimitError, warn_user
+from ..plain import checked_qubits
+from ..selection import Postselect, selected_bits
+from .classical import set_bits
+from .final_measurements import FinalMeasurements
+from .layout import physical_qubits, warn_if_layout_is_lost
+from .lowering import Lowering
+from .operations import Census
+from .outline import Node, outline, rebuilt
+from .routing import Pair, coupled_pairs
+from .steps import Select, Step, light_cone, walk
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+# A Clifford frame of n qubits takes n² bits, and a device has far fewer.
+MAX_WIRES = 5_000
+
+
+def read_circuit(
+    circuit: QuantumCircuit,
+    *,
+    qubits: Iterable[int] | None = None,
+    noise_model: NoiseModel | None = None,
+    postselect: Postselect | None = None,
+    twirl: bool = False,
+    physical: bool = False,
+    warn: bool = True,
+) -> Reading:
+    """Settle which state a circuit stands for. Nothing is simulated, and the circuit is only read.
+
+    Args:
+        circuit: The circuit, transpiled or not.
+        qubits: The user's qubits to keep, in order. By default all are kept, but those whose last
+            operation is a post-selected measurement.
+        noise_model: An Aer noise model.
+        postselect: The values that some classical bits must have at the end.
+        twirl: Replace each noise channel by its Pauli twirl.
+        physical: Take ``qubits`` as wires, and ignore the circuit's layout.
+        warn: Whether to warn where the circuit may not mean what was intended.
+
+    Raises:
+        InputError: If the circuit or an argument is invalid.
+        LimitError: If its loops and definitions stand for too many operations.
+    """
+    if not isinstance(twirl, bool):
+        raise InputError(f"twirl must be True or False, not {type(twirl).__name__}")
+    places = physical_qubits(circuit)
+    if physical:
+        places = list(range(circuit.num_qubits))
+    chosen = checked_qubits(qubits, len(places))
+    census = Census(circuit)
+    registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
+    selection = selected_bits(postselect, registers, circuit.num_clbits, circuit.clbits)
+    source = _Source(circuit, places, selection, noise_model, twirl, census, warn)
+    if unwritten := set(selection).difference(set_bits(_written(source.nodes))):
+        raise InputError(
+            f"postselect names classical bit {min(unwritten)}, which the circuit never writes; "
+            "measure a qubit into it"
+        )
+    if qubits is None:
+        chosen = [qubit for qubit in chosen if places[qubit] not in source.final.consumed]
+        if not chosen:
+            raise InputError(
+                "every qubit ends in a post-selected measurement, so none is left for the state; "
+                "select fewer bits, or name the qubits to keep with qubits="
+            )
+    reading = Reading(source, source.nodes, chosen, selection)
+    if warn and not physical:
+        warn_if_layout_is_lost(circuit, reading.kept)
+    if warn and census.has_single_trotter_step:
+        warn_user(
+            "a PauliEvolutionGate with terms that do not commute is read as the one Trotter step "
+            "that a device would run, not as exp(-iHt); give it synthesis=MatrixExponential() for "
+            "the exact evolution, or synthesis=SuzukiTrotter(reps=...) for a closer formula"
+        )
+    return reading
+
+
+class _Source:
+    """What all readings of one circuit share, whichever qubits and layers they are about."""
+
+    def __init__(
+        self,
+        circuit: QuantumCircuit,
+        places: list[int],
+        selection: dict[int, int],
+        noise_model: Any,
+        twirl: bool,
+        census: Census,
+        warn: bool,
+    ) -> None:
+        self.circuit, self.places, self.census = circuit, places, census
+        self.noise_model, self.twirl, self._warn = noise_model, twirl, warn
+        self._select = _select(selection)
+        self.nodes = outline(circuit)
+        self.final = FinalMeasurements(self.nodes, sum(1 << bit for bit in selection))
+
+    @cached_property
+    def lowered(self) -> dict[Node, list[Step]]:
+        lowering = Lowering(self.circuit, self.noise_model, self.twirl)
+        steps = {node: lowering.steps(node.remains()) for node in self.nodes}
+        lowering.check(
+            [step for some in steps.values() for step in some] + self._select, self._warn
+        )
+        return steps
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reading:
+    """The state of some qubits of a circuit. Each part is worked out when it is first asked for.
+
+    Attributes:
+        qubits: The state's qubits, by the user's numbers.
+        selection: The value that each post-selected classical bit must have, by its index.
+        appended: Steps that follow the circuit, and precede the selection.
+    """
+
+    _source: _Source
+    _nodes: list[Node]
+    qubits: list[int]
+    selection: dict[int, int]
+    appended: Sequence[Step] = ()
+
+    @cached_property
+    def kept(self) -> list[int]:
+        """The wires on which the state's qubits end."""
+        return [self._source.places[qubit] for qubit in self.qubits]
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of the user's qubits, kept or not."""
+        return len(self._source.places)
+
+    def on(self, qubits: Iterable[int]) -> Reading:
+        """Return the reading for other qubits of the user's, without lowering anything again."""
+        return replace(self, qubits=checked_qubits(qubits, self.num_qubits))
+
+    @cached_property
+    def all_steps(self) -> list[Step]:
+        """The steps on every wire, with their noise, and without the selection."""
+        lowered = self._source.lowered
+        return [*(step for node in self._nodes for step in lowered[node]), *self.appended]
+
+    @property
+    def free_bit(self) -> int:
+        """The first classical bit from which on none is in use."""
+        used = ((step.reads | step.writes).bit_length() for step in self.all_steps)
+        return max(self._source.circuit.num_clbits, max(used, default=0))
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """The light cone of the kept qubits and the selected bits, with its noise.
+
+        Raises:
+            InputError: If the circuit cannot be simulated exactly.
+            LimitError: If the light cone has more than ``MAX_WIRES`` qubits.
+        """
+        _check_width(len(self.kept))
+        cone = light_cone(self.all_steps + _select(self.selection), self.kept)
+        _check_width(len({wire for step in cone for wire in step.qubits}))
+        return cone
+
+    @cached_property
+    def wires(self) -> list[int]:
+        """The wires of the light cone: the kept ones in their order, and then the others."""
+        cone = {wire for step in self.steps for wire in step.qubits}
+        return self.kept + sorted(cone.difference(self.kept))
+
+    @property
+    def cut(self) -> bool:
+        """Whether the light cone leaves out some of the circuit's wires."""
+        return len(self.wires) < self._source.circuit.num_qubits
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences for a summary, on what a reader might not expect of this state."""
+        notes = []
+        if averaged := self._averaged_wires():
+            numbers = {wire: qubit for qubit, wire in enumerate(self._source.places)}
+            named = sorted(numbers.get(wire, wire) for wire in averaged)
+            which = ", ".join(map(str, named[:8])) + (", ..." if len(named) > 8 else "")
+            notes.append(
+                f"The state is averaged over the outcomes of a mid-circuit measurement of "
+                f"qubit{'s' * (len(named) > 1)} {which}. Only a measurement that nothing follows "
+                "or reads is left out."
+            )
+        if self._source.census.formulas:
+            notes.append("A PauliEvolutionGate was read as its product formula, not as exp(-iHt).")
+        if self._source.twirl:
+            notes.append("Each noise channel was replaced by its Pauli twirl.")
+        return tuple(notes)
+
+    def _averaged_wires(self) -> set[int]:
+        if not self._source.circuit.num_clbits:
+            return set()
+        nodes = [node for node in self._nodes if node.kind != "barrier" and not node.dropped]
+        cone = light_cone(nodes, self.kept, sum(1 << bit for bit in self.selection))
+        measured = (
+            node for node in walk(cone) if isinstance(node, Node) and node.kind == "measure"
+        )
+        return {node.qubits[0] for node in measured if not node.dropped and not node.selected}
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The circuit that prepares the state, for taking shots.
+
+        It has the user's wires, bits and labels, and the selected measurements. It has no final
+        measurements, no layout and no metadata.
+        """
+        bare = rebuilt(self._source.circuit, self._nodes)
+        bare._layout, bare.metadata = None, {}
+        if loose := [bit for bit in bare.clbits if not bare.find_bit(bit).registers]:
+            # The runtime cannot rewrite a circuit with bits outside every register.
+            bare.add_register(ClassicalRegister(bits=loose, name=unused_name(bare, "loose")))
+        return bare
+
+    @property
+    def final(self) -> list[tuple[int, int]]:
+        """The wire and the bit of each removed measurement that gives its bit's last value."""
+        return self._source.final.found
+
+    @property
+    def lost_bits(self) -> list[int]:
+        """The classical bits that end otherwise in ``circuit`` than in the user's circuit."""
+        return set_bits(self._source.final.lost)
+
+    def coupled_pairs(self) -> list[Pair]:
+        """Return the pairs of the user's qubits that share a gate, in ascending order."""
+        circuit, ends = self._source.circuit, self._source.places
+        is_placed = circuit.layout is not None and ends == physical_qubits(circuit)
+        starts = circuit.layout.initial_index_layout(filter_ancillas=True) if is_placed else None
+        return coupled_pairs(Lowering(circuit, None).steps(self.circuit.data), starts, ends)
+
+    def layers(self, at_barriers: bool = False) -> list[tuple[str, Reading]]:
+        """Cut the circuit into layers, and return each one's operations and the state after it.
+
+        The first entry is the state before any gate, and the last is this reading. A bit is
+        selected from the layer that writes it last.
+
+        Args:
+            at_barriers: End a layer at each barrier. Otherwise each instruction goes in the
+                earliest layer that its qubits, its bits and the barriers allow.
+        """
+        parts = [[], *_layers(self._nodes, at_barriers)]
+        found, done, later = [], self._nodes, 0
+        for part in reversed(parts):
+            selection = {bit: x for bit, x in self.selection.items() if not later >> bit & 1}
+            state = replace(self, _nodes=done, selection=selection) if found else self
+            found.append((_names(part), state))
+            undone = set(part)
+            done = [node for node in done if node not in undone]
+            later |= _written(part)
+        return found[::-1]
+
+
+def unused_name(circuit: QuantumCircuit, name: str) -> str:
+    """Return a register name that the circuit does not have yet."""
+    taken = {register.name for register in (*circuit.qregs, *circuit.cregs)}
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _select(selection: dict[int, int]) -> list[Step]:
+    values = sum(value << bit for bit, value in selection.items())
+    return [Select(values, reads=sum(1 << bit for bit in selection))] if selection else []
+
+
+def _written(nodes: Iterable[Node]) -> int:
+    mask = 0
+    for node in nodes:
+        mask |= 0 if node.dropped else node.writes
+    return mask
+
+
+def _check_width(count: int) -> None:
+    if count > MAX_WIRES:
+        raise LimitError(
+            f"the state depends on {count:,} qubits, and the limit is {MAX_WIRES:,}; choose a few "
+            "of them with qubits="
+        )
+
+
+def _layers(nodes: Sequence[Node], at_barriers: bool) -> list[list[Node]]:
+    """Put each instruction in its earliest layer, so that only the order on each wire counts."""
+    depths: dict[int, int] = {}
+    parts: dict[int, list[Node]] = {}
+    for node in nodes:
+        is_barrier = node.kind == "barrier"
+        # An identity after a final measurement does nothing, but as a gate it keeps its row.
+        if node.dropped and not is_barrier and node.instruction.name != "id":
+            continue
+        wires = [*node.qubits, *(~bit for bit in set_bits(node.reads | node.writes))]
+        depth = max((depths.get(wire, 0) for wire in wires), default=0)
+        if not is_barrier:
+            parts.setdefault(depth, []).append(node)
+        depths.update(dict.fromkeys(wires, depth + (is_barrier == at_barriers)))
+    return [parts[depth] for depth in sorted(parts)]
+
+
+def _names(part: Sequence[Node]) -> str:
+    counts = Counter(sorted(node.instruction.name for node in part))
+    return ", ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items())
