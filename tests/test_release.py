@@ -1,0 +1,226 @@
+"""The two promises: programs written against a release keep working, and what it stored opens."""
+
+import inspect
+import json
+import pickle
+import pickletools
+import shutil
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+import qiskit
+from qiskit.primitives import StatevectorSampler
+
+import qiskit_magic as qm
+from qiskit_magic import visualization
+from tests.release import record
+
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_magic.errors.MagicWarning")
+
+RELEASE = Path(__file__).parent / "release" / "0.1.0"
+OFFERED = json.loads((RELEASE / "interface.json").read_text())
+with zipfile.ZipFile(RELEASE / "pickles.zip") as archive:
+    PICKLES = {name: archive.read(name) for name in archive.namelist()}
+EXPECTED = json.loads(PICKLES.pop("expected.json"))
+SAME_QISKIT = qiskit.__version__.split(".")[:2] == OFFERED["qiskit"].split(".")[:2]
+
+
+def find(path):
+    module, names = path.split(":")
+    found = import_module(f"qiskit_magic{module}")
+    for name in names.split("."):
+        found = getattr(found, name)
+    return found
+
+
+def load(name):
+    content = PICKLES[name if "." in name else f"{name}.fresh"]
+    words = (word for _, word, _ in pickletools.genops(content) if isinstance(word, str))
+    if not SAME_QISKIT and any(word.startswith(("qiskit.", "qiskit_aer.")) for word in words):
+        pytest.skip("it holds Qiskit's own objects, which only their own version unpickles")
+    return pickle.loads(content)
+
+
+def differences(old, new, where="", tolerance=1e-9):
+    """Yield each place where something released is missing or has changed. More is allowed."""
+    if old == "any" or where.endswith(("format_version", ".version")):
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old:
+            if key in new:
+                yield from differences(old[key], new[key], f"{where}.{key}", tolerance)
+            else:
+                yield f"{where}.{key} is gone"
+    elif isinstance(old, list) and isinstance(new, list) and len(new) >= len(old):
+        for index, pair in enumerate(zip(old, new, strict=False)):
+            yield from differences(*pair, f"{where}[{index}]", tolerance)
+    elif new != (pytest.approx(old, abs=tolerance, nan_ok=True) if type(old) is float else old):
+        yield f"{where} was {old!r:.80}, and is {new!r:.80}"
+
+
+def test_every_name_is_still_exported():
+    for module, names in OFFERED["names"].items():
+        assert [name for name in names if not find(f"{module}:{name}")] == []
+        if module in ("", ".geometry", ".visualization"):
+            assert set(names) <= set(find(f"{module}:__all__"))
+
+
+def test_every_class_keeps_its_attributes():
+    def has(kind, name):
+        return hasattr(kind, name) or name in record.attributes(kind)
+
+    classes = OFFERED["classes"].items()
+    assert [f"{path}.{n}" for path, names in classes for n in names if not has(find(path), n)] == []
+    assert issubclass(qm.LimitError, qm.InputError)
+    assert issubclass(qm.InputError, ValueError)
+    assert issubclass(qm.RunError, RuntimeError)
+
+
+def broken_calls(old, function):
+    new = record.parameters(function)
+    by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    open_ended = any(kind == "VAR_KEYWORD" for _, kind, _ in new)
+    for place, (name, kind, default) in enumerate(old):
+        if kind.startswith("VAR_"):
+            if kind not in (kind for _, kind, _ in new):
+                yield f"takes no {name} any more"
+        elif name not in by_name:
+            yield f"lost {name}" + " (or hides it in **keywords)" * open_ended
+        elif kind != "KEYWORD_ONLY" and by_name[name][:2] != (place, kind):
+            yield f"moved {name}"
+        elif default not in (None, by_name[name][2]):
+            yield f"changed the default of {name} from {default} to {by_name[name][2]}"
+    for name, kind, default in new:
+        if default is None and not kind.startswith("VAR_") and name not in [p[0] for p in old]:
+            yield f"now needs {name}"
+
+
+def test_every_call_still_binds_with_the_same_defaults():
+    signatures = OFFERED["signatures"].items()
+    assert [f"{path} {x}" for path, old in signatures for x in broken_calls(old, find(path))] == []
+
+
+def test_the_comparisons_can_fail():
+    def changed(b, a, *, tol=1, extra):
+        pass
+
+    old = record.parameters(lambda a, b, *, tol=2, gone=None: None)
+    assert len(list(broken_calls(old, changed))) == 5
+    assert len(list(differences({"a": [1.0, 2], "b": 1}, {"a": [1.001, 2], "c": 1}))) == 2
+
+
+def test_every_flag_is_still_taken():
+    now = record.flags()
+    for flag, old in OFFERED["flags"].items():
+        assert now[flag]["takes_value"] == old["takes_value"], flag
+        assert not now[flag]["choices"] or set(old["choices"]) <= set(now[flag]["choices"]), flag
+
+
+@pytest.mark.parametrize("line", OFFERED["commands"])
+def test_the_command_gives_the_same_keys_and_values(line):
+    assert list(differences(OFFERED["commands"][line], record.command(line), "", 1e-5)) == []
+
+
+@pytest.mark.parametrize("name", PICKLES)
+def test_a_pickle_opens_whole(name):
+    value = load(name)
+    assert list(differences(EXPECTED[name.split(".")[0]], record.observed(value))) == []
+    assert repr(value)
+    assert "<" in getattr(value, "_repr_html_", lambda: "<")()
+    assert type(pickle.loads(pickle.dumps(value))) is type(value)
+    # Properties that were added since must work too.
+    for attribute, _ in inspect.getmembers(type(value), lambda x: isinstance(x, property)):
+        if attribute in ("acceptance", "notes", "acceptance_interval", "axis_tolerance"):
+            getattr(value, attribute)
+
+
+@pytest.mark.parametrize(
+    ("plot", "name"),
+    [
+        ("plot_summary", "monotone"),
+        ("plot_summary", "estimate"),
+        ("plot_bootstrap", "estimate"),
+        ("plot_slice", "monotone"),
+        ("plot_octahedron", "monotone_qubit"),
+        ("plot_hyperplane", "hyperplane"),
+        ("plot_study", "study_noise"),
+        ("plot_magic_map", "study_map"),
+    ],
+)
+def test_a_pickle_can_be_drawn(plot, name):
+    getattr(visualization, plot)(load(name))
+    plt.close("all")
+
+
+def test_pickled_results_can_be_used_for_more_work():
+    monotone = load("monotone")
+    again = qm.magic_monotone(monotone.state, start=monotone)
+    assert again.value == pytest.approx(monotone.value, abs=1e-5)
+    assert qm.magic_witness(load("pauli_vector")).value == pytest.approx(load("witness").value)
+    assert load("monotone_wide").state.num_qubits == 9
+    assert load("monotone_symmetric").facet().is_facet
+    assert qm.analyze_measurements(load("measurements"), resamples=20).is_magic
+    assert load("measurements").marginal([1]).num_qubits == 1
+    assert len(load("study_noise").to_csv().splitlines()) == 3
+    plan = load("plan")
+    data = qm.collect_measurements(record.ghz_t(), StatevectorSampler(seed=1), plan=plan)
+    assert set(data.counts) == set(plan.bases)
+
+
+def test_pickled_circuits_and_their_results_are_read():
+    made, result = load("measurement_circuits"), load("exported_result")
+    data = qm.read_results(result)
+    assert data.shots == {"XX": record.SHOTS, "XY": record.SHOTS}
+    assert data.calibration
+    assert made.read(result).counts == data.counts
+    assert qm.read_results(StatevectorSampler(seed=2).run(made.pubs)).shots == data.shots
+    assert len(made.circuits) == len(made.settings)
+
+
+@pytest.mark.parametrize("name", ["monotone", "witness"])
+def test_a_pickled_pass_runs(name):
+    load(f"pass_{name}")(record.ghz_t(), found := {})
+    assert found[f"magic_{name}"].is_magic
+
+
+def test_a_pickled_pass_of_layers_runs():
+    load("pass_layers")(record.ghz_t(), found := {})
+    assert list(found["magic_by_layer"]["is_magic"])[-1]
+
+
+def holds(data, earlier):
+    rows = earlier["counts"].items()
+    return all(data.counts[basis][bits] >= n for basis, row in rows for bits, n in row.items())
+
+
+@pytest.mark.parametrize("name", record.RUNS)
+def test_a_saved_run_opens_and_resumes(name, tmp_path):
+    path = shutil.copy(RELEASE / f"{name}.json", tmp_path)
+    saved = json.loads(Path(path).read_text())
+    assert list(differences(saved, qm.load_measurements(path).to_dict())) == []
+    if not SAME_QISKIT and name == "device":
+        pytest.skip("another Qiskit may place the circuit elsewhere")
+    circuit, runner, options = record.RUNS[name]()
+    # An Estimator's run cannot take more shots.
+    shots = record.SHOTS * (1 if saved["tables"] else 2)
+    data = qm.collect_measurements(circuit, runner, shots=shots, save=path, resume=True, **options)
+    assert data.shots == dict.fromkeys(saved["counts"], shots)
+    assert holds(data, saved)
+    assert list(differences(saved["tables"], data.to_dict()["tables"])) == []
+    assert qm.load_measurements(path) == data
+
+
+@pytest.mark.parametrize("source", ["file", "exception"])
+def test_a_stopped_run_is_finished(source, tmp_path):
+    path = shutil.copy(RELEASE / "stopped.json", tmp_path)
+    saved = json.loads(Path(path).read_text())
+    assert 0 < len(saved["counts"]) < 9
+    earlier = path if source == "file" else load("run_error")
+    data = qm.collect_measurements(
+        record.ghz_t(), record.Failing(9), shots=record.SHOTS, resume=earlier
+    )
+    assert list(data.shots.values()) == [record.SHOTS] * 9
+    assert all(data.counts[basis] == row for basis, row in saved["counts"].items())
