@@ -1,3 +1,5 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -13,8 +15,7 @@ from qiskit_aer.noise import (
 )
 
 from qiskit_magic import PauliVector, magic_monotone
-from qiskit_magic.circuits.lowering import lower
-from qiskit_magic.circuits.steps import light_cone
+from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.simulation.contraction import plan_contraction
 from qiskit_magic.simulation.density_matrix import average_state
 from tests.circuits.circuit_models import (
@@ -30,8 +31,8 @@ from tests.oracles import pauli_values
 NAMES = ["rx", "rz", "sx", "t", "cx", "cz", "rzz", "swap"]
 
 
-def cone(circuit, kept, noise=None):
-    return light_cone(lower(circuit, noise, False), kept)
+def cone(circuit, kept, noise=None, **options):
+    return read_circuit(circuit, qubits=kept, noise_model=noise, warn=False, **options).steps
 
 
 def contracted(circuit, kept, noise=None, **limits):
@@ -102,6 +103,35 @@ def test_measurements_and_nested_conditions_are_averaged(seed):
     channels = {name: error.to_quantumchannel() for name, error in errors.items()}
     expected = values_on(average_matrix(circuit, channels, readout), kept)
     assert contracted(circuit, kept, model(errors, readout)) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_selection_leaves_the_accepted_part(seed):
+    rng = np.random.default_rng(seed)
+    circuit = add_gates(QuantumCircuit(4, 2), rng, 40, NAMES)
+    outcome = int(rng.integers(4))
+    projector = np.diag(np.arange(4) == outcome).astype(float)
+    part = average_matrix(circuit).evolve(projector, [3, 0])
+    circuit.measure([3, 0], [0, 1])
+    values = plan_contraction(cone(circuit, [2, 1], postselect={"c": outcome}), [2, 1]).run()
+    assert values[0] == pytest.approx(part.trace().real)
+    assert values / values[0] == pytest.approx(values_on(part / part.trace(), [2, 1]))
+
+
+@pytest.mark.parametrize("negated", [False, True])
+def test_a_correction_by_the_parity_of_thirty_bits(negated):
+    # Measuring all but one qubit of GHZ-T along X leaves the T state, up to Z for odd parity.
+    circuit = QuantumCircuit(31, 30)
+    circuit.h(0)
+    circuit.t(0)
+    circuit.cx(range(30), range(1, 31))
+    circuit.h(range(30))
+    circuit.measure(range(30), range(30))
+    parity = reduce(expr.bit_xor, circuit.clbits)
+    with circuit.if_test(expr.logic_not(parity) if negated else parity):
+        circuit.z(30)
+    root = np.sqrt(0.5) * (-1) ** negated
+    assert contracted(circuit, [30]) == pytest.approx([1, root, root, 0])
 
 
 def test_stored_values_are_read_by_later_conditions():

@@ -17,10 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit.quantum_info import Clifford
 
-from ...circuits import steps as kinds
-from ...circuits.steps import Branch, Channel, Loop, Measure, Reset, Step, Store, Unitary
+from ...circuits.steps import Branch, Channel, Loop, Measure, Reset, Select, Step, Store, Unitary
+from ...circuits.transfer import kraus_transfer
 from ...errors import InputError
-from ...pauli.dense import Complexes, apply_matrix, conjugate
+from ...pauli.dense import Complexes, apply_matrix
 from ...pauli.indexing import Floats
 from .network import Network, Tensor
 
@@ -141,7 +141,7 @@ class _Maps:
                 readout = np.eye(2) if step.readout is None else step.readout
                 matrix = np.einsum("tr,tpq,b->rpbq", readout, _PROJECTORS, np.ones(2))
                 self._add(matrix.reshape(8, 8), [*step.qubits, *_bit_wires(step.writes)], control)
-            elif isinstance(step, getattr(kinds, "Select", ())):
+            elif isinstance(step, Select):
                 for wire in _bit_wires(step.reads):
                     value = step.values >> (-1 - wire) // 2 & 1
                     self._add(np.diag([1.0 - value, value]), [wire], control)
@@ -157,7 +157,7 @@ class _Maps:
 
     def _add_branch(self, step: Branch, control: int | None) -> None:
         # All conditions are read before any case runs, as a case may overwrite their bits.
-        if parity := getattr(step, "parity", None):
+        if parity := step.parity:
             total = next(self._spare_bits)
             for wire in _bit_wires(parity[0]):
                 self._add(_CNOT, [wire, total], None)
@@ -186,10 +186,7 @@ class _Maps:
 
     def _transfer(self, unitary: Complexes) -> Floats:
         if (key := unitary.tobytes()) not in self._transfers:
-            n = len(unitary).bit_length() - 1
-            identity = np.eye(4**n).reshape((4,) * 2 * n)
-            tensor = conjugate(identity, unitary, range(n - 1, -1, -1))
-            self._transfers[key] = tensor.reshape(4**n, 4**n)
+            self._transfers[key] = kraus_transfer([unitary])
         return self._transfers[key]
 
     def _add(
