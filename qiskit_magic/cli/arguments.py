@@ -5,8 +5,11 @@ import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
-CHANNELS = ("depolarizing", "dephasing", "bit-flip", "amplitude-damping", "readout")
-QUANTIFIERS = ("robustness", "norm", "entropy", "fidelity", "y1", "y2")
+from ..quantifiers.names import ALIASES, QUANTITIES
+from ..studies.named_noises import NOISES, noise_name
+
+#: The sets of pairs that have a name.
+PAIRS = ("all", "neighbours", "coupled")
 
 
 def whole(least: int) -> Callable[[str], int]:
@@ -50,26 +53,78 @@ def pauli_list(text: str) -> list[str]:
 
 
 def quantifier_list(text: str) -> list[str]:
-    """Read the names of further quantifiers."""
-    names = _items(text.lower())
+    """Read the names of further quantifiers, and return their full names."""
+    names = [ALIASES.get(name, name) for name in _items(text.lower().replace("-", "_"))]
     for name in names:
-        if name not in (*QUANTIFIERS, "all"):
-            raise ArgumentTypeError(f"{name!r} is not one of {', '.join(QUANTIFIERS)}, all")
-    return list(QUANTIFIERS) if "all" in names else names
+        if name not in (*QUANTITIES, "all"):
+            further = ", ".join(list(QUANTITIES)[2:])
+            raise ArgumentTypeError(f"{name!r} is not one of {further}, all")
+    return list(QUANTITIES) if "all" in names else names
+
+
+def angle(text: str) -> float:
+    """Read an angle in radians, or in degrees with ``deg`` after it."""
+    number = re.sub(r"\s*(deg|degrees?|°)$", "", text.strip())
+    if not _float(number) >= 0:
+        raise ArgumentTypeError(f"expected radians such as 0.01, or 0.5deg, not {text!r}")
+    return float(number) if number == text.strip() else math.radians(float(number))
+
+
+def conditions(text: str) -> list[tuple[str, int | str]]:
+    """Read conditions such as ``flag=0,syndrome=010,c[2]=1``. Several binary digits are bits."""
+    found: list[tuple[str, int | str]] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([^=\s]+)\s*==?\s*([0-9]{1,4096}|0x[0-9a-fA-F]{1,1024})\s*", part)
+        if not match:
+            raise ArgumentTypeError(
+                f"expected NAME=VALUE, such as flag=0, syndrome=010 or c[2]=1, not {text!r}"
+            )
+        key, value = match.groups()
+        is_bits = len(value) > 1 and not value.strip("01")
+        found.append((key, value if is_bits else int(value, 16 if "x" in value else 10)))
+    return found
+
+
+def registers(text: str) -> list[str] | dict[str, int]:
+    """Read the names of registers, such as ``flag,outcome``, or with sizes ``flag:1,outcome:2``."""
+    parts = [part.partition(":") for part in _items(text)]
+    names = [name for name, _, _ in parts]
+    if all(names) and len(set(names)) == len(names):
+        if not any(colon for _, colon, _ in parts):
+            return names
+        if all(re.fullmatch("[0-9]{1,5}", size) for _, _, size in parts):
+            return {name: int(size) for name, _, size in parts}
+    raise ArgumentTypeError(
+        f"expected names such as flag,outcome or flag:1,outcome:2, not {text!r}"
+    )
+
+
+def pair_list(text: str) -> str | list[tuple[int, int]]:
+    """Read a name in :data:`PAIRS`, ``none``, or pairs such as ``0:1,4:7``."""
+    name = text.lower().replace("neighbors", "neighbours")
+    if name in (*PAIRS, "none"):
+        return [] if name == "none" else name
+    pairs = [re.fullmatch("([0-9]{1,5})[:-]([0-9]{1,5})", part) for part in _items(text)]
+    if not all(pairs):
+        raise ArgumentTypeError(
+            f"expected {', '.join(PAIRS)}, none, or pairs such as 0:1,4:7, not {text!r}"
+        )
+    return [(int(pair[1]), int(pair[2])) for pair in pairs if pair]
 
 
 def channel(text: str) -> tuple[str, float, float]:
     """Read ``NAME=P`` or ``NAME=P,P2``, as a name and two probabilities."""
-    name, *values = re.split("[=:,]", text)
-    name = name.strip().lower().replace("_", "-").replace("ising", "izing")
-    if name not in CHANNELS:
+    spelt, *values = re.split("[=:,]", text)
+    if (name := noise_name(spelt)) is None:
         raise ArgumentTypeError(
-            f"expected NAME=P with one of {', '.join(CHANNELS)}, such as depolarizing=0.01, "
+            f"expected NAME=P with one of {', '.join(NOISES)}, such as depolarizing=0.01, "
             f"not {text!r}"
         )
     numbers = [_float(value) for value in values]
     if len(numbers) not in (1, 2) or not all(0 <= number <= 1 for number in numbers):
         raise ArgumentTypeError(f"{name} takes one or two probabilities, such as {name}=0.01")
+    if name == "white" and len(numbers) > 1:
+        raise ArgumentTypeError("white takes one probability, as it acts once on the whole state")
     # "0,1" is far more likely a decimal comma than noise that spares all one-qubit gates.
     if len(values) == 2 and all(value.strip().isdecimal() for value in values):
         raise ArgumentTypeError(f"write the probability in {text!r} with a decimal point")

@@ -1,11 +1,13 @@
 """Going through the files, so that no file's failure stops the others."""
 
 import io
+import reprlib
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from .. import __version__
 from ..atomic import write_atomically
@@ -15,7 +17,7 @@ from ..plain import printable
 from . import console
 from .inputs import read_input
 from .options import Options
-from .task import Report, Task, plan_tasks
+from .task import STATE, Report, Task, plan_tasks
 
 FORMAT_VERSION = 1
 
@@ -64,36 +66,48 @@ def run_batch(options: Options) -> int:
         check_tolerance(options.tol)
     outcome = _Outcome(options)
     for task in plan_tasks(options):
-        report = None
+        parts: list[tuple[Task, Callable[[], Report]]] = []
         with outcome.guarding(task):
-            report = _merge(task, outcome) if options.merge else _analyze(task)
-        if report is None:
-            continue
-        _print(task, report, outcome)
-        if report.interrupted:
-            raise KeyboardInterrupt
-        if "plot" in task.outputs and report.results is not None:
-            with outcome.guarding(task):
-                _plot(task, report)
+            parts = [(task, partial(_merge, task, outcome))] if options.merge else _read(task)
+        for part, analyze in parts:
+            _report(part, analyze, outcome)
     return outcome.status
 
 
-def _analyze(task: Task) -> Report:
+def _report(task: Task, analyze: Callable[[], Report], outcome: _Outcome) -> None:
+    report = None
+    with outcome.guarding(task):
+        report = analyze()
+    if report is None:
+        return
+    _print(task, report, outcome)
+    if report.interrupted:
+        raise KeyboardInterrupt
+    if "plot" in task.outputs and report.results is not None:
+        with outcome.guarding(task):
+            _plot(task, report)
+
+
+def _read(task: Task) -> list[tuple[Task, Callable[[], Report]]]:
+    """Read a file. Return a task, and the work to do, for each state in it."""
     source = read_input(task.name)
     if source.kind == "state":
         from .exact import analyze_array
 
-        return analyze_array(task, source.content)
+        task.check_options(STATE)
+        states = source.states()
+        parts = [task.part(name, i) if name else task for i, name in enumerate(states)]
+        arrays = zip(parts, states.values(), strict=True)
+        return [(part, partial(analyze_array, part, array)) for part, array in arrays]
     if source.kind == "circuit":
         from .circuits import read_circuit
         from .experiments import analyze_circuit
 
         circuit, own_qubits = read_circuit(source)
-        task.options.qubits = task.options.qubits or own_qubits
-        return analyze_circuit(task, circuit)
+        return [(task, partial(analyze_circuit, task, circuit, own_qubits))]
     from .measured import analyze_data, read_data
 
-    return analyze_data(task, [read_data(source.content, task.options)])
+    return [(task, partial(analyze_data, task, [read_data(source, task.options)]))]
 
 
 def _merge(task: Task, outcome: _Outcome) -> Report:
@@ -105,7 +119,7 @@ def _merge(task: Task, outcome: _Outcome) -> Report:
             source = read_input(name)
             if source.kind != "measurements":
                 raise InputError(f"--merge pools counts and values, and this is a {source.kind}")
-            runs.append(read_data(source.content, task.options))
+            runs.append(read_data(source, task.options))
     if len(runs) < len(task.options.files):
         raise InputError("nothing was merged, as a result of the other files alone could mislead")
     return analyze_data(task, runs)
@@ -117,9 +131,12 @@ def _print(task: Task, report: Report, outcome: _Outcome) -> None:
         head = {"format_version": FORMAT_VERSION, "version": __version__, "file": task.name}
         head |= {"files": options.files} if options.merge else {}
         head |= {"qubits": options.qubits, "warnings": task.warnings}
+        head |= {"postselect": dict(options.postselect or ()) or None, "twirl": bool(options.twirl)}
         console.write_json(head | report.record)
     elif options.verdict_only:
         console.write(printable(f"{task.name}: {report.text}") + "\n")
+        for note in report.record.get("notes", ()):
+            console.tell("note", task.name, note)
     else:
         lines = map(printable, [_heading(task, report), *report.text.split("\n")])
         console.write("\n" * outcome.printed + "\n".join([*lines, ""]))
@@ -129,8 +146,12 @@ def _print(task: Task, report: Report, outcome: _Outcome) -> None:
 def _heading(task: Task, report: Report) -> str:
     """Name the file, and each choice without which its numbers and labels could be misread."""
     options, notes = task.options, [report.setting] if report.setting else []
+    if options.postselect:
+        notes.append(f"runs with {','.join(f'{key}={x}' for key, x in options.postselect)}")
     if options.qubits:
         notes.append(f"qubit{'s' * (len(options.qubits) > 1)} {','.join(map(str, options.qubits))}")
+    if options.code:
+        notes.append(f"logical state of the code {reprlib.repr(options.code)[1:-1]}")
     if options.bit_order not in (None, "qiskit"):
         notes.append("the labels below have qubit 0 on the right")
     return f"{task.name} ({'; '.join(notes)})" if notes else task.name
@@ -142,10 +163,11 @@ def _plot(task: Task, report: Report) -> None:
     matplotlib.use("Agg")  # There may be no display, and no window is wanted.
     from matplotlib import pyplot
 
-    from ..visualization import plot_summary
+    from ..visualization import plot_magic_map, plot_summary
 
     path = task.outputs["plot"]
-    figure = plot_summary(report.results, title=printable(_heading(task, report)))
+    draw = plot_magic_map if task.options.map else plot_summary
+    figure = draw(report.results, title=printable(_heading(task, report)))
     try:
         figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=200)
     finally:

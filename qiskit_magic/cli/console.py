@@ -15,9 +15,12 @@ FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 _ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "−": "-", "⟨": "<", "⟩": ">", "…": "...", "γ": "gamma"}
 # The library's messages name keyword arguments. Text in quotes is the user's, and is left alone.
 _KEYWORD = re.compile(
-    r"""(?<!\w)'[^']*'|\b(time_limit|allow_long|max_bases|bit_order|verdict_only)\b(=True|=)?"""
-    r"|\b(qubits|shots|decimal|paulis|calibration|mitigate|resume|save|backend|tol)(=True|=)"
-    r"|^(qubits|paulis|shots|confidence|resamples|tol)(?= (?:names|holds|must|is) )"
+    r"""(?<!\w)'[^']*'"""
+    r"|\b(time_limit|allow_long|max_bases|max_shots|bit_order|verdict_only|axis_error)\b(=True|=)?"
+    r"|\b(qubits|shots|decimal|paulis|calibration|mitigate|resume|save|backend|tol|twirl|code"
+    r"|postselect|registers|covariance|checkpoint|pairs|also|hyperplane|plan|seed)(=True|=)"
+    r"|^(qubits|paulis|shots|confidence|resamples|tol|postselect|pairs|registers|checkpoint)"
+    r"(?= (?:names|holds|must|is|gives|asks) )"
 )
 
 

@@ -3,24 +3,28 @@
 import os
 import random
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from ..circuits.layout import physical_qubits
+from ..circuits.reading import read_circuit
 from ..plain import printable
-from ..states.prepare import prepare_state
-from . import noise
+from ..states.codes import StabilizerCode
 from .circuits import acted_on, write_circuits
+from .devices import fake_backend
 from .exact import solve_state
 from .options import given
-from .task import CIRCUIT, PLAN, SHOTS, WRITING, Report, Task
+from .selection import code_option, postselect_option
+from .simulation import Simulation
+from .task import CIRCUIT, PLAN, SHOTS, WRITING, Report, Task, checked_for
 
 
-def analyze_circuit(task: Task, circuit: QuantumCircuit) -> Report:
-    """Do with a circuit what the options ask."""
+def analyze_circuit(task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None) -> Report:
+    """Do with a circuit what the options ask. ``own_qubits`` leaves out a device's spare ones."""
     options = task.options
     work = WRITING if options.write_circuits else SHOTS if options.shots else None
     work = work or (PLAN if options.plan else CIRCUIT)
@@ -29,98 +33,131 @@ def analyze_circuit(task: Task, circuit: QuantumCircuit) -> Report:
     if work != SHOTS and any(channel[0] == "readout" for channel in channels):
         task.warn("readout error acts on shots and not on the state, so it was not used")
         channels = [channel for channel in channels if channel[0] != "readout"]
-    if work == WRITING and channels and not options.plan:
-        task.warn("--noise is not written into the circuits")
-    device = noise.fake_backend(options.backend) if options.backend else None
-    noisy = noise.with_gate_noise(circuit, channels)
+    if work == WRITING and not options.plan:
+        for name in filter(vars(options).get, ("noise", "twirl")):
+            task.warn(f"--{name} is not written into the circuits")
+    device = fake_backend(options.backend) if options.backend else None
+    simulation = Simulation(circuit, channels, device, _choose(task, circuit, own_qubits))
+
+    plan = _plan(task, simulation) if options.plan else None
+    if options.map:
+        report = _map(task, simulation, work == SHOTS)
+    elif work == CIRCUIT:
+        report = solve_state(task, simulation.prepare)
+    elif work == SHOTS:
+        report = _take_shots(task, simulation, plan)
+    elif work == WRITING:
+        report = _write(task, simulation, plan)
+    else:
+        report = Report(str(plan), {})
+
     conditions = [f"{name}={p:g}" + f",{p2:g}" * (p2 != p) for name, p, p2 in channels]
     setting = f"with noise {' '.join(conditions)}" if conditions else "without noise"
     if device:
         setting = f"with the {'noise' if work == SHOTS else 'gate noise'} of {device.name}"
-    _warn_if_idle(task, circuit)
-
-    plan = _plan(task, noisy, device) if options.plan else None
-    if work == CIRCUIT:
-        report = solve_state(task, "circuit", **_state(task, noisy, device))
-    elif work == SHOTS:
-        report = _take_shots(task, noisy, device, plan)
-    elif work == WRITING:
-        report = _write(task, circuit, device, plan)
-    else:
-        report = Report(str(plan), {"kind": "circuit"})
+    setting = "" if work == WRITING else f"simulated {setting}" + ", twirled" * bool(options.twirl)
     record = report.record | {"noise": conditions, "backend": device.name if device else None}
     if plan is not None:
         record["plan"] = plan.to_dict()
-    return replace(report, record=record, setting="" if work == WRITING else f"simulated {setting}")
+    return replace(report, record=record, setting=setting).about("circuit", simulation.chosen)
 
 
-def _warn_if_idle(task: Task, circuit: QuantumCircuit) -> None:
-    """Files often declare a whole device's register, and M and W depend on the width."""
-    if task.options.qubits:
-        return
-    touched = set(acted_on(circuit, ("barrier", "delay", "measure")))
-    places = physical_qubits(circuit)
-    used = [str(qubit) for qubit, place in enumerate(places) if place in touched]
-    if 0 < len(used) < len(places):
-        task.warn(
-            f"no gate acts on {len(places) - len(used)} of the {len(places)} qubits, and each idle "
-            f"qubit doubles M - 1 and W; to leave them out, add --qubits {','.join(used)}"
-        )
+def _choose(task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None) -> dict[str, Any]:
+    """Return the library's options that choose the state, with its qubits always named."""
+    options = task.options
+    registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
+    selected = postselect_option(options, registers)
+    reading = read_circuit(circuit, qubits=options.qubits, **selected, warn=False)
+    if own_qubits and not options.qubits:
+        options.qubits = [qubit for qubit in reading.qubits if qubit in {*own_qubits}]
+        reading = reading.on(options.qubits)
+    # Files often declare a whole device's register, and M and W depend on the width.
+    if not (options.qubits or options.map or options.code):
+        touched = set(acted_on(circuit, ("barrier", "delay", "measure")))
+        used = [q for q, wire in zip(reading.qubits, reading.kept, strict=True) if wire in touched]
+        if 0 < len(used) < len(reading.kept):
+            task.warn(
+                f"no gate acts on {len(reading.kept) - len(used)} of the {len(reading.kept)} "
+                "qubits, and each idle qubit doubles M - 1 and W; to leave them out, add "
+                f"--qubits {','.join(map(str, used))}"
+            )
+    chosen = {"qubits": reading.qubits, **selected}
+    code = code_option(options, lambda: StabilizerCode.from_circuit(circuit, **chosen))
+    return chosen | code | given(options, "twirl")
 
 
-def _state(task: Task, circuit: QuantumCircuit, device: Any) -> dict[str, Any]:
-    """Return the arguments of ``prepare_state`` for a circuit, placed on the device if any."""
-    if device is None:
-        # Naming every qubit keeps the library from warning of idle ones a second time.
-        qubits = task.options.qubits or range(len(physical_qubits(circuit)))
-        return {"state": circuit, "qubits": qubits}
-    circuit, qubits, model = noise.on_device(circuit, task.options.qubits, device)
-    return {"state": circuit, "qubits": qubits, "noise_model": model, "physical": True}
-
-
-def _plan(task: Task, circuit: QuantumCircuit, device: Any) -> Any:
+def _plan(task: Task, simulation: Simulation) -> Any:
     from ..estimation.planning import plan_measurements
 
     settings = given(task.options, "max_bases", "confidence", "progress")
-    return plan_measurements(prepare_state(**_state(task, circuit, device)), **settings)
+    return plan_measurements(simulation.prepare(**given(task.options, "allow_long")), **settings)
 
 
-def _write(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> Report:
+def _write(task: Task, simulation: Simulation, plan: Any) -> Report:
     from ..execution.exported_circuits import measurement_circuits
 
     path = task.outputs["write_circuits"]
-    settings = given(task.options, "shots", "qubits", "paulis", "mitigate")
-    made = measurement_circuits(circuit, device, plan=plan, **settings)
+    settings = given(task.options, "shots", "paulis", "mitigate", "max_shots")
+    if task.options.seed is not None and not task.options.code:
+        task.warn(f"--seed does not apply to {WRITING}, and was not used")
+    settings |= given(task.options, "seed") if task.options.code else {}
+    settings |= {key: value for key, value in simulation.chosen.items() if key != "twirl"}
+    settings |= {"plan": plan} if plan else given(task.options, "max_bases")
+    checked_for(measurement_circuits, settings, WRITING)
+    made = measurement_circuits(simulation.circuit, simulation.device, **settings)
     write_circuits(made, path)
     text = (
         f"Wrote {len(made.settings)} circuits to {printable(str(path))}. "
         f"Run each with {made.shots:,} shots, and do not transpile them with optimisation."
     )
     written = {"path": str(path), "settings": list(made.settings), "shots": made.shots}
-    return Report(f"{plan}\n{text}" if plan else text, {"kind": "circuit", "circuits": written})
+    return Report(f"{plan}\n{text}" if plan else text, {"circuits": written})
 
 
-def _take_shots(task: Task, circuit: QuantumCircuit, device: Any, plan: Any) -> Report:
-    from ..estimation.experiment import estimate_magic
-    from .measured import analysis_options, report_estimate
+def _shot_settings(task: Task, simulation: Simulation) -> tuple[QuantumCircuit, dict[str, Any]]:
+    """Return the circuit to measure, and the library's options with the seeded simulator."""
+    from .measured import analysis_options
 
-    options = task.options
-    runner = noise.simulator(circuit, options.noise or (), device)
+    circuit, runner, chosen = simulation.for_shots()
     # Aer's seeds s and s + 1 share their random numbers, so neighbours are scattered.
-    runner.set_options(seed_simulator=random.Random(options.seed or 0).randrange(2**30))
-    settings = analysis_options(options, None) | given(options, "shots", "qubits", "resume")
-    path = task.outputs.get("save")
+    runner.set_options(seed_simulator=random.Random(task.options.seed or 0).randrange(2**30))
+    settings = analysis_options(task) | given(task.options, "shots", "resume", "max_shots")
+    settings |= {} if task.options.plan else given(task.options, "max_bases")
+    settings |= {"save": task.outputs["save"]} if "save" in task.outputs else {}
+    return circuit, settings | chosen | {"runner": runner}
+
+
+def _take_shots(task: Task, simulation: Simulation, plan: Any) -> Report:
+    from ..estimation.experiment import estimate_magic
+    from .measured import report_estimate
+
+    circuit, settings = _shot_settings(task, simulation)
+    with _keeping_shots(task):
+        estimate = estimate_magic(circuit, plan=plan, **settings)
+    return report_estimate(task, estimate)
+
+
+def _map(task: Task, simulation: Simulation, measured: bool) -> Report:
+    from .maps import report_map
+
+    circuit, settings = _shot_settings(task, simulation) if measured else simulation.for_map()
+    settings = settings if measured else settings | given(task.options, "also")
+    with _keeping_shots(task):
+        return report_map(task, circuit, simulation.reading.num_qubits, **settings)
+
+
+@contextmanager
+def _keeping_shots(task: Task) -> Iterator[None]:
+    """Put the shots of a run that fails in a file, and say how to go on from the command."""
     try:
-        estimate = estimate_magic(circuit, runner, plan=plan, save=path, **settings)
+        yield
     except BaseException as error:
         if (data := getattr(error, "measurements", None)) is None:
             raise
         if data.counts:
-            if path is None or not path.exists():
+            if (path := task.outputs.get("save")) is None or not path.exists():
                 handle, name = tempfile.mkstemp(prefix="qiskit-magic-", suffix=".json")
                 os.close(handle)
                 data.save(path := Path(name))
             task.warn(f"the finished shots are kept; go on with --save {str(path)!r} --resume")
-        # The library's own message tells how to go on from Python.
         raise (error.__cause__ or error) from None
-    return report_estimate(task, estimate, "circuit")

@@ -11,41 +11,62 @@ from ..estimation.results import MagicEstimate
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
 from ..measurements.readers.convert import as_calibration
-from ..measurements.readers.documents import Document
-from ..measurements.readers.files import read_text
-from ..measurements.readers.layout import BIT_ORDERS, Reading
-from ..measurements.readers.sheets import NoHeaderError
-from ..measurements.readers.text import decode, naming, read_bytes
+from ..quantifiers.names import QUANTITIES
+from .inputs import BIT_ORDERS, Input, naming, read_json
 from .options import Options, given
+from .selection import code_option, postselect_option
 from .task import DATA, Report, Task
 
 
-def read_data(text: str, options: Options) -> Measurements:
-    """Read a measurement file with the command's options."""
-    order = options.bit_order or "qiskit"
-    try:
-        return read_text(text, Reading(order, options.shots, options.qubits, options.decimal))
-    except NoHeaderError as error:
-        hint = "a circuit must be OpenQASM or QPY, and a state .npy"
-        raise InputError(f"{error}; {hint}") from None
+def read_data(source: Input, options: Options) -> Measurements:
+    """Read a measurement file with the command's options.
+
+    Data that are pooled or saved are cut to the chosen qubits here. Otherwise the analysis does it.
+    """
+    names = ("bit_order", "shots", "decimal", "registers", "covariance")
+    return source.measurements(**given(options, *names, *["qubits"] * _is_cut_early(options)))
+
+
+def _is_cut_early(options: Options) -> bool:
+    return not options.map
 
 
 def analyze_data(task: Task, runs: Sequence[Measurements]) -> Report:
     """Analyse one run, or several as one."""
     task.check_options(DATA)
+    options = task.options
     data = runs[0].merge(*runs[1:]) if len(runs) > 1 else runs[0]
-    settings = analysis_options(task.options, task.options.qubits)
+    early = _is_cut_early(options)
+    code = code_option(options)
+    settings = analysis_options(task, options.qubits if early else None) | code
+    settings |= postselect_option(options, data.registers)
+    settings |= {} if early else given(options, "qubits")
     if path := task.outputs.get("save"):
         if path.exists():
             raise InputError(f"{str(path)!r} exists and is left as it is; --save to a new file")
         data.save(path)
-    return report_estimate(task, analyze_measurements(data, **settings), "measurements")
+    if options.map:
+        from .maps import report_map
+
+        return report_map(task, data, data.num_qubits, **settings).about("measurements", code)
+    estimate = analyze_measurements(data, **settings)
+    return report_estimate(task, estimate).about("measurements", code)
 
 
-def analysis_options(options: Options, qubits: Sequence[int] | None) -> dict[str, Any]:
-    """Return the keyword arguments that ``analyze_measurements`` and ``estimate_magic`` share."""
-    names = ("confidence", "resamples", "seed", "mitigate", "time_limit", "allow_long", "progress")
-    settings = given(options, *names)
+def analysis_options(task: Task, qubits: Sequence[int] | None = None) -> dict[str, Any]:
+    """Return the keyword arguments that ``analyze_measurements`` and ``estimate_magic`` share.
+
+    Args:
+        task: The work.
+        qubits: The qubits to which the data were cut, and so must the calibration be.
+    """
+    options = task.options
+    settings = given(options, "confidence", "resamples", "seed", "mitigate", "axis_error")
+    settings |= given(options, "time_limit", "allow_long", "progress")
+    if "robustness" in (asked := options.also or ()):
+        settings["also"] = ["robustness"]
+    if exact := [name for name in list(QUANTITIES)[3:] if name in asked]:
+        task.warn(f"--also {','.join(exact)} needs exact values, and was not used")
     order = options.bit_order or "qiskit"
     if options.paulis:
         settings["paulis"] = [p[::-1] if BIT_ORDERS[order][0] else p for p in options.paulis]
@@ -58,18 +79,18 @@ def analysis_options(options: Options, qubits: Sequence[int] | None) -> dict[str
     return settings
 
 
-def report_estimate(task: Task, estimate: MagicEstimate, kind: str) -> Report:
+def report_estimate(task: Task, estimate: MagicEstimate) -> Report:
     """Report an estimate, in full or by its verdict."""
     text = str(estimate)
     if task.options.verdict_only:
         text = dict(summary_rows(estimate)[1])["verdict"].partition(";")[0]
-    return Report(text, {"kind": kind, **estimate.to_dict()}, estimate)
+    return Report(text, estimate.to_dict(), estimate)
 
 
 def _read_hyperplane(path: str, files: Sequence[str]) -> Hyperplane:
     """Read the hyperplane out of the command's own JSON, or a plain ``{pauli: coefficient}``."""
     with naming(path):
-        found = Document(decode(read_bytes(path)), Reading()).data
+        found = read_json(path)
         if isinstance(found, Mapping) and found.get("kind") == "measurements":
             names = found["files"] if isinstance(found.get("files"), list) else [found.get("file")]
             sources = {os.path.abspath(str(name)) for name in names if name != "-"}

@@ -1,39 +1,46 @@
 """One result's worth of work: its options, its output files and its report."""
 
+import inspect
 import os
+import re
+from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from . import console
-from .options import Options, flag
+from .options import OUTPUTS, SIDE_FILES, Options, flag
 
-_OUTPUTS = ("plot", "save", "write_circuits")
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_READING = ("bit_order", "decimal", "merge")
-_ERROR_BARS = ("confidence", "paulis", "mitigate", "calibration", "hyperplane", "resamples", "seed")
-_CIRCUIT = ("noise", "backend", "plan", "write_circuits", "resume")
-_EXACT = ("also", "tol")
+_READING = ("bit_order", "decimal", "merge", "registers", "covariance")
+_ANALYSIS = ("calibration", "hyperplane", "resamples", "axis_error")
+_ERROR_BARS = ("confidence", "paulis", "mitigate", "seed", *_ANALYSIS)
+_RUN = ("resume", "max_shots")
+_CIRCUIT = ("noise", "backend", "twirl", "plan", "write_circuits", "max_bases", *_RUN)
+_EXACT = ("tol", "checkpoint")
 # What each kind of work has no use for.
 _UNUSED = {
     "measured data": (*_CIRCUIT, *_EXACT),
-    "exact values of a state": (*_CIRCUIT, *_ERROR_BARS, "shots", "save", "decimal"),
-    "exact values (add --shots)": (*_READING, *_ERROR_BARS, "save", "resume"),
+    "exact values of a state": (
+        *(*_CIRCUIT, *_ERROR_BARS),
+        *("shots", "save", "postselect", "decimal", "registers", "covariance"),
+    ),
+    "exact values (add --shots)": (*_READING, *_ERROR_BARS, *_RUN, "save", "max_bases"),
     "simulated shots": (*_READING, *_EXACT),
     "a plan (add --shots to run it)": (
-        *(*_READING, *_EXACT, *_ERROR_BARS[1:]),
-        *("save", "resume", "plot", "verdict_only", "time_limit"),
+        *(*_READING, *_EXACT, *_ERROR_BARS[1:], *_RUN),
+        *("also", "save", "plot", "verdict_only", "time_limit"),
     ),
-    "writing circuits": (*_READING, *_EXACT, "calibration", "hyperplane", "resamples", "seed"),
+    "writing circuits": (*_READING, *_EXACT, *_ANALYSIS, "also", "time_limit"),
 }
 DATA, STATE, CIRCUIT, SHOTS, PLAN, WRITING = _UNUSED
 # Passing over one of these would answer another question than the one that was asked.
 _DECISIVE = (
     *_CIRCUIT,
     *("shots", "save", "plot", "paulis", "calibration", "mitigate", "hyperplane", "bit_order"),
-    "verdict_only",
+    *("verdict_only", "postselect", "axis_error", "covariance", "registers"),
 )
 
 
@@ -55,6 +62,11 @@ class Report:
     interrupted: bool = False
     setting: str = ""
 
+    def about(self, kind: str, settings: Mapping[str, Any]) -> "Report":
+        """Put the kind of file in the record, and the code if the library's settings have one."""
+        code = {"code": settings["code"].to_dict()} if "code" in settings else {}
+        return replace(self, record={"kind": kind, **self.record, **code})
+
 
 @dataclass(frozen=True)
 class Task:
@@ -63,7 +75,7 @@ class Task:
     Attributes:
         name: What to call it in the output.
         options: Its own copy of the command's options.
-        outputs: The path for each of ``plot``, ``save`` and ``write_circuits`` that was asked for.
+        outputs: The path for each option that writes a file and was asked for.
         warnings: What has been warned of so far.
     """
 
@@ -85,6 +97,13 @@ class Task:
                 raise InputError(message)
             self.warn(f"{message}, and was not used")
 
+    def part(self, name: str, number: int) -> "Task":
+        """Return the task for one of the several states of a file."""
+        tag = name if re.fullmatch("[A-Za-z0-9_]{1,40}", name) else str(number)
+        outputs = {key: x.with_stem(f"{x.stem}-{tag}") for key, x in self.outputs.items()}
+        warnings = list(self.warnings)
+        return replace(self, name=f"{self.name}[{name}]", outputs=outputs, warnings=warnings)
+
     def warn(self, message: object, name: str | None = None) -> None:
         """Print a warning about this task or one of its files, once, and keep it for ``--json``."""
         text = console.in_options(message)
@@ -92,6 +111,16 @@ class Task:
         if kept not in self.warnings:
             self.warnings.append(kept)
             console.tell("warning", name or self.name, message)
+
+
+def checked_for(
+    function: Callable[..., Any], settings: Mapping[str, Any], work: str, more: Any = ()
+) -> Mapping[str, Any]:
+    """Return a function's keyword arguments, after refusing an option that it does not take."""
+    taken = {*inspect.signature(function).parameters, *more}
+    if unknown := [name for name in settings if name not in taken]:
+        raise InputError(f"{flag(unknown[0])} does not apply to {work}")
+    return settings
 
 
 def plan_tasks(options: Options) -> list[Task]:
@@ -102,10 +131,10 @@ def plan_tasks(options: Options) -> list[Task]:
     stems = ["merged"] if options.merge else [Path(name).stem or "input" for name in names]
     if len({stem.casefold() for stem in stems}) < len(stems):
         stems = [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
-    inputs = filter(None, (*options.files, options.calibration, options.hyperplane))
+    inputs = filter(None, (*options.files, *(getattr(options, name) for name in SIDE_FILES)))
     taken = {os.path.realpath(path) for path in inputs}
     tasks = [Task(name, copy(options)) for name in names]
-    for option in _OUTPUTS:
+    for option in OUTPUTS:
         if (pattern := getattr(options, option)) is None:
             continue
         if option == "plot" and Path(pattern).suffix.lower() not in _PICTURES:

@@ -196,11 +196,11 @@ class NoisyState:
     @cached_property
     def _unmeasured(self) -> tuple[QuantumCircuit, list[int]]:
         """The circuit with no final measurement but the selected ones, and the state's wires."""
-        from ..circuits.layout import physical_qubits
-        from ..circuits.wires import without_final_measurements
+        from ..circuits.reading import read_circuit
 
-        kept = physical_qubits(self._state, self._options.get("qubits"))
-        return without_final_measurements(self._state), kept
+        own = {key: self._options.get(key) for key in ("qubits", "postselect")}
+        reading = read_circuit(self._state, **own)
+        return reading.circuit, reading.kept
 
     @cached_property
     def _is_wide(self) -> bool:

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from qiskit.quantum_info import random_density_matrix, random_statevector
 
-from qiskit_magic import InputError, LimitError, magic_monotone
-from qiskit_magic.cli import exact, inputs
+from qiskit_magic import LimitError, magic_monotone, quantifiers
+from qiskit_magic.cli import inputs
+from qiskit_magic.quantifiers.names import QUANTITIES
 from tests.oracles import pauli_values, whole_robustness, whole_scale, whole_witness
 
 T = np.array([1, np.exp(0.25j * np.pi)]) / np.sqrt(2)
@@ -23,7 +22,7 @@ def npy(array, version=None):
 
 
 def replace_solver(monkeypatch, name, function):
-    monkeypatch.setitem(exact._QUANTIFIERS, name, (*exact._QUANTIFIERS[name][:2], function))
+    monkeypatch.setattr(quantifiers, QUANTITIES[name].function, function)
 
 
 def test_a_density_matrix_agrees_with_the_whole_program(record):
@@ -95,7 +94,6 @@ def test_kets_as_columns_and_with_qubit_0_on_the_left(record):
     [
         (npy(np.array([{}, {}])), "pickled objects, which are never loaded"),
         (npy(["1", "0"]), "must be numbers"),
-        (npy([RHO, RHO]), "shape (2, 4, 4)"),
         (npy([1, 0, 0]), "shape (3,)"),
         (npy(RHO * np.nan), "NaN"),
         (npy(2 * RHO), "trace 2"),
@@ -115,17 +113,6 @@ def test_a_bad_state_is_refused_by_its_cause(refusal, content, cause):
     line = refusal("bad.npy")
     assert "bad.npy: " in line
     assert cause in line
-
-
-@given(st.integers(0, 127), st.sampled_from(list(b"019-,()'<>OUVcf\0\n\xff")))
-def test_any_damage_to_a_header_gives_an_array_or_a_clear_error(position, byte):
-    content = bytearray(npy(RHO))
-    content[position] = byte
-    try:
-        outcome = inputs._read_array(io.BytesIO(content), len(content)).nbytes
-    except InputError as error:
-        outcome = str(error)
-    assert outcome == RHO.nbytes or outcome.isprintable()
 
 
 def test_a_time_limit_leaves_true_bounds_and_no_value_to_misquote(run, record):

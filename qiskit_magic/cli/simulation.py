@@ -1,0 +1,155 @@
+"""A circuit under ``--noise`` or on ``--backend``, the same for exact values and for shots."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qiskit.circuit import ControlFlowOp, Gate, QuantumCircuit
+
+from ..circuits.operations import MAX_OPERATIONS, STANDARD, Census
+from ..circuits.reading import Reading, read_circuit
+from ..errors import InputError, LimitError
+from ..pauli.indexing import MAX_QUBITS
+from ..states.prepare import PreparedState, prepare_state
+from ..studies import named_noises
+from ..studies.channels import NoisyState
+
+# A name, and its probabilities after a gate on one qubit and on several.
+Channels = Sequence[tuple[str, float, float]]
+
+_WIDEST_GATE = 3
+_WIDEST_MATRIX = 9
+_WHOLE_GATES = {*STANDARD, "unitary"}
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A circuit, its noise and the choice of its state.
+
+    Attributes:
+        circuit: The circuit of the file.
+        channels: The noise of ``--noise``.
+        device: The device of ``--backend``, if any.
+        chosen: The library's ``qubits``, and its ``postselect``, ``code`` and ``twirl`` if given.
+    """
+
+    circuit: QuantumCircuit
+    channels: Channels
+    device: Any
+    chosen: dict[str, Any]
+
+    @cached_property
+    def reading(self) -> Reading:
+        """What the noiseless circuit means."""
+        own = {key: self.chosen.get(key) for key in ("qubits", "postselect")}
+        return read_circuit(self.circuit, **own)
+
+    @property
+    def white(self) -> float:
+        """The share of white noise in the finished state."""
+        return 1 - math.prod(1 - p for name, p, _ in self.channels if name == "white")
+
+    def noisy(self, *, sampled: bool = False) -> QuantumCircuit:
+        """Return the circuit with the channels after each gate.
+
+        They go into the circuit and not into a ``NoiseModel``, which would also apply them to the
+        basis changes before the shots, and would lose them on any gate that Aer must translate.
+        The final measurements are settled first, so that no channel makes one a mid-circuit one.
+        """
+        channels = [channel for channel in self.channels if channel[0] not in ("readout", "white")]
+        if not channels:
+            return self.circuit
+        if Census(self.circuit).count * (1 + len(channels)) > MAX_OPERATIONS // 2:
+            most = MAX_OPERATIONS // 2 // (1 + len(channels))
+            raise LimitError(f"with this --noise, a circuit is limited to {most:,} gates")
+        noisy = _with_gate_noise(self.reading.circuit, channels, sampled)
+        for wire, bit in self.reading.final:
+            noisy.measure(wire, bit)
+        noisy._layout = self.circuit.layout
+        return noisy
+
+    def prepare(self, **limits: Any) -> PreparedState:
+        """Simulate the state exactly."""
+        if self.white:
+            return NoisyState(self.noisy(), "white", self.chosen, limits).at(self.white)
+        if self.device is None:
+            return prepare_state(self.noisy(), **self.chosen, **limits)
+        from qiskit_aer.noise import NoiseModel
+
+        from ..execution.preparation import prepare, read_source
+
+        source = read_source(self.circuit, self.chosen["qubits"])
+        placed = prepare(source, None, self.device)
+        options = self.chosen | {"qubits": placed.qubits, "physical": True, **limits}
+        return prepare_state(
+            placed.circuit, noise_model=NoiseModel.from_backend(self.device), **options
+        )
+
+    def for_map(self) -> tuple[QuantumCircuit, dict[str, Any]]:
+        """Return a circuit on which the qubits keep their numbers, and the library's options."""
+        if self.white:
+            raise InputError("--map does not take white noise; depolarizing acts on each gate")
+        if self.device is None:
+            return self.noisy(), self.chosen
+        from qiskit import transpile
+        from qiskit_aer.noise import NoiseModel
+
+        circuit = self.circuit
+        if circuit.layout is None:
+            settings = {"optimization_level": 0, "layout_method": "sabre", "seed_transpiler": 0}
+            circuit = transpile(circuit, self.device, **settings)
+        return circuit, self.chosen | {"noise_model": NoiseModel.from_backend(self.device)}
+
+    def for_shots(self) -> tuple[QuantumCircuit, Any, dict[str, Any]]:
+        """Return the circuit to measure, the simulator, and the library's options."""
+        from qiskit_aer import AerSimulator
+
+        from ..circuits.wires import random_steps
+
+        if self.device is not None:
+            return self.circuit, AerSimulator.from_backend(self.device), self.chosen
+        circuit, own = self.noisy(sampled=len(self.reading.kept) > MAX_QUBITS), {}
+        if self.white:
+            circuit, own = NoisyState(circuit, "white", self.chosen, {}).to_measure(self.white)
+        settings: dict[str, Any] = {}
+        # Left to choose, Aer runs a circuit that holds channels once for each shot.
+        if circuit.num_qubits <= _WIDEST_MATRIX and not circuit.has_control_flow_op():
+            steps = random_steps(read_circuit(circuit, warn=False).circuit)
+            if "channel" in steps and "measure" not in steps:
+                settings["method"] = "density_matrix"
+        flips = [(up, down) for name, up, down in self.channels if name == "readout"]
+        if model := named_noises.readout_model(flips):
+            settings["noise_model"] = model
+        return circuit, AerSimulator(**settings), self.chosen | own
+
+
+def _with_gate_noise(circuit: QuantumCircuit, channels: Channels, sampled: bool) -> QuantumCircuit:
+    noisy = circuit.copy_empty_like()
+
+    def append(part: QuantumCircuit, qubits: Any, clbits: Any) -> None:
+        wires = dict(zip((*part.qubits, *part.clbits), (*qubits, *clbits), strict=True))
+        for step in part.data:
+            operation = step.operation
+            on, bits = [wires[q] for q in step.qubits], [wires[c] for c in step.clbits]
+            if isinstance(operation, ControlFlowOp):
+                blocks = [_with_gate_noise(x, channels, sampled) for x in operation.blocks]
+                noisy.append(operation.replace_blocks(blocks), on, bits)
+                continue
+            is_whole = operation.name in _WHOLE_GATES and len(on) <= _WIDEST_GATE
+            if not is_whole and (inner := getattr(operation, "definition", None)) is not None:
+                append(inner, on, bits)
+                continue
+            noisy.append(operation, on, bits)
+            for name, single, several in channels if on and isinstance(operation, Gate) else ():
+                if strength := single if len(on) == 1 else several:
+                    joint = name == "depolarizing" and len(on) <= _WIDEST_GATE
+                    for group in [on] if joint else [[qubit] for qubit in on]:
+                        error = named_noises.instruction(
+                            name, strength, len(group), sampled=sampled
+                        )
+                        noisy.append(error, group, copy=False)
+
+    append(circuit, noisy.qubits, noisy.clbits)
+    return noisy
