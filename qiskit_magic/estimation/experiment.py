@@ -103,6 +103,13 @@ def estimate_magic(
         save=save,
         resume=resume,
         jobs=jobs,
+        twirl=False,
+        postselect=None,
+        code=None,
+        max_bases=None,
+        run_options=None,
+        max_shots=None,
+        give_up=False,
         bases_per_job=bases_per_job,
     )
     known = _measured_paulis(run, plan)
@@ -121,7 +128,7 @@ def estimate_magic(
             confidence=confidence,
             resamples=resamples,
             seed=seed,
-            paulis=run.wanted.paulis,
+            paulis=run.design.paulis,
             mitigate=None if mitigate is None else bool(mitigate),
             calibration=calibration,
             hyperplane=hyperplane,
@@ -134,10 +141,10 @@ def estimate_magic(
 def _measured_paulis(run: Run, plan: Any) -> Mask:
     """Mark the Paulis that the analysis will be given."""
     if plan is None:
-        return pauli_mask(run.wanted.paulis, run.num_qubits)
+        return pauli_mask(run.design.paulis, run.num_qubits)
     if run.runner.kind == "estimator":
         return pauli_mask(list(plan.hyperplane.terms), run.num_qubits)
-    choices = (itertools.product(*(("I", axis) for axis in basis)) for basis in run.wanted.groups)
+    choices = (itertools.product(*(("I", axis) for axis in basis)) for basis in run.design.groups)
     return pauli_mask(map("".join, itertools.chain(*choices)), run.num_qubits)
 
 

@@ -1,51 +1,136 @@
 """Which bases, Paulis and calibration states to measure, and with how many shots."""
 
 import itertools
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, LimitError
 from ..measurements.checks import check_string, shown
-from ..pauli.indexing import pauli_labels
-from ..plain import is_real
+from ..measurements.data import CODE_DRAWS
+from ..pauli.indexing import MAX_QUBITS, pauli_labels
+from ..plain import is_integer, is_real
+from ..states.codes import StabilizerCode, checked_code
+from .stabilizer_draws import drawn_products, every_product
 
 # Far more than any device takes, and few enough that the list of jobs stays small.
 MAX_SHOTS = 10**9
+_MAX_BASES = 100_000
 _ALL_CALIBRATION_STATES_UP_TO = 3
+_LARGEST_WHOLE_GROUP = 4096
+# The spread between draws is the error bar, so each logical Pauli needs several.
+_FEWEST_DRAWS, _USUAL_DRAWS, _USUAL_BASES = 8, 16, 200
+_RANDOM_BASES = "random_bases"
+
+#: Settings with their shots, in the order in which they are sent. A setting may recur.
+Schedule = list[tuple[str, int]]
 
 
 @dataclass(frozen=True)
-class Wanted:
+class Design:
     """What an experiment is to measure.
 
     Attributes:
-        groups: For each basis, the Paulis that are taken from it.
-        shots: The shots of each basis, or None for an exact Estimator.
-        paulis: The Paulis that the user named, if any.
+        groups: For each basis, the Paulis that an Estimator takes from it.
+        order: The bases as they are sent. One that was drawn several times stands as often.
+        shots: The shots of each entry of ``order``, or None for an exact Estimator.
+        paulis: The Paulis that the user named, if any. With a code they are logical.
+        code: The code whose logical state is measured, if any.
+        is_random: Whether the bases were drawn at random.
+        record: The metadata that tell the analysis, and a resumed run, how they were chosen.
     """
 
     groups: dict[str, list[str]]
+    order: list[str]
     shots: int | None
-    paulis: list[str] | None
+    paulis: list[str] | None = None
+    code: StabilizerCode | None = None
+    is_random: bool = False
+    record: dict[str, Any] = field(default_factory=dict)
 
 
 def choose(
-    num_qubits: int, shots: object, default_shots: int | None, paulis: Any, plan: Any
-) -> Wanted:
-    """Check ``shots``, ``paulis`` and ``plan``, and turn them into bases."""
+    num_qubits: int,
+    shots: object,
+    default_shots: int | None,
+    paulis: Any = None,
+    plan: Any = None,
+    code: Any = None,
+    max_bases: Any = None,
+    *,
+    seed: int | None = None,
+    earlier: Mapping[str, Any] | None = None,
+) -> Design:
+    """Check the arguments that say what to measure, and turn them into bases.
+
+    Args:
+        num_qubits: The number of measured qubits.
+        shots: The user's shots of each basis.
+        default_shots: The runner's.
+        paulis: The user's Paulis.
+        plan: The user's plan.
+        code: The user's code.
+        max_bases: The user's cap on the distinct bases.
+        seed: For bases that are drawn at random. None takes fresh entropy.
+        earlier: The metadata of the run that is resumed. Its draw is used again.
+    """
     if paulis is not None and plan is not None:
         raise InputError("give either paulis or a plan, not both")
-    labels = None if paulis is None else _labels(paulis, num_qubits)
-    asked = default_shots if shots is None else shots
-    if plan is None:
-        groups = _cover(labels) if labels else _every_basis(num_qubits)
+    if plan is not None and not all(hasattr(plan, x) for x in ("bases", "shots", "hyperplane")):
+        raise InputError(f"plan must come from plan_measurements, and {shown(plan)} does not")
+    if max_bases is not None and not (is_integer(max_bases) and 0 < max_bases <= _MAX_BASES):
+        raise InputError(f"max_bases must be from 1 to {_MAX_BASES:,}, not {shown(max_bases)}")
+    if shots is None:
+        shots = default_shots if plan is None else plan.shots
+    each = None if shots is None else _check_shots(shots)
+    code, rng = _code(code, plan, num_qubits), np.random.default_rng(seed)
+    if code is not None:
+        paulis = paulis if plan is None else list(plan.hyperplane.terms)
+        logicals = None if paulis is None else _labels(paulis, code.num_logical_qubits, "logical ")
+        record = _draws(code, logicals, max_bases, rng, earlier)
+        return _from_draws(record, each, logicals, code)
+    if earlier and CODE_DRAWS in earlier:
+        raise InputError("cannot resume: the earlier run measured a code; pass the same code=")
+
+    labels = None if paulis is None else _labels(paulis, num_qubits, "")
+    if plan is None and labels is None:
+        if max_bases is not None and max_bases < 3**num_qubits:
+            drawn = _random_bases(num_qubits, max_bases, rng, (earlier or {}).get(_RANDOM_BASES))
+            groups: dict[str, list[str]] = {basis: [] for basis in drawn}
+            return Design(groups, drawn, each, is_random=True, record={_RANDOM_BASES: drawn})
+        groups = _every_basis(num_qubits)
     else:
-        groups = _planned(plan, num_qubits)
-        asked = plan.shots if shots is None else asked
-    return Wanted(groups, None if asked is None else _check_shots(asked), labels)
+        groups = _cover(labels) if labels else _planned(plan, num_qubits)
+    if max_bases is not None and len(groups) > max_bases:
+        raise InputError(
+            f"these Paulis need {len(groups)} bases, and max_bases is {max_bases}; "
+            "raise it, or ask for fewer"
+        )
+    # Of many qubits, the analysis cannot take every Pauli that the bases happen to measure.
+    named = sorted(itertools.chain(*groups.values())) if num_qubits > MAX_QUBITS else None
+    return Design(groups, list(groups), each, labels, record={"paulis": named} if named else {})
+
+
+def schedule(design: Design, shots: int, *, balanced: bool, calibrated: bool) -> Schedule:
+    """Return the circuits of a run that takes counts, with the calibration first.
+
+    A qubit that misreads 1 more often than 0 adds an offset along X, Y and Z alike, and that
+    looks like magic. So a *balanced* run reads half of each basis's shots with every bit inverted,
+    which reverses the offset. Readout error then acts as depolarising noise. With
+    δᵢ = P(0|1) − P(1|0) on qubit i, a bias of order δᵢδⱼ remains.
+    """
+    if balanced:
+        halves = ((basis, basis.lower()) for basis in design.order)
+        bases = [(setting, -(-shots // 2)) for pair in halves for setting in pair]
+    else:
+        bases = [(basis, shots) for basis in design.order]
+    if not calibrated:
+        return bases
+    # Drawn bases are averaged, so the calibration's noise must be small beside that of them all.
+    pooled = max(1, len(design.order) // 32) if design.is_random or design.code else 1
+    return [*calibration_shots(len(design.order[0]), pooled * shots).items(), *bases]
 
 
 def calibration_shots(num_qubits: int, shots: int) -> dict[str, int]:
@@ -61,19 +146,13 @@ def calibration_shots(num_qubits: int, shots: int) -> dict[str, int]:
     return dict.fromkeys(states, shots * (8 // len(states)))
 
 
-def balanced_shots(groups: Iterable[str], shots: int) -> dict[str, int]:
-    """Give half of each basis's shots to its inverse, which is written in lower case.
-
-    A qubit that misreads 1 more often than 0 adds an offset along X, Y and Z alike, and that
-    looks like magic. Reading every bit inverted reverses the offset. What is left is depolarising
-    noise, and terms in the product of two qubits' offsets.
-    """
-    return {setting: -(-shots // 2) for basis in groups for setting in (basis, basis.lower())}
-
-
-def is_calibration(setting: str) -> bool:
-    """Whether a setting is a prepared bit string, such as ``"01"``, and not a basis."""
-    return setting[0] in "01"
+def check_mitigate(mitigate: object) -> None:
+    """Refuse a calibration, or anything else, in the place of True or False."""
+    if not isinstance(mitigate, bool | np.bool_ | None):
+        raise InputError(
+            f"mitigate must be True or False, not {shown(mitigate)}; a calibration goes in "
+            "calibration= of estimate_magic or analyze_measurements"
+        )
 
 
 def _check_shots(shots: Any) -> int:
@@ -85,7 +164,7 @@ def _check_shots(shots: Any) -> int:
     return int(shots)
 
 
-def _labels(paulis: Any, num_qubits: int) -> list[str]:
+def _labels(paulis: Any, num_qubits: int, kind: str) -> list[str]:
     paulis = getattr(paulis, "paulis", paulis)
     if isinstance(paulis, str) or hasattr(paulis, "to_label"):
         paulis = [paulis]
@@ -97,8 +176,8 @@ def _labels(paulis: Any, num_qubits: int) -> list[str]:
         label = label.upper() if isinstance(label, str) else label
         if len(check_string(label, "IXYZ", "Pauli", None)) != num_qubits:
             raise InputError(
-                f"Pauli {label} has {len(label)} letters, but {num_qubits} qubits are measured; "
-                "give one letter for each of `qubits`"
+                f"Pauli {shown(label)} has {len(label)} letters, but {num_qubits} {kind}qubits are "
+                "measured; give one letter for each of them"
             )
         labels.add(str(label))
     if not (labels := labels - {"I" * num_qubits}):
@@ -106,7 +185,110 @@ def _labels(paulis: Any, num_qubits: int) -> list[str]:
     return sorted(labels)
 
 
+def _code(code: Any, plan: Any, num_qubits: int) -> StabilizerCode | None:
+    planned = getattr(plan, "code", None)
+    if code is None and planned is None:
+        return None
+    code = checked_code(planned if code is None else code, num_qubits)
+    if planned is not None and planned.to_dict() != code.to_dict():
+        raise InputError("the plan was made for another code; leave code= out")
+    return code
+
+
+def _draws(
+    code: StabilizerCode,
+    named: list[str] | None,
+    max_bases: int | None,
+    rng: np.random.Generator,
+    earlier: Mapping[str, Any] | None,
+) -> dict[str, Any]:
+    """Return the record of a code's bases: for each logical Pauli L, pairs of gL and its basis."""
+    k = code.num_logical_qubits
+    if named is None and k > MAX_QUBITS - 2:
+        raise LimitError(
+            f"the code's {k} logical qubits have 4^{k} Paulis, each measured in bases of its own; "
+            "name a few with paulis="
+        )
+    logicals = ["I" * k, *named] if named else list(pauli_labels(k))
+    if earlier is not None:
+        return _recorded_draws(earlier.get(CODE_DRAWS), code, logicals, max_bases)
+    cap = max_bases or max(_USUAL_BASES, _USUAL_DRAWS * len(logicals))
+    record: dict[str, Any] = {"code": code.to_dict(), "exhaustive": True}
+    whole = None
+    if len(logicals) << len(code.stabilizers) <= _LARGEST_WHOLE_GROUP:
+        products = every_product(code, logicals)
+        groups = _cover(sorted(x[1:] for row in products.values() for x in row))
+        if (whole := len(groups)) <= cap:
+            home = {label: basis for basis, group in groups.items() for label in group}
+            draws = {name: [[x, home[x[1:]]] for x in row] for name, row in products.items()}
+            return {**record, "draws": draws}
+    if cap < (fewest := _FEWEST_DRAWS * len(logicals)):
+        raise InputError(
+            f"max_bases={cap} is too few for the acceptance and {len(logicals) - 1} logical "
+            f"Paulis; raise it to {min(fewest, whole or fewest)}, or name fewer with paulis="
+        )
+    products = drawn_products(code, logicals, cap // len(logicals), rng)
+    draws = {name: [[x, x[1:].replace("I", "Z")] for x in row] for name, row in products.items()}
+    return {**record, "exhaustive": False, "draws": draws}
+
+
+def _recorded_draws(
+    record: Any, code: StabilizerCode, logicals: list[str], max_bases: int | None
+) -> dict[str, Any]:
+    if not isinstance(record, dict) or record.get("code") != code.to_dict():
+        raise InputError("cannot resume: the earlier run did not measure this code")
+    try:
+        bases = [basis for row in record["draws"].values() for _, basis in row]
+        bases = [check_string(basis, "XYZ", "basis", code.num_qubits) for basis in bases]
+        same = max_bases is None or (
+            len(set(bases)) <= max_bases
+            if record["exhaustive"]
+            else len(bases) == max_bases - max_bases % len(logicals)
+        )
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError("cannot resume: the record of the drawn stabilizers is broken") from None
+    if not same or sorted(record["draws"]) != sorted(logicals):
+        raise InputError(
+            "cannot resume: the earlier run drew its stabilizers for other paulis= or another "
+            "max_bases=. Pass the same, and raise shots= for a narrower interval"
+        )
+    return record
+
+
+def _from_draws(
+    record: dict[str, Any], shots: int | None, named: list[str] | None, code: StabilizerCode
+) -> Design:
+    # The logical Paulis take turns, so a drift or an early stop meets them all alike.
+    pairs = list(
+        itertools.chain(*zip(*map(record["draws"].get, sorted(record["draws"])), strict=False))
+    )
+    groups: dict[str, list[str]] = {}
+    for product, basis in pairs:
+        if product[1:].strip("I"):
+            groups.setdefault(basis, []).append(product[1:])
+    whole = record["exhaustive"]
+    order = sorted(groups) if whole else [basis for _, basis in pairs]
+    return Design(groups, order, shots, named, code, not whole, {CODE_DRAWS: record})
+
+
+def _random_bases(
+    num_qubits: int, count: int, rng: np.random.Generator, earlier: Sequence[str] | None
+) -> list[str]:
+    """Return distinct bases with a random axis for each qubit: the earlier ones, and then new."""
+    bases = dict.fromkeys(check_string(x, "XYZ", "basis", num_qubits) for x in earlier or ())
+    if len(bases) > count:
+        raise InputError(f"cannot resume with max_bases={count}: the run has {len(bases)} bases")
+    while len(bases) < count:
+        bases["".join(rng.choice(list("XYZ"), num_qubits))] = None
+    return list(bases)
+
+
 def _every_basis(num_qubits: int) -> dict[str, list[str]]:
+    if num_qubits > MAX_QUBITS:
+        raise LimitError(
+            f"{num_qubits} qubits have 3^{num_qubits} bases, and for all bases the limit is "
+            f"{MAX_QUBITS} qubits; choose some with qubits=, or pass paulis=, plan= or code="
+        )
     groups: dict[str, list[str]] = {}
     for label in pauli_labels(num_qubits)[1:]:
         groups.setdefault(label.replace("I", "Z"), []).append(label)
@@ -133,8 +315,6 @@ def _cover(labels: list[str]) -> dict[str, list[str]]:
 
 
 def _planned(plan: Any, num_qubits: int) -> dict[str, list[str]]:
-    if not all(hasattr(plan, name) for name in ("bases", "shots", "hyperplane")):
-        raise InputError(f"plan must come from plan_measurements, and {shown(plan)} does not")
     groups: dict[str, list[str]] = {basis: [] for basis in plan.bases}
     if plan.hyperplane.num_qubits != num_qubits:
         raise InputError(
@@ -142,13 +322,13 @@ def _planned(plan: Any, num_qubits: int) -> dict[str, list[str]]:
             "measured; choose them with qubits="
         )
     for label in plan.hyperplane.terms:
-        basis = next((basis for basis in groups if measures(basis, label)), None)
+        basis = next((basis for basis in groups if _measures(basis, label)), None)
         if basis is None:
             raise InputError(f"no basis of the plan measures {label}, which its hyperplane needs")
         groups[basis].append(label)
     return groups
 
 
-def measures(basis: str, label: str) -> bool:
+def _measures(basis: str, label: str) -> bool:
     """Whether shots in a basis give the value of a Pauli."""
     return all(letter in ("I", axis) for letter, axis in zip(label, basis, strict=True))

@@ -1,15 +1,16 @@
 """Packing what is still to be measured into jobs within the limits, and sending them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..errors import LimitError
-from .bases import is_calibration
+from ..measurements.runs.journal import Request
+from ..measurements.runs.rows import is_calibration
+from .bases import Schedule
 from .preparation import Preparation
 from .rotations import Frames, Rotations
 from .runner_copy import PrivateRunner
-from .runners import Runner
+from .runners import RunnerInfo
 
 BATCHES = 16
 MAX_EXECUTIONS = 10_000_000  # IBM's limit on circuits times shots in a job.
@@ -24,34 +25,31 @@ AER_SEED_STRIDE = 2113
 # An Estimator groups the Paulis in its own way, and may add calibration and stretched circuits.
 _ESTIMATOR_OVERHEAD = 4
 _MAX_TWIRLING_SURPLUS = 64
+# A twirled shot has a frame, and so a set of gate angles, of its own.
+_MAX_FRAMES = 100_000
 
 
-@dataclass(frozen=True)
-class Request:
-    """The content of one job.
-
-    Attributes:
-        settings: The bases, or the bit strings to prepare; for an Estimator, the Paulis.
-        shots: The shots of each. A job takes only one number. None asks for exact values.
-        batches: For an Estimator, the independent batches that it measures, one pub each.
-    """
-
-    settings: Sequence[str]
-    shots: int | None
-    batches: Sequence[int] = ()
+def still_missing(wanted: Schedule, held: Mapping[str, int]) -> Schedule:
+    """Return what is left of a schedule, given the shots that are held of each setting."""
+    spare, missing = dict(held), []
+    for setting, shots in wanted:
+        used = min(shots, spare.get(setting, 0))
+        spare[setting] = spare.get(setting, 0) - used
+        missing += [(setting, shots - used)] if used < shots else []
+    return missing
 
 
 def pack_counts(
-    missing: Mapping[str, int], max_shots: int, max_circuits: int, max_executions: int
+    missing: Schedule, max_shots: int, max_circuits: int, max_executions: int
 ) -> list[Request]:
     """Split the missing shots of each setting into jobs, the calibration first."""
     cap = min(max_shots, max_executions)
-    if sum(-(-shots // cap) for shots in missing.values()) > _MAX_JOBS * max_circuits or (
-        sum(missing.values()) > _MAX_JOBS * max_executions
+    if sum(-(-shots // cap) for _, shots in missing) > _MAX_JOBS * max_circuits or (
+        sum(shots for _, shots in missing) > _MAX_JOBS * max_executions
     ):
         raise LimitError(f"this would take more than {_MAX_JOBS:,} jobs; take fewer shots")
     alike: dict[tuple[bool, int], list[str]] = {}
-    for setting, shots in missing.items():
+    for setting, shots in missing:
         pieces = -(-shots // cap)
         for piece in range(pieces):
             size = (shots + piece) // pieces
@@ -68,21 +66,30 @@ class Sender:
 
     Attributes:
         rotations: The circuits, for a runner that returns counts.
+        keeps_qubits: Whether the provider runs them on the very qubits that they name.
     """
 
-    def __init__(self, runner: Runner, preparation: Preparation, per_job: int | None) -> None:
+    def __init__(self, runner: RunnerInfo, preparation: Preparation, per_job: int | None) -> None:
         self._runner, self._preparation = runner, preparation
-        self._private = PrivateRunner(runner, density_matrix=preparation.density_matrix)
+        method = {"method": preparation.method} if preparation.method else {}
+        self._private = PrivateRunner(runner, method)
+        self.keeps_qubits = self._private.keeps_qubits
+        provider = runner.provider
         # Past max_circuits, Qiskit's backend primitives run several jobs with one seed.
-        self._max_circuits = min(filter(None, (per_job or _MAX_CIRCUITS, runner.max_circuits)))
+        self._max_circuits = min(filter(None, (per_job or _MAX_CIRCUITS, provider.max_circuits)))
+        if runner.kind == "backend" and provider.needs_own_job(preparation.circuit):
+            self._max_circuits = 1
         self._per_job = per_job
-        self._max_executions = _SIMULATED_EXECUTIONS if runner.is_simulated else MAX_EXECUTIONS
-        self.rotations = None if runner.kind == "estimator" else Rotations(preparation)
-        reads_bits = runner.kind == "estimator" and not runner.is_gaussian
-        self._frames = Frames(preparation, balanced=reads_bits and not runner.is_ideal)
+        usual = _SIMULATED_EXECUTIONS if runner.is_simulated else MAX_EXECUTIONS
+        self._max_executions = min(usual, provider.max_executions or usual)
+        self.rotations = self._frames = None
+        if runner.kind == "estimator":
+            self._frames = Frames(preparation, balanced=not (runner.is_gaussian or runner.is_ideal))
+        else:
+            self.rotations = Rotations(preparation)
 
-    def count_requests(self, missing: Mapping[str, int]) -> list[Request]:
-        """Return the jobs that take the missing shots of each setting."""
+    def count_requests(self, missing: Schedule) -> list[Request]:
+        """Return the jobs that take the missing shots."""
         runner, circuits = self._runner, self._max_circuits
         assert self.rotations is not None
         shots = runner.max_shots or MAX_EXECUTIONS
@@ -91,9 +98,7 @@ class Sender:
         if runner.family == "runtime" and runner.seed is not None:
             # It starts every pub of a job from the same seed.
             circuits = circuits if self.rotations.is_parametric else 1
-        executions = self._max_executions
-        if runner.is_twirled:  # Twirling rounds the shots up.
-            executions -= max(executions // 32, _MAX_TWIRLING_SURPLUS * min(circuits, 1000))
+        executions = min(self._max_executions, _MAX_FRAMES if runner.is_twirled else MAX_EXECUTIONS)
         return pack_counts(missing, shots, circuits, executions)
 
     def value_requests(
@@ -133,11 +138,12 @@ class Sender:
 
     def send(self, request: Request, seed: int | None) -> Any:
         """Submit a job, and return it without waiting."""
-        if self.rotations is None:
+        if self._frames is not None:
             # Estimators round 1/precision^2 up, so rounding error must not push it past `shots`.
             precision = 0.0 if request.shots is None else request.shots**-0.5 * (1 + 1e-12)
             pubs = [self._frames.pub(request.settings, batch) for batch in request.batches]
             return self._private.run(pubs, seed, precision=precision)
+        assert self.rotations is not None
         assert request.shots is not None
         if self._runner.kind == "sampler":
             pubs = [pub[:2] for pub in self.rotations.pubs(request.settings, request.shots)]

@@ -1,48 +1,25 @@
 """From the user's circuit to the one that a runner is given, with every refusal that needs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford
 from qiskit.transpiler import Target
 
-from ..circuits import wires
-from ..circuits.layout import physical_qubits
-from ..errors import InputError, LimitError
-from ..measurements.checks import MAX_QUBITS, shown
-from . import targets
-from .fingerprint import digest, fingerprint
-from .noise_check import check_noise
-from .runners import Runner
+from ..circuits.noise import Noise
+from ..circuits.outline import circuit_light_cone
+from ..errors import InputError
+from ..measurements.checks import shown
+from . import simulators, targets, wires
+from .noise_check import check_noise, warn_of_lost_labels
+from .providers import Provider, provider_of
+from .runners import RunnerInfo
+from .source import IN_CIRCUIT, Source, measured_bits
+from .source import read_source as read_source
+from .twirling import twirled_channels
 
-# The local runtime Estimator measures, and so simulates shot by shot, every qubit of a circuit.
-_WIDEST_LOCAL_RUNTIME_ESTIMATOR = 16
-# Past this, Aer's automatic method may leave the density matrix for one trajectory a shot.
-_WIDEST_NOISY_SAMPLING = 10
-_AVERAGING = "Aer's SamplerV2 or an AerSimulator"
-
-
-@dataclass(frozen=True)
-class Source:
-    """The state that the user asked about.
-
-    Attributes:
-        circuit: The circuit without its final measurements.
-        qubits: The positions in it to measure.
-        is_placed: Whether its qubits are already a device's.
-    """
-
-    circuit: QuantumCircuit
-    qubits: list[int]
-    is_placed: bool
-
-    @property
-    def fingerprint(self) -> str:
-        """A hash of the circuit and the qubits."""
-        return digest(fingerprint(self.circuit), self.qubits)
+_HELPER_LABEL = "qiskit-magic basis"
 
 
 @dataclass(frozen=True)
@@ -50,13 +27,17 @@ class Preparation:
     """The state's circuit, ready for a runner.
 
     Attributes:
-        circuit: The circuit in the target's gates, without measurements.
+        circuit: The circuit in the target's gates, without final measurements.
         qubits: The wires of ``circuit`` to measure, qubit 0 of the state first.
         target: What the runner can run.
         layout: The device qubit on which each qubit starts, where that was chosen here.
         device: What it runs on, noise included; None if the runner does not tell.
-        density_matrix: Whether the simulator must be told to keep the whole density matrix.
+        method: The method that Aer must be told to use, if any.
         shot_by_shot: Whether Aer may simulate each shot on its own.
+        source: What was asked for, with the classical bits that are recorded.
+        final: The wires of ``circuit`` that are measured at the end into those bits.
+        helper_label: The label that keeps a noise model away from the basis changes, if any.
+        last_stage: The provider's transpiler plugin that every whole circuit must go through.
     """
 
     circuit: QuantumCircuit
@@ -64,46 +45,40 @@ class Preparation:
     target: Target
     layout: list[int] | None
     device: str | None
-    density_matrix: bool = False
+    method: str | None = None
     shot_by_shot: bool = False
+    source: Source | None = None
+    final: Sequence[tuple[int, int]] = ()
+    helper_label: str | None = None
+    last_stage: str | None = None
 
-    def facts(self, runner: str | None) -> dict[str, Any]:
+    @property
+    def clbits(self) -> str:
+        """The letters of :attr:`Source.clbits`, or nothing if no bit is read from the shots."""
+        return self.source.clbits if self.source and measured_bits(self.source.clbits) else ""
+
+    def facts(self, runner: str | None, keeps_qubits: bool = True) -> dict[str, Any]:
         """Return what is recorded with the shots, and compared when a run is resumed."""
-        on_device = targets.is_device(self.target)
+        assert self.source is not None
+        on_device = keeps_qubits and targets.is_device(self.target)
         return {
             "data": "counts",
             "runner": runner,
             "device": self.device,
             "layout": self.layout,
             "physical_qubits": self.qubits if on_device else None,
+            "clbits": self.clbits,
+            "final": [list(pair) for pair in self.source.final],
+            "twirl": self.source.twirl,
         }
 
 
-def read_source(circuit: Any, qubits: Any) -> Source:
-    """Check a circuit and the qubits to measure."""
-    if not isinstance(circuit, QuantumCircuit):
-        raise InputError(
-            f"taking shots needs one QuantumCircuit, not {shown(circuit)}; "
-            "magic_monotone takes states, and analyze_measurements takes counts"
-        )
-    if circuit.num_parameters:
-        names = ", ".join(shown(parameter.name) for parameter in list(circuit.parameters)[:5])
-        raise InputError(f"the circuit has unbound parameters ({names}); use assign_parameters")
-    positions = physical_qubits(circuit, qubits)
-    if len(positions) > MAX_QUBITS:
-        raise LimitError(
-            f"{len(positions)} qubits would be measured, and the limit is {MAX_QUBITS}; "
-            "choose some of them with qubits="
-        )
-    bare = wires.without_final_measurements(circuit)
-    for step, _ in wires.instructions(bare):
-        if any(isinstance(x, float) and x - x != 0 for x in step.params):
-            raise InputError(f"a parameter of {shown(step.name)} is NaN or infinite")
-    return Source(bare, positions, circuit.layout is not None)
-
-
 def prepare(
-    source: Source, runner: Runner | None, backend: Any, layout: Sequence[int] | None = None
+    source: Source,
+    runner: RunnerInfo | None,
+    backend: Any,
+    ledger: Mapping[str, Any] | None = None,
+    may_set_method: bool = True,
 ) -> Preparation:
     """Transpile a source for a runner, or for a backend alone.
 
@@ -111,52 +86,61 @@ def prepare(
         source: The state.
         runner: The runner, or None if the user will run the circuits.
         backend: The device to transpile for, if the runner does not tell.
-        layout: The layout of an earlier part of the same run. A device's errors change from
-            day to day, and with them the best qubits.
+        ledger: The record of an earlier part of the same run. Its layout is used again: a
+            device's errors change from day to day, and with them the best qubits.
+        may_set_method: Whether the simulator will be run by this package.
 
     Raises:
         InputError: The runner cannot run the circuit, or would not give its average state.
         LimitError: The simulation would not fit in memory.
     """
-    own = targets.runner_target(runner)
-    target = own if backend is None else targets.device_target(backend)
-    circuit, qubits, chosen = _place(source, target, layout)
+    target = targets.runner_target(runner) if backend is None else targets.device_target(backend)
+    provider = provider_of(runner.backend if runner and backend is None else backend)
+    target = provider.target_for(source.circuit, target)
+    noise = None if runner is None or runner.noise_model is None else Noise(runner.noise_model)
+    if noise and backend is None and not targets.is_device(target):
+        circuit, ends, layout = source.circuit, list(range(source.circuit.num_qubits)), None
+    else:
+        circuit, ends, layout = _place(source, target, provider, ledger and ledger.get("layout"))
+        if noise:
+            warn_of_lost_labels(noise, source.circuit, circuit)
+    if runner is not None and runner.kind == "estimator":
+        source = source.recording(set())
+    elif runner is not None and runner.is_simulated and ledger is None:
+        source = _affordable(source, runner, circuit, ends)
+    placed = Preparation(
+        circuit,
+        [ends[wire] for wire in source.qubits],
+        target,
+        layout,
+        getattr(backend, "name", None),
+        source=source,
+        final=[(ends[wire], bit) for wire, bit in source.final],
+        last_stage=provider.plugin("scheduling"),
+    )
     if runner is None:
-        return Preparation(circuit, qubits, target, chosen, getattr(backend, "name", None))
+        return placed
+    own = provider.target_for(circuit, targets.runner_target(runner)) if runner.backend else None
+    if own and targets.is_device(own) and not targets.fits(circuit, own):
+        raise InputError(
+            f"backend= is not the device of {runner.name}, which is "
+            f"{shown(runner.backend.name)}; leave backend= out"
+        )
     if runner.is_simulated:
-        circuit = wires.light_cone(circuit, qubits)
-    steps = wires.random_steps(circuit)
-    _refuse_branches(runner, circuit, steps)
-    noisy = runner.noise_model is not None or (runner.runs_on_aer and not runner.is_aer)
-    dense = runner.is_gaussian and runner.family == "aer" and (noisy or bool(steps))
-    own = targets.runner_target(runner, density_matrix=True) if dense else own
-    if runner.backend is not None and not targets.fits(circuit, own):
-        if targets.is_device(own):
-            raise InputError(
-                f"backend= is not the device of {runner.name}, which is "
-                f"{shown(runner.backend.name)}; leave backend= out"
-            )
-        circuit, target = targets.translate(circuit, own)[0], own
-    device = _device(runner, backend, circuit, qubits)
-    active = wires.active_qubits(circuit, qubits)
-    method = "density_matrix" if dense else runner.simulator_option("method")
-    if runner.is_simulated:
-        _check_memory(runner, circuit, active, method)
-    if runner.family == "statevector":
-        circuit, qubits = wires.narrowed(circuit, active), [active.index(q) for q in qubits]
-        target = own
-    elif runner.family == "runtime" and runner.kind == "estimator" and runner.is_simulated:
-        circuit = _for_local_runtime_estimator(circuit, active)
-    sampled = method in (None, "automatic", "density_matrix")
-    sampled = not noisy or (sampled and len(active) <= _WIDEST_NOISY_SAMPLING)
-    by_shot = runner.runs_on_aer and (bool(steps) or not sampled)
-    return Preparation(circuit, qubits, target, chosen, device, dense, by_shot)
+        # Runs of format version 1 have no "clbits". Their basis changes were noisy, and stay so.
+        is_old = ledger is not None and "clbits" not in ledger
+        return _for_simulator(placed, runner, noise, may_set_method, is_old)
+    simulators.refuse_branches(runner, circuit, wires.random_steps(circuit))
+    if own and not targets.fits(circuit, own):
+        placed = replace(placed, circuit=targets.translate(circuit, own)[0], target=own)
+    return replace(placed, device=_device_name(runner, backend))
 
 
 def _place(
-    source: Source, target: Target, layout: Sequence[int] | None
+    source: Source, target: Target, provider: Provider, layout: Sequence[int] | None
 ) -> tuple[QuantumCircuit, list[int], list[int] | None]:
-    circuit, qubits = source.circuit, source.qubits
+    """Return the circuit on a target, where each wire ends, and the layout if it was chosen."""
+    circuit = source.circuit
     if target.num_qubits and circuit.num_qubits > target.num_qubits:
         way_out = (
             "; it was transpiled for another, so pass the original" if source.is_placed else ""
@@ -165,90 +149,114 @@ def _place(
             f"the circuit has {circuit.num_qubits} qubits and the device {target.num_qubits}"
             + way_out
         )
+    ends = list(range(circuit.num_qubits))
     if targets.fits(circuit, target):
-        return circuit, qubits, None
-    if not targets.is_device(target):
         layout = None
-    elif source.is_placed:
-        layout = range(circuit.num_qubits)
-    elif layout is None:
-        layout = targets.choose_layout(circuit, qubits, target)
-    circuit, ends = targets.translate(circuit, target, layout)
-    return circuit, [ends[q] for q in qubits], None if layout is None else list(layout)
+    else:
+        if not targets.is_device(target):
+            layout = None
+        elif source.is_placed:
+            layout = ends
+        elif layout is None:
+            read = {
+                *source.qubits,
+                *(wire for wire, bit in source.final if bit in source.selection),
+            }
+            layout = targets.choose_layout(circuit, sorted(read), target)
+        circuit, ends = targets.translate(circuit, target, layout, provider.plugin("translation"))
+    return provider.within_bounds(circuit), ends, None if layout is None else list(layout)
 
 
-def _refuse_branches(runner: Runner, circuit: QuantumCircuit, steps: set[str]) -> None:
-    dynamic = circuit.has_control_flow_op()
-    words = {"measure": "mid-circuit measurement", "reset": "reset", "channel": "noise channel"}
-    if runner.family == "statevector" and (steps or dynamic):
-        found = words[min(steps)] if steps else "control flow"
-        raise InputError(
-            f"{runner.name} follows one pure state, so it cannot give the average state of a "
-            f"circuit with a {found}; use {_AVERAGING}"
+def _cone(source: Source, circuit: QuantumCircuit, read: Sequence[int]) -> QuantumCircuit:
+    """Drop what can reach neither the wires that are read nor the recorded bits."""
+    inside = [bit for bit, letter in enumerate(source.clbits) if letter == IN_CIRCUIT]
+    return circuit_light_cone(circuit, read, inside)
+
+
+def _affordable(
+    source: Source, runner: RunnerInfo, circuit: QuantumCircuit, ends: Sequence[int]
+) -> Source:
+    """Record only the selected bits, if the others would make the simulation much wider."""
+    selected = source.recording(set(source.selection))
+    if selected.clbits == source.clbits:
+        return source
+    cones = []
+    for each in (selected, source):
+        read = [ends[wire] for wire in (*each.qubits, *(wire for wire, _ in each.final))]
+        cone = _cone(each, circuit, read)
+        cones.append((cone, wires.active_qubits(cone, read)))
+    needed, whole = (len(active) for _, active in cones)
+    room = max(simulators.WIDEST_NOISY_SAMPLING, needed + 2)
+    if runner.simulator_option("method") in (simulators.MATRIX_PRODUCT_STATE, "stabilizer") or all(
+        simulators.suits_matrix_products(runner, *cone) for cone in cones
+    ):
+        room = max(room, 2 * needed)
+    return source if whole <= room else selected
+
+
+def _for_simulator(
+    placed: Preparation, runner: RunnerInfo, noise: Noise | None, may_set_method: bool, is_old: bool
+) -> Preparation:
+    source, target, qubits, final = placed.source, placed.target, placed.qubits, placed.final
+    assert source is not None
+    circuit, read = placed.circuit, [*qubits, *(wire for wire, _ in final)]
+    if noise:  # The model's gates may be narrower than the circuit's, and so may their cone.
+        circuit = noise.translate(
+            circuit, targets.aer_instructions(runner.simulator_option("method"))
         )
-    if runner.is_gaussian and "measure" in steps:
-        raise InputError(
-            f"{runner.name} samples the branches of a mid-circuit measurement, and its errors "
-            f"leave that noise out; use {_AVERAGING}"
+    if is_old and circuit.has_control_flow_op():  # The noise on all of these is in the run's hash.
+        circuit = circuit_light_cone(circuit, [*read, *wires.gate_qubits(circuit)])
+    else:
+        circuit = _cone(source, circuit, read)
+    steps, active = wires.random_steps(circuit), wires.active_qubits(circuit, read)
+    simulators.refuse_branches(runner, circuit, steps)
+
+    noisy, chosen = not runner.is_ideal, None
+    if runner.is_gaussian and runner.family == "aer" and (noisy or steps):
+        chosen = "density_matrix"
+    elif may_set_method and simulators.suits_matrix_products(runner, circuit, active):
+        chosen = simulators.MATRIX_PRODUCT_STATE
+    method = chosen or runner.simulator_option("method")
+    own = targets.runner_target(runner, chosen)
+    if noise and chosen:
+        circuit = noise.translate(circuit, targets.aer_instructions(method))
+    elif not noise and runner.backend is not None and not targets.fits(circuit, own):
+        circuit, target = targets.translate(circuit, own)[0], own
+    if noise and not targets.is_device(target):
+        target = own
+    if source.twirl:
+        circuit = twirled_channels(circuit)
+
+    device = _device_name(runner, None)
+    if noise:
+        device = (
+            f"{device} with noise {check_noise(noise, circuit, qubits, not runner.is_gaussian)}"
         )
-    if dynamic and runner.is_twirled:
-        raise InputError(
-            f"{runner.name} cannot twirl a circuit with control flow; "
-            "use the runtime Sampler without twirling"
-        )
-
-
-def _for_local_runtime_estimator(circuit: QuantumCircuit, active: list[int]) -> QuantumCircuit:
-    width = active[-1] + 1
-    if width > _WIDEST_LOCAL_RUNTIME_ESTIMATOR:
-        raise LimitError(
-            "in local mode the runtime Estimator simulates idle qubits too, here all up to "
-            f"qubit {width - 1}, which is more than it can hold; use the runtime Sampler or "
-            "BackendEstimatorV2 on this device"
-        )
-    return wires.narrowed(circuit, range(width))
-
-
-def _check_memory(runner: Runner, circuit: QuantumCircuit, active: list[int], method: Any) -> None:
-    import psutil
-
-    if method not in (None, "automatic", "statevector", "density_matrix"):
-        return
-    copies = 1 if runner.runs_on_aer else 3
-    needed = copies * 16 * (4 if method == "density_matrix" else 2) ** len(active)
-    if needed <= psutil.virtual_memory().available:
-        return
-    if method == "automatic" and _is_clifford(wires.narrowed(circuit, active)):
-        return
-    way_out = (
-        "use Aer's SamplerV2 with its automatic method"
-        if method == "density_matrix"
-        else "use AerSimulator(method='matrix_product_state')"
+    simulators.check_memory(runner, circuit, active, method)
+    if runner.family == "statevector":
+        circuit, target = wires.narrowed(circuit, active), own
+        qubits = [active.index(wire) for wire in qubits]
+        final = [(active.index(wire), bit) for wire, bit in final]
+    elif runner.family == "runtime" and runner.kind == "estimator":
+        circuit = simulators.for_local_runtime_estimator(circuit, active)
+    sampled = method in (None, "automatic", "density_matrix")
+    sampled = not noisy or (sampled and len(active) <= simulators.WIDEST_NOISY_SAMPLING)
+    return replace(
+        placed,
+        circuit=circuit,
+        qubits=qubits,
+        target=target,
+        device=device,
+        method=chosen,
+        shot_by_shot=runner.runs_on_aer and (bool(steps) or not sampled),
+        final=final,
+        helper_label=_HELPER_LABEL if noise and not is_old else None,
+        last_stage=None,
     )
-    raise LimitError(
-        f"{runner.name} would have to simulate {len(active)} qubits, which does not fit in "
-        f"memory; measure qubits that depend on fewer, or {way_out}"
-    )
 
 
-def _is_clifford(circuit: QuantumCircuit) -> bool:
-    gates = QuantumCircuit(circuit.num_qubits)
-    for step, places in wires.instructions(circuit):
-        if step.name not in ("measure", "reset") and not step.is_control_flow():
-            gates.append(step.operation, places)
-    try:
-        Clifford(gates)
-    except QiskitError:
-        return False
-    return True
-
-
-def _device(runner: Runner, backend: Any, circuit: QuantumCircuit, qubits: list[int]) -> str | None:
-    """Name what the shots come from, and warn on the way about noise that is not applied."""
-    if (model := runner.noise_model) is not None:
-        noise = check_noise(model, circuit, qubits, readout=not runner.is_gaussian)
-        return f"{runner.backend.name} with noise {noise}"
-    if runner.is_aer or runner.family == "statevector":
+def _device_name(runner: RunnerInfo, backend: Any) -> str | None:
+    if runner.is_ideal and (runner.is_aer or runner.family == "statevector"):
         return "an ideal simulator"
     name = getattr(backend if runner.backend is None else runner.backend, "name", None)
     return name if isinstance(name, str) else None

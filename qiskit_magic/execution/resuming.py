@@ -1,4 +1,4 @@
-"""What the arguments ``save``, ``resume`` and ``jobs`` mean together."""
+"""What the arguments ``save``, ``resume``, ``jobs`` and ``give_up`` mean together."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..measurements.checks import shown
 from ..measurements.data import Measurements
 from ..measurements.readers.files import load_measurements
+from ..measurements.runs.exported import job_id_of
+from ..measurements.runs.journal import check_resumable
 from .storage import checked_path, stamp
 
 
@@ -21,23 +23,18 @@ class Earlier:
         path: The file to save to, if any.
         stamp: That file's stamp, if it holds the earlier part and may be replaced.
         jobs: The unfinished jobs that the user still holds, by id.
+        give_up: The ids of the jobs not to wait for, or whether to give up all unreadable ones.
     """
 
     data: Measurements | None
     path: Path | None
     stamp: tuple[int, ...] | None
     jobs: dict[str, Any]
+    give_up: frozenset[str] | bool
 
 
-def job_id_of(job: Any) -> str | None:
-    """Return a job's id, if it has one."""
-    job_id = getattr(job, "job_id", None)
-    job_id = job_id() if callable(job_id) else job_id
-    return str(job_id) if job_id else None
-
-
-def read_earlier(save: Any, resume: Any, jobs: Any) -> Earlier:
-    """Check the three arguments, and load the earlier run."""
+def read_earlier(save: Any, resume: Any, jobs: Any, give_up: Any) -> Earlier:
+    """Check the four arguments, and load the earlier run."""
     path = None if save is None else checked_path(save, "save")
     held = list(jobs) if isinstance(jobs, Iterable) else [jobs]
     data, source = None, None
@@ -58,12 +55,22 @@ def read_earlier(save: Any, resume: Any, jobs: Any) -> Earlier:
     before = stamp(path) if path else None
     if source is not None:
         data = load_measurements(source)
+    if data is not None:
+        check_resumable(data)
     ours = path is not None and (path == source or _holds_part_of(path, data))
     by_id = {job_id_of(job) or "": job for job in held}
-    for job_id, job in by_id.items():
+    if not isinstance(give_up, bool):
+        listed = (
+            give_up if isinstance(give_up, Iterable) and not isinstance(give_up, str) else [give_up]
+        )
+        give_up = frozenset(job_id_of(job) or str(job) for job in listed)
+    if give_up is True and resume in (None, False):
+        raise InputError("give_up= needs resume=, the run whose jobs are given up")
+    named = {} if isinstance(give_up, bool) else {job_id: job_id for job_id in give_up}
+    for job_id, job in (by_id | named).items():
         if data is None or job_id not in data.job_ids:
             raise InputError(f"job {shown(job_id or job)} is not one of the run that is resumed")
-    return Earlier(data, path, before if ours else None, by_id)
+    return Earlier(data, path, before if ours else None, by_id, give_up)
 
 
 def _holds_part_of(path: Path, data: Measurements | None) -> bool:

@@ -1,23 +1,26 @@
 """The circuits that measure a preparation in a basis, or calibrate its readout.
 
-The basis changes are added after transpiling, so every basis sees the same preparation.
+The basis changes are added after transpiling, so every basis sees the same preparation. They
+are no part of the state, so under a noise model they carry a label that the model has no error for.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from math import pi
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
-from qiskit.circuit.library import HGate, SdgGate, XGate, YGate, ZGate
+from qiskit.circuit import ClassicalRegister, Gate, ParameterVector, QuantumCircuit
+from qiskit.circuit.library import HGate, RZGate, SdgGate, SXGate, XGate, YGate, ZGate
 from qiskit.quantum_info import Pauli, PauliList
 from qiskit.transpiler import Target
 
-from ..circuits.wires import unused_name
+from ..circuits.reading import unused_name
 from ..errors import InputError
+from ..measurements.runs.rows import BitMap, is_calibration
 from . import targets
-from .bases import is_calibration
 from .preparation import Preparation
+from .source import IN_CIRCUIT
 
 # The angles of rz(a) sx rz(b) sx. A calibration runs the same two pulses as a basis change, to
 # leave |0> alone or flip it, so that it sees their error too.
@@ -26,6 +29,8 @@ _ANGLES |= {"x": (pi, pi / 2), "y": (pi / 2, pi / 2), "z": (0, 0)}
 _GATES = {"X": [HGate()], "Y": [SdgGate(), HGate()], "Z": [], "0": [], "1": [XGate()]}
 _GATES |= {axis.lower(): [*_GATES[axis], XGate()] for axis in "XYZ"}
 _FRAMES = {"I": [], "X": [XGate()], "Y": [YGate()], "Z": [ZGate()]}
+_OUTCOME, _FINAL = "magic", "final"
+_LONGEST_NAME = 32
 
 
 class Rotations:
@@ -34,26 +39,39 @@ class Rotations:
     A basis in lower case reads every bit inverted.
 
     Attributes:
-        register: The name of the classical register that the outcomes go to.
-        offset: The number of classical bits before that register in a basis's circuit.
         is_parametric: Whether many settings can share one parameterised pub.
     """
 
     def __init__(self, preparation: Preparation) -> None:
         self._preparation = preparation
-        self.register = unused_name(preparation.circuit, "magic")
-        self.offset = preparation.circuit.num_clbits
         target, qubits = preparation.target, preparation.qubits
-        for qubit in qubits:
+        for qubit in (*qubits, *(wire for wire, _ in preparation.final)):
             if not target.instruction_supported("measure", (qubit,)):
                 raise InputError(f"the device cannot measure its qubit {qubit}")
-        self.is_parametric = all(
+        self.is_parametric = preparation.last_stage is None and all(
             target.instruction_supported(name, (qubit,))
             for name in ("rz", "sx")
             for qubit in qubits
         )
         self._angles = ParameterVector("basis", 2 * len(qubits))
-        self._native = {} if self.is_parametric else _native_gates(target, qubits, _GATES)
+        self._native = {} if self.is_parametric else _native_gates(preparation, _GATES)
+
+    @property
+    def bits(self) -> BitMap:
+        """Where a basis's circuit writes its outcome, and the user's own classical bits."""
+        circuit, width = self._preparation.circuit, len(self._preparation.qubits)
+        places: list[Any] = list(self._preparation.clbits)
+        for index, kind in enumerate(places):
+            if kind == IN_CIRCUIT:
+                register, position = circuit.find_bit(circuit.clbits[index]).registers[0]
+                places[index] = [register.name, position, index]
+        for position, (_, index) in enumerate(self._preparation.final):
+            places[index] = [
+                unused_name(circuit, _FINAL),
+                position,
+                circuit.num_clbits + width + position,
+            ]
+        return BitMap(unused_name(circuit, _OUTCOME), circuit.num_clbits, places)
 
     def pubs(self, settings: Sequence[str], shots: int) -> list[Any]:
         """Return Sampler pubs that give one row of shots for each setting, in order.
@@ -68,24 +86,30 @@ class Rotations:
     def circuits(self, settings: Sequence[str]) -> list[QuantumCircuit]:
         """Return one circuit without parameters for each setting."""
         circuits = [self._build(setting, _angles(setting)) for setting in settings]
+        if (stage := self._preparation.last_stage) is not None:
+            # It may drop Z rotations at a circuit's end, so it must see the measurements.
+            circuits = targets.finish(circuits, self._preparation.target, stage)
         for circuit, setting in zip(circuits, settings, strict=True):
-            circuit.name = f"magic_{setting}"
+            circuit.name = f"magic_{setting[:_LONGEST_NAME]}"
         return circuits
 
     def _build(self, setting: str, angles: list[Any]) -> QuantumCircuit:
         source, qubits = self._preparation.circuit, self._preparation.qubits
+        label = self._preparation.helper_label
+        others = [] if is_calibration(setting) else [wire for wire, _ in self._preparation.final]
         circuit = source.copy_empty_like() if is_calibration(setting) else source.copy()
-        register = ClassicalRegister(len(qubits), self.register)
-        circuit.add_register(register)
-        circuit.barrier(qubits)
+        circuit.barrier(sorted({*others} - {*qubits}) + qubits)
         for index, (qubit, letter) in enumerate(zip(qubits, reversed(setting), strict=True)):
             if self.is_parametric:
                 for angle in angles[2 * index : 2 * index + 2]:
-                    circuit.rz(angle, qubit)
-                    circuit.sx(qubit)
+                    circuit.append(RZGate(angle, label=label), [qubit], copy=False)
+                    circuit.append(SXGate(label=label), [qubit], copy=False)
             else:
                 circuit.compose(self._native[qubit, letter], [qubit], inplace=True)
-        circuit.measure(qubits, register)
+        for name, wires in ((_OUTCOME, qubits), (_FINAL, others)):
+            if wires:
+                circuit.add_register(ClassicalRegister(len(wires), unused_name(source, name)))
+                circuit.measure(wires, circuit.cregs[-1])
         return circuit
 
 
@@ -100,7 +124,7 @@ class Frames:
         self._qubits = qubits = preparation.qubits
         self._circuits = {"I": preparation.circuit}
         if balanced:
-            native = _native_gates(preparation.target, qubits, _FRAMES)
+            native = _native_gates(preparation, _FRAMES)
             for letter in "XYZ":
                 self._circuits[letter] = circuit = preparation.circuit.copy()
                 for qubit in qubits:
@@ -122,20 +146,32 @@ def _angles(setting: str) -> list[float]:
 
 
 def _native_gates(
-    target: Target, qubits: Sequence[int], sequences: Mapping[str, Any]
+    preparation: Preparation, sequences: Mapping[str, Sequence[Gate]]
 ) -> dict[tuple[int, str], QuantumCircuit]:
-    """Write each letter's sequence of gates in the gates that each qubit has."""
-    native = {}
-    for qubit in qubits:
-        alone = Target(num_qubits=1)
-        for name in sorted(target.operation_names):
-            operation = target.operation_from_name(name)
-            one_qubit = not isinstance(operation, type) and operation.num_qubits == 1
-            if one_qubit and target.instruction_supported(name, (qubit,)):
-                alone.add_instruction(operation, name=name)
-        for letter, gates in sequences.items():
-            circuit = QuantumCircuit(1)
-            for gate in gates:
-                circuit.append(gate, [0])
-            native[qubit, letter] = targets.translate(circuit, alone)[0]
+    """Write each letter's sequence of gates in the gates that each measured qubit has."""
+    target, native = preparation.target, {}
+    single = {
+        name: operation
+        for name in sorted(target.operation_names)
+        if isinstance(operation := target.operation_from_name(name), Gate)
+        and operation.num_qubits == 1
+    }
+
+    @cache
+    def translated(names: tuple[str, ...], letter: str) -> QuantumCircuit:
+        alone, circuit = Target(num_qubits=1), QuantumCircuit(1)
+        for name in names:
+            alone.add_instruction(single[name], name=name)
+        for gate in sequences[letter]:
+            circuit.append(gate, [0])
+        labelled = QuantumCircuit(1)
+        for step in targets.translate(circuit, alone)[0].data:
+            gate = step.operation.to_mutable()
+            gate.label = preparation.helper_label
+            labelled.append(gate, [0])
+        return labelled
+
+    for qubit in preparation.qubits:
+        names = tuple(name for name in single if target.instruction_supported(name, (qubit,)))
+        native |= {(qubit, letter): translated(names, letter) for letter in sequences}
     return native

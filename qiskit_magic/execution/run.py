@@ -1,75 +1,93 @@
 """Taking the shots of a circuit: check everything, then send jobs and keep what returns."""
 
-from __future__ import annotations
-
 import contextlib
-import numbers
-import uuid
-import warnings
-from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-from qiskit.primitives import PrimitiveJob
+from qiskit.circuit import QuantumCircuit
 
-from ..errors import InputError, MagicWarning
+from ..atomic import StrPath
+from ..errors import InputError, warn_user
 from ..measurements.checks import shown
 from ..measurements.data import BALANCED, Measurements
+from ..measurements.runs import journal
+from ..plain import is_integer
 from ..progress import Progress, progress_bar
-from . import bases, journal, outcomes
+from ..selection import Postselect
+from ..states.codes import StabilizerCode
+from ..states.kinds import Qubits
+from . import bases
+from .dispatch import Dispatcher
 from .failure import keeping_shots
-from .jobs import BATCHES, Request, Sender
-from .preparation import prepare, read_source
-from .resuming import job_id_of, read_earlier
-from .runner_copy import derive_seed
-from .runners import FALLBACK_SHOTS, describe
+from .jobs import BATCHES, Sender, still_missing
+from .kinds import Device, Job, Paulis, Plan, Resume
+from .preparation import prepare
+from .resuming import read_earlier
+from .runner_copy import configured, derive_seed
+from .runners import FALLBACK_SHOTS, Runner
+from .source import read_source
 from .storage import RunFile
-
-if TYPE_CHECKING:
-    from qiskit.circuit import QuantumCircuit
-
-    from ..atomic import StrPath
-
-# Jobs wait in a provider's queue side by side, but plans allow only a few at a time.
-_QUEUED_JOBS = 3
+from .twirling import twirled_runner
 
 
 def collect_measurements(
     circuit: QuantumCircuit,
-    runner: Any,
+    runner: Runner,
     *,
     shots: int | None = None,
-    qubits: Sequence[int] | None = None,
-    backend: Any = None,
-    paulis: Any = None,
-    plan: Any = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    qubits: Qubits = None,
+    code: StabilizerCode | None = None,
+    paulis: Paulis | None = None,
+    plan: Plan | None = None,
+    max_bases: int | None = None,
     mitigate: bool = False,
-    save: StrPath | None = None,
-    resume: Any = None,
-    jobs: Iterable[Any] = (),
+    backend: Device | None = None,
+    run_options: Mapping[str, object] | None = None,
+    max_shots: int | None = None,
     bases_per_job: int | None = None,
+    save: StrPath | None = None,
+    resume: Resume = None,
+    jobs: Iterable[Job] = (),
+    give_up: Iterable[str] | bool = False,
     progress: Progress = None,
 ) -> Measurements:
     """Take the shots of :func:`estimate_magic`, without analysing them.
 
+    Each shot measures every qubit along X, Y or Z. By default all 3^n such bases are measured.
+
     Args:
-        circuit: Prepares the state. Its final measurements are ignored.
+        circuit: Prepares the state. Final measurements of the state's qubits are left out. All
+            other classical bits are kept with each shot, so that one can select on them later.
         runner: A V2 Sampler, a V2 Estimator or a ``BackendV2``. It is never changed.
-        shots: The shots of each basis; for an Estimator, a precision of ``1/sqrt(shots)``.
-            The default is the plan's, or else the runner's own. On a noisy runner without
-            ``mitigate``, half of them are read inverted, and an odd number is rounded up.
+        shots: The shots of each basis, or of each draw from a code's group; for an Estimator, a
+            precision of ``1/sqrt(shots)``. The default is the plan's, or else the runner's own.
+            On a noisy runner without ``mitigate``, half of them are read inverted, and an odd
+            number is rounded up.
+        twirl: Replace each of an Aer runner's noise channels by its Pauli twirl.
+        postselect: Accept the shots in which classical bits have these values, such as
+            ``{"flag": 0}``. The others are kept too, and count towards ``shots``.
         qubits: The qubits to measure, in order; of a transpiled circuit, the original ones.
-        backend: The device to transpile for, where the runner does not tell.
-        paulis: Measure only the bases that these Paulis need.
+        code: Measure what the logical state of this code needs, at any width.
+        paulis: Measure only the bases that these Paulis need. With a code they are logical.
         plan: Measure only the bases of this result of :func:`plan_measurements`.
+        max_bases: The most distinct bases. For a code it is the number of draws from its group,
+            by default 200 or more. With no code, Paulis or plan, so many bases are drawn at
+            random: a classical shadow, at any width, for :func:`magic_map`.
         mitigate: Also take readout calibration shots, on the same physical qubits.
+        backend: The device to transpile for, where the runner does not tell.
+        run_options: Keywords for the backend's ``run``, such as a provider's own.
+        max_shots: The most shots of one circuit in one job, where the backend does not tell.
+        bases_per_job: The most bases in one job, and so the most that a failed job can cost.
         save: A new file, rewritten whenever a job is sent or returns.
         resume: An earlier run to complete: ``True`` for the one in ``save`` (if there is one
             yet), a path, a ``Measurements``, or the exception that stopped it.
         jobs: The earlier run's unfinished jobs, where the runner cannot fetch them by id.
-        bases_per_job: The most bases in one job, and so the most that a failed job can cost.
+        give_up: The ids of unfinished jobs whose shots are to be taken anew, or ``True`` for
+            every one that cannot be read.
         progress: ``True`` or ``False`` to show or hide the progress bar.
 
     Returns:
@@ -79,20 +97,35 @@ def collect_measurements(
         InputError: An argument is wrong, or the runner cannot do this. No job was sent.
         LimitError: There are too many qubits or shots. No job was sent.
         RunError: A job failed. The error holds every finished shot and every job id.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.primitives import StatevectorSampler
+        >>> from qiskit_magic import collect_measurements
+        >>> data = collect_measurements(QuantumCircuit(1), StatevectorSampler(), shots=100)
+        >>> data.shots, data.counts["Z"]
+        ({'X': 100, 'Y': 100, 'Z': 100}, {'0': 100})
     """
     run = Run(
         circuit,
         runner,
         shots=shots,
+        twirl=twirl,
+        postselect=postselect,
         qubits=qubits,
-        backend=backend,
+        code=code,
         paulis=paulis,
         plan=plan,
+        max_bases=max_bases,
         mitigate=mitigate,
+        backend=backend,
+        run_options=run_options,
+        max_shots=max_shots,
+        bases_per_job=bases_per_job,
         save=save,
         resume=resume,
         jobs=jobs,
-        bases_per_job=bases_per_job,
+        give_up=give_up,
     )
     return run.collect(progress)
 
@@ -100,69 +133,97 @@ def collect_measurements(
 class Run:
     """One experiment. Making it checks every argument; only ``collect`` sends or writes anything.
 
+    The arguments are those of :func:`collect_measurements`. With ``calibrate=False`` the user has
+    a readout calibration, so none is taken and the readout is not balanced.
+
     Attributes:
         runner: The runner.
         num_qubits: The number of measured qubits.
-        wanted: The bases and their shots.
+        design: The bases and their shots.
     """
 
     def __init__(
         self,
-        circuit: Any,
-        runner: Any,
+        circuit: QuantumCircuit,
+        runner: Runner,
         *,
-        shots: Any,
-        qubits: Any,
-        backend: Any,
-        paulis: Any,
-        plan: Any,
-        mitigate: Any,
+        shots: int | None,
+        twirl: bool,
+        postselect: Postselect,
+        qubits: Qubits,
+        code: StabilizerCode | None,
+        paulis: Paulis | None,
+        plan: Plan | None,
+        max_bases: int | None,
+        mitigate: bool | None,
+        backend: Device | None,
+        run_options: Mapping[str, object] | None,
+        max_shots: int | None,
+        bases_per_job: int | None,
+        save: StrPath | None,
+        resume: Resume,
+        jobs: Iterable[Job],
+        give_up: Iterable[str] | bool,
         calibrate: bool = True,
-        save: Any,
-        resume: Any,
-        jobs: Any,
-        bases_per_job: Any,
     ) -> None:
-        self.runner = describe(runner)
-        source = read_source(circuit, qubits)
+        info = configured(runner, run_options, max_shots)
+        if info.extrapolates:
+            warn_user(
+                f"{info.name} is set to ZNE or PEC. The result then describes an extrapolated "
+                "state that was never prepared, and its interval leaves out that method's bias"
+            )
+        source = read_source(circuit, qubits, postselect, twirl)
+        self.runner = info = twirled_runner(info) if twirl else info
         self.num_qubits = len(source.qubits)
-        self.wanted = bases.choose(self.num_qubits, shots, self.runner.default_shots, paulis, plan)
-        self._check_options(mitigate, bases_per_job)
-        self._earlier = read_earlier(save, resume, jobs)
-        data, layout = self._earlier.data, None
-        self._fingerprint = source.fingerprint
+        self._earlier = read_earlier(save, resume, jobs, give_up)
+        data = self._earlier.data
         if data is not None:
-            journal.check_resumable(data, self._fingerprint)
-            layout = data.metadata["run"].get("layout")
-        preparation = prepare(source, self.runner, backend, layout)
-        balanced = self._is_balanced(mitigate or not calibrate)
+            source = source.resuming(data)
+        self.design = bases.choose(
+            self.num_qubits,
+            shots,
+            info.default_shots,
+            paulis,
+            plan,
+            code,
+            max_bases,
+            seed=None if info.seed is None else derive_seed(info.seed, "bases"),
+            earlier=data and data.metadata,
+        )
+        self._check_options(mitigate, bases_per_job, selects=bool(source.selection))
+        ledger = data and data.metadata["run"]
+        preparation = prepare(source, info, backend, ledger)
+        balanced = self._is_balanced(bool(mitigate) or not calibrate)
         per_job = bases_per_job and int(bases_per_job) * (2 if balanced else 1)
-        self._sender = Sender(self.runner, preparation, per_job)
+        self._sender = Sender(info, preparation, per_job)
 
-        shots = self.wanted.shots
-        self._shots: dict[str, int] = {}
-        facts: dict[str, Any] = preparation.facts(self.runner.name)
-        self._batches, self._batch_shots = 1, shots
-        if self.runner.kind == "estimator":
-            if self._batch_shots and not self.runner.is_gaussian:
+        facts = preparation.facts(info.name, self._sender.keeps_qubits)
+        self._schedule: bases.Schedule = []
+        self._batches, self._batch_shots = 1, self.design.shots
+        if info.kind == "estimator":
+            if self._batch_shots and not info.is_gaussian:
                 self._batches, self._batch_shots = BATCHES, -(-self._batch_shots // BATCHES)
             kinds = "batches of values" if self._batches > 1 else "values"
             facts |= {"data": kinds, "batch_shots": self._batch_shots or 0}
         else:
-            shots, groups = shots or FALLBACK_SHOTS, self.wanted.groups
-            self._shots = (
-                bases.balanced_shots(groups, shots) if balanced else dict.fromkeys(groups, shots)
+            each, calibrated = self.design.shots or FALLBACK_SHOTS, bool(mitigate) and calibrate
+            self._schedule = bases.schedule(
+                self.design, each, balanced=balanced, calibrated=calibrated
             )
-            if mitigate and calibrate:
-                self._shots |= bases.calibration_shots(self.num_qubits, shots)
-        if data is not None:
+        metadata = self.design.record | ({BALANCED: True} if balanced else {})
+        metadata |= {"notes": list(source.notes)} if source.notes else {}
+        if data is None:
+            classical = source.classical(preparation.clbits)
+            data = journal.start(self.num_qubits, source.fingerprint, facts, metadata, classical)
+        else:
             journal.check_same_setup(data, facts)
-        self._journal = journal.Journal(
-            data or journal.start(self.num_qubits, self._fingerprint, facts, balanced)
-        )
-        self._requests()  # Only for its refusals.
-        self._live: dict[str, Any] = {}
-        self._file: RunFile | None = None
+            data = _continued(data, metadata, source.selection)
+        self._journal = journal.Journal(data)
+        self._dispatcher = Dispatcher(info, self._sender, self._journal)
+        # These are only for their refusals, which must come before anything is paid for.
+        self._requests()
+        if self._sender.rotations and preparation.last_stage:
+            self._sender.rotations.circuits(self.design.order[:1])
 
     def _is_balanced(self, corrected: bool) -> bool:
         """Whether to read half of the shots inverted. A calibration makes that needless."""
@@ -174,176 +235,76 @@ class Run:
         # Twirled counts are balanced in any case, and a calibration must be told so.
         return runner.twirls_readout or not (corrected or runner.is_ideal)
 
-    def _check_options(self, mitigate: Any, bases_per_job: Any) -> None:
+    def _check_options(self, mitigate: Any, bases_per_job: Any, selects: bool) -> None:
         runner = self.runner
-        if not isinstance(mitigate, bool | np.bool_ | None):
+        bases.check_mitigate(mitigate)
+        needs_counts = {
+            "readout mitigation needs": mitigate,
+            "postselect= needs": selects,
+            "bases that are drawn at random need": self.design.is_random,
+        }
+        for what in filter(needs_counts.get, needs_counts if runner.kind == "estimator" else ()):
+            own = " (the runtime Estimator has its own resilience_level)" if mitigate else ""
             raise InputError(
-                f"mitigate must be True or False, not {shown(mitigate)}; "
-                "a calibration goes in calibration="
+                f"{what} counts, and {runner.name} gives none; use a Sampler or the backend "
+                f"itself{own}"
             )
-        if mitigate and runner.kind == "estimator":
-            raise InputError(
-                f"readout mitigation needs counts, and {runner.name} gives none; use a Sampler "
-                "or the backend itself (the runtime Estimator has its own resilience_level)"
-            )
-        if bases_per_job is not None and not (
-            isinstance(bases_per_job, numbers.Integral) and int(bases_per_job) > 0
-        ):
+        if bases_per_job is not None and not (is_integer(bases_per_job) and bases_per_job > 0):
             raise InputError(
                 f"bases_per_job must be a positive integer, not {shown(bases_per_job)}"
-            )
-        if runner.extrapolates:
-            warnings.warn(
-                f"{runner.name} is set to ZNE or PEC. The result then describes an extrapolated "
-                "state that was never prepared, and its interval leaves out that method's bias",
-                MagicWarning,
-                stacklevel=4,
             )
 
     def collect(self, progress: Progress) -> Measurements:
         """Take whatever shots are missing, and return them all."""
+        dispatcher, earlier = self._dispatcher, self._earlier
         with progress_bar(progress, "jobs", total=len(self._requests())) as bar:
-            if (path := self._earlier.path) is not None:
-                self._file = RunFile(path, self._journal.data, self._earlier.stamp)
+            if earlier.path is not None:
+                dispatcher.file = RunFile(earlier.path, self._journal.data, earlier.stamp)
             with keeping_shots("taking shots", self.state):
-                self._recover()
-                self._send_all(self._requests(), bar)
+                dispatcher.live.update(earlier.jobs)
+                dispatcher.recover(earlier.give_up)
+                dispatcher.send_all(self._requests(), bar.advance)
+                self._warn_if_short()
         return self._journal.data
 
     def state(self) -> tuple[Measurements, list[Any], Path | None]:
         """Return the data so far, the jobs still due, and the file if it holds those data."""
-        data, file = self._journal.data, self._file
+        data, file, live = self._journal.data, self._dispatcher.file, self._dispatcher.live
         with contextlib.suppress(Exception):  # Nothing may hide the error that is being raised.
-            if file and not data.job_ids and not data.counts:
+            if file and not data.job_ids and not data.total_shots:
                 file.release()
                 file = None
             elif file:
                 file.write(data)
-        jobs = [self._live[key] for key in data.metadata["run"]["pending"] if key in self._live]
+        jobs = [live[key] for key in data.metadata["run"]["pending"] if key in live]
         return data, jobs, file.path if file and file.is_current else None
 
-    def _requests(self) -> list[Request]:
+    def _requests(self) -> list[journal.Request]:
         if self.runner.kind != "estimator":
-            held = self._journal.shots
-            lacking = {setting: n - held.get(setting, 0) for setting, n in self._shots.items()}
-            return self._sender.count_requests({key: n for key, n in lacking.items() if n > 0})
+            return self._sender.count_requests(still_missing(self._schedule, self._journal.shots))
         tables, missing = self._journal.tables, {}
         for batch in range(self._batches):
             known: Mapping[str, Any] = tables[batch].values if batch in tables else {}
-            groups = ([x for x in group if x not in known] for group in self.wanted.groups.values())
+            groups = ([x for x in group if x not in known] for group in self.design.groups.values())
             missing[batch] = [group for group in groups if group]
         return self._sender.value_requests(missing, self._batch_shots)
 
-    def _recover(self) -> None:
-        """Fetch the results of the jobs that an earlier run sent and did not see return."""
-        fetch = self.runner.fetch_job
-        self._live.update(self._earlier.jobs)
-        for job_id, (request, local) in self._journal.pending.items():
-            if job_id not in self._live and fetch and not local:
-                self._live[job_id] = fetch(job_id)
-            if job_id in self._live:
-                try:
-                    self._receive(job_id, request)
-                except Exception:
-                    if job_id in self._journal.pending:
-                        raise
-                continue
-            if not local:
-                warnings.warn(
-                    f"job {shown(job_id)} was sent earlier, but {self.runner.name} cannot fetch "
-                    "it, so its shots are taken again; to use them, pass the job in jobs=",
-                    MagicWarning,
-                    stacklevel=4,
-                )
-            self._journal.lost(job_id)
-
-    def _send_all(self, requests: list[Request], bar: Any) -> None:
-        waiting, window = deque(requests), _QUEUED_JOBS if self.runner.fetch_job else 1
-        sent: deque[tuple[str, Request]] = deque()
-        failure = None
-        # After a failure nothing more is sent, but jobs that are paid for are still waited for.
-        while sent or (waiting and failure is None):
-            try:
-                if waiting and failure is None and len(sent) < window:
-                    request = waiting.popleft()
-                    sent.append((self._send(request), request))
-                else:
-                    self._receive(*sent.popleft())
-                    bar.advance(1)
-            except Exception as error:
-                failure = failure or error
-        if failure is not None:
-            raise failure
-
-    def _send(self, request: Request) -> str:
-        seed, data = self.runner.seed, self._journal.data
-        if seed is not None:
-            held = sorted(self._journal.shots.items())
-            seed = derive_seed(seed, self._fingerprint, len(data.job_ids), held, request)
-        job = self._sender.send(request, seed)
-        job_id = job_id_of(job) or f"unnamed-{uuid.uuid4()}"
-        self._live[job_id] = job
-        self._journal.sent(
-            job_id, request, self.runner.is_simulated or isinstance(job, PrimitiveJob)
-        )
-        self._save()
-        return job_id
-
-    def _receive(self, job_id: str, request: Request) -> None:
-        job = self._live[job_id]
-        try:
-            result = job.result()
-        except Exception:
-            if _has_failed(job):  # Otherwise only the connection failed, and the job is still due.
-                self._journal.lost(job_id)
-                self._save()
-            raise
-        try:
-            self._record(job_id, request, result)
-        except Exception:
-            self._journal.lost(job_id)
-            raise
-        finally:
-            self._save()
-        del self._live[job_id]
-
-    def _record(self, job_id: str, request: Request, result: Any) -> None:
-        rotations, settings = self._sender.rotations, request.settings
-        failed: list[str] = []
-        if rotations is None:
-            tables = {
-                batch: outcomes.estimator_table(
-                    result[index], settings, request.shots, self.runner.is_gaussian
-                )
-                for index, batch in enumerate(request.batches)
-            }
-            copied = self._journal.add_tables(job_id, tables, request.shots)
-        else:
-            if hasattr(result, "get_counts"):
-                rows, failed = outcomes.backend_rows(result, settings, rotations.offset)
-            else:
-                rows = outcomes.sampler_rows(result, rotations.register, settings)
-            outcomes.check_not_blank(rows)
-            copied = self._journal.add_rows(job_id, rows)
-        if failed:
-            raise RuntimeError(f"{len(failed)} circuit(s) of job {shown(job_id)}: {failed[0]}")
-        if copied:
-            exact = ", or give it default_precision = 0 if it is exact" if rotations is None else ""
-            raise RuntimeError(
-                f"{journal.COPIES}; remove the fixed seed of {self.runner.name}{exact}"
+    def _warn_if_short(self) -> None:
+        asked = sum(shots for _, shots in self._schedule)
+        lacking = sum(shots for _, shots in still_missing(self._schedule, self._journal.shots))
+        if lacking > asked / 100:  # Counts that are rounded from probabilities may lose a few.
+            warn_user(
+                f"{self.runner.name} returned {asked - lacking:,} of the {asked:,} shots that "
+                "were asked for; look for an option of its own that sets them, or pass max_shots="
             )
 
-    def _save(self) -> None:
-        if self._file is not None:
-            self._file.write(self._journal.data)
 
-
-def _has_failed(job: Any) -> bool:
-    """Whether a job whose result raised is over. In doubt it is not, and is asked again later."""
-    if isinstance(job, PrimitiveJob) or not hasattr(job, "status"):
-        return True
-    try:
-        status = job.status()
-    except Exception:
-        return False
-    return str(getattr(status, "name", status)).upper() in ("ERROR", "CANCELLED", "FAILED")
+def _continued(
+    data: Measurements, metadata: Mapping[str, Any], selection: Mapping[int, int]
+) -> Measurements:
+    """Return an earlier run with this call's selection, and with the Paulis of both calls."""
+    joined = {**data.metadata, **metadata}
+    if "paulis" in metadata:
+        joined["paulis"] = sorted({*metadata["paulis"], *data.metadata.get("paulis", ())})
+    counts = {} if data.clbit_counts else data.counts
+    return replace(data, counts=counts, metadata=joined, selection=selection)

@@ -1,4 +1,4 @@
-"""A private copy of the user's runner, whose settings may be changed from job to job.
+"""Private copies of the user's runner, whose settings may be changed.
 
 A fixed seed repeats the same noise in every call, and in several runners across the pubs or the
 bindings of one call. So each job gets a seed of its own, made from the user's.
@@ -7,11 +7,16 @@ bindings of one call. So each job gets a seed of its own, made from the user's.
 import copy
 import dataclasses
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .runners import Runner, option
+from ..errors import InputError, warn_user
+from ..measurements.checks import shown
+from ..plain import is_integer
+from .attributes import option
+from .runners import Runner, RunnerInfo, describe
 
 # The runtime's default in a full-size job. A batch is 1/16 of that, and dividing by a readout
 # calibration of so few shots would bias every value outwards.
@@ -24,37 +29,111 @@ def derive_seed(seed: int, *context: object) -> int:
     return 1 + int.from_bytes(digest[:8], "big") % (2**31 - 1)
 
 
-class PrivateRunner:
-    """Runs jobs for a runner, through a copy of it wherever a setting has to differ."""
+def configured(runner: object, run_options: object, max_shots: object) -> RunnerInfo:
+    """Check the arguments ``runner``, ``run_options`` and ``max_shots``, and join them."""
+    found = describe(runner)
+    if max_shots is not None:
+        if not is_integer(max_shots) or not max_shots > 0:  # type: ignore[operator]
+            raise InputError(f"max_shots must be a positive integer, not {shown(max_shots)}")
+        if found.is_gaussian:
+            raise InputError(f"{found.name} takes no shots, so max_shots= does not apply")
+        found = dataclasses.replace(found, shot_limit=int(max_shots))  # type: ignore[call-overload]
+    if run_options is None:
+        return found
+    if not isinstance(run_options, Mapping) or not all(isinstance(x, str) for x in run_options):
+        raise InputError(f"run_options must be a dictionary of keywords, not {shown(run_options)}")
+    if "shots" in run_options:
+        raise InputError("run_options cannot set the shots; pass shots=, and max_shots= for a job")
+    options = dict(run_options)
+    if found.is_simulated and is_integer(options.get("seed_simulator")):
+        found = dataclasses.replace(found, own_seed=int(options.pop("seed_simulator")))
+    found = with_run_options(found, options)
+    if found.simulator_option("meas_level") in (0, 1):
+        raise InputError("run_options asks for IQ points, and classified bits are needed")
+    return found
 
-    def __init__(self, runner: Runner, *, density_matrix: bool = False) -> None:
+
+def variant(runner: Runner, stream: int, noise_model: Any = None) -> Runner:
+    """Return a runner for one of several runs that must not share their random numbers.
+
+    Args:
+        runner: The user's runner. It is not changed.
+        stream: The number of the run.
+        noise_model: An Aer noise model for this run.
+
+    Raises:
+        InputError: There is a noise model, and the runner is no noiseless Aer simulator.
+    """
+    found = describe(runner)
+    if noise_model is not None:
+        if not (found.is_aer and found.is_ideal):
+            raise InputError(
+                f"a noise model needs an Aer runner without noise of its own, and {found.name} is "
+                "not one; use AerSimulator(), or leave the noise model out"
+            )
+        found = with_run_options(found, {"noise_model": noise_model})
+    seed = found.seed
+    return found if seed is None else dataclasses.replace(found, own_seed=derive_seed(seed, stream))
+
+
+def takes_run_options(runner: RunnerInfo) -> bool:
+    """Whether the runner passes any keywords on to its backend's ``run``."""
+    has_place = isinstance(option(runner.core, "options.run_options"), dict)
+    return runner.kind == "backend" or (has_place and runner.family in ("aer", "backend"))
+
+
+def with_run_options(runner: RunnerInfo, options: Mapping[str, Any]) -> RunnerInfo:
+    """Return a runner whose backend runs with these options.
+
+    Raises:
+        InputError: The runner has no way to pass them on.
+    """
+    if not options:
+        return runner
+    if runner.kind == "backend":
+        return dataclasses.replace(runner, keywords={**runner.keywords, **options})
+    own = _copy(runner)
+    if takes_run_options(runner):
+        own.core.options.run_options = {**runner.run_options, **options}
+        return own
+    local = runner.family == "backend" or (runner.family == "runtime" and runner.is_simulated)
+    if local and all(hasattr(runner.backend.options, name) for name in options):
+        own = _on_own_backend(own, options)
+        if all(own.simulator_option(name) is value for name, value in options.items()):
+            return own
+    raise InputError(
+        f"{runner.name} cannot pass {', '.join(map(shown, options))} on to a backend; set its "
+        "options where you make it, or use the backend itself as the runner"
+    )
+
+
+class PrivateRunner:
+    """Runs jobs for a runner, through a copy of it wherever a setting has to differ.
+
+    Attributes:
+        keeps_qubits: Whether the provider runs circuits on the very qubits that they name.
+    """
+
+    def __init__(self, runner: RunnerInfo, simulator_options: Mapping[str, Any]) -> None:
+        runner = with_run_options(runner, simulator_options)
+        if takes_run_options(runner):
+            needed = runner.provider.run_options()
+            if needed.keys() - runner.run_options.keys():
+                runner = with_run_options(runner, needed)
+        self.keeps_qubits = runner.provider.keeps_qubits(runner.run_options)
+        if runner.kind != "backend" and (runner.seed is not None or runner.family == "runtime"):
+            runner = _copy(runner)
+        if runner.family == "runtime":
+            _set_randomizations(runner)
         self._runner = runner
-        self._given, self._core = runner.given, runner.core
-        learning = option(runner.core, "options.resilience.measure_noise_learning")
-        small_calibration = option(learning, "num_randomizations") == "auto"
-        changed = runner.seed is not None or density_matrix or small_calibration
-        if not changed or runner.kind == "backend" or runner.family == "other":
-            return
-        self._core = _with_own_options(runner)
-        self._given = self._core
-        if runner.given is not runner.core:
-            self._given = copy.copy(runner.given)
-            for name, part in vars(runner.given).items():
-                if part is runner.core:
-                    vars(self._given)[name] = self._core
-        if density_matrix:
-            self._core.options.run_options["method"] = "density_matrix"
-        if small_calibration:
-            learning = self._core.options.resilience.measure_noise_learning
-            learning.num_randomizations = _CALIBRATION_RANDOMIZATIONS
 
     def run(self, work: list[Any], seed: int | None, **options: Any) -> Any:
         """Submit pubs or circuits, and return the job."""
-        runner, core = self._runner, self._core
+        runner, core = self._runner, self._runner.core
+        if runner.kind == "backend":
+            return runner.provider.run(work, seed, **{**options, **runner.keywords})
         if seed is None:
             pass
-        elif runner.kind == "backend":
-            options["seed_simulator"] = seed
         elif runner.family == "statevector":
             core._seed = np.random.default_rng(seed)  # An integer would restart at each binding.
         elif runner.family == "aer" and runner.kind == "sampler":
@@ -65,12 +144,44 @@ class PrivateRunner:
             core.options.seed_simulator = seed
         elif runner.family == "runtime":
             core.options.simulator.seed_simulator = seed
-        return self._given.run(work, **options)
+        return runner.given.run(work, **options)
 
 
-def _with_own_options(runner: Runner) -> Any:
+def _set_randomizations(runner: RunnerInfo) -> None:
+    """Choose a runtime primitive's random frames so that the error bars hold.
+
+    By default all shots of a circuit share at most 32 frames, and shots in one frame are
+    correlated. So a Sampler gets a new frame for every shot. An Estimator's batches are separate
+    jobs with frames of their own, and their spread is the error bar.
+    """
+    learning = option(runner.core, "options.resilience.measure_noise_learning")
+    if option(learning, "num_randomizations") == "auto":
+        learning.num_randomizations = _CALIBRATION_RANDOMIZATIONS
+    if not runner.is_twirled:
+        return
+    twirling = runner.core.options.twirling
+    frames, each = (option(twirling, x) for x in ("num_randomizations", "shots_per_randomization"))
+    fixed = isinstance(frames, int), isinstance(each, int)
+    if runner.kind == "sampler":
+        if fixed[0] or (fixed[1] and each != 1):
+            warn_user(
+                f"{runner.name}'s twirling counts are set aside: every shot gets a random frame "
+                "of its own, because shots that share one are not independent"
+            )
+        twirling.num_randomizations, twirling.shots_per_randomization = "auto", 1
+    elif all(fixed):
+        warn_user(
+            f"{runner.name}'s twirling.num_randomizations is set aside, because with "
+            "shots_per_randomization it would override shots="
+        )
+        twirling.num_randomizations = "auto"
+
+
+def _copy(runner: RunnerInfo) -> RunnerInfo:
     """Copy a primitive and its options, but not its backend, session or noise model."""
-    core = copy.copy(runner.core)
+    if runner.family == "other":
+        return runner
+    core = given = copy.copy(runner.core)
     if runner.family == "runtime":
         name = "options" if "options" in vars(core) else "_options"
         setattr(core, name, copy.deepcopy(core.options))
@@ -78,4 +189,20 @@ def _with_own_options(runner: Runner) -> Any:
         core._options = dataclasses.replace(core.options, run_options={**core.options.run_options})
     elif runner.family == "backend":
         core._options = dataclasses.replace(core.options)
-    return core
+    if runner.given is not runner.core:
+        given = copy.copy(runner.given)
+        vars(given).update({name: core for name, x in vars(given).items() if x is runner.core})
+    return dataclasses.replace(runner, given=given, core=core)
+
+
+def _on_own_backend(own: RunnerInfo, options: Mapping[str, Any]) -> RunnerInfo:
+    """Give a private primitive a copy of its backend, with other options."""
+    backend = copy.copy(own.backend)
+    for name in ("_options", "_options_configuration", "_options_properties"):  # Aer has all.
+        if name in vars(backend):
+            setattr(backend, name, copy.copy(getattr(backend, name)))
+    backend.set_options(**options)
+    own.core._backend = backend
+    if own.family == "runtime":
+        own.core._mode = None  # A local session or batch would bring the original back.
+    return dataclasses.replace(own, backend=backend)

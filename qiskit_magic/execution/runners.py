@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
 
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from ..errors import InputError
 from ..measurements.checks import shown
+from .attributes import defined_in, option
+from .providers import Provider, provider_of
 
 Kind = Literal["sampler", "estimator", "backend"]
 Family = Literal["statevector", "aer", "backend", "runtime", "other"]
@@ -29,7 +32,7 @@ _AER_DEVICES = ("qiskit.providers.fake_provider.", "qiskit_ibm_runtime.fake_prov
 
 
 @dataclass(frozen=True)
-class Runner:
+class RunnerInfo:
     """A runner, with what can be learned about it before it runs anything.
 
     Attributes:
@@ -38,6 +41,9 @@ class Runner:
         kind: Which interface ``given`` has.
         family: Which library's primitive ``core`` is.
         backend: The backend behind it, if it tells.
+        keywords: What is passed to a backend's ``run``.
+        own_seed: A seed that takes the place of the runner's.
+        shot_limit: The user's limit on the shots of one circuit in one job.
     """
 
     given: Any
@@ -45,6 +51,19 @@ class Runner:
     kind: Kind
     family: Family
     backend: Any
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    own_seed: int | None = None
+    shot_limit: int | None = None
+
+    @property
+    def run_options(self) -> Mapping[str, Any]:
+        """The options that reach the backend's ``run``."""
+        return self.keywords or option(self.core, "options.run_options") or {}
+
+    @property
+    def provider(self) -> Provider:
+        """What is special about the backend."""
+        return provider_of(self.backend, self.run_options)
 
     @property
     def name(self) -> str:
@@ -55,17 +74,17 @@ class Runner:
     @property
     def is_aer(self) -> bool:
         """Whether the backend is an Aer simulator itself."""
-        return _defined_in(self.backend, "qiskit_aer.")
+        return defined_in(self.backend, "qiskit_aer.")
 
     @property
     def runs_on_aer(self) -> bool:
         """Whether Aer does the work, also behind a fake device."""
-        return self.is_aer or _defined_in(self.backend, *_AER_DEVICES)
+        return self.is_aer or defined_in(self.backend, *_AER_DEVICES)
 
     @property
     def is_simulated(self) -> bool:
         """Whether the shots are known to be simulated in this process."""
-        basic = _defined_in(self.backend, "qiskit.providers.basic_provider.")
+        basic = defined_in(self.backend, "qiskit.providers.basic_provider.")
         return basic or self.runs_on_aer or self.family == "statevector"
 
     @property
@@ -102,7 +121,7 @@ class Runner:
 
     def simulator_option(self, name: str) -> Any:
         """Return a simulator's setting from the innermost place that overrides the others."""
-        places = [(self.core, "options.run_options"), (self.core, "options.simulator")]
+        places = [(self, "run_options"), (self.core, "options.simulator")]
         for owner, path in (*places, (self.backend, "options"), (self.core, "options")):
             if (value := option(owner, f"{path}.{name}")) is not None:
                 return value
@@ -118,7 +137,8 @@ class Runner:
     def seed(self) -> int | None:
         """The fixed seed, which would give every job the same noise."""
         own = (option(self.core, path) for path in ("seed", "options.seed_simulator"))
-        for seed in (*own, self.simulator_option("seed_simulator")):
+        provided = self.provider.seed if self.kind == "backend" else None
+        for seed in (self.own_seed, *own, provided, self.simulator_option("seed_simulator")):
             if isinstance(seed, numbers.Integral):
                 return int(seed)
         return None
@@ -135,42 +155,29 @@ class Runner:
         return FALLBACK_SHOTS
 
     @property
-    def max_circuits(self) -> int | None:
-        """The most circuits that the backend takes in one job."""
-        limit = getattr(self.backend, "max_circuits", None)
-        return limit if isinstance(limit, int) and limit > 0 else None
-
-    @property
     def max_shots(self) -> int | None:
-        """The most shots that the backend takes of one circuit."""
-        configuration = getattr(self.backend, "configuration", None)
-        stated = [
-            option(configuration(), "max_shots") if callable(configuration) else None,
-            option(self.backend, "max_shots"),
-        ]
-        if isinstance(allowed := option(self.backend, "options.validator.shots"), tuple):
-            stated.append(allowed[-1])
-        return min((int(x) for x in stated if isinstance(x, float | int) and x >= 1), default=None)
+        """The most shots of one circuit in one job."""
+        return min(filter(None, (self.shot_limit, self.provider.max_shots)), default=None)
 
     @property
-    def fetch_job(self) -> Any:
-        """A function from a job id to the job, where the provider keeps jobs; else None."""
-        if self.is_simulated:
-            return None
-        for path in ("service.job", "retrieve_job", "provider.retrieve_job", "provider.get_job"):
-            for owner in (self.given, self.backend):
-                if callable(fetch := option(owner, path)):
-                    return fetch
-        return None
+    def fetch_job(self) -> Callable[[str], Any] | None:
+        """A function from a job's id to the job, where the provider keeps jobs."""
+        return None if self.is_simulated else self.provider.fetcher(self.given)
 
 
-def describe(runner: object) -> Runner:
+#: Whatever takes shots: a V2 Sampler, a V2 Estimator or a backend.
+Runner: TypeAlias = BaseSamplerV2 | BaseEstimatorV2 | BackendV2 | RunnerInfo
+
+
+def describe(runner: object) -> RunnerInfo:
     """Recognise a runner.
 
     Raises:
         InputError: It is no V2 Sampler, V2 Estimator or ``BackendV2``, or gives no bits.
     """
-    if isinstance(runner, BackendV2) and _defined_in(runner, "qiskit_ibm_runtime.ibm_backend"):
+    if isinstance(runner, RunnerInfo):
+        return runner
+    if isinstance(runner, BackendV2) and defined_in(runner, "qiskit_ibm_runtime.ibm_backend"):
         from qiskit_ibm_runtime import SamplerV2  # IBM's backends have no run() of their own.
 
         runner = SamplerV2(mode=runner)
@@ -182,12 +189,12 @@ def describe(runner: object) -> Runner:
             f"StatevectorSampler() or AerSimulator(), not {shown(runner)}{hint}"
         )
     core = runner
-    if _family(runner) == "other" and not _defined_in(runner, "qiskit_aer.", *_AER_DEVICES):
+    if _family(runner) == "other" and not defined_in(runner, "qiskit_aer.", *_AER_DEVICES):
         # A thin wrapper, for logging or retries, has the seed and the target of what it wraps.
         inner = [part for part in vars(runner).values() if _kind(part) == kind]
         core = inner[0] if len(inner) == 1 else runner
     backend = runner if kind == "backend" else _backend(core) or _backend(runner)
-    found = Runner(runner, core, kind, "other" if kind == "backend" else _family(core), backend)
+    found = RunnerInfo(runner, core, kind, "other" if kind == "backend" else _family(core), backend)
     if option(core, "options.execution.meas_type") in ("kerneled", "avg_kerneled") or (
         found.simulator_option("meas_level") in (0, 1)
     ):
@@ -195,16 +202,9 @@ def describe(runner: object) -> Runner:
     return found
 
 
-def describe_backend(backend: BackendV2) -> Runner:
+def describe_backend(backend: BackendV2) -> RunnerInfo:
     """Describe a backend that circuits are made for, but that is not asked to run them."""
-    return Runner(backend, backend, "backend", "other", backend)
-
-
-def option(owner: Any, path: str) -> Any:
-    """Follow a dotted path through attributes and dictionaries; None where it ends early."""
-    for name in path.split("."):
-        owner = owner.get(name) if isinstance(owner, dict) else getattr(owner, name, None)
-    return None if type(owner).__name__ == "UnsetType" else owner
+    return RunnerInfo(backend, backend, "backend", "other", backend)
 
 
 def _kind(runner: object) -> Kind | None:
@@ -215,12 +215,8 @@ def _kind(runner: object) -> Kind | None:
     return "backend" if isinstance(runner, BackendV2) else None
 
 
-def _defined_in(thing: object, *modules: str) -> bool:
-    return any(cls.__module__.startswith(modules) for cls in type(thing).__mro__)
-
-
 def _family(runner: object) -> Family:
-    return next((name for home, name in _FAMILIES.items() if _defined_in(runner, home)), "other")
+    return next((name for home, name in _FAMILIES.items() if defined_in(runner, home)), "other")
 
 
 def _backend(primitive: object) -> Any:

@@ -1,11 +1,10 @@
 """The file that a run is saved to as it goes. It never replaces data that it did not write."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, MagicWarning
+from ..errors import InputError, warn_user
 from ..measurements.checks import shown
 from ..measurements.data import Measurements
 
@@ -88,7 +87,7 @@ class RunFile:
         finally:
             self._stamp = stamp(self.path)
         if note:
-            warnings.warn(note, MagicWarning, stacklevel=2)
+            warn_user(note)
 
     def release(self) -> None:
         """Remove a file that was made for a run that never sent a job."""

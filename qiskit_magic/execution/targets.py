@@ -5,16 +5,19 @@ that stands before a measurement. So only the choice of qubits comes from level 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import StagedPassManager, Target, generate_preset_pass_manager
 
-from ..circuits.wires import instructions, unused_name
+from ..circuits.reading import unused_name
 from ..errors import InputError
 from ..measurements.checks import shown
-from .runners import Runner, option
+from .attributes import option
+from .runners import RunnerInfo
+from .wires import instructions
 
 _SEED = 0  # The same circuit must be routed the same way when a run is resumed.
 
@@ -27,8 +30,11 @@ def device_target(backend: Any) -> Target:
     return target
 
 
-def runner_target(runner: Runner | None, *, density_matrix: bool = False) -> Target:
-    """Return what a runner can run. One that does not tell gets the usual standard gates."""
+def runner_target(runner: RunnerInfo | None, method: str | None = None) -> Target:
+    """Return what a runner can run, with Aer's ``method`` if that is to be changed.
+
+    A runner that does not tell gets the usual standard gates.
+    """
     from qiskit_aer import AerSimulator
 
     if runner is None or runner.backend is None:
@@ -37,12 +43,21 @@ def runner_target(runner: Runner | None, *, density_matrix: bool = False) -> Tar
     target = runner.backend.target
     if not runner.is_aer or is_device(target):
         return target
-    model = runner.noise_model
-    method = "density_matrix" if density_matrix else runner.simulator_option("method")
-    if model is not option(runner.backend, "options.noise_model") or density_matrix:
-        target = AerSimulator(method=method or "automatic", noise_model=model).target
+    model, dense = runner.noise_model, method == "density_matrix"
+    method = method or runner.simulator_option("method") or "automatic"
+    own = runner.backend.options
+    if model is not option(own, "noise_model") or method != option(own, "method"):
+        target = AerSimulator(method=method, noise_model=model).target
     # Aer applies `initialize` whole, and so without any of the model's gate noise.
-    return _any_width(target, leave_out=("initialize",) if model or density_matrix else ())
+    return _any_width(target, leave_out=("initialize",) if model or dense else ())
+
+
+@cache
+def aer_instructions(method: str | None) -> frozenset[str]:
+    """Return the names of all that one of Aer's methods runs, whatever a noise model names."""
+    from qiskit_aer import AerSimulator
+
+    return frozenset(AerSimulator(method=method or "automatic").target.operation_names)
 
 
 def is_device(target: Target) -> bool:
@@ -56,7 +71,12 @@ def fits(circuit: QuantumCircuit, target: Target) -> bool:
         return False
     return all(
         step.name == "barrier"
-        or target.instruction_supported(step.name, None if step.is_control_flow() else wires)
+        or target.instruction_supported(
+            step.name,
+            None if step.is_control_flow() else wires,
+            # Fractional gates have bounds on their angles.
+            parameters=step.params if step.is_standard_gate() and step.params else None,
+        )
         for step, wires in instructions(circuit)
     )
 
@@ -76,15 +96,31 @@ def choose_layout(circuit: QuantumCircuit, qubits: Sequence[int], target: Target
 
 
 def translate(
-    circuit: QuantumCircuit, target: Target, layout: Sequence[int] | None = None
+    circuit: QuantumCircuit,
+    target: Target,
+    layout: Sequence[int] | None = None,
+    plugin: str | None = None,
 ) -> tuple[QuantumCircuit, list[int]]:
     """Return the circuit in the target's gates, and where each of its qubits ends."""
     manager = generate_preset_pass_manager(
-        0, target=target, initial_layout=layout and list(layout), seed_transpiler=_SEED
+        0,
+        target=target,
+        initial_layout=layout and list(layout),
+        translation_method=plugin,
+        seed_transpiler=_SEED,
     )
     out = _run(manager, circuit)
     ends = out.layout.final_index_layout() if out.layout else range(circuit.num_qubits)
     return out, list(ends)
+
+
+def finish(circuits: list[QuantumCircuit], target: Target, plugin: str) -> list[QuantumCircuit]:
+    """Pass whole circuits through the scheduling plugin that their backend names.
+
+    AQT's brings angles into its ranges there, and IQM's routes gates through resonators.
+    """
+    stage = generate_preset_pass_manager(0, target=target, scheduling_method=plugin).scheduling
+    return [_run(stage, circuit) for circuit in circuits]
 
 
 def _run(manager: Any, circuit: QuantumCircuit) -> QuantumCircuit:

@@ -301,7 +301,7 @@ def test_only_the_light_cone_has_to_fit_in_memory():
     assert distance(
         collect_measurements(ghz_t(60), StatevectorEstimator(), qubits=[0]), np.eye(2) / 2
     ) == pytest.approx(0, abs=1e-12)
-    for runner in (StatevectorSampler(), AerSimulator()):
+    for runner in (StatevectorSampler(), AerSimulator(method="statevector")):
         with pytest.raises(LimitError, match=r"60 qubits.*matrix_product_state"):
             collect_measurements(ghz_t(60), runner, qubits=[59])
     runner = AerSimulator(method="matrix_product_state")
@@ -366,7 +366,7 @@ def test_each_pauli_is_in_one_basis_that_measures_it(labels):
 )
 def test_packing_takes_every_shot_once_within_the_limits(missing, shots, circuits, executions):
     taken = dict.fromkeys(missing, 0)
-    for request in jobs.pack_counts(missing, shots, circuits, executions):
+    for request in jobs.pack_counts(list(missing.items()), shots, circuits, executions):
         assert request.shots <= shots
         assert len(request.settings) <= min(circuits, executions // request.shots)
         assert len({setting.isdigit() for setting in request.settings}) == 1

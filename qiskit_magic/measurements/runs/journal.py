@@ -1,28 +1,24 @@
 """What a run has sent and received so far, kept as a ``Measurements`` at every moment.
 
-Its metadata hold ``"circuit"``, a hash of the circuit and its qubits, and ``"run"``: where it ran,
-the jobs whose results are still due, and what is needed to go on without repeating anything.
-``"balanced_readout"`` is set if half of the shots were read inverted, and then inverted back.
+Its metadata hold ``"circuit"``, a hash of the circuit and its qubits, and ``"run"``, the ledger:
+where it ran, the jobs whose results are still due, and what is needed to go on without repeating
+anything. ``"balanced_readout"`` is set if half of the shots were read inverted, and inverted back.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ..errors import InputError
-from ..measurements.checks import shown
-from ..measurements.data import (
-    BALANCED,
-    Counts,
-    Measurements,
-    ReadoutCalibration,
-    ValueTable,
-    add_counts,
-)
-from .bases import is_calibration
-from .jobs import Request
-from .outcomes import Row, repeats
+from ...errors import InputError
+from ..calibration import ReadoutCalibration
+from ..checks import shown
+from ..clbits import add_clbit_counts
+from ..counts import Counts, add_counts
+from ..data import Measurements
+from ..tables import ValueTable
+from .batches import repeats
+from .rows import Row, is_calibration
 
 COPIES = (
     "the runner gave several circuits the same random numbers, so their shots are not "
@@ -40,22 +36,54 @@ _DIFFERENCES = {
     "data": "it holds {old}, and this runner gives {new}",
     "device": "it ran on {old}, and this is {new}",
     "physical_qubits": "it measured the device's qubits {old}, and this would measure {new}",
+    "twirl": "it had twirl={old}, and this has twirl={new}",
     "batch_shots": "its Estimator's batches have {old} shots, and these would have {new}",
 }
 
 
+@dataclass(frozen=True)
+class Request:
+    """The content of one job.
+
+    Attributes:
+        settings: The bases, or the bit strings to prepare; for an Estimator, the Paulis.
+        shots: The shots of each. A job takes only one number. None asks for exact values.
+        batches: For an Estimator, the independent batches that it measures, one pub each.
+    """
+
+    settings: Sequence[str]
+    shots: int | None
+    batches: Sequence[int] = ()
+
+
 def start(
-    num_qubits: int, circuit: str, facts: Mapping[str, Any], balanced: bool = False
+    num_qubits: int,
+    circuit: str,
+    facts: Mapping[str, Any],
+    metadata: Mapping[str, Any],
+    classical: Mapping[str, Any],
 ) -> Measurements:
-    """Return the measurements of a run that has sent nothing."""
-    metadata: dict[str, Any] = {"circuit": circuit, "run": {**facts, **_LEDGER}}
-    if balanced:
-        metadata[BALANCED] = True
-    return Measurements(metadata=metadata, num_qubits=num_qubits)
+    """Return the measurements of a run that has sent nothing.
+
+    Args:
+        num_qubits: The number of measured qubits.
+        circuit: The hash of the circuit and its qubits.
+        facts: How the run is made, for the ledger.
+        metadata: What the analysis must know.
+        classical: ``registers``, ``num_clbits`` and ``selection`` (as pairs) of the circuit's own
+            classical bits, or nothing if none is recorded.
+    """
+    return Measurements(
+        metadata={**metadata, "circuit": circuit, "run": {**facts, **_LEDGER}},
+        num_qubits=num_qubits,
+        registers=classical.get("registers", {}),
+        num_clbits=classical.get("num_clbits", 0),
+        selection=dict(classical.get("selection", ())),
+    )
 
 
-def check_resumable(data: Measurements, circuit: str) -> None:
-    """Refuse to add to data that are not known to come from this circuit."""
+def check_resumable(data: Measurements) -> None:
+    """Refuse to add to data that have no sound ledger."""
     ledger = data.metadata.get("run")
     if not isinstance(ledger, dict) or not all(
         isinstance(ledger.get(key), type(empty)) for key, empty in _LEDGER.items()
@@ -67,18 +95,15 @@ def check_resumable(data: Measurements, circuit: str) -> None:
     for job_id, job in ledger["pending"].items():
         if not isinstance(job, dict) or not job.keys() >= {"settings", "shots", "batches", "local"}:
             raise InputError(f"cannot resume: the record of job {shown(job_id)} is broken")
-    if data.metadata.get("circuit") != circuit:
-        raise InputError(
-            "cannot resume: the earlier run measured another circuit, or other qubits of it"
-        )
     if len(ledger["batches"]) != len(data.tables):
         raise InputError("cannot resume from Estimator runs that were merged; merge a new one")
 
 
 def check_same_setup(data: Measurements, facts: Mapping[str, Any]) -> None:
     """Refuse to add shots from another device, or of another kind."""
+    earlier = {"twirl": False, **data.metadata["run"]}
     for key, difference in _DIFFERENCES.items():
-        old, new = data.metadata["run"].get(key), facts.get(key)
+        old, new = earlier.get(key), facts.get(key)
         if None not in (old, new) and old != new:
             quoted = {"old": repr(old)[:100], "new": repr(new)[:100]}
             raise InputError(f"cannot resume the earlier run: {difference.format(**quoted)}")
@@ -109,8 +134,8 @@ class Journal:
     @property
     def shots(self) -> dict[str, int]:
         """The shots held of each basis, of its inverse, and of each calibration state."""
-        inverted = self._ledger["inverted"]
-        plain = {basis: n - inverted.get(basis.lower(), 0) for basis, n in self.data.shots.items()}
+        inverted, taken = self._ledger["inverted"], self.data.total_shots
+        plain = {basis: n - inverted.get(basis.lower(), 0) for basis, n in taken.items()}
         read = {state: sum(counts.values()) for state, counts in self._calibration().items()}
         return {**plain, **inverted, **read}
 
@@ -131,22 +156,27 @@ class Journal:
     def add_rows(self, job_id: str | None, rows: Sequence[Row], keep_copies: bool = False) -> bool:
         """Record a job's shots, and return whether any were copies. Those are left out."""
         seen = dict.fromkeys(self._ledger["signatures"])
-        fresh, copied, inverted = [], False, Counter(self._ledger["inverted"])
+        copied, inverted = False, Counter(self._ledger["inverted"])
+        new: dict[str, Any] = defaultdict(lambda: defaultdict(Counter))
         for row in rows:
             copied |= row.signature in seen
             if keep_copies or row.signature not in seen:
-                read = row.counts
-                if row.setting.islower():
-                    inverted[row.setting] += sum(read.values())
-                    read = {bits.translate(_INVERT): count for bits, count in read.items()}
-                fresh.append({row.setting.upper(): read})
+                flip = row.setting.islower()
+                if flip:
+                    inverted[row.setting] += sum(row.counts.values())
+                shots = new[row.setting.upper()]
+                for (clbits, outcome), count in row.counts.items():
+                    shots[clbits][outcome.translate(_INVERT) if flip else outcome] += count
             if row.signature:
                 seen[row.signature] = None
-        new = add_counts(fresh)
-        counts = {basis: read for basis, read in new.items() if not is_calibration(basis)}
-        fields: dict[str, Any] = {"counts": add_counts([self.data.counts, counts])}
+        states = {state: new.pop(state)[""] for state in list(new) if is_calibration(state)}
+        fields: dict[str, Any] = {}
+        if self.data.num_clbits:
+            fields["clbit_counts"] = add_clbit_counts([self.data.clbit_counts, new])
+        else:
+            fields["counts"] = add_counts([self.data.counts, {b: x[""] for b, x in new.items()}])
         ledger: dict[str, Any] = {"signatures": list(seen), "inverted": dict(inverted)}
-        if states := {state: read for state, read in new.items() if is_calibration(state)}:
+        if states:
             total = add_counts([self._calibration(), states])
             whole = all(len(set(bits)) == 2 for bits in zip(*total, strict=True))
             ledger["calibration"] = {} if whole else total
@@ -175,4 +205,6 @@ class Journal:
     def _change(self, finished: str | None, entries: dict[str, Any], **fields: Any) -> None:
         ledger = {**self._ledger, **entries}
         ledger["pending"] = {key: job for key, job in ledger["pending"].items() if key != finished}
+        if self.data.num_clbits:
+            fields["counts"] = {}  # They are summed anew from clbit_counts.
         self.data = replace(self.data, metadata={**self.data.metadata, "run": ledger}, **fields)

@@ -1,0 +1,250 @@
+"""Where a provider's backend says or needs more than the ``BackendV2`` interface tells.
+
+Backends are told by where their classes are defined, so no provider's package is imported to ask.
+"""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.result import Result
+from qiskit.transpiler import Target
+
+from ..errors import warn_user
+from .attributes import defined_in, option
+from .wires import instructions, random_steps
+
+
+class Provider:
+    """A backend that follows Qiskit's conventions. The subclasses say where one does not.
+
+    Attributes:
+        backend: The backend, or None if the runner does not tell.
+        options: The user's options for its ``run``.
+    """
+
+    def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
+        self.backend, self.options = backend, options
+
+    @property
+    def max_circuits(self) -> int | None:
+        """The most circuits in one job."""
+        return _least(getattr(self.backend, "max_circuits", None))
+
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots of one circuit."""
+        configuration = getattr(self.backend, "configuration", None)
+        allowed = option(self.backend, "options.validator.shots")
+        return _least(
+            option(configuration(), "max_shots") if callable(configuration) else None,
+            option(self.backend, "max_shots"),
+            option(self.backend, "MAX_SHOTS"),  # AQT's.
+            allowed[-1] if isinstance(allowed, tuple) else None,
+        )
+
+    @property
+    def max_executions(self) -> int | None:
+        """The most shots in one job, summed over its circuits."""
+        return None
+
+    @property
+    def seed(self) -> object:
+        """A fixed seed under a name of the provider's own."""
+        return None
+
+    def plugin(self, stage: str) -> str | None:
+        """Return the transpiler plugin that the backend names for a stage."""
+        name = getattr(self.backend, f"get_{stage}_stage_plugin", None)
+        return name() if callable(name) else None
+
+    def target_for(self, circuit: QuantumCircuit, usual: Target) -> Target:
+        """Return the target that a circuit must fit."""
+        return usual
+
+    def within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a translated circuit with its angles in the ranges that the target omits."""
+        return circuit
+
+    def run_options(self) -> dict[str, Any]:
+        """Return the options for ``run``: the user's, and those that the error bars need."""
+        return dict(self.options)
+
+    def keeps_qubits(self, options: Mapping[str, Any]) -> bool:
+        """Whether circuits that are run with these options stay on the qubits that they name."""
+        return True
+
+    def needs_own_job(self, circuit: QuantumCircuit) -> bool:
+        """Whether each circuit that starts like this one must be a job of its own."""
+        return False
+
+    def run(self, circuits: Sequence[QuantumCircuit], seed: int | None, **options: Any) -> Any:
+        """Submit circuits, and return the job."""
+        seeded = {} if seed is None else {"seed_simulator": seed}
+        return self.backend.run(circuits, **(options | seeded))
+
+    def fetcher(self, primitive: object) -> Callable[[str], Any] | None:
+        """Return a function from a job's id to the job, where the provider keeps jobs."""
+        for path in ("service.job", "retrieve_job", "provider.retrieve_job", "provider.get_job"):
+            for owner in (primitive, self.backend):
+                if callable(fetch := option(owner, path)):
+                    return fetch
+        return None
+
+    def result(self, job: Any, circuits: int) -> Any:
+        """Wait for a backend's job of so many circuits, and return its result."""
+        return job.result()
+
+    def is_failure(self, error: Exception) -> bool:
+        """Whether an error, raised while a job was fetched, says that the job itself failed."""
+        return False
+
+
+class IBM(Provider):
+    """IBM's devices, and their fakes."""
+
+    def within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Fold each ``rzz`` into [0, π/2]. Only recent releases state that bound in the target."""
+        angles = (step.params[0] for step, _ in instructions(circuit) if step.name == "rzz")
+        if all(0 <= angle <= math.pi / 2 for angle in angles):
+            return circuit
+        from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
+
+        return FoldRzzAngle()(circuit)
+
+
+class Braket(Provider):
+    """Amazon Braket. Several circuits are one program set where the device takes those."""
+
+    @property
+    def _program_sets(self) -> Any:
+        actions = option(self.backend, "_device.properties.action") or {}
+        return next((x for x in actions.values() if hasattr(x, "maximumExecutables")), None)
+
+    @property
+    def _is_qpu(self) -> bool:
+        return option(self.backend, "_device.type.name") == "QPU"
+
+    @property
+    def max_circuits(self) -> int | None:
+        """The most circuits in one program set."""
+        return _least(option(self._program_sets, "maximumExecutables"))
+
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots of one task."""
+        allowed = option(self.backend, "_device.properties.service.shotsRange")
+        return _least(allowed and allowed[-1])
+
+    @property
+    def max_executions(self) -> int | None:
+        """The most shots in one program set."""
+        return _least(option(self._program_sets, "maximumTotalShots"))
+
+    def run_options(self) -> dict[str, Any]:
+        """Ask for native gates. Otherwise the service compiles again, and may move the qubits."""
+        chosen = {"native", "verbatim", "pass_manager"} & self.options.keys()
+        return {**({"native": True} if self._is_qpu and not chosen else {}), **self.options}
+
+    def keeps_qubits(self, options: Mapping[str, Any]) -> bool:
+        """Whether the service is told not to compile."""
+        return not self._is_qpu or bool(options.get("native") or options.get("verbatim"))
+
+    def result(self, job: Any, circuits: int) -> Any:
+        """Read a program set here, since the provider cannot once it is fetched or partly fails."""
+        tasks = getattr(job, "_tasks", None)
+        if isinstance(tasks, list) and len(tasks) == 1 < circuits:
+            tasks = tasks[0]
+        if tasks is None or isinstance(tasks, list):
+            return job.result()
+        entries = []
+        for program in tasks.result() or ():
+            # A program that failed as a whole has no entries. Braket writes bit 0 leftmost.
+            counts = getattr(next(iter(getattr(program, "entries", ())), None), "counts", {})
+            entry = {"shots": sum(counts.values()), "success": bool(counts), "status": "FAILED"}
+            entries.append({**entry, "data": {"counts": {x[::-1]: n for x, n in counts.items()}}})
+        return Result.from_dict({"results": entries, "success": bool(entries), "status": "FAILED"})
+
+
+class IonQ(Provider):
+    """IonQ's devices, and its simulator in the cloud."""
+
+    def _setting(self, name: str) -> Any:
+        return self.options.get(name) or option(self.backend, f"options.{name}")
+
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots of one circuit. The simulator states 1, and samples any number."""
+        return None if self.backend._simulator else _least(self.backend._max_shots)
+
+    @property
+    def seed(self) -> object:
+        """The simulator's seed."""
+        own = option(self.backend, "options.sampler_seed")
+        return self.options.get("sampler_seed", own) if self.backend._simulator else None
+
+    def run_options(self) -> dict[str, Any]:
+        """Turn debiasing off. It runs each circuit as a few variants that share the shots."""
+        asked = option(self._setting("error_mitigation"), "value.debiasing")
+        if asked is None:
+            asked = option(self._setting("job_settings"), "error_mitigation.debiasing")
+        if asked:
+            warn_user(
+                "IonQ's debiasing shares the shots among a few variants of each circuit, so they "
+                "are not independent and the error bars may be too small; leave it off"
+            )
+        if asked is not None or self.backend._simulator:
+            return dict(self.options)
+        from qiskit_ionq import ErrorMitigation
+
+        return {**self.options, "error_mitigation": ErrorMitigation.NO_DEBIASING}
+
+    def needs_own_job(self, circuit: QuantumCircuit) -> bool:
+        """A list of circuits can hold no reset or branch, and all of it shares one seed."""
+        dynamic = circuit.has_control_flow_op() or "reset" in circuit.count_ops()
+        return dynamic or bool(random_steps(circuit)) or self.seed is not None
+
+    def run(self, circuits: Sequence[QuantumCircuit], seed: int | None, **options: Any) -> Any:
+        """Submit one circuit on its own, and not as a list."""
+        backend = self.backend
+        if seed is not None:
+            # A noisy simulation takes its seed from the backend, whatever is passed to run().
+            backend, options["sampler_seed"] = copy.copy(backend), seed
+            backend._options = copy.copy(backend.options)
+            backend.set_options(sampler_seed=seed)
+        return backend.run(circuits[0] if len(circuits) == 1 else circuits, **options)
+
+    def is_failure(self, error: Exception) -> bool:
+        """Fetching a job that failed raises."""
+        return type(error).__name__ == "IonQJobFailureError"
+
+
+class IQM(Provider):
+    """IQM. On a Star device, ``move`` gates take states to resonators that its target omits."""
+
+    def target_for(self, circuit: QuantumCircuit, usual: Target) -> Target:
+        """Return the target with resonators for a circuit that was already routed through them."""
+        routed = "move" in circuit.count_ops() or circuit.num_qubits > usual.num_qubits
+        if routed and self.backend.has_resonators():
+            return self.backend.target_with_resonators
+        return usual
+
+
+_HOMES = {
+    "qiskit_ibm_runtime.": IBM,
+    "qiskit_braket_provider.": Braket,
+    "qiskit_ionq.": IonQ,
+    "iqm.qiskit_iqm.": IQM,
+}
+
+
+def provider_of(backend: object, options: Mapping[str, Any] | None = None) -> Provider:
+    """Return what is known of a backend, of a ``Target``, or of None."""
+    kind = next((kind for home, kind in _HOMES.items() if defined_in(backend, home)), Provider)
+    return kind(backend, options or {})
+
+
+def _least(*limits: object) -> int | None:
+    return min((int(x) for x in limits if isinstance(x, float | int) and x >= 1), default=None)
