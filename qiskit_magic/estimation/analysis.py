@@ -2,128 +2,262 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..errors import InputError, MagicWarning
+from ..errors import InputError, warn_user
 from ..geometry.hyperplane import Hyperplane
-from ..measurements.checks import shown
 from ..measurements.consistency import warn_if_inconsistent
-from ..measurements.data import Measurements
-from ..measurements.readers.convert import as_calibration, as_measurements
-from ..pauli.indexing import pauli_label, qubit_count
+from ..measurements.data import CODE_DRAWS, Measurements
+from ..measurements.readers.convert import as_measurements
+from ..plain import checked_qubits, printable
 from ..progress import progress_bar
+from ..states.codes import StabilizerCode, checked_code
 from ..states.vector import PauliVector
-from .counts import CountSource
-from .crossfit import Excess, cross_fit, reconcile, splits_for
+from .acceptance import acceptance_of, level_of_each, selection_notes
+from .crossfit import Excess, Settings, cross_fit, reconcile, splits_for
+from .draws import recorded_code
 from .guarantee import any_shots_margin
-from .options import Mask, check_options, pauli_mask
+from .intervals import resamples_for
+from .logical import pool_logical
+from .options import (
+    Paulis,
+    Witness,
+    check_options,
+    checked_axis_error,
+    is_dense,
+    pauli_list,
+    wants_robustness,
+)
 from .physical import impossibility
-from .programs import Plane, Programs, check_size
-from .readout import read_calibration, readout_balance
-from .results import AnyShotsBound, Estimate, MagicEstimate
+from .pooling import Pooled, pool_physical
+from .programs import Plane, Programs, embed
+from .readout import Readout, is_mitigated, read_calibration, readout_balance
+from .request import analysed_qubits, as_plane, checked_calibration, normalized_hyperplane, require
+from .results import AnyShotsBound, Estimate, MagicEstimate, MeasuredValues
 from .sources import FOLDS, Pool
-from .tables import table_sources
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ..atomic import StrPath
+    from ..measurements.calibration import ReadoutCalibration
+    from ..measurements.counts import Counts
+    from ..measurements.tables import ValueTable
     from ..progress import Progress
+    from ..selection import Postselect
+    from ..states.kinds import Qubits
 
 # Mixed into the seed, so that data simulated from the same seed share no noise with the folds.
 _STREAM = 0x6D61676963
-_NAMED = 4
 
 
 def analyze_measurements(
-    data: Any,
+    data: Measurements | ValueTable | StrPath | Mapping[str, object] | object,
     *,
-    bit_order: str = "qiskit",
+    qubits: Qubits = None,
+    postselect: Postselect | None = None,
+    code: StabilizerCode | Literal[False] | None = None,
+    paulis: Paulis | None = None,
+    also: str | Iterable[str] = (),
+    axis_error: float = 0.0,
+    mitigate: bool | None = None,
+    calibration: ReadoutCalibration | Counts | ArrayLike | StrPath | None = None,
+    hyperplane: Witness | None = None,
     confidence: float = 0.95,
     resamples: int = 2000,
     seed: int = 0,
-    paulis: Any = None,
-    mitigate: bool | None = None,
-    calibration: Any = None,
-    hyperplane: Any = None,
+    bit_order: str = "qiskit",
+    shots: int | Mapping[str, int] | None = None,
+    decimal: str | None = None,
+    registers: Sequence[str] | Mapping[str, int] | None = None,
+    covariance: ArrayLike | StrPath | None = None,
     time_limit: float | None = None,
     allow_long: bool = False,
     progress: Progress = None,
 ) -> MagicEstimate:
     """Estimate M and W from measured data, with intervals that allow for shot noise.
 
-    Hyperplanes are chosen on one part of the data and evaluated on another, so noise cannot pass
-    for magic. The intervals do not cover drift or miscalibrated measurement axes.
+    For Pauli values p, M = max(1, max a·p / b(a)) and W = max (a·p - b(a)) over all a with no
+    entry above 1 in size, where b(a) is the greatest a·S on a stabilizer state S
+    (arXiv:2409.18570). A maximum over noisy p is biased upward. So each a is chosen on three
+    quarters of the data and evaluated on the rest, and noise cannot pass for magic.
 
     Args:
-        data: A :class:`Measurements`, a mapping of basis to counts, a mapping of Pauli to
+        data: A :class:`Measurements`, a file, a mapping of basis to counts, a mapping of Pauli to
             ``(value, std_error)``, or anything else that :func:`as_measurements` takes. If some
             Paulis are missing, the result is a lower bound and says so.
-        bit_order: ``"left-to-right"`` if qubit 0 is the leftmost character of labels and
-            outcomes. It applies to ``data``, ``calibration`` and the labels in ``paulis``.
-        confidence: The level of the two-sided intervals.
-        resamples: The number of bootstrap resamples.
-        seed: Drives the splits and the bootstrap. The same data and seed give the same answer.
-        paulis: Use only these Paulis: labels, a ``PauliList`` or a ``SparsePauliOp``.
+        qubits: The qubits to keep, in order. On more than eight, give these, ``paulis`` or a code.
+        postselect: Keep the shots whose own classical bits have these values, such as
+            ``{"flag": 0}``. The default is the run's own selection, and ``{}`` keeps every shot.
+        code: Estimate the logical state, whose values are <ΠL>/<Π>. The default is the code that
+            the run was taken for, unless ``qubits`` is given. ``False`` ignores that code.
+        paulis: Use only these Paulis. With a code they are logical.
+        also: ``["robustness"]`` estimates the robustness of magic too.
+        axis_error: The most, in radians, by which any qubit's measurement axis may be off. The
+            intervals and the verdict then allow for it.
         mitigate: Whether to correct the counts for readout error. By default they are corrected
             whenever there is a calibration.
-        calibration: Replaces the data's own: a :class:`ReadoutCalibration`, the counts of each
-            prepared bit string, or one 2x2 confusion matrix for each qubit.
+        calibration: Replaces the data's own: the counts of each prepared bit string, or one 2x2
+            confusion matrix a qubit. It is of all the data's qubits, or else of ``qubits``.
         hyperplane: A :class:`~qiskit_magic.geometry.Hyperplane` or an operator, in Qiskit's
             order, that was chosen **before** these data were seen. The analysis uses it unless
             it finds a clearly better one, and for counts adds ``any_shots_bound``.
+        confidence: The level of the two-sided intervals.
+        resamples: The number of bootstrap resamples.
+        seed: Drives the splits and the bootstrap. The same data and seed give the same answer.
+        bit_order: ``"left-to-right"`` if qubit 0 is the leftmost character of labels and
+            outcomes. It applies to ``data``, ``calibration`` and the labels in ``paulis``.
+        shots: The shots behind probabilities, as for :func:`as_measurements`.
+        decimal: A file's decimal mark, likewise.
+        registers: The names of the groups of bits in an outcome, likewise.
+        covariance: The covariance matrix of a table, likewise.
         time_limit: Seconds for the solver. The intervals still hold when it runs out, but widen.
-        allow_long: Consent to a program on seven or eight qubits without a time limit.
+        allow_long: If false, a program on seven or eight qubits needs ``time_limit``.
         progress: True or False to force or hide the progress bar.
 
     Returns:
         The estimates, the verdict and the data.
 
     Raises:
-        InputError: The data or an option cannot be used.
-        LimitError: The program needs seven or eight qubits, with no time limit and no consent.
+        InputError: The data or an option cannot be used, or the acceptance is zero.
+        LimitError: The Paulis need too large a program.
+
+    Example:
+        >>> from qiskit_magic import analyze_measurements
+        >>> counts = {"X": {"0": 850, "1": 150}, "Y": {"0": 850, "1": 150}}
+        >>> result = analyze_measurements(counts | {"Z": {"0": 500, "1": 500}})
+        >>> result.is_magic, round(result.monotone.value, 1)
+        (True, 1.4)
     """
     check_options(confidence, resamples, seed)
-    confidence, resamples, seed = float(confidence), int(resamples), int(seed)
-    measurements = as_measurements(data, bit_order=bit_order)
-    if calibration is not None:
-        calibration = as_calibration(calibration, bit_order=bit_order)
-        measurements = replace(measurements, calibration=calibration)
-    if not measurements.counts and not measurements.tables:
-        raise InputError("these measurements hold no counts and no values yet")
-    width = measurements.num_qubits
-    chosen = pauli_mask(paulis, width, bit_order in ("left-to-right", "reversed-labels"))
-    mitigated = _decide_mitigation(measurements, mitigate)
+    names = ("M", "W", "R") if wants_robustness(also) else ("M", "W")
+    settings = Settings(names, float(confidence), int(resamples), checked_axis_error(axis_error))
+    reading = {"shots": shots, "decimal": decimal, "registers": registers, "covariance": covariance}
+    given: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
+    whole = as_measurements(data, bit_order=bit_order, **given).select(postselect)
+    kept = None if qubits is None else tuple(checked_qubits(qubits, whole.num_qubits))
+    whole, part = _calibrated(whole, kept, calibration, bit_order)
+    if code is None and kept is None:
+        code = recorded_code(part.metadata.get(CODE_DRAWS))
+    chosen = None if code is None or code is False else checked_code(code, part.num_qubits)
+    width = analysed_qubits(part.num_qubits, chosen)
+    reverse = bit_order in ("left-to-right", "reversed-labels")
+    named = pauli_list(paulis, width, reverse, logical=chosen is not None)
+    fixed = normalized_hyperplane(hyperplane, width, allow_long)
 
-    sources, exact, notes = table_sources(measurements.tables, width)
-    counts = None
-    if measurements.counts:
-        readout = read_calibration(measurements.calibration if mitigated else None, width)
-        readout = replace(readout, balanced=readout_balance(measurements) is True)
-        sources.append(counts := CountSource(measurements.counts, readout))
-    pool = Pool(sources, exact, chosen)
-    if paulis is not None:
-        _require(chosen, pool.known, "paulis")
-    embedding = check_size(pool.known, time_limit, allow_long)
-    fixed = None if hyperplane is None else read_hyperplane(hyperplane, pool.known, allow_long)
-    warn_if_inconsistent(measurements)
+    fit = _fit(
+        part, settings, int(seed), mitigate, chosen, named, fixed, time_limit, allow_long, progress
+    )
+    pool, notes = fit.pooled.pool, _run_notes(whole) + selection_notes(part) + fit.pooled.notes
+    bound = None if fixed is None else _any_shots_bound(fit.pooled, fixed, settings)
+    if fixed is not None and bound is None:
+        notes.append(
+            "There is no any-shots bound: it needs counts for all the hyperplane's terms, and no "
+            "code."
+        )
+    acceptance, interval = acceptance_of(part, pool, settings.confidence, settings.axis_error)
+    return MagicEstimate(
+        monotone=fit.estimates["M"],
+        witness=fit.estimates["W"],
+        p_value=fit.p_value,
+        measurements=whole,
+        averages=_averages(pool),
+        resamples=settings.resamples,
+        seed=int(seed),
+        any_shots_bound=bound,
+        notes=tuple(notes),
+        robustness=fit.estimates.get("R"),
+        acceptance=acceptance,
+        acceptance_interval=interval,
+        axis_error=settings.axis_error,
+        qubits=kept,
+        code=chosen,
+    )
+
+
+def estimate_monotone(
+    data: Measurements,
+    *,
+    confidence: float = 0.95,
+    seed: int = 0,
+    mitigate: bool | None = None,
+    axis_error: float = 0.0,
+) -> tuple[Estimate, float]:
+    """Return M alone and its p-value, with resamples to suit ``confidence``, for a map's pairs."""
+    check_options(confidence, resamples_for(0.95), seed)
+    angle = checked_axis_error(axis_error)
+    fit = _fit(data, Settings(("M",), confidence, resamples_for(confidence), angle), seed, mitigate)
+    return fit.estimates["M"], fit.p_value
+
+
+def _run_notes(data: Measurements) -> list[str]:
+    """Return what the run recorded about the way that its circuit was read."""
+    notes = (
+        data.metadata.get("notes") if "run" in data.metadata or "circuit" in data.metadata else []
+    )
+    return [printable(str(note)) for note in notes] if isinstance(notes, list) else []
+
+
+def _calibrated(
+    whole: Measurements, kept: tuple[int, ...] | None, calibration: object, bit_order: str
+) -> tuple[Measurements, Measurements]:
+    """Return all the data and the part on the kept qubits, with the user's calibration."""
+    if calibration is None:
+        return whole, whole.marginal(kept)
+    found = checked_calibration(calibration, [whole.num_qubits, len(kept or ())], bit_order)
+    if found.num_qubits != whole.num_qubits:
+        return whole, replace(whole.marginal(kept), calibration=found)
+    whole = replace(whole, calibration=found)
+    return whole, whole.marginal(kept)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    pooled: Pooled
+    estimates: dict[str, Estimate]
+    p_value: float
+
+
+def _fit(
+    data: Measurements,
+    settings: Settings,
+    seed: int,
+    mitigate: bool | None,
+    code: StabilizerCode | None = None,
+    paulis: list[str] | None = None,
+    fixed: Hyperplane | None = None,
+    time_limit: float | None = None,
+    allow_long: bool = False,
+    progress: Progress = False,
+) -> _Fit:
+    """Pool the data, cross-fit, and add to the pool's notes what happened on the way."""
+    if not (data.counts or data.tables or data.shadow):
+        raise InputError("these measurements hold no counts and no values on these qubits yet")
+    rng = np.random.default_rng([seed, _STREAM])
+    mitigated = is_mitigated(data, mitigate)
+    readout: Readout = read_calibration(data.calibration if mitigated else None, data.num_qubits)
+    readout = replace(readout, balanced=readout_balance(data) is True)
+    if code:
+        level = level_of_each(data, True, settings.confidence)
+        pooled = pool_logical(data, code, paulis, readout, level, rng)
+    else:
+        pooled = pool_physical(data, paulis, fixed.terms if fixed else (), readout)
+    pool, notes = pooled.pool, pooled.notes
+    require(paulis or (), pool.labels, pool.known, "paulis")
+    plane = as_plane(fixed, pool.labels, pool.known)
+    embedding = embed(pool.labels, pool.known, time_limit, allow_long)
+    warn_if_inconsistent(data)
 
     splits = splits_for(embedding.num_qubits) if pool.noisy.any() else 0
-    programs = Programs(embedding, 2 * (splits * FOLDS + 1) + 1, time_limit)
-    plane = None if fixed is None else Plane(fixed.coefficients, 1.0)
-    rng = np.random.default_rng([seed, _STREAM])
+    programs = Programs(embedding, len(settings.names) * (splits * FOLDS + 1) + 1, time_limit)
     with progress_bar(progress, "analysis", total=splits * FOLDS + 2) as bar:
-        monotone, witness, p_value = cross_fit(
-            pool, programs, plane, splits, confidence, resamples, rng, lambda: bar.advance(1)
-        )
-    impossible = impossibility(pool, monotone, rng)
-    monotone, witness = reconcile(monotone, witness, width)
+        found = cross_fit(pool, programs, plane, splits, settings, rng, lambda: bar.advance(1))
 
-    bound = None if fixed is None else _any_shots_bound(counts, fixed, confidence)
-    if fixed is not None and bound is None:
-        notes.append("There is no any-shots bound: it needs counts for all the hyperplane's terms.")
-    if mitigated and measurements.tables:
+    if mitigated and data.tables:
         notes.append("Only the counts were mitigated. The tables were taken as they are.")
     if programs.out_of_time:
         notes.append(
@@ -132,100 +266,63 @@ def analyze_measurements(
         )
     elif programs.stalled:
         notes.append("Rounding stopped the solver early. The intervals hold; the values err low.")
-    if impossible:
-        warnings.warn(impossible, MagicWarning, stacklevel=2)
+    if impossible := impossibility(pool, found["M"], programs, rng):
+        warn_user(impossible)
         notes.append(impossible)
+    estimates = {
+        name: _estimate(name, excess, pool, settings, mitigated, found["M"].axis_tolerance)
+        for name, excess in reconcile(found, embedding.num_qubits).items()
+    }
+    return _Fit(pooled, estimates, found["M"].p_value)
 
-    def estimate(name: str, floor: int, excess: Excess) -> Estimate:
-        return Estimate(
-            name=name,
-            value=floor + excess.value,
-            std_error=float(np.std(excess.samples - excess.samples[0], ddof=1)),
-            interval=(floor + excess.low, floor + excess.high),
-            plug_in=floor + excess.plug_in,
-            hyperplane=_hyperplane(excess.plane),
-            confidence=confidence,
-            is_lower_bound=not pool.known[1:].all(),
-            mitigated=mitigated,
-            samples=floor + excess.samples,
-        )
 
-    return MagicEstimate(
-        monotone=estimate("M", 1, monotone),
-        witness=estimate("W", 0, witness),
-        p_value=p_value,
-        measurements=measurements,
-        averages=PauliVector(np.r_[1.0, pool.values[1:]], pool.known),
-        resamples=resamples,
-        seed=seed,
-        any_shots_bound=bound,
-        notes=tuple(notes),
+def _estimate(
+    name: str, excess: Excess, pool: Pool, settings: Settings, mitigated: bool, tolerance: float
+) -> Estimate:
+    floor = float(name != "W")
+    return Estimate(
+        name=name,
+        value=floor + excess.value,
+        std_error=float(np.std(excess.samples - excess.samples[0], ddof=1)),
+        interval=(floor + excess.low, floor + excess.high),
+        plug_in=floor + excess.plug_in,
+        hyperplane=_hyperplane(excess.plane, pool.labels),
+        confidence=settings.confidence,
+        is_lower_bound=not (is_dense(pool.labels) and pool.known[1:].all()),
+        mitigated=mitigated,
+        samples=floor + excess.samples,
+        axis_tolerance=tolerance,
     )
 
 
-def _decide_mitigation(measurements: Measurements, mitigate: bool | None) -> bool:
-    if not isinstance(mitigate, bool | np.bool_ | None):
-        raise InputError(
-            f"mitigate must be True, False or None, not {shown(mitigate)}; "
-            "a calibration goes in calibration="
-        )
-    if mitigate is not None and not mitigate:
-        return False
-    if measurements.calibration is None:
-        if mitigate:
-            raise InputError(
-                "mitigate=True needs a readout calibration; pass calibration shots or confusion "
-                "matrices as calibration="
-            )
-        return False
-    if not measurements.counts:
-        cause = "readout mitigation needs counts, and these data are expectation values"
-        if mitigate:
-            raise InputError(cause)
-        warnings.warn(f"{cause}; the calibration was not used", MagicWarning, stacklevel=3)
-    elif readout_balance(measurements) is None:
-        raise InputError(
-            "these counts mix runs with and without balanced readout, which one calibration "
-            "cannot correct; analyse the runs apart, or pass mitigate=False"
-        )
-    return bool(measurements.counts)
+def _hyperplane(plane: Plane, labels: Sequence[str]) -> Hyperplane:
+    terms = {labels[k]: float(plane.coefficients[k]) for k in np.flatnonzero(plane.coefficients)}
+    return Hyperplane.from_terms(terms or {labels[0]: 0}, bound=plane.bound if terms else 0)
 
 
-def _require(wanted: Mask, known: Mask, what: str) -> None:
-    """Refuse to go on without Paulis that the user named."""
-    if (missing := np.flatnonzero(wanted & ~known)).size:
-        names = ", ".join(pauli_label(index, qubit_count(known)) for index in missing[:_NAMED])
-        more = f" and {missing.size - _NAMED} more" * (missing.size > _NAMED)
-        raise InputError(
-            f"{what} holds {names}{more} (qubit 0 rightmost), for which there are no data"
-        )
+def _averages(pool: Pool) -> PauliVector | MeasuredValues:
+    if is_dense(pool.labels):
+        return PauliVector(np.r_[1.0, pool.values[1:]], pool.known, measured=True)
+    return MeasuredValues(
+        {pool.labels[k]: float(pool.values[k]) for k in np.flatnonzero(pool.known)}
+    )
 
 
-def read_hyperplane(hyperplane: Any, known: Mask, allow_long: bool) -> Hyperplane:
-    """Scale the user's hyperplane to a bound of 1, and check that its terms were measured."""
-    if not isinstance(hyperplane, Hyperplane):
-        hyperplane = Hyperplane(hyperplane, allow_long=allow_long)
-    if hyperplane.num_qubits != qubit_count(known):
-        raise InputError(
-            f"the hyperplane is on {hyperplane.num_qubits} qubits, the data on {qubit_count(known)}"
-        )
-    normalized: Hyperplane = hyperplane.normalized()
-    _require(normalized.coefficients != 0, known, "the hyperplane")
-    return normalized
-
-
-def _any_shots_bound(
-    counts: CountSource | None, hyperplane: Hyperplane, confidence: float
-) -> AnyShotsBound | None:
-    coefficients = hyperplane.coefficients
-    if counts is None or coefficients[counts.taper == 0].any():
+def _any_shots_bound(pooled: Pooled, fixed: Hyperplane, settings: Settings) -> AnyShotsBound | None:
+    plane = as_plane(fixed, pooled.pool.labels, pooled.pool.known)
+    if not plane or pooled.shots is None or plane.coefficients[pooled.shots.taper == 0].any():
         return None
-    value, margin, p_value = any_shots_margin(counts, Plane(coefficients, 1.0), confidence)
-    monotone = max(value - margin, 1.0)
-    witness = (monotone - 1) / float(abs(coefficients).max())
-    return AnyShotsBound(monotone, witness, p_value, value, hyperplane)
+    sizes = abs(plane.coefficients)
+    tilted = replace(plane, bound=1 + settings.axis_error * float(sizes @ pooled.pool.tilts))
+    value, margin, p_value = any_shots_margin(pooled.shots, tilted, settings.confidence)
+    excess = max(value - margin - tilted.bound, 0.0)
+    return AnyShotsBound(1 + excess, excess / float(sizes.max()), p_value, value, fixed)
 
 
-def _hyperplane(plane: Plane) -> Hyperplane:
-    bound = plane.bound if plane.coefficients.any() else 0
-    return Hyperplane.from_coefficients(plane.coefficients, bound=bound)
+def read_hyperplane(hyperplane: Any, known: Any, allow_long: bool) -> Any:
+    """Normalize a hyperplane on some of all 4^n Paulis."""
+    from ..pauli.indexing import pauli_labels, qubit_count
+
+    fixed = normalized_hyperplane(hyperplane, qubit_count(known), allow_long)
+    as_plane(fixed, pauli_labels(qubit_count(known)), known)
+    return fixed

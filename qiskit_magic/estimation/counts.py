@@ -1,15 +1,14 @@
-"""Counts as a source: each Pauli is pooled over every basis that measures it."""
+"""Counts on up to eight qubits: all 4^n Paulis, each pooled over the bases that measure it."""
 
 from __future__ import annotations
-
-from collections.abc import Mapping
 
 import numpy as np
 from numpy.random import Generator
 
 from ..errors import LimitError
+from ..measurements.counts import Counts
 from ..pauli.indexing import Floats, Ints, pauli_index
-from .readout import Readout, count_table
+from .readout import Readout
 from .sources import FOLDS, fold_sizes, smooth, split_counts
 
 # Past this many binomial draws, each basis is resampled fewer times and its resamples are
@@ -40,7 +39,7 @@ def measured_paulis(bases: Ints, num_qubits: int) -> Ints:
 
 
 class CountSource:
-    """The shots of all bases, and the calibration shots that correct them.
+    """The shots of all bases, as a table of 2^n outcomes each.
 
     Args:
         counts: The outcomes of each basis, in sorted order.
@@ -51,12 +50,14 @@ class CountSource:
         shots: The shots of each basis.
     """
 
-    def __init__(self, counts: Mapping[str, Mapping[str, int]], readout: Readout) -> None:
+    def __init__(self, counts: Counts, readout: Readout) -> None:
         num_qubits = len(readout.flips)
         if max(sum(outcomes.values()) for outcomes in counts.values()) > _MAX_SHOTS:
             raise LimitError("a basis holds over 2^62 shots; give exact values as a table")
         self.readout = readout
-        self.table = count_table(counts, num_qubits)
+        self.table = np.zeros((len(counts), 2**num_qubits), dtype=np.int64)
+        for row, outcomes in zip(self.table, counts.values(), strict=True):
+            row[[int(outcome, 2) for outcome in outcomes]] = list(outcomes.values())
         self.shots = self.table.sum(axis=1)
         self._paulis = measured_paulis(np.array([pauli_index(b) for b in counts]), num_qubits)
         self._size = 4**num_qubits
@@ -69,16 +70,22 @@ class CountSource:
         squares = (self._scores**2).mean(axis=1)
         self.spread = self._pool(self.shots[:, None] * squares)
 
-        self._calibration = None if readout.counts is None else readout.counts.reshape(-1, 2)
-        if self._calibration is not None:
-            self._calibration_sizes = fold_sizes(self._calibration.sum(axis=1))
-            slopes = [
-                self._pool(self.table @ readout.derivative(qubit, prepared).T)
-                for qubit in range(num_qubits)
-                for prepared in (0, 1)
-            ]
-            # How each Pauli's average moves with each flip probability.
-            self._slopes = np.array(slopes) / np.maximum(self.taper, 1)
+    def slopes(self) -> Floats:
+        """Return the derivative of the sums by each flip probability, as (2n, columns)."""
+        flips = np.ndindex(self.readout.flips.shape)
+        return np.array([self._pool(self.table @ self.readout.derivative(*f).T) for f in flips])
+
+    def squared_ranges(self, form: Floats) -> float:
+        """Return the sum over all shots of the squared range of what each adds to a form."""
+        ranges = np.array([np.ptp(self._shot_scores(form, b)) for b in range(len(self.shots))])
+        return float(self.shots @ ranges**2)
+
+    def exposure(self, coefficients: Floats) -> Floats:
+        """Return, for each qubit, the sum of |coefficient| × range of score over its Paulis."""
+        qubits = np.arange(len(self.readout.flips))
+        acts = np.arange(self._size)[:, None] >> 2 * qubits & 3 > 0
+        ranges = np.ptp(self._scores, axis=1)[acts @ (1 << qubits)]
+        return np.asarray(abs(coefficients) * ranges @ acts)
 
     def _pool(self, by_subset: Floats) -> Floats:
         """Add entries of shape (..., bases, 2^n) up by Pauli."""
@@ -87,7 +94,7 @@ class CountSource:
         pooled[:, 0] = 0
         return pooled.reshape(*by_subset.shape[:-2], self._size).astype(float, copy=False)
 
-    def shot_scores(self, forms: Floats, basis: int) -> Floats:
+    def _shot_scores(self, forms: Floats, basis: int) -> Floats:
         """Return what one shot of each outcome in a basis adds to linear forms of the sums."""
         paulis = self._paulis[basis]
         return np.asarray(forms[..., paulis] * (paulis > 0) @ self._scores)
@@ -95,20 +102,14 @@ class CountSource:
     def split(self, splits: int, rng: Generator) -> Floats:
         """Return the sums of independent folds."""
         folds = split_counts(self.table, self._sizes, splits, rng)
-        sums = self._pool(folds @ self._scores.T)
-        if self._calibration is not None:
-            # The calibration is split too, or a hyperplane could fit its noise and gain by it.
-            wrong = split_counts(self._calibration, self._calibration_sizes, splits, rng)[..., 1]
-            shifts = wrong / self._calibration_sizes.T - self.readout.flips.ravel()
-            sums += shifts @ self._slopes * self.weights
-        return sums
+        return self._pool(folds @ self._scores.T)
 
     def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
         """Draw every fold of every basis again from its smoothed counts."""
         errors = np.zeros((resamples, len(forms)))
         drawn = min(resamples, max(_MAX_DRAWS // (FOLDS * self.table.size), _MIN_RESAMPLES_A_BASIS))
         for basis, (chances, sizes) in enumerate(zip(smooth(self.table), self._sizes, strict=True)):
-            scores = self.shot_scores(forms, basis).reshape(len(forms), -1)
+            scores = self._shot_scores(forms, basis).reshape(len(forms), -1)
             if not scores.any():
                 continue
             counts = rng.multinomial(sizes, chances, size=(drawn, FOLDS))
@@ -117,9 +118,4 @@ class CountSource:
                 part = (part - part.mean(axis=0)) * np.sqrt(drawn / (drawn - 1))
                 part = part[rng.integers(drawn, size=resamples)]
             errors += part
-        if self._calibration is not None:
-            sizes, chances = self._calibration_sizes.T, smooth(self._calibration)[:, 1]
-            shifts = rng.binomial(sizes, chances, size=(resamples, *sizes.shape)) / sizes - chances
-            slopes = (forms * self.weights) @ self._slopes.T
-            errors += shifts.reshape(resamples, -1) @ slopes.reshape(len(forms), -1).T
         return errors

@@ -1,8 +1,8 @@
-"""Cross-fitted estimates of M - 1 and of W, which are both violations of a hyperplane.
+"""Cross-fitted estimates of M - 1, W and R - 1. Each is the largest violation of a hyperplane.
 
-Both quantities are maxima of linear functions. A hyperplane chosen on some shots and evaluated on
-others therefore errs low on average, and gives the value and the low end. The maximum on all
-shots, the plug-in value, errs high on average, and gives the high end.
+A hyperplane chosen on some shots and evaluated on others errs low on average, and gives the value
+and the low end. The maximum on all shots, the plug-in value, errs high on average, and gives the
+high end.
 """
 
 from __future__ import annotations
@@ -22,18 +22,36 @@ from .sources import FOLDS, Folds, Pool
 
 # A violation this small is rounding, not magic.
 ROUNDING = 1e-7
-_PLUG_IN_TOLERANCE = 1e-7
+_FINE_TOLERANCE = 1e-7
+# Where solves are slow and the Paulis are this noisy, a tolerance far below every printed digit.
+_SLOW_QUBITS, _NOISY, _COARSE_TOLERANCE = 5, 1e-3, 1e-5
 # A fold's hyperplane is valid at any tolerance. It need only be good to a part of the noise.
 _FOLD_TOLERANCE = 0.05
 _ROW_RADIUS = 0.5
 # Terms this far below the largest are the solver's residue.
 _RESIDUE = 1e-4
-_SCALINGS = (Plane.for_monotone, Plane.for_witness)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What to estimate, and how.
+
+    Attributes:
+        names: "M", followed by any of "W" and "R" in this order.
+        confidence: The level of the two-sided intervals.
+        resamples: The number of bootstrap resamples.
+        axis_error: The most, in radians, by which a measurement axis may be off.
+    """
+
+    names: tuple[str, ...]
+    confidence: float
+    resamples: int
+    axis_error: float
 
 
 @dataclass(frozen=True)
 class Excess:
-    """An estimate of M - 1 or of W, before it is clamped at 0. ``plane`` averages ``fitted``."""
+    """An estimate of M - 1, W or R - 1. ``plane`` is the mean of the folds' ``fitted``."""
 
     low: float
     value: float
@@ -42,6 +60,8 @@ class Excess:
     samples: Floats
     plane: Plane
     fitted: list[Plane]
+    p_value: float
+    axis_tolerance: float
 
 
 def splits_for(num_qubits: int) -> int:
@@ -54,39 +74,55 @@ def cross_fit(
     programs: Programs,
     fixed: Plane | None,
     splits: int,
-    confidence: float,
-    resamples: int,
+    settings: Settings,
     rng: Generator,
     advance: Callable[[], None],
-) -> tuple[Excess, Excess, float]:
-    """Estimate M - 1 and W.
+) -> dict[str, Excess]:
+    """Estimate each quantity of ``settings.names``.
 
     Args:
         pool: The data.
         programs: The solver.
         fixed: A hyperplane chosen in advance, to be used unless the data point to a better one.
         splits: The number of random splits. Exact data need none.
-        confidence: The level of the intervals.
-        resamples: The number of bootstrap resamples.
+        settings: The quantities and their intervals.
         rng: The source of randomness.
         advance: Called after the plug-in values, after each fold and after the bootstrap.
-
-    Returns:
-        The two estimates, and the p-value of the first.
     """
-    plug_ins = _plug_in(pool, programs)
+    names, tol = settings.names, _FINE_TOLERANCE
+    folds = pool.split(splits, rng) if splits else None
+    if folds and programs.num_qubits >= _SLOW_QUBITS and folds.errors.max() > _NOISY:
+        tol = _COARSE_TOLERANCE
+    plug_ins = _best_planes(programs, names, pool.values, pool.values, 0, pool.known, tol)
     advance()
-    if splits:
-        folds = pool.split(splits, rng)
-        fitted, held = _fit(folds, programs, fixed, advance), folds.held
+    if folds:
+        fitted, held = _fit(folds, programs, names, fixed, advance), folds.held
     else:
-        fitted = [[plane] * FOLDS for plane, _, _ in plug_ins]
-        held, splits = np.tile(pool.values, (1, FOLDS, 1)), 1
-    by_fold = np.array([[plane.coefficients for plane in planes] for planes in fitted])
-    by_fold = by_fold.reshape(2, *held.shape)
+        fitted = {name: [plug_ins[name][0]] * FOLDS for name in names}
+        held = np.tile(pool.values, (1, FOLDS, 1))
 
+    estimates: dict[str, Excess] = {}
+    # R has a bootstrap of its own, so that asking for it leaves M and W as they are.
+    for group in filter(None, ([n for n in names if n != "R"], [n for n in names if n == "R"])):
+        found = {name: (fitted[name], *plug_ins[name]) for name in group}
+        estimates |= _intervals(pool, programs, held, found, settings, rng)
+    advance()
+    return estimates
+
+
+def _intervals(
+    pool: Pool,
+    programs: Programs,
+    held: Floats,
+    found: dict[str, tuple[list[Plane], Plane, float, float]],
+    settings: Settings,
+    rng: Generator,
+) -> dict[str, Excess]:
+    """Bootstrap the folds' hyperplanes, and the plug-in hyperplane with its two bounds."""
+    confidence, resamples, angle = settings.confidence, settings.resamples, settings.axis_error
+    by_fold = np.array([[plane.coefficients for plane in each[0]] for each in found.values()])
     # The true optimum is unknown, so the high end takes the worst case of all hyperplanes met.
-    met = [plane for plane, _, _ in plug_ins] + fitted[0] + fitted[1]
+    met = [each[1] for each in found.values()] + [p for each in found.values() for p in each[0]]
     fold_errors, whole_errors = pool.resample(
         by_fold.reshape(-1, *held.shape[1:]),
         np.array([plane.coefficients for plane in met]),
@@ -95,96 +131,118 @@ def cross_fit(
     )
     reaches = margin(whole_errors, confidence)
     tops = np.array([plane.excess(pool.values) for plane in met]) + reaches
-    units = np.array([(plane.bound, abs(plane.coefficients).max()) for plane in met]).T
+    units = {
+        "M": np.array([plane.bound for plane in met]),
+        "W": np.array([abs(plane.coefficients).max() for plane in met]),
+        "R": np.ones(len(met)),
+    }
     # Each resample belongs to one split. That is the error of a single split, which is no less
     # than the error of their average.
     rows = np.arange(resamples)
-    errors = WIDENING * fold_errors.reshape(resamples, 2, splits)[rows, :, rows % splits].T
+    errors = WIDENING * fold_errors.reshape(resamples, -1, len(held))[rows, :, rows % len(held)].T
 
-    estimates = []
-    for which, (_, lower, upper) in enumerate(plug_ins):
-        pairs = zip(fitted[which], held.reshape(-1, held.shape[-1]), strict=True)
+    estimates = {}
+    for which, (name, (fitted, _, lower, upper)) in enumerate(found.items()):
+        pairs = zip(fitted, held.reshape(-1, held.shape[-1]), strict=True)
         value = float(np.mean([plane.excess(point) for plane, point in pairs]))
-        real = units[which] > 0
-        high = np.max(tops[real] / units[which][real], initial=upper + reaches[which])
-        estimates.append(
-            Excess(
-                low=value - ROUNDING - float(margin(errors[which], confidence)),
-                value=value,
-                high=float(high),
-                plug_in=lower,
-                samples=value + errors[which],
-                plane=_SCALINGS[which](_average(fitted[which], programs)),
-                fitted=fitted[which],
-            )
+        low = value - ROUNDING - float(margin(errors[which], confidence))
+        real = units[name] > 0
+        high = np.max(tops[real] / units[name][real], initial=upper + reaches[which])
+        # Tilted axes move the value by at most this for each radian. The high end must allow for
+        # the state's own best hyperplane, of which it is known only that no term exceeds 1.
+        slope = float(np.mean(abs(by_fold[which]) @ pool.tilts))
+        estimates[name] = Excess(
+            low=low - angle * slope,
+            value=value,
+            high=float(high + angle * pool.tilts.sum()),
+            plug_in=lower,
+            samples=value + errors[which],
+            plane=programs.scaled(_average(fitted, programs), name),
+            fitted=fitted,
+            p_value=p_value(errors[which], value - ROUNDING - angle * slope),
+            axis_tolerance=low / slope if low > 0 else 0.0,
         )
-    advance()
-    return estimates[0], estimates[1], p_value(errors[0], estimates[0].value - ROUNDING)
+    return estimates
 
 
-def reconcile(monotone: Excess, witness: Excess, num_qubits: int) -> tuple[Excess, Excess]:
-    """Clamp both estimates at 0, and make them obey M - 1 <= W <= (2^n - 1)(M - 1).
+def reconcile(estimates: dict[str, Excess], num_qubits: int) -> dict[str, Excess]:
+    """Clamp the estimates at 0, and hold W and R within what M allows. All then give one verdict.
 
-    Every state obeys this, because a hyperplane whose largest term is 1 has a bound between 1 and
-    2^n - 1. So W's interval excludes 0 exactly when M's excludes 1.
+    A hyperplane whose largest term is 1 has a bound b from 1 to 2^n - 1, and a floor from -b/(2^n
+    - 1) to -b(2^n - 1). So M - 1 <= W <= (2^n - 1)(M - 1) and (M - 1)/2^n <= (R - 1)/2 <= M - 1.
     """
+    ratios = {"M": (1, 1), "W": (1, 2**num_qubits - 1), "R": (2 / 2**num_qubits, 2)}
 
     def ordered(excess: Excess) -> Floats:
         ends = np.maximum.accumulate([excess.low, excess.value, excess.high])
         return np.maximum([*ends, excess.plug_in], 0)
 
-    def filled(excess: Excess, numbers: Floats) -> Excess:
-        low, value, high, plug_in = numbers.tolist()
-        return replace(excess, low=low, value=value, high=high, plug_in=plug_in)
-
-    least, ends = ordered(monotone), ordered(witness)
+    least = ordered(estimates["M"])
     least[1:][least[1:] <= ROUNDING] = 0
     least[1:3] = np.maximum.accumulate(least[:3])[1:]
-    ends[:3] = np.clip(ends[:3], least[:3], (2**num_qubits - 1) * least[:3])
-    return filled(monotone, least), filled(witness, ends)
+    reconciled = {}
+    for name, excess in estimates.items():
+        numbers = least.copy() if name == "M" else ordered(excess)
+        numbers[:3] = np.clip(numbers[:3], *np.outer(ratios[name], least[:3]))
+        low, value, high, plug_in = numbers.tolist()
+        reconciled[name] = replace(excess, low=low, value=value, high=high, plug_in=plug_in)
+    return reconciled
 
 
-def _plug_in(pool: Pool, programs: Programs) -> list[tuple[Plane, float, float]]:
-    """Return the hyperplane and the bounds of M - 1 and of W on the raw averages."""
-    values, known = pool.values, pool.known
-    plane, lower, upper = programs.solve(values, 0, known, witness=False, tol=_PLUG_IN_TOLERANCE)
-    plane = _or_largest(plane, values, known).for_monotone()
-    monotone = (plane, lower - 1, upper - 1)
-    if upper <= 1:
-        return [monotone, (plane.for_witness(), 0.0, 0.0)]
-    other, lower, upper = programs.solve(values, 0, known, witness=True, tol=_PLUG_IN_TOLERANCE)
-    return [monotone, (_better_witness(other, plane, values, 0), lower, upper)]
+def _best_planes(
+    programs: Programs,
+    names: tuple[str, ...],
+    raw: Floats,
+    centre: Floats,
+    radius: Floats | float,
+    known: Mask,
+    tol: float,
+) -> dict[str, tuple[Plane, float, float]]:
+    """Return each quantity's hyperplane, and the bounds of its excess, in ``centre ± radius``."""
+    plane, lower, upper = Plane(np.zeros(raw.size), 0.0), 0.0, 0.0
+    if (known & (abs(centre) > radius)).any():
+        plane, lower, upper = programs.solve(centre, radius, known, name="M", tol=tol)
+    plane = _or_largest(plane, raw, known).for_monotone()
+    best = {"M": (plane, lower - 1, upper - 1)}
+    for name in names[1:]:
+        planes, ends = [programs.scaled(plane, name)], (max(lower - 1, 0.0), max(upper - 1, 0.0))
+        # On one qubit W = M - 1 = R - 1.
+        if upper > 1 and programs.num_qubits > 1:
+            found, *bounds = programs.solve(centre, radius, known, name=name, tol=tol)
+            ends = (bounds[0] - (name == "R"), bounds[1] - (name == "R"))
+            # Near the boundary these programs give a hyperplane that is all but zero.
+            planes[:0] = [programs.scaled(found, name)] if found.bound > 0 else []
+        better = max(planes, key=lambda p: p.excess(centre) - np.sum(abs(p.coefficients) * radius))
+        best[name] = (better, *ends)
+    return best
 
 
 def _fit(
-    folds: Folds, programs: Programs, fixed: Plane | None, advance: Callable[[], None]
-) -> list[list[Plane]]:
-    """Return M's and W's hyperplane for each fold of each split, from its training data alone."""
+    folds: Folds,
+    programs: Programs,
+    names: tuple[str, ...],
+    fixed: Plane | None,
+    advance: Callable[[], None],
+) -> dict[str, list[Plane]]:
+    """Return each quantity's hyperplane for each fold of each split, from its training data."""
     size = folds.held.shape[-1]
     training, errors = folds.training.reshape(-1, size), folds.errors.reshape(-1, size)
     usable = np.tile(folds.usable, (len(folds.held), 1))
     errors = errors * usable
-    fitted: list[list[Plane]] = [[], []]
+    given = {name: programs.scaled(fixed, name) for name in names} if fixed else {}
+    fitted: dict[str, list[Plane]] = {name: [] for name in names}
     for raw, centre, error, known in zip(
         training, denoise(training, errors), errors, usable, strict=True
     ):
-        radius = _ROW_RADIUS * error
-        tol = float(np.clip(_FOLD_TOLERANCE * error.max(), _PLUG_IN_TOLERANCE, 1e-2))
-        plane, upper = Plane(np.zeros(size), 0.0), 0.0
-        if (known & (abs(centre) > radius)).any():
-            plane, _, upper = programs.solve(centre, radius, known, witness=False, tol=tol)
-        plane = _or_largest(plane, raw, known).for_monotone()
-        other = plane.for_witness()
-        if upper > 1 and size > 4:
-            found, _, _ = programs.solve(centre, radius, known, witness=True, tol=tol)
-            other = _better_witness(found, plane, centre, radius)
-        for planes, learnt, scale in zip(fitted, (plane, other), _SCALINGS, strict=True):
-            if fixed is not None and not fixed.coefficients[~known].any():
-                # The learnt one flatters itself by up to an error on each of its terms.
-                doubt = float(abs(learnt.coefficients) @ error)
-                if scale(fixed).excess(raw) >= learnt.excess(raw) - doubt:
-                    learnt = scale(fixed)
-            planes.append(learnt)
+        tol = float(np.clip(_FOLD_TOLERANCE * error.max(), _FINE_TOLERANCE, 1e-2))
+        best = _best_planes(programs, names, raw, centre, _ROW_RADIUS * error, known, tol)
+        for name, (learnt, _, _) in best.items():
+            if given and not given[name].coefficients[~known].any():
+                # The in-sample violation is biased upward by about sum(|a_i| σ_i).
+                bias = float(abs(learnt.coefficients) @ error)
+                if given[name].excess(raw) >= learnt.excess(raw) - bias:
+                    learnt = given[name]
+            fitted[name].append(learnt)
         advance()
     return fitted
 
@@ -197,13 +255,7 @@ def _or_largest(plane: Plane, values: Floats, known: Mask) -> Plane:
     if known.any():
         largest = np.where(known, abs(values), -1).argmax()
         coefficients[largest] = -1 if values[largest] < 0 else 1
-    return Plane(coefficients, 1.0)
-
-
-def _better_witness(found: Plane, other: Plane, centre: Floats, radius: Floats | float) -> Plane:
-    """Choose W's hyperplane. Near the boundary W's own program gives one that is all but zero."""
-    planes = [plane.for_witness() for plane in (found, other) if plane.bound > 0]
-    return max(planes, key=lambda p: p.excess(centre) - np.sum(abs(p.coefficients) * radius))
+    return Plane(coefficients, 1.0, -1.0)
 
 
 def _average(planes: list[Plane], programs: Programs) -> Plane:

@@ -13,12 +13,13 @@ import numpy as np
 from ..pauli.indexing import Floats
 from .counts import CountSource
 from .crossfit import ROUNDING
+from .parities import ParitySource
 from .programs import Plane
 from .readout import Readout
 
 
 def any_shots_margin(
-    source: CountSource, plane: Plane, confidence: float
+    source: CountSource | ParitySource, plane: Plane, confidence: float
 ) -> tuple[float, float, float]:
     """Bound a hyperplane's expectation value from below.
 
@@ -32,15 +33,13 @@ def any_shots_margin(
     """
     forms = plane.coefficients / np.maximum(source.taper, 1)
     value = float(forms @ source.sums)
-    ranges = np.array([np.ptp(source.shot_scores(forms, b)) for b in range(len(source.shots))])
-    squares = float(source.shots @ ranges**2)
-    weights = _weights_by_subset(source.readout, plane.coefficients)
+    squares, exposure = source.squared_ranges(forms), source.exposure(plane.coefficients)
 
     def margin(alpha: float) -> float:
         if source.readout.counts is None:
             return ROUNDING + math.sqrt(squares * math.log(1 / alpha) / 2)
         shots = math.sqrt(squares * math.log(2 / alpha) / 2)
-        return ROUNDING + shots + _calibration_bias(source.readout, weights, alpha / 2)
+        return ROUNDING + shots + _calibration_bias(source.readout, exposure, alpha / 2)
 
     low, high = math.log(1e-300), 0.0
     for _ in range(50):
@@ -50,15 +49,7 @@ def any_shots_margin(
     return value, margin(1 - confidence), math.exp(high)
 
 
-def _weights_by_subset(readout: Readout, coefficients: Floats) -> Floats:
-    """Return, for each subset of qubits, the sizes of its terms times the range of its scores."""
-    subsets = np.zeros(1, dtype=np.int64)
-    for qubit in range(len(readout.flips)):
-        subsets = (np.array([[0], [1], [1], [1]]) << qubit | subsets).reshape(-1)
-    return np.asarray(np.bincount(subsets, abs(coefficients)) * np.ptp(readout.scores(), axis=1))
-
-
-def _calibration_bias(readout: Readout, weights: Floats, alpha: float) -> float:
+def _calibration_bias(readout: Readout, exposure: Floats, alpha: float) -> float:
     """Return the most that a wrong calibration can add, except with probability ``alpha``.
 
     If each qubit's flip probabilities are off by at most d, the outcomes on a Pauli's qubits are
@@ -68,8 +59,7 @@ def _calibration_bias(readout: Readout, weights: Floats, alpha: float) -> float:
     assert readout.counts is not None
     level = math.log(2 * readout.flips.size / alpha) / readout.counts.sum(axis=2)
     doubt = np.maximum(_reach(readout.flips, level), _reach(1 - readout.flips, level)).max(axis=1)
-    distances = (np.arange(len(weights))[:, None] >> np.arange(len(doubt)) & 1) @ doubt
-    return float(weights @ distances)
+    return float(exposure @ doubt)
 
 
 def _reach(seen: Floats, level: Floats) -> Floats:

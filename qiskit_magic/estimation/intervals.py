@@ -16,6 +16,13 @@ from .sources import FOLDS
 # The folds' hyperplanes are trained on each other's data, which up to doubles the variance.
 WIDENING = math.sqrt(2)
 _WORST_VARIANCE = FOLDS / WIDENING**2
+_FEW_RESAMPLES, _MANY_RESAMPLES = 1000, 20_000
+
+
+def resamples_for(confidence: float) -> int:
+    """Return enough resamples to reach a level, or few where only the Chernoff bound does."""
+    needed = math.ceil(4 / (1 - confidence))
+    return needed if _FEW_RESAMPLES < needed <= _MANY_RESAMPLES else _FEW_RESAMPLES
 
 
 def margin(errors: Floats, confidence: float) -> Floats:

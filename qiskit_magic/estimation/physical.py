@@ -6,15 +6,11 @@ or too strong a readout correction would therefore pass for a great deal of magi
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.random import Generator
 
-from ..pauli.dense import to_matrix
-from ..pauli.indexing import pauli_label, qubit_count
 from .crossfit import ROUNDING, Excess
-from .programs import Plane
+from .programs import Programs
 from .sources import FOLDS, Pool
 
 _SUSPECTS = 16
@@ -23,10 +19,10 @@ _RESAMPLES = 200
 _SURE = 4.5
 
 
-def impossibility(pool: Pool, monotone: Excess, rng: Generator) -> str | None:
+def impossibility(pool: Pool, monotone: Excess, programs: Programs, rng: Generator) -> str | None:
     """Say how the data exceed what any state allows, if they do by more than their errors."""
     if not (cause := _beyond_one(pool, rng)):
-        most = _ceiling(monotone.fitted)
+        most = float(np.mean([programs.ceiling(plane) for plane in monotone.fitted]))
         if monotone.value - most <= ROUNDING + _SURE * monotone.samples.std():
             return None
         cause = f"{1 + monotone.value:.7g} on a hyperplane whose greatest value is {1 + most:.7g}"
@@ -44,13 +40,5 @@ def _beyond_one(pool: Pool, rng: Generator) -> str | None:
         _, errors = pool.resample(np.empty((0, FOLDS, sizes.size)), forms, _RESAMPLES, rng)
         for index, error in zip(suspects, errors.std(axis=0), strict=True):
             if sizes[index] - 1 > _SURE * error:
-                label = pauli_label(index, qubit_count(sizes))
-                return f"{label} = {pool.values[index]:.7g} ± {error:.1g}"
+                return f"{pool.labels[index]} = {pool.values[index]:.7g} ± {error:.1g}"
     return None
-
-
-def _ceiling(planes: Sequence[Plane]) -> float:
-    """Return the mean of the greatest violations that a state can give."""
-    matrices = np.array([to_matrix(plane.coefficients) for plane in planes])
-    tops = matrices.shape[-1] * np.linalg.eigvalsh(matrices)[:, -1]
-    return float(np.mean(tops - [plane.bound for plane in planes]))

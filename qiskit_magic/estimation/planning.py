@@ -14,7 +14,7 @@ from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.checks import shown
-from ..pauli.indexing import Floats, pauli_label, qubit_count, walsh_hadamard
+from ..pauli.indexing import Floats, pauli_label, pauli_labels, qubit_count, walsh_hadamard
 from ..plain import is_integer
 from ..progress import progress_bar
 from ..states.vector import pauli_vector
@@ -23,7 +23,7 @@ from . import report
 from .counts import all_bases, measured_paulis
 from .intervals import WIDENING
 from .options import Mask, check_probability
-from .programs import Plane, Programs, check_size
+from .programs import Plane, Programs, embed
 from .results import FORMAT_VERSION
 from .sources import FOLDS, PSEUDO_SHOTS
 
@@ -195,10 +195,10 @@ class _Search:
         self._alpha, self._power, self._advance = 1 - confidence, power, advance
         self.bases = all_bases(self._width)
         self._paulis = measured_paulis(self.bases, self._width)
-        self._programs = Programs(check_size(self._known))
+        self._programs = Programs(embed(pauli_labels(self._width), self._known))
         self._found: list[_Candidate] = []
         self._best, lower, _ = self._programs.solve(
-            self._values, 0, self._known, witness=False, tol=1e-6
+            self._values, 0, self._known, name="M", tol=1e-6
         )
         if lower <= 1 + _LEAST_MAGIC:
             raise InputError("the intended state has no magic (M = 1), so no plan can certify any")
@@ -278,7 +278,7 @@ class _Search:
         radius = max(radius, self._least_radius)
         tol = max(0.01 * radius, 1e-8)
         plane, lower, _ = self._programs.solve(
-            self._values, radius, known & self._known, witness=False, tol=tol
+            self._values, radius, known & self._known, name="M", tol=tol
         )
         self._advance()
         if lower <= 1 + _LEAST_MAGIC / 2:

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError, LimitError
-from ..geometry.bounds import QUICK_QUBITS, compress
+from ..geometry.bounds import QUICK_QUBITS
 from ..measurements.checks import shown
-from ..pauli.indexing import Floats, Ints, pauli_index, pauli_label, qubit_count
+from ..pauli import strings as st
+from ..pauli.dense import to_matrix
+from ..pauli.frame import Coordinates, frame_of
+from ..pauli.indexing import MAX_QUBITS, Floats, Ints
 from ..plain import is_real
-from .options import Mask
+from .options import Mask, is_dense
 
 if TYPE_CHECKING:
     from ..polytope import Solution
@@ -22,10 +26,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plane:
-    """The inequality ``coefficients . p <= bound``, which holds on the whole polytope."""
+    """The inequality ``floor <= coefficients . p <= bound``, which holds on the whole polytope.
+
+    The floor is NaN where it has not been computed.
+    """
 
     coefficients: Floats
     bound: float
+    floor: float = math.nan
 
     def for_monotone(self) -> Plane:
         """Scale the bound to 1, so that ``coefficients . p`` is at most M."""
@@ -37,13 +45,13 @@ class Plane:
         return Plane(self.coefficients / largest, self.bound / largest) if largest else self
 
     def excess(self, point: Floats) -> float:
-        """Return the violation at a point: a lower bound on M - 1 or on W, by the scaling."""
+        """Return the violation at a point: at most M - 1, W or R - 1, by the scaling."""
         return float(self.coefficients @ point) - self.bound
 
 
 @dataclass(frozen=True)
 class Embedding:
-    """A Clifford's action on the measured Paulis: ``paulis[i]`` becomes ``signs[i] images[i]``."""
+    """A Clifford that turns the Pauli of column ``paulis[i]`` into ``signs[i] images[i]``."""
 
     paulis: Ints
     images: Ints
@@ -51,11 +59,14 @@ class Embedding:
     num_qubits: int
 
 
-def check_size(known: Mask, time_limit: float | None = None, allow_long: bool = False) -> Embedding:
+def embed(
+    labels: Sequence[str], known: Mask, time_limit: float | None = None, allow_long: bool = False
+) -> Embedding:
     """Find the smallest program for the measured Paulis, and refuse one that is too long.
 
     Args:
-        known: One truth value for each of the 4^n Paulis.
+        labels: The Pauli of each column.
+        known: Which of them were measured.
         time_limit: The seconds that the user allows, if any.
         allow_long: The user's consent to a long analysis.
 
@@ -64,27 +75,38 @@ def check_size(known: Mask, time_limit: float | None = None, allow_long: bool = 
 
     Raises:
         InputError: The time limit is not a positive number.
-        LimitError: The program has seven or eight qubits, and the user has not opted in.
+        LimitError: The program has over eight qubits, or over six and the user has not opted in.
     """
     if time_limit is not None and not (is_real(time_limit) and time_limit > 0):
         raise InputError(f"time_limit must be a positive number, not {shown(time_limit)}")
-    width, paulis = qubit_count(known), np.flatnonzero(known[1:]) + 1
+    width, paulis = len(labels[0]), np.flatnonzero(known[1:]) + 1
     embedding = Embedding(paulis, paulis, np.ones(paulis.size), width)
-    if 0 < paulis.size < 4 ** (width - 1):
-        # Numbering the terms lets each be found again, with its sign, after the Clifford.
-        moved = compress(
-            {pauli_label(p, width): i for i, p in enumerate(paulis.tolist(), 1)}, width
-        )
-        if (narrow := len(next(iter(moved)))) < width:
-            numbers = np.array(list(moved.values()))
-            images = np.array([pauli_index(label) for label in moved])
-            embedding = Embedding(paulis[abs(numbers) - 1], images, np.sign(numbers) * 1.0, narrow)
+    dense = is_dense(labels)
+    if not paulis.size:
+        raise InputError("these data measure none of the Paulis asked for; name others in paulis=")
+    if not dense or paulis.size < 4 ** (width - 1):
+        narrow = _narrowed([st.from_label(labels[p]) for p in paulis], paulis, width)
+        embedding = narrow if not dense or narrow.num_qubits < width else embedding
     if embedding.num_qubits > QUICK_QUBITS and time_limit is None and not allow_long:
         raise LimitError(
             f"these Paulis need a program on {embedding.num_qubits} qubits, which can take hours; "
             "pass a time_limit or allow_long=True, or choose fewer Paulis with paulis="
         )
     return embedding
+
+
+def _narrowed(strings: list[st.String], paulis: Ints, width: int) -> Embedding:
+    """Move Paulis onto as few qubits as their commutation relations allow."""
+    frame = frame_of((st.to_vector(string, width) for string in strings), width)
+    if len(frame.zs) > MAX_QUBITS:
+        raise LimitError(
+            f"no Clifford brings these Paulis onto fewer than {len(frame.zs)} qubits, and the "
+            f"limit is {MAX_QUBITS}; choose some with paulis= or qubits=, or name the checks "
+            "among them with code="
+        )
+    moved = [string for string in map(Coordinates(frame), strings) if string]
+    images, signs = np.array([(st.to_index(string), st.sign(string)) for string in moved]).T
+    return Embedding(paulis, images, signs * 1.0, len(frame.zs))
 
 
 class Programs:
@@ -101,7 +123,7 @@ class Programs:
     """
 
     def __init__(self, embedding: Embedding, solves: int = 1, time_limit: float | None = None):
-        self._embedding = embedding
+        self._embedding, self.num_qubits = embedding, embedding.num_qubits
         self._solves_left = solves
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._last: Solution | None = None
@@ -118,11 +140,11 @@ class Programs:
         return placed
 
     def solve(
-        self, centre: Floats, radius: Floats | float, known: Mask, *, witness: bool, tol: float
+        self, centre: Floats, radius: Floats | float, known: Mask, *, name: str, tol: float
     ) -> tuple[Plane, float, float]:
-        """Find the least scale, or the least W, within ``centre ± radius`` on the known Paulis.
+        """Find the least "M" (not clamped), "W" or "R" within ``centre ± radius`` where known.
 
-        W starts from the last solve, which must be the scale of the same ranges. The scale starts
+        W starts from the last solve, which must be M's of the same ranges. The others start
         cold: another fold's solution has seen this fold's held-out shots, and a hyperplane that
         inherited from it would count their noise as magic.
 
@@ -139,12 +161,14 @@ class Programs:
         middle = self._place(np.where(known, centre, 0))
         reach = np.full(middle.size, np.inf)
         reach[embedding.images] = np.where(known, radius, np.inf)[embedding.paulis]
-        pose = Program.witness if witness else Program.scale
+        pose = (
+            Program.scale if name == "M" else Program.witness if name == "W" else Program.robustness
+        )
         solution = solve(
             pose(middle - reach, middle + reach),
             tol=tol,
             control=Control(time_limit=self._seconds(self._solves_left)),
-            start=self._last if witness else None,
+            start=self._last if name == "W" else None,
         )
         if solution.status == "interrupted":
             raise KeyboardInterrupt
@@ -154,7 +178,8 @@ class Programs:
         self._last = solution
         coefficients = np.zeros(known.size)
         coefficients[embedding.paulis] = solution.coefficients[embedding.images] * embedding.signs
-        return Plane(coefficients, float(solution.bound)), solution.lower, solution.upper
+        plane = Plane(coefficients, float(solution.bound), float(solution.floor))
+        return plane, solution.lower, solution.upper
 
     def tighten(self, coefficients: Floats) -> Plane | None:
         """Return the hyperplane with its exact bound, or None if there is no time for the scan."""
@@ -166,3 +191,28 @@ class Programs:
         except Stopped:
             return None
         return Plane(coefficients, float(bound))
+
+    def scaled(self, plane: Plane, name: str) -> Plane:
+        """Scale a hyperplane so that its violation is at most M - 1, W or R - 1.
+
+        For R that makes ``bound - floor`` 2. Without time for a scan, the floor is -sum(|a|).
+        """
+        if name != "R":
+            return plane.for_monotone() if name == "M" else plane.for_witness()
+        if math.isnan(floor := plane.floor):
+            mirrored = self.tighten(-plane.coefficients)
+            floor = -(mirrored.bound if mirrored else float(abs(plane.coefficients).sum()))
+        unit = (plane.bound - floor) / 2 or 1.0
+        return Plane(plane.coefficients / unit, plane.bound / unit, floor / unit)
+
+    def ceiling(self, plane: Plane) -> float:
+        """Return the greatest violation of a hyperplane that any quantum state gives."""
+        matrix = to_matrix(self._place(plane.coefficients))
+        return float(len(matrix) * np.linalg.eigvalsh(matrix)[-1] - plane.bound)
+
+
+def check_size(known: Mask, time_limit: float | None, allow_long: bool) -> Embedding:
+    """Embed some of all 4^n Paulis."""
+    from ..pauli.indexing import pauli_labels, qubit_count
+
+    return embed(pauli_labels(qubit_count(known)), known, time_limit, allow_long)

@@ -5,23 +5,25 @@ A qubit that reads 0 as 1 with probability e0, and 1 as 0 with e1, reports a sig
 removes the error from every Pauli at once, and leaves the estimates linear in the shots.
 
 In balanced counts half of the shots were read with every bit inverted, which reverses each offset
-e1 - e0. The offsets then survive only in pairs, and the scores are no longer products.
+δ = e1 - e0. Terms of even order in the δs remain, so the scores come from a 2^n x 2^n inverse.
 """
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from statistics import NormalDist
 
 import numpy as np
+from numpy.random import Generator
 
-from ..errors import InputError, MagicWarning
-from ..measurements.data import Measurements, ReadoutCalibration
+from ..errors import InputError, warn_user
+from ..measurements.calibration import ReadoutCalibration
+from ..measurements.checks import shown
+from ..measurements.counts import ShotArray, characters
+from ..measurements.data import BALANCED, Measurements
 from ..pauli.indexing import Floats, Ints, walsh_hadamard
-from .sources import smooth
+from .sources import fold_sizes, smooth, split_counts
 
 # The calibration's noise is carried to first order, which needs a contrast well clear of zero.
 _MIN_CONTRAST_IN_ERRORS = 5
@@ -47,6 +49,12 @@ class Readout:
         """The factor by which each qubit's readout shrinks its sign."""
         return np.asarray(1 - self.flips.sum(axis=1))
 
+    @property
+    def signs(self) -> Floats:
+        """Shape (n, 2): the score of one qubit that reads 0 or 1, in counts without balance."""
+        offsets = self.flips[:, 1:] - self.flips[:, :1]
+        return np.asarray((np.array([1, -1]) - offsets) / self.contrast[:, None])
+
     def scores(self) -> Floats:
         """Return ``[subset of qubits, outcome]``: a shot's estimate of the subset's parity."""
         return walsh_hadamard(np.linalg.inv(self._response(self._factors())))
@@ -71,18 +79,71 @@ class Readout:
         return np.asarray(np.mean(halves, axis=0))
 
 
-def count_table(counts: Mapping[str, Mapping[str, int]], num_qubits: int) -> Ints:
-    """Return counts as an array with one row for each setting and one column for each outcome."""
-    table = np.zeros((len(counts), 2**num_qubits), dtype=np.int64)
-    for row, outcomes in zip(table, counts.values(), strict=True):
-        row[[int(outcome, 2) for outcome in outcomes]] = list(outcomes.values())
-    return table
+class CalibrationSource:
+    """The noise of the calibration shots, carried to first order. It adds no weight of its own.
+
+    Args:
+        counts: Shape (n, 2, 2): right and wrong readings, by qubit and prepared bit.
+        slopes: Shape (2n, columns): the derivative of the corrected sums by each flip probability.
+        weights: Shape (FOLDS, columns): the weights of those sums.
+    """
+
+    def __init__(self, counts: Ints, slopes: Floats, weights: Floats) -> None:
+        self._counts = counts.reshape(-1, 2)
+        self._sizes = fold_sizes(self._counts.sum(axis=1))
+        self._slopes = slopes / np.maximum(weights.sum(axis=0), 1)
+        self._weights = weights
+        self.sums = self.spread = self.taper = np.zeros(weights.shape[1])
+        self.weights = np.zeros(weights.shape)
+
+    def split(self, splits: int, rng: Generator) -> Floats:
+        """Give each fold its own calibration shots, or a hyperplane could fit their noise."""
+        wrong = split_counts(self._counts, self._sizes, splits, rng)[..., 1]
+        shifts = wrong / self._sizes.T - self._counts[:, 1] / self._counts.sum(axis=1)
+        return np.asarray(shifts @ self._slopes * self._weights)
+
+    def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
+        """Draw the flips of every fold again."""
+        sizes, chances = self._sizes.T, smooth(self._counts)[:, 1]
+        shifts = rng.binomial(sizes, chances, size=(resamples, *sizes.shape)) / sizes - chances
+        slopes = (forms * self._weights) @ self._slopes.T
+        return np.asarray(shifts.reshape(resamples, -1) @ slopes.reshape(len(forms), -1).T)
 
 
 def readout_balance(measurements: Measurements) -> bool | None:
     """Return whether the counts are balanced, or None if only some merged runs were."""
-    flag = measurements.metadata.get("balanced_readout", False)
+    flag = measurements.metadata.get(BALANCED, False)
     return flag if isinstance(flag, bool) else None
+
+
+def is_mitigated(measurements: Measurements, mitigate: bool | None) -> bool:
+    """Decide whether to correct the counts. By default they are, if there is a calibration."""
+    if not isinstance(mitigate, bool | np.bool_ | None):
+        raise InputError(
+            f"mitigate must be True, False or None, not {shown(mitigate)}; "
+            "a calibration goes in calibration="
+        )
+    if mitigate is not None and not mitigate:
+        return False
+    if measurements.calibration is None:
+        if mitigate:
+            raise InputError(
+                "mitigate=True needs a readout calibration; pass calibration shots or confusion "
+                "matrices as calibration="
+            )
+        return False
+    if not measurements.counts and not measurements.shadow:
+        cause = "readout mitigation needs counts, and these data are expectation values"
+        if mitigate:
+            raise InputError(cause)
+        warn_user(f"{cause}; the calibration was not used")
+        return False
+    if readout_balance(measurements) is None:
+        raise InputError(
+            "these counts mix runs with and without balanced readout, which one calibration "
+            "cannot correct; analyse the runs apart, or pass mitigate=False"
+        )
+    return True
 
 
 def read_calibration(calibration: ReadoutCalibration | None, num_qubits: int) -> Readout:
@@ -97,12 +158,11 @@ def read_calibration(calibration: ReadoutCalibration | None, num_qubits: int) ->
         matrices = np.array(calibration.matrices, dtype=float)
         return Readout(np.stack([matrices[:, 1, 0], matrices[:, 0, 1]], axis=1))
 
-    table = count_table(calibration.counts, num_qubits)
-    qubits = np.arange(num_qubits)
-    prepared = np.array([int(bits, 2) for bits in calibration.counts])[:, None] >> qubits & 1
-    wrong = (np.arange(2**num_qubits)[:, None] >> qubits & 1) ^ prepared[:, None]
+    records, qubits = ShotArray(calibration.counts, num_qubits), np.arange(num_qubits)
+    prepared = (characters(records.settings, num_qubits) & 1).T
+    wrong = records.bits.T ^ prepared[records.setting]
     counts = np.zeros((num_qubits, 2, 2), dtype=np.int64)
-    np.add.at(counts, (qubits, prepared[:, None], wrong), table[:, :, None])
+    np.add.at(counts, (qubits, prepared[records.setting], wrong), records.weights[:, None])
     shots = counts.sum(axis=2)
     readout = Readout(counts[:, :, 1] / shots, counts)
 
@@ -113,29 +173,29 @@ def read_calibration(calibration: ReadoutCalibration | None, num_qubits: int) ->
                 f"the calibration hardly tells 0 from 1 on qubit {qubit} (contrast {contrast:.2f} "
                 f"± {error:.2f}); take more calibration shots, or pass mitigate=False"
             )
-    _warn_of_crosstalk(table, prepared, wrong, readout)
+    for setting, bits in enumerate(prepared):
+        rows = records.setting == setting
+        flips = readout.flips[qubits, bits]
+        if cause := _crosstalk(wrong[rows] * 1.0, records.weights[rows], flips, len(prepared)):
+            warn_user(
+                f"the calibration shows that {cause}; mitigation corrects each qubit by itself, "
+                "and the interval does not cover what that leaves"
+            )
+            break
     return readout
 
 
-def _warn_of_crosstalk(table: Ints, prepared: Ints, wrong: Ints, readout: Readout) -> None:
-    """Warn if flips, alone or in pairs, are far from what independent qubits would give."""
-    shots = table.sum(axis=1)[:, None, None]
-    seen = np.einsum("so,soq,sor->sqr", table, wrong, wrong) / shots
-    alone = readout.flips[np.arange(prepared.shape[1]), prepared]
-    expected = alone[:, :, None] * alone[:, None]
-    np.einsum("sqq->sq", expected)[:] = alone
+def _crosstalk(wrong: Floats, counts: Ints, flips: Floats, settings: int) -> str | None:
+    """Say if one setting's flips, alone or in pairs, are far from those of independent qubits."""
+    shots = counts.sum()
+    seen = np.minimum(wrong.T * counts @ wrong / shots, 1)
+    expected = np.outer(flips, flips)
+    np.fill_diagonal(expected, flips)
     # The arcsine gives a proportion the same variance at any size, rare flips included.
     scores = 2 * np.sqrt(shots) * abs(np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(expected)))
-    if scores.max() > 1 - NormalDist().inv_cdf(_FALSE_ALARMS / scores.size):
-        _, first, second = np.unravel_index(scores.argmax(), scores.shape)
-        cause = (
-            f"the readout of qubit {first} depends on the state of the others"
-            if first == second
-            else f"qubits {first} and {second} are not misread independently"
-        )
-        warnings.warn(
-            f"the calibration shows that {cause}; mitigation corrects each qubit by itself, "
-            "and the interval does not cover what that leaves",
-            MagicWarning,
-            stacklevel=3,
-        )
+    if scores.max() <= 1 - NormalDist().inv_cdf(_FALSE_ALARMS / scores.size / settings):
+        return None
+    first, second = np.unravel_index(scores.argmax(), scores.shape)
+    if first == second:
+        return f"the readout of qubit {first} depends on the state of the others"
+    return f"qubits {first} and {second} are not misread independently"

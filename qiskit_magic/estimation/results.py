@@ -10,10 +10,12 @@ import numpy as np
 
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
-from ..pauli.indexing import Floats
+from ..pauli.indexing import MAX_QUBITS, Floats
+from ..states.codes import StabilizerCode
 from ..states.vector import PauliVector
-from ..summary import as_html, as_text
+from ..summary import Rows, as_html, as_text, counted
 from . import report
+from .readout import readout_balance
 
 FORMAT_VERSION = 1
 
@@ -23,12 +25,28 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _axis_tolerance(least: float, hyperplane: Hyperplane) -> float:
+    """Return the angle that would take a hyperplane's value from ``least`` down to 1."""
+    slope = sum(abs(c) * (len(p) - p.count("I")) for p, c in hyperplane.terms.items())
+    return (least - 1) / slope if least > 1 else 0.0
+
+
+class MeasuredValues(dict[str, float]):
+    """The averages of a few Paulis of a wide state. The exact quantifiers warn of their noise."""
+
+    measured = True
+
+    def to_dict(self) -> dict[str, float]:
+        """Return the values by label."""
+        return dict(self)
+
+
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """M or W, estimated from measurements.
+    """M, W or the robustness, estimated from measurements.
 
     Attributes:
-        name: ``"M"`` or ``"W"``.
+        name: ``"M"``, ``"W"``, or ``"R"`` for the robustness.
         value: The estimate to quote. Shot noise does not push it up; on few shots it errs low.
         std_error: The statistical error of ``value``. It leaves out that downward bias, so
             quote ``interval``, which allows for it.
@@ -37,11 +55,10 @@ class Estimate:
         hyperplane: The mean of the hyperplanes that gave ``value``: the witness to fix in
             advance for the next experiment. On these same data it would look too good.
         confidence: The level of ``interval``. Each end takes half of the risk.
-        is_lower_bound: Whether some Paulis were not measured. All numbers then refer to the least
-            magic that agrees with the rest. The low end holds for the state itself, while the
-            high end only limits what these Paulis could show: the state may have more.
+        is_lower_bound: Another name for ``is_partial``.
         mitigated: Whether readout error was corrected.
         samples: The bootstrap values behind the low end, not clamped at M = 1 or W = 0.
+        axis_tolerance: The largest ``axis_error``, in radians, at which magic is still shown, or 0.
     """
 
     name: str
@@ -54,8 +71,12 @@ class Estimate:
     is_lower_bound: bool
     mitigated: bool
     samples: Floats = field(compare=False)
+    axis_tolerance: float = math.nan
 
     def __post_init__(self) -> None:
+        if math.isnan(self.axis_tolerance):  # as in the pickles of format version 1
+            least = self.interval[0] + (self.name == "W")
+            object.__setattr__(self, "axis_tolerance", _axis_tolerance(least, self.hyperplane))
         object.__setattr__(
             self, "samples", np.frombuffer(np.asarray(self.samples, float).tobytes())
         )
@@ -70,7 +91,16 @@ class Estimate:
     @property
     def is_magic(self) -> bool:
         """Whether the interval excludes every stabilizer mixture. False means "not shown"."""
-        return self.interval[0] > (1 if self.name == "M" else 0)
+        return self.interval[0] > (self.name != "W")
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether some Paulis were not measured.
+
+        All numbers then refer to the least magic that agrees with the rest. The low end holds for
+        the state itself, while the high end only limits what these Paulis could show.
+        """
+        return self.is_lower_bound
 
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute but ``samples``, in plain JSON types."""
@@ -83,16 +113,36 @@ class Estimate:
             "plug_in": self.plug_in,
             "confidence": self.confidence,
             "is_magic": self.is_magic,
-            "is_lower_bound": self.is_lower_bound,
+            "is_partial": self.is_partial,
+            "is_lower_bound": self.is_partial,
             "mitigated": self.mitigated,
+            "axis_tolerance": self.axis_tolerance,
             "hyperplane": self.hyperplane.to_dict(),
         }
 
+    def numbers(self) -> str:
+        """Write the value and its interval."""
+        floor = self.name != "W"
+        return report.with_interval(
+            self.value, self.interval, floor, self.confidence, self.is_partial
+        )
+
+    def summary(self) -> tuple[str, Rows]:
+        """Return the title and the rows that printing shows."""
+        rows = [("verdict", report.verdict(self.is_magic))]
+        rows += [report.axis_tolerance(self.axis_tolerance)] * self.is_magic
+        rows += [
+            ("hyperplane", report.inequality(self.hyperplane)),
+            ("readout", "mitigated" if self.mitigated else "not mitigated"),
+        ]
+        rows += [("partial data", f"Not all Paulis were used. {report.PARTIAL}")] * self.is_partial
+        return f"{self.name} {'is' if self.is_partial else '='} {self.numbers()}", rows
+
     def __repr__(self) -> str:
-        return as_text(*report.estimate_rows(self))
+        return as_text(*self.summary())
 
     def _repr_html_(self) -> str:
-        return as_html(*report.estimate_rows(self))
+        return as_html(*self.summary())
 
 
 @dataclass(frozen=True)
@@ -137,23 +187,42 @@ class MagicEstimate:
         witness: The estimate of W. Its interval excludes 0 exactly when M's excludes 1.
         p_value: For the hypothesis that the state is a stabilizer mixture. Like the intervals it
             is two-sided, so ``is_magic`` is ``p_value < 1 - confidence``.
-        measurements: The raw data, with the calibration if there is one.
+        measurements: All the raw data, with the calibration and the selection if there are any.
         averages: The pooled average of each Pauli that was used, mitigated if the analysis was.
+            With a code they are logical. Beyond eight qubits this is a mapping by label.
         resamples: The number of bootstrap resamples.
         seed: The seed of the analysis.
         any_shots_bound: The bound from ``hyperplane=``, if one was given for counts.
         notes: Whatever else a reader of these numbers must know.
+        robustness: The estimate of the robustness of magic, if ``also`` asked for it.
+        acceptance: The probability of passing ``postselect`` and ``code`` together.
+        acceptance_interval: Its interval.
+        axis_error: The error of the measurement axes, in radians, that the intervals allow for.
+        qubits: The data's qubits that were kept, or None for all.
+        code: The code whose logical state this is, if any.
     """
 
     monotone: Estimate
     witness: Estimate
     p_value: float
     measurements: Measurements = field(hash=False)
-    averages: PauliVector = field(hash=False)
+    averages: PauliVector | MeasuredValues = field(hash=False)
     resamples: int
     seed: int
     any_shots_bound: AnyShotsBound | None = None
     notes: tuple[str, ...] = ()
+    robustness: Estimate | None = None
+    acceptance: float = 1.0
+    acceptance_interval: tuple[float, float] = (1.0, 1.0)
+    axis_error: float = 0.0
+    qubits: tuple[int, ...] | None = None
+    code: StabilizerCode | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of format version 1 did not mark their averages.
+        if not (averages := state["averages"]).measured:
+            state["averages"] = PauliVector(averages.values, averages.known, measured=True)
+        vars(self).update(state)
 
     @property
     def is_magic(self) -> bool:
@@ -162,12 +231,14 @@ class MagicEstimate:
 
     @property
     def num_qubits(self) -> int:
-        """The number of measured qubits."""
-        return self.measurements.num_qubits
+        """The number of qubits whose magic this is: with a code, the logical ones."""
+        return self.monotone.hyperplane.num_qubits
 
     @property
     def num_paulis(self) -> int:
         """How many of the 4^n - 1 Paulis were used."""
+        if isinstance(self.averages, MeasuredValues):
+            return len(self.averages)
         return int(self.averages.known[1:].sum())
 
     @property
@@ -181,9 +252,16 @@ class MagicEstimate:
         return self.monotone.mitigated
 
     @property
-    def is_lower_bound(self) -> bool:
+    def is_partial(self) -> bool:
         """Whether some Paulis were not measured, so that the state may have more magic."""
-        return self.monotone.is_lower_bound
+        return self.monotone.is_partial
+
+    is_lower_bound = is_partial
+
+    @property
+    def axis_tolerance(self) -> float:
+        """The largest ``axis_error``, in radians, at which magic is still shown, or 0."""
+        return self.monotone.axis_tolerance
 
     @property
     def noise_threshold(self) -> float:
@@ -203,13 +281,21 @@ class MagicEstimate:
             "num_qubits": self.num_qubits,
             "monotone": self.monotone.to_dict(),
             "witness": self.witness.to_dict(),
+            "robustness": self.robustness and self.robustness.to_dict(),
             "is_magic": self.is_magic,
             "p_value": self.p_value,
             "confidence": self.confidence,
             "noise_threshold": self.noise_threshold,
             "noise_threshold_interval": list(self.noise_threshold_interval),
             "mitigated": self.mitigated,
-            "is_lower_bound": self.is_lower_bound,
+            "is_partial": self.is_partial,
+            "is_lower_bound": self.is_partial,
+            "acceptance": self.acceptance,
+            "acceptance_interval": list(self.acceptance_interval),
+            "axis_error": self.axis_error,
+            "axis_tolerance": self.axis_tolerance,
+            "qubits": self.qubits and list(self.qubits),
+            "code": self.code and self.code.to_dict(),
             "num_paulis": self.num_paulis,
             "any_shots_bound": self.any_shots_bound and self.any_shots_bound.to_dict(),
             "resamples": self.resamples,
@@ -217,8 +303,82 @@ class MagicEstimate:
             "notes": list(self.notes),
         }
 
+    def summary(self) -> tuple[str, Rows]:
+        """Return the title and the rows that printing shows."""
+        meaning = "this does not prove that there is none"
+        if self.is_magic:
+            meaning = "every stabilizer mixture has M = 1 and W = 0"
+        rows = [
+            ("verdict", f"{report.verdict(self.is_magic, self.p_value)}; {meaning}"),
+            ("M", self.monotone.numbers()),
+            ("W", self.witness.numbers()),
+        ]
+        if self.robustness:
+            rows.append(("robustness", self.robustness.numbers()))
+        if self.code or self.measurements.selection:
+            share = (self.acceptance, self.acceptance_interval, 0, self.confidence)
+            rows.append(("acceptance", report.with_interval(*share)))
+        rows.append(("noise threshold", self._noise_threshold_text()))
+        rows += [report.axis_tolerance(self.axis_tolerance)] * self.is_magic
+        scope = "statistical error only, not drift or miscalibrated measurement axes"
+        if self.axis_error:
+            angle = f"{math.degrees(self.axis_error):.3g} degrees"
+            scope = f"statistical error and measurement axes off by up to {angle}, but not drift"
+        rows += [
+            ("hyperplane", report.inequality(self.monotone.hyperplane)),
+            ("readout", self._readout_text()),
+            ("intervals cover", scope),
+        ]
+        if self.is_partial:
+            n = self.num_qubits
+            every = f"{4**n - 1:,}" if n <= MAX_QUBITS else f"4^{n} - 1"
+            used = f"Only {self.num_paulis:,} of the {every} Paulis were used."
+            rows.append(("partial data", f"{used} {report.PARTIAL}"))
+        if self.any_shots_bound:
+            rows.append(("any-shots bound", self._bound_text(self.any_shots_bound)))
+        return self._title(), rows + [("note", note) for note in self.notes]
+
+    def _title(self) -> str:
+        data, origins = self.measurements, []
+        if taken := data.total_shots:
+            bases = counted(len(taken), "basis", "bases")
+            origins.append(f"{counted(sum(taken.values()), 'shot')} in {bases}")
+        if data.shadow:
+            origins.append(f"a classical shadow of {counted(data.shadow.num_shots, 'shot')}")
+        if data.tables:
+            origins.append(f"{counted(len(data.tables), 'table')} of expectation values")
+        subject = counted(self.num_qubits, "logical qubit" if self.code else "qubit")
+        if self.code or self.num_qubits < data.num_qubits:
+            subject += f" of {data.num_qubits}"
+        return f"Magic of {subject}, from {' and '.join(origins)}"
+
+    def _noise_threshold_text(self) -> str:
+        low, high = self.noise_threshold_interval
+        start, end = f"{math.floor(1e3 * low) / 1e3:.1%}", f"{math.ceil(1e3 * high) / 1e3:.1%}"
+        if self.is_partial:
+            return f"at least {start} of white noise"
+        return f"{self.noise_threshold:.1%} of white noise, interval [{start}, {end}]"
+
+    def _readout_text(self) -> str:
+        if self.mitigated:
+            return "mitigated"
+        if not self.measurements.counts and not self.measurements.shadow:
+            return "not mitigated by this analysis"
+        if readout_balance(self.measurements):
+            return "not mitigated; balanced between 0 and 1"
+        return "not mitigated" + "; unequal errors for 0 and 1 can look like magic" * self.is_magic
+
+    def _bound_text(self, bound: AnyShotsBound) -> str:
+        monotone, witness = (math.floor(1e4 * end) / 1e4 for end in (bound.monotone, bound.witness))
+        angle = self.axis_error + _axis_tolerance(bound.monotone, bound.hyperplane)
+        return (
+            f"M >= {monotone:.4f} and W >= {witness:.4f} at {report.percent(self.confidence)}: "
+            + report.verdict(bound.is_magic, bound.p_value)
+            + f", with an axis tolerance of {report.degrees(angle)}" * bound.is_magic
+        )
+
     def __repr__(self) -> str:
-        return as_text(*report.summary_rows(self))
+        return as_text(*self.summary())
 
     def _repr_html_(self) -> str:
-        return as_html(*report.summary_rows(self))
+        return as_html(*self.summary())

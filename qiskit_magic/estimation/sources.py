@@ -1,8 +1,10 @@
 """What the analysis needs from each kind of data, and how the kinds are pooled.
 
-Every estimate here is linear. A source reports, for each Pauli, a weighted *sum* of its
-observations and their total *weight* (for counts: the sum of the ±1 outcomes, and the shots). The
-pooled estimate is all sums over all weights. No weight follows the noise, or it would bias that.
+Arrays have one *column* for each Pauli of a list that starts with the identity: all 4^n Paulis on
+up to eight qubits, and a chosen few beyond. For each column a source reports a weighted *sum* of
+its observations and their total *weight* (for counts: the sum of the ±1 outcomes, and the shots).
+The pooled estimate is all sums over all weights. Weights never depend on the outcomes, so it is
+linear in them and unbiased.
 """
 
 from __future__ import annotations
@@ -21,40 +23,42 @@ FOLDS = 4
 # Shots added to each basis, spread evenly over its outcomes, before resampling. Without them a
 # basis that gave one outcome would claim no error. On one qubit this is Agresti and Coull's rule.
 PSEUDO_SHOTS = 4
+# The variance that the pseudo-shots add to a sum of outcomes that all agree.
+SMOOTHING = 2 * PSEUDO_SHOTS
 # NumPy draws without replacement only from fewer items than this.
-_MAX_HYPERGEOMETRIC = 10**9
+MAX_HYPERGEOMETRIC = 10**9
 
 
 class Source(Protocol):
-    """Data whose noise is independent of all other sources. The last axis is the Pauli index."""
+    """Data whose noise is independent of all other sources. The last axis is the column."""
 
     sums: Floats
-    # Shape (FOLDS, 4^n): the weight that each fold holds. It is the same in every split.
+    # Shape (FOLDS, columns): the weight that each fold holds. It is the same in every split.
     weights: Floats
     # The variance of a sum is about spread - taper * (the true value)^2.
     spread: Floats
     taper: Floats
 
     def split(self, splits: int, rng: Generator) -> Floats:
-        """Return the sums of independent folds, of shape (splits, FOLDS, 4^n)."""
+        """Return the sums of independent folds, of shape (splits, FOLDS, columns)."""
 
     def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
         """Bootstrap the errors of linear forms of the folds' sums.
 
-        ``forms`` has shape (F, FOLDS, 4^n) and the result (resamples, F). Only the distribution
+        ``forms`` has shape (F, FOLDS, columns) and the result (resamples, F). Only the distribution
         of each column by itself has a meaning.
         """
 
 
 @dataclass(frozen=True)
 class Folds:
-    """Random splits of the data. Arrays have shape (splits, FOLDS, 4^n).
+    """Random splits of the data. Arrays have shape (splits, FOLDS, columns).
 
     Attributes:
         held: The estimate from one fold.
         training: The estimate from the other folds.
         errors: The standard error of ``training``, computed without looking at ``held``.
-        usable: Of shape (FOLDS, 4^n): the Paulis that both sides measured.
+        usable: Of shape (FOLDS, columns): the Paulis that both sides measured.
     """
 
     held: Floats
@@ -67,6 +71,7 @@ class Pool:
     """All the data on one state.
 
     Args:
+        labels: The Pauli of each column.
         sources: The noisy data.
         exact: Values that are known exactly, and NaN elsewhere. They overrule the sources.
         chosen: The Paulis to use.
@@ -75,9 +80,14 @@ class Pool:
         known: The chosen Paulis that were measured.
         noisy: Those of them that are not exact.
         values: The raw averages, and 0 on the other Paulis.
+        tilts: The most that each known value moves for each radian of error in the measurement
+            axes. That is the Pauli's weight.
     """
 
-    def __init__(self, sources: Sequence[Source], exact: Floats, chosen: Mask) -> None:
+    def __init__(
+        self, labels: Sequence[str], sources: Sequence[Source], exact: Floats, chosen: Mask
+    ) -> None:
+        self.labels = labels
         self._sources = sources
         self._is_exact = chosen & ~np.isnan(exact)
         self._exact = np.where(self._is_exact, exact, 0.0)
@@ -90,6 +100,7 @@ class Pool:
         self.noisy = chosen & ~self._is_exact & (self._total > 0)
         self.known = self.noisy | self._is_exact
         self.values = self._mean(self._sums, self._total)
+        self.tilts: Floats = self.known * np.array([len(p) - p.count("I") for p in labels], float)
 
     def _per_weight(self, values: Floats, weights: Floats) -> Floats:
         present = self.noisy & (weights > 0)
@@ -120,8 +131,8 @@ class Pool:
         """Bootstrap the errors of fixed hyperplanes.
 
         Args:
-            by_fold: Shape (F, FOLDS, 4^n): hyperplanes evaluated on their folds, then averaged.
-            whole: Shape (G, 4^n): hyperplanes evaluated on the raw averages.
+            by_fold: Shape (F, FOLDS, columns): hyperplanes evaluated on their folds, then averaged.
+            whole: Shape (G, columns): hyperplanes evaluated on the raw averages.
             resamples: The number of resamples.
             rng: The source of randomness.
 
@@ -134,6 +145,17 @@ class Pool:
         for source in self._sources:
             errors += source.resample(forms, resamples, rng)
         return errors[:, : len(by_fold)], errors[:, len(by_fold) :]
+
+
+def normal_errors(variances: Floats, resamples: int, rng: Generator) -> Floats:
+    """Draw one column of normal errors for each variance."""
+    return np.asarray(rng.standard_normal((resamples, 1)) * np.sqrt(np.maximum(variances, 0)))
+
+
+def deal(rows: Floats, sizes: Ints, splits: int, rng: Generator) -> Floats:
+    """Deal rows at random into folds of these sizes, and return the folds' sums for each split."""
+    folds = np.repeat(np.eye(FOLDS), sizes, axis=1)
+    return np.array([folds @ rng.permutation(rows) for _ in range(splits)])
 
 
 def fold_sizes(totals: Ints) -> Ints:
@@ -150,7 +172,7 @@ def split_counts(counts: Ints, sizes: Ints, splits: int, rng: Generator) -> Floa
     """
     folds = np.zeros((splits, FOLDS, *counts.shape))
     for row, (left, size) in enumerate(zip(counts, sizes, strict=True)):
-        if left.sum() >= _MAX_HYPERGEOMETRIC:
+        if left.sum() >= MAX_HYPERGEOMETRIC:
             # Each shot picks its own fold. The sizes then differ by a part in 10^4, scaled away.
             dealt = rng.multinomial(left, np.full(FOLDS, 1 / FOLDS), size=(splits, left.size))
             folds[:, :, row] = (dealt / dealt.sum(axis=1, keepdims=True) * size).swapaxes(1, 2)

@@ -1,31 +1,31 @@
 """Tables of expectation values as sources.
 
-Independent errors are split by adding Gaussian noise that cancels over the folds. Repeated tables
-with correlated errors, such as an Estimator's batches, are dealt whole into the folds. A lone table
-whose errors may be correlated is split as if they were independent but larger. Once the assumed
-covariance exceeds the true one, the folds are anticorrelated, and the estimate can only err low.
+A table with known normal errors is split into independent folds by adding noise, of the same
+covariance, that sums to zero over the folds. Repeated tables with correlated errors, such as an
+Estimator's batches, are dealt whole into the folds. A lone table with unknown correlations is split
+as if its errors were independent but larger. Once the assumed covariance exceeds the true one, the
+folds are anticorrelated, and the estimate can only err low.
 """
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from ..errors import InputError, MagicWarning
-from ..measurements.data import ValueTable
-from ..pauli.indexing import Floats, Ints, pauli_index, pauli_label
+from ..errors import InputError, warn_user
+from ..measurements.counts import characters
+from ..measurements.tables import ValueTable
+from ..pauli.indexing import Floats, Ints
 from .counts import all_bases, measured_paulis
-from .sources import FOLDS, PSEUDO_SHOTS, Source, fold_sizes
+from .options import is_dense, listed
+from .sources import FOLDS, SMOOTHING, Source, deal, fold_sizes, normal_errors
 
 MIN_BATCHES = 2 * FOLDS
-# The variance that the pseudo-shots add to a sum of outcomes that all agree.
-_SMOOTHING = 2 * PSEUDO_SHOTS
 # Errors below this cannot be told from rounding, and their inverse squares would overflow.
 _EXACT = 1e-12
 _MAX_ERROR = 1e6
@@ -42,16 +42,21 @@ class _Table:
     values: Floats
     errors: Floats
     shots: float
+    covariance: Floats | None
 
     @classmethod
-    def read(cls, table: ValueTable) -> _Table:
+    def read(cls, table: ValueTable, columns: Mapping[str, int]) -> _Table:
+        """Keep the entries whose Paulis have a column."""
+        paulis = np.array([columns.get(label, 0) for label in table.values])
+        kept = paulis > 0
         values, errors = np.array(list(table.values.values())).T
         errors = np.where(errors < _EXACT, 0.0, np.minimum(errors, _MAX_ERROR))
         inside = (errors > 0) & (abs(values) < 1)
         implied = (1 - values[inside] ** 2) / errors[inside] ** 2
         implied = implied if inside.any() else errors[errors > 0] ** -2.0
         shots = float(np.median(implied)) if implied.size else 0.0
-        return cls(np.array([pauli_index(p) for p in table.values]), values, errors, shots)
+        covariance = None if table.covariance is None else table.covariance[kept][:, kept]
+        return cls(paulis[kept], values[kept], errors[kept], shots, covariance)
 
 
 class GaussianSource:
@@ -77,6 +82,35 @@ class GaussianSource:
         return _gaussian_errors(forms, self.spread, resamples, rng)
 
 
+class CovarianceSource:
+    """One table with a full covariance matrix. Its exact entries are left out."""
+
+    def __init__(self, table: _Table, covariance: Floats, size: int) -> None:
+        noisy = table.errors > 0
+        self._paulis, errors = table.paulis[noisy], table.errors[noisy]
+        self.sums, self.spread, self.taper = np.zeros((3, size))
+        self.sums[self._paulis] = table.values[noisy] / errors**2
+        self.spread[self._paulis] = errors**-2
+        self.weights = np.tile(self.spread / FOLDS, (FOLDS, 1))
+        covariance = covariance[noisy][:, noisy]
+        deviations = np.sqrt(covariance.diagonal())
+        sizes, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
+        # A fold's sums are their mean plus this matrix times independent standard normals.
+        self._root = axes * np.sqrt(np.maximum(sizes, 0) / FOLDS) / errors[:, None]
+
+    def split(self, splits: int, rng: Generator) -> Floats:
+        """Return folds that are independent, and add up to the data."""
+        noise = rng.standard_normal((splits, FOLDS, len(self._root))) @ self._root.T
+        folds = np.tile(self.sums / FOLDS, (splits, FOLDS, 1))
+        folds[..., self._paulis] += noise - noise.mean(axis=1, keepdims=True)
+        return folds
+
+    def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
+        """Draw from the stated covariance."""
+        variances = ((forms[..., self._paulis] @ self._root) ** 2).sum(axis=(1, 2))
+        return normal_errors(variances, resamples, rng)
+
+
 class BatchSource:
     """Independent repeats of one table, whose errors may be correlated within a repeat."""
 
@@ -90,14 +124,11 @@ class BatchSource:
         self.weights = np.zeros((FOLDS, size))
         self.weights[:, paulis] = shots * self._sizes[:, None]
         self.spread = self.taper = self.weights.sum(axis=0)
-        self._smoothing = _SMOOTHING * np.minimum((self.sums / (shots * len(batches))) ** 2, 1)
+        self._smoothing = SMOOTHING * np.minimum((self.sums / (shots * len(batches))) ** 2, 1)
 
     def split(self, splits: int, rng: Generator) -> Floats:
         """Deal the repeats into folds."""
-        starts = np.cumsum(self._sizes) - self._sizes
-        return np.array(
-            [np.add.reduceat(rng.permutation(self._batches), starts) for _ in range(splits)]
-        )
+        return deal(self._batches, self._sizes, splits, rng)
 
     def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
         """Draw whole repeats again, which keeps their correlations."""
@@ -105,20 +136,23 @@ class BatchSource:
         residuals = forms @ (self._batches - self.sums / count).T
         times = rng.multinomial(self._sizes, np.full(count, 1 / count), size=(resamples, FOLDS))
         errors = times.reshape(resamples, -1) @ residuals.reshape(len(forms), -1).T
-        # So few repeats give their own scatter only roughly: this makes the tails Student's.
+        # The variance is itself estimated from few repeats, so the tails are Student's.
         errors *= np.sqrt(count / rng.chisquare(count - 1, size=(resamples, 1)))
         return np.asarray(errors + _gaussian_errors(forms, self._smoothing, resamples, rng))
 
 
 def _gaussian_errors(forms: Floats, variances: Floats, resamples: int, rng: Generator) -> Floats:
-    deviations = np.sqrt((forms**2 @ variances).mean(axis=1))
-    return np.asarray(rng.standard_normal((resamples, 1)) * deviations)
+    return normal_errors((forms**2 @ variances).mean(axis=1), resamples, rng)
 
 
 def table_sources(
-    tables: Sequence[ValueTable], num_qubits: int
+    tables: Sequence[ValueTable], labels: Sequence[str]
 ) -> tuple[list[Source], Floats, list[str]]:
     """Sort tables by the way their errors are known.
+
+    Args:
+        tables: The tables.
+        labels: The Pauli of each column. Other entries are left out.
 
     Returns:
         The sources, the exact values (NaN where there is none), and notes for the summary.
@@ -126,7 +160,7 @@ def table_sources(
     Raises:
         InputError: Two tables give different exact values for one Pauli.
     """
-    size = 4**num_qubits
+    size, num_qubits = len(labels), len(labels[0])
     gaussian, exact = GaussianSource(size), np.full(size, np.nan)
     sources: list[Source] = []
     notes: list[str] = []
@@ -140,20 +174,27 @@ def table_sources(
             (variances * inflation)[noisy],
             weights[noisy] * worth,
         )
-        paulis, values = table.paulis[~noisy], table.values[~noisy]
+        add_exact(table.paulis[~noisy], table.values[~noisy])
+
+    def add_exact(paulis: Ints, values: Floats) -> None:
         for clash in paulis[abs(exact[paulis] - values) > _EXACT_AGREEMENT]:
             raise InputError(
-                f"two tables give different values for {pauli_label(clash, num_qubits)}, both "
+                f"two tables give different values for {labels[clash]}, both "
                 "with a std_error of 0, which means exact; give their real errors"
             )
         exact[paulis] = values
 
     repeats: dict[bytes, list[_Table]] = {}
-    for table, correlated in _distinct(tables):
-        if correlated:
+    for table, correlated in _distinct(tables, labels):
+        if table.covariance is not None:
+            add_exact(table.paulis[table.errors == 0], table.values[table.errors == 0])
+            if table.errors.any():
+                sources.append(CovarianceSource(table, table.covariance, size))
+        elif correlated:
             repeats.setdefault(table.paulis.tobytes(), []).append(table)
         elif np.ptp(table.errors) > 0:
-            add(table, _sharing(table, num_qubits))
+            dense = is_dense(labels)
+            add(table, _sharing(table, num_qubits) if dense else _compatible(table, labels))
         else:
             # Errors that are all equal were not computed from shots: they are a stated precision.
             add(table, 1)
@@ -182,6 +223,17 @@ def table_sources(
     return sources, exact, list(dict.fromkeys(notes))
 
 
+def zero_error_note(exact: Sequence[str], everything: bool) -> str:
+    """Point out the values that were taken as exact. They may be all that were used."""
+    subject = (
+        "Every stated error is 0, so the values" if everything else "Values with an error of 0"
+    )
+    return (
+        f"{subject}{'' if everything else f' ({listed(exact)})'} were taken as exact. Any noise in "
+        "them counts as magic; an Estimator with a precision can state 0 for noisy values."
+    )
+
+
 def _variances(table: _Table) -> tuple[Floats, Floats]:
     """Return each entry's variance and its weight in the pool.
 
@@ -194,7 +246,7 @@ def _variances(table: _Table) -> tuple[Floats, Floats]:
         return variances, weights
     binomial = (1 - table.values**2) / table.shots
     from_shots = (binomial / 2 <= variances) & (variances <= 2 * binomial)
-    smoothing = _SMOOTHING * table.values**2 / table.shots**2
+    smoothing = SMOOTHING * table.values**2 / table.shots**2
     return variances + from_shots * smoothing, np.where(from_shots, table.shots, weights)
 
 
@@ -223,34 +275,51 @@ def _sharing(table: _Table, num_qubits: int) -> Floats:
     return factors[table.paulis]
 
 
+def _compatible(table: _Table, labels: Sequence[str]) -> Floats:
+    """Return factors as :func:`_sharing` does, with every possible correlation taken as 1."""
+    fits = np.tile(table.errors > 0, (table.paulis.size, 1))
+    for letters in characters([labels[p] for p in table.paulis], len(labels[0])):
+        idle = letters == ord("I")
+        fits &= (letters[:, None] == letters) | idle | idle[:, None]
+    return np.asarray(np.maximum(fits.sum(axis=1), 1.0))
+
+
 def _merge_shots(batches: list[_Table]) -> list[_Table]:
     """Keep a repeat whose shots all agreed from passing as exact beside others that did not."""
     if all(batch.shots for batch in batches) or len(batches) == 1:
         return batches
     same = all((batch.values == batches[0].values).all() for batch in batches)
     shots = max(batch.shots for batch in batches) or (0.0 if same else 1.0)
-    return [_Table(b.paulis, b.values, b.errors, b.shots or shots) for b in batches]
+    return [replace(batch, shots=batch.shots or shots) for batch in batches]
 
 
-def _distinct(tables: Sequence[ValueTable]) -> list[tuple[_Table, bool]]:
+def _distinct(tables: Sequence[ValueTable], labels: Sequence[str]) -> list[tuple[_Table, bool]]:
     """Put the tables in an order of their own, and count copies once."""
-    times = Counter((tuple(table.values.items()), table.correlated) for table in tables)
+    columns = {label: column for column, label in enumerate(labels)} if tables else {}
+    keys = [
+        (
+            tuple(t.values.items()),
+            t.correlated,
+            b"" if t.covariance is None else t.covariance.tobytes(),
+        )
+        for t in tables
+    ]
+    times, originals = Counter(keys), dict(zip(keys, tables, strict=True))
     kept, copies = [], 0
-    for (entries, correlated), count in sorted(times.items()):
-        table = _Table.read(ValueTable(dict(entries)))
+    for key, count in sorted(times.items()):
+        table = _Table.read(originals[key], columns)
+        correlated = originals[key].correlated and table.covariance is None
         if count > 1 and table.shots:
             # Shots give few possible values, so small batches can agree by chance.
             steps = table.shots * table.errors[table.errors > 0] * math.sqrt(math.pi)
             log_chance = -(count - 1) * np.log(np.maximum(steps, 1)).sum()
             if not correlated or len(times) == 1 or log_chance < math.log(_CHANCE_OF_A_COPY):
                 copies, count = copies + count - 1, 1
-        kept += [(table, correlated)] * count
+        kept += [(table, correlated)] * count * (table.paulis.size > 0)
     if copies:
-        warnings.warn(
+        warn_user(
             f"{copies} of the {len(tables)} tables repeat another exactly, as a simulator with a "
-            "fixed seed does; copies hold no new information, and were left out",
-            MagicWarning,
-            stacklevel=4,
+            "fixed seed does; copies hold no new information, and were left out"
         )
     return kept
 
