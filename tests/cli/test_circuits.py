@@ -9,8 +9,7 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit.transpiler import CouplingMap
 
 from qiskit_magic import InputError
-from qiskit_magic.cli.circuits import read_circuit
-from qiskit_magic.cli.inputs import Input
+from tests.measurements.readers.reading import read
 
 GHZ_T = 1 + 4 * (np.sqrt(2) - 1)
 TWO = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\n'
@@ -121,9 +120,7 @@ def test_a_bad_circuit_is_refused_by_line_and_cause(refusal, content, cause):
 )
 def test_any_damage_gives_a_circuit_or_a_clear_error(text, position, length, piece):
     try:
-        outcome, _ = read_circuit(
-            Input("circuit", text[:position] + piece + text[position + length :])
-        )
+        outcome, _ = read(text[:position] + piece + text[position + length :], "circuit")
     except InputError as error:
         outcome = str(error)
     assert isinstance(outcome, QuantumCircuit) or 20 < len(outcome) < 300

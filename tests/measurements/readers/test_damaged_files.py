@@ -5,7 +5,6 @@ import warnings
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.measurements.test_files import COUNTS, HEADER, SAME_COUNTS, SAME_VALUES, VALUES, read
 
 from qiskit_magic import (
     InputError,
@@ -14,6 +13,14 @@ from qiskit_magic import (
     ReadoutCalibration,
     ValueTable,
     as_measurements,
+)
+from tests.measurements.readers.test_files import (
+    COUNTS,
+    HEADER,
+    SAME_COUNTS,
+    SAME_VALUES,
+    VALUES,
+    read,
 )
 
 

@@ -15,10 +15,9 @@ from qiskit_magic import (
     as_calibration,
     load_measurements,
 )
-from qiskit_magic.measurements.readers import documents
-from qiskit_magic.measurements.readers.files import read_text
-from qiskit_magic.measurements.readers.layout import Reading
-from qiskit_magic.measurements.readers.text import MAX_BYTES, decode
+from qiskit_magic.measurements.readers.parsing import json_text
+from qiskit_magic.measurements.readers.parsing.text import MAX_BYTES
+from tests.measurements.readers.reading import read
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_magic.errors.MagicWarning")
 
@@ -47,11 +46,6 @@ def table(row="{p},{v},{e}", header="pauli,value,std_error"):
 
 def keyed(outcome):
     return json.dumps({b: {outcome(o): c for o, c in row.items()} for b, row in COUNTS.items()})
-
-
-def read(content, **options):
-    content = content.encode() if isinstance(content, str) else content
-    return read_text(decode(content), Reading(**options))
 
 
 CLEAN = long()
@@ -192,8 +186,8 @@ def test_values_are_the_same_however_saved(name):
         ('basis,outcome,count,n2\nX,0,5,"a\nX,1,5,b\nZ,0,5,c"\n', "line 2: a quotation mark"),
         (HEADER + "X,0,5\0\0", "line 2: a NUL byte"),
         (HEADER, "no rows of data"),
-        ("X,0,5\nX,1,5\n", "line 1: expected a header"),
-        ("title\nbasis,count\nX,5\n", "line 2: expected a header"),
+        ("X,0,5\nX,1,5\n", "line 1: .* no known form; the nearest is a table of counts"),
+        ("title\nbasis,count\nX,5\n", "line 2: 'basis,count' is of no known form"),
         ("basis,outcome\nX,0\nX,1\n", "count column is missing"),
         ("basis,outcome,count,Count\nX,0,5,6\n", "two columns are named"),
         ("basis,00,01,1O,11\nXX,1,2,3,4\n", "column '1O' is not an outcome"),
@@ -355,13 +349,14 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
 @pytest.mark.parametrize(
     "start",
     [
-        HEADER + "XXXXXXXXX,0,1\n",
-        '{"XXXXXXXXX": {"0": 1',
-        '[{"basis": "XXXXXXXXX", ',
-        '{"format": "", "format_version": 1, "num_qubits": 9, ',
+        HEADER + "X" * 4097 + ",0,1\n",
+        '{"' + "X" * 4097 + '": {"0": 1',
+        '[{"basis": "' + "X" * 4097 + '", ',
+        '{"format": "", "format_version": 1, "num_qubits": 4097, ',
         "[" * 33,
         '{"a": "]]\\"]]", "b":' * 33,
     ],
+    ids=lambda start: start[:20],
 )
 def test_limits_are_met_before_the_rest_is_parsed(start):
     with pytest.raises(LimitError):
@@ -369,7 +364,7 @@ def test_limits_are_met_before_the_rest_is_parsed(start):
 
 
 def test_brackets_in_text_are_not_nesting(monkeypatch):
-    monkeypatch.setattr(documents, "_CHUNK", 7)
+    monkeypatch.setattr(json_text, "_CHUNK", 7)
     data = Measurements(COUNTS, metadata={"a": '\\"[{' * 99, "b": "[" * 99})
     assert read(json.dumps(data.to_dict())) == data
 

@@ -127,7 +127,7 @@ def test_sampler_and_backend_results():
     assert_sampled_from(as_measurements((bases, legacy)), state)
     with pytest.raises(InputError, match="2 bases for 3"):
         as_measurements((bases[:2], result))
-    with pytest.raises(InputError, match="pass the one that holds the qubits"):
+    with pytest.raises(InputError, match="open which holds the qubits"):
         as_measurements({"X": result[1]})
 
 
@@ -212,7 +212,7 @@ def test_what_is_not_data_is_told_where_it_belongs():
         ((["XXX"], estimates), "Estimator's result"),
         (Counts({"00": 5}), "no basis"),
         (BitArray.from_counts({"00": 5}), "which basis"),
-        (None, "expected"),
+        (None, "no known form"),
     ]:
         with pytest.raises(InputError, match=cause):
             as_measurements(data)

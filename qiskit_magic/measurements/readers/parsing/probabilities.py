@@ -1,9 +1,8 @@
 """Counts from probabilities and the number of shots behind them."""
 
-import warnings
 from decimal import Decimal
 
-from ...errors import InputError, MagicWarning
+from ....errors import InputError, warn_user
 
 
 def from_probabilities(
@@ -30,10 +29,8 @@ def from_probabilities(
         counts[bits] += 1
     expected = ((bits, share / unit * shots) for bits, share in shares.items())
     if any(abs(count - round(count)) > slack[bits] * shots + 1e-6 for bits, count in expected):
-        warnings.warn(
+        warn_user(
             f"the probabilities are not fractions of {shots} shots, and were rounded to counts; "
-            "the error bars hold only for raw frequencies and their true shot count",
-            MagicWarning,
-            stacklevel=2,
+            "the error bars hold only for raw frequencies and their true shot count"
         )
     return counts

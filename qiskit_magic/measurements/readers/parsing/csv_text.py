@@ -4,11 +4,9 @@ import csv
 import re
 from collections.abc import Iterator
 
-from ...errors import InputError
-from ..checks import shown
-from ..data import Measurements
-from .columns import EXPECTED, Header, read_header, read_rows
-from .layout import Reading
+from ....errors import InputError
+from .header import LIKELY, SURE, Header, read_header
+from .table import Table
 
 _SEPARATORS = ",;\t| "
 _COMMENT_MARKS = ("#", "//", "%")
@@ -20,21 +18,37 @@ _HEAD_LINES = 1000
 _HEAD_SIZE = 200_000
 
 
-class NoHeaderError(InputError):
-    """Text has no header, so it may be no table of measurements at all."""
-
-
-def read_sheet(text: str, reading: Reading) -> Measurements:
-    """Read a table of counts or of values."""
+def text_table(text: str) -> Table | None:
+    """Return the table that text holds, or None if it has no header."""
     header, header_line, separator = _find_header(text)
-    return read_rows(
+    if header.kind is None:
+        return None
+    return Table(
         header,
-        _rows(text, header, header_line, separator),
-        reading,
+        lambda: _rows(text, header, header_line, separator),
         "line {}".format,
         comma_separated=separator == ",",
         ends_abruptly=not text.endswith("\n"),
     )
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the number and the text of each line that is neither empty nor a comment."""
+    for number, line in _lines(text):
+        if line.strip(' \t\n,;"') and not _is_comment(line):
+            yield (
+                number,
+                _COMMENT_AT_END.sub(_quoted, line).strip() if "#" in line else line.strip(),
+            )
+
+
+def split_line(line: str) -> list[str]:
+    """Cut a line into cells at the first separator that it holds of ``;``, tab, ``,`` and space."""
+    return _split(line, next((mark for mark in ";\t," if mark in line), " "))
+
+
+def _quoted(match: re.Match[str]) -> str:
+    return match[1] or ""
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -51,7 +65,7 @@ def _is_comment(line: str) -> bool:
 def _split(line: str, separator: str) -> list[str]:
     """Cut one line into trimmed cells."""
     if "#" in line:
-        line = _COMMENT_AT_END.sub(lambda match: match[1] or "", line)
+        line = _COMMENT_AT_END.sub(_quoted, line)
     if separator == " ":
         line = " ".join(line.split())
     elif separator == "|":
@@ -95,15 +109,10 @@ def _find_header(text: str) -> tuple[Header, int, str]:
                     continue
                 if header.merit > best[0].merit:
                     best = header, number, separator
-                if header.merit[0] == 3:
+                if header.merit[0] == SURE:
                     return header, number, separator
-        if best[0].merit[0] == 2:
+        if best[0].merit[0] == LIKELY:
             break
-    header, number, _ = best
-    if header.kind is None:
-        number, line = next((each for each in lines if each[0] == number), [*lines, (1, "")][0])
-        found = f", found {shown(line.strip())}" if line else ""
-        raise NoHeaderError(f"line {number}: expected a header with {EXPECTED}{found}")
     return best
 
 

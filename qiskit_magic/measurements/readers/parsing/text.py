@@ -1,14 +1,12 @@
-"""From a path to text: the size limit, encodings and line ends. Every reader starts here."""
+"""From bytes to text: the size limit, encodings and line ends."""
 
 import codecs
-import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import BinaryIO
 
-from ...atomic import StrPath
-from ...errors import InputError, LimitError, MagicWarning
+from ....errors import InputError, LimitError, warn_user
 
 MAX_BYTES = 256 * 2**20
 
@@ -19,21 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive (.xlsx, .ods or .npz); save it as CSV, or one array as .npy",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\x89HDF": "an HDF5 file; export the counts as CSV or JSON",
-    b"MATLAB 5.0": "a MATLAB file; export the counts as CSV or JSON",
-    b"\x93NUMPY": "a NumPy array, not measurements; pass a state to magic_monotone",
-    b"QISKIT\x00": "a QPY circuit, not measurements",
-    b"%PDF-": "a PDF document",
-    b"\x89PNG": "a picture",
-    **{
-        bytes([0x80, protocol]): "a pickle, which is never loaded as it can run code"
-        for protocol in range(2, 6)
-    },
-}
 _FENCE = re.compile(r"\s*+(`{3,}+[^\r\n]*+)")
 
 
@@ -46,14 +29,12 @@ def naming(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def read_bytes(path: StrPath) -> bytes:
-    """Return a file's content, or refuse it unread if it is too large."""
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        if size <= MAX_BYTES:
-            content = file.read() if size else file.read(MAX_BYTES + 1)  # A pipe has no size.
-            if len(content) <= MAX_BYTES:
-                return content
+def read_bytes(file: BinaryIO, size: int = 0) -> bytes:
+    """Return a file's content, or refuse it unread if it is too large. A pipe has size 0."""
+    if size <= MAX_BYTES:
+        content = file.read() if size else file.read(MAX_BYTES + 1)
+        if len(content) <= MAX_BYTES:
+            return content
     raise LimitError(
         f"the file is larger than the limit of {MAX_BYTES >> 20} MB; add up the shots of each "
         "outcome, or split it into files and merge them"
@@ -66,9 +47,6 @@ def decode(content: bytes) -> str:
     The code page of a file that is not Unicode need not be known: labels and numbers are ASCII,
     so other letters can stand only in titles, comments, metadata and columns that are not read.
     """
-    for start, what in _NOT_TEXT.items():
-        if content.startswith(start):
-            raise InputError(f"the file is {what}")
     encoding = _wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8-sig")
@@ -77,8 +55,7 @@ def decode(content: bytes) -> str:
             raise InputError(f"the {encoding.upper()} text is damaged or cut short") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         if '"metadata"' in text:
-            message = "the file is not in UTF-8, so letters in its metadata may come out wrong"
-            warnings.warn(message, MagicWarning, stacklevel=2)
+            warn_user("the file is not in UTF-8, so letters in its metadata may come out wrong")
     # Rewriting Windows line ends would take longer than a refusal may, so readers allow for them.
     if "\r" in text and "\n" not in text:
         text = text.replace("\r", "\n")

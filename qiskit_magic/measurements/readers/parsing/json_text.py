@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, LimitError
-from ..checks import MAX_NESTING, shown
+from ....errors import InputError, LimitError
+from ...checks import MAX_NESTING, check_width, shown
 from .cells import pauli_or_none
-from .layout import Reading
 from .text import line_at, naming
 
 Path = tuple[Any, ...]
@@ -22,7 +21,7 @@ _LOOSE = re.compile(rf"""{_STRING}|'[^'"\\\n]*+'|{_COMMENT}|[()]""")
 _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[]}}])")
 _TOKEN = re.compile(rf"({_STRING})(\s*+:)?|[][{{}},]")
 _RECORD_LABEL = re.compile(r'\s*\[\s*\{[^{}]*?"(?:basis|pauli)"\s*:\s*"([IXYZ]+)"', re.IGNORECASE)
-_SAVED_WIDTH = re.compile(r'\s*\{[^{}]*?"format_version": ?1,\s*"num_qubits": ?([0-9]{1,9})\b')
+_SAVED_WIDTH = re.compile(r'\s*\{[^{}]*?"format_version": ?[12],\s*"num_qubits": ?([0-9]{1,9})\b')
 _NOT_STRUCTURE = bytes(code for code in range(256) if code not in b'[]{}"')
 _CHUNK = 2**18
 
@@ -42,9 +41,9 @@ class Document:
     Comments, a comma after the last item, and a printed Python dictionary are accepted.
     """
 
-    def __init__(self, text: str, reading: Reading) -> None:
+    def __init__(self, text: str) -> None:
         self._text = text
-        self._check_width(reading)
+        self._check_width()
         _check_nesting(text)
         try:
             try:
@@ -70,21 +69,21 @@ class Document:
         keys = describe_keys(path)
         return keys if position is None else f"line {line_at(self._text, position)}, {keys}"
 
-    def _check_width(self, reading: Reading) -> None:
+    def _check_width(self) -> None:
         """Refuse too many qubits from the first label, without parsing the whole file."""
         head = self._text[:20_000]
         if match := _SAVED_WIDTH.match(head):
-            reading.admit(int(match[1]))
+            check_width(int(match[1]))
         elif match := _RECORD_LABEL.match(head):
             with naming(f"line {line_at(head, match.start(1))}"):
-                reading.admit(len(match[1]))
+                check_width(len(match[1]))
         head = _LOOSE.sub(_tighten, head)
         for path, position in _entries(head):
             if len(path) > 2:
                 continue
             if path[:-1] in ((), ("counts",)) and (label := pauli_or_none(path[-1])):
                 with naming(f"line {line_at(head, position)}"):
-                    return reading.admit(len(label))
+                    return check_width(len(label))
 
     def _repeated_key(self) -> InputError:
         seen: dict[Path, int] = {}

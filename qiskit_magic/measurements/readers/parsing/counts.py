@@ -1,40 +1,75 @@
-"""Gathering counts entry by entry, from a table, a JSON file or a mapping.
+"""From entries to counts.
 
 Some questions only the whole file can answer: whether outcomes are binary or decimal, which mark
 is the decimal one, whether the numbers are counts or probabilities. They are settled at the end,
 and each entry keeps its place so that a refusal can name it.
 """
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from ...errors import InputError, MagicWarning
-from ..checks import check_count, check_number, shown
-from ..data import Measurements, ReadoutCalibration
+from ....errors import InputError, warn_user
+from ...checks import check_count, check_number, check_width, shown
+from ...clbits import by_pattern
+from ...data import Measurements, ReadoutCalibration
+from ..read_options import OUTCOME, ReadOptions
 from . import cells
-from .entries import Describe, Gatherer
-from .layout import Reading
+from .entries import Entries, Labels
 from .probabilities import from_probabilities
+from .registers import split_registers
+
+#: The options that apply to counts.
+COUNT_OPTIONS = ("bit_order", "shots", "decimal", "registers")
+PARITIES = (
+    "give one for each qubit, or, if they are parities of whole Paulis, give each Pauli's mean "
+    "and standard error as pauli,value,std_error"
+)
 
 # The count and the place of each outcome of one basis.
 _Row = dict[str, tuple[Any, Any]]
 
 
-class CountTally(Gatherer):
-    """Gathers counts or probabilities.
+def read_counts(entries: Entries, options: ReadOptions) -> Measurements:
+    """Return the measurements of entries whose outcomes are written as bits or as numbers."""
+    rows, registers = split_registers(entries, options)
+    tally = _Tally(entries, options)
+    for (place, setting, outcome, count), pattern in rows:
+        try:
+            tally.add(place, setting, pattern, outcome, count)
+        except InputError as cause:
+            raise entries.error(place, cause) from None
+    for place, setting, total in entries.totals:
+        try:
+            tally.add_total(place, setting, total)
+        except InputError as cause:
+            raise entries.error(place, cause) from None
+    counts = tally.finish()
+    if options.calibration:
+        ordered = options.ordered_counts(counts, prepared=True)
+        return Measurements(calibration=ReadoutCalibration(ordered))
+    if registers:
+        parts: dict[str, dict[str, dict[str, int]]] = {}
+        for basis, row in counts.items():
+            for key, count in row.items():
+                pattern, _, bits = key.partition(" ")
+                parts.setdefault(pattern, {}).setdefault(basis, {})[bits] = count
+        shots = by_pattern({bits: options.ordered_counts(part) for bits, part in parts.items()})
+        data = Measurements(clbit_counts=shots, registers=registers)
+    else:
+        data = Measurements(options.ordered_counts(counts))
+    if not data.counts:
+        raise InputError("there are no shots: every count is 0, or no qubit was measured")
+    return data
 
-    Attributes:
-        unit: What the numbers of one basis add up to if they are declared to be probabilities.
-        comma_separated: Whether commas part the cells, which speaks against a decimal comma.
-        has_repeated_shot: Whether any outcome came twice, as it does in a real list of shots.
-    """
 
-    def __init__(self, reading: Reading, describe: Describe) -> None:
-        super().__init__(reading, describe)
-        self.unit: int | None = None
-        self.comma_separated = self.has_repeated_shot = False
-        self._rows: dict[str, _Row] = {}
+class _Tally:
+    """Gathers counts or probabilities, by setting and by the bits of any other registers."""
+
+    def __init__(self, entries: Entries, options: ReadOptions) -> None:
+        self.entries, self.options, self.error = entries, options, entries.error
+        self.unit, self.width = entries.unit, 0
+        self._paulis = Labels("basis")
+        self._rows: dict[tuple[str, str], _Row] = {}
         self._totals: dict[str, tuple[Any, Any]] = {}
         self._labels: dict[Any, str] = {}
         self._spellings: dict[Any, str] = {}
@@ -43,84 +78,73 @@ class CountTally(Gatherer):
         self._doubt: tuple[Any, str] | None = None
         self._largest_plain = 0
 
-    def add(self, place: Any, setting: Any, outcome: Any, count: Any) -> None:
+    def add(self, place: Any, setting: Any, pattern: str, outcome: Any, count: Any) -> None:
         """Take the count of one outcome."""
-        try:
-            label, token = self._setting(setting), self._outcome(outcome, place)
-            row = self._rows.setdefault(label, {})
-            if token in row:
-                raise InputError(self._repeated(f"outcome {token} of {label}", row[token][1]))
+        label = self._setting(setting)
+        if isinstance(outcome, str) and "_" in outcome and len(outcome) == len(label):
+            pairs = zip(label, outcome, strict=True)
+            outcome = "".join("0" if pair == ("I", "_") else pair[1] for pair in pairs)
+        token, row = self._outcome(outcome, place), self._rows.setdefault((label, pattern), {})
+        if token not in row:
             row[token] = (self._number(count, place, "the count"), place)
-        except InputError as cause:
-            raise self.error(place, cause) from None
-
-    def add_shot(self, place: Any, setting: Any, outcome: Any) -> None:
-        """Take a single shot."""
-        try:
-            row = self._rows.setdefault(self._setting(setting), {})
-            token = self._outcome(outcome, place)
-        except InputError as cause:
-            raise self.error(place, cause) from None
-        count, first = row.get(token, (0, place))
-        row[token] = (count + 1, first)
-        self.has_repeated_shot |= count > 0
+        elif self.entries.single_shots:
+            row[token] = (row[token][0] + count, row[token][1])
+        else:
+            raise self.entries.repeated(f"outcome {token[:40]} of {label[:40]}", row[token][1])
 
     def add_total(self, place: Any, setting: Any, total: Any) -> None:
         """Take the number of shots that the data state for a basis."""
-        try:
-            label, number = self._setting(setting), self._number(total, place, "the shot count")
-            stated, earlier = self._totals.setdefault(label, (number, place))
-            if stated != number:
-                raise InputError(f"{label} has another shot count at {self.describe(earlier)}")
-        except InputError as cause:
-            raise self.error(place, cause) from None
+        label, number = self._setting(setting), self._number(total, place, "the shot count")
+        stated, earlier = self._totals.setdefault(label, (number, place))
+        if stated != number:
+            raise InputError(f"{label} has another shot count at {self.entries.describe(earlier)}")
 
-    def finish(self, *, ends_abruptly: bool | None = None) -> Measurements:
-        """Settle what is open, and return the measurements.
-
-        Args:
-            ends_abruptly: For a file with a row for each outcome, whether its last line is open.
-        """
+    def finish(self) -> dict[str, dict[str, int]]:
+        """Return the counts of each setting. A key is the outcome, after any other bits."""
         if not self._rows:
             raise InputError("there are no counts")
-        if self.reading.calibration:
-            self.width = max(map(len, self._rows))
-            self.reading.admit(self.width)
+        self.width = max(len(label) for label, _ in self._rows)
+        check_width(self.width)
+        self._paulis.warn_of_separators()
         mark, base = self._decimal_mark(), self._outcome_base()
         padded = any(map(cells.is_padded, self._outcomes))
+        rows: dict[str, _Row] = {}
         fractional = False
-        for row in self._rows.values():
+        for (label, pattern), row in self._rows.items():
             for token, (number, place) in row.items():
                 if type(number) is not int:
                     row[token] = (number[mark] if isinstance(number, dict) else number, place)
                     fractional = True
-        sums = {label: sum(entry[0] for entry in row.values()) for label, row in self._rows.items()}
-        shots_known = self.reading.shots is not None or self._totals
-        if (fractional or shots_known) and all(abs(total - 1) < 0.5 for total in sums.values()):
-            self.unit = self.unit or 1
+            row = self._with_bit_strings(label.zfill(self.width), row, base, padded)
+            if pattern:
+                rows.setdefault(label, {}).update((f"{pattern} {x}", row[x]) for x in row)
+            else:
+                rows[label] = row
+        sums = (sum(entry[0] for entry in row.values()) for row in rows.values())
+        shots_known = self.options.shots is not None or self._totals
+        if (fractional or shots_known) and all(abs(total - 1) < 0.5 for total in sums):
+            # Single shots, one in each basis, also add up to 1.
+            self.unit = self.unit or (None if self.entries.single_shots else 1)
         counts: dict[str, dict[str, int]] = {}
-        for label, row in self._rows.items():
-            name = label.zfill(self.width)
-            if name in counts:
+        for label, row in rows.items():
+            if (name := label.zfill(self.width)) in counts:
                 raise self.error(_first(row), f"prepared state {name} is spelled in two ways")
-            row = self._with_bit_strings(name, row, base, padded)
             counts[name] = self._counts(label, row, self._stated_shots(label, mark))
-        if ends_abruptly is not None:
-            self._warn_if_cut_short(counts, ends_abruptly)
-        self._warn_if_shots_unused(counts)
-        arranged = self.reading.counts(counts, prepared=self.reading.calibration)
-        if self.reading.calibration:
-            return Measurements(calibration=ReadoutCalibration(arranged))
-        data = Measurements(arranged)
-        if not data.counts:
-            raise InputError("there are no shots: every count is 0, or no qubit was measured")
-        return data
+        shots = {label: sum(row.values()) for label, row in counts.items()}
+        self._warn_if_cut_short(rows, shots)
+        self._warn_if_shots_unused(shots)
+        # Equal shots, stated shots, or probabilities that add up, all show that no count was lost.
+        gap = self.entries.gap
+        if gap is not None and not self._totals and not self.unit and len({*shots.values()}) > 1:
+            where = self.entries.describe(gap)
+            warn_user(f"{where}: empty cells were read as counts of 0; write 0 if that is right")
+        return counts
 
     def _setting(self, cell: Any) -> str:
         if isinstance(cell, str) and cell in self._labels:
             return self._labels[cell]
-        if not self.reading.calibration:
-            label = self._pauli(cell, "basis")
+        if not self.options.calibration:
+            label = self._paulis.read(cell)
         elif not (label := cells.outcome_or_none(cell) or "") or label.strip("01"):
             raise InputError(f"prepared state {shown(cell)} is not a string of 0 and 1")
         if isinstance(cell, str):
@@ -147,8 +171,8 @@ class CountTally(Gatherer):
             self._largest_plain = max(self._largest_plain, whole := int(cell))
             return whole
         found = cells.readings(cell)
-        if self.reading.decimal:
-            found = {mark: found[mark] for mark in found if mark == self.reading.decimal}
+        if self.options.decimal:
+            found = {mark: found[mark] for mark in found if mark == self.options.decimal}
         if not found:
             raise cells.not_a_number(cell, what)
         for mark, number in found.items():
@@ -169,7 +193,7 @@ class CountTally(Gatherer):
             if self.unit and not self._totals:  # No probability is a thousand.
                 return "," if "," in text else "."
             # Only a column in which all large counts are grouped, and no small one has decimals.
-            if self.comma_separated and "," in text and 0 < self._largest_plain < 1000:
+            if self.entries.comma_separated and "," in text and 0 < self._largest_plain < 1000:
                 return "."
         found = cells.readings(text)
         raise self.error(
@@ -187,6 +211,12 @@ class CountTally(Gatherer):
                 f"outcome {token} may be decimal, or binary without its leading zeros; "
                 f"write all {self.width} bits, or put 0b or 0x in front",
             )
+        # Only a qubit that is read as 0 along every axis could lose all its leading zeros.
+        axes = {label[0] for label, _ in self._rows} & {"X", "Y", "Z"}
+        if self.width > 1 and len(axes) > 1 and self._outcomes.keys() == {"0", "1"}:
+            raise self.error(self._outcomes["1"], f"the outcomes are only 0 and 1; {PARITIES}")
+        if self.width == 2 and "1,0" in self._spellings and not self._outcomes.keys() - {"0", "1"}:
+            raise self.error(self._outcomes["1"], "outcome '1,0' may be 10, or 1; drop the comma")
         return base
 
     def _with_bit_strings(self, label: str, row: _Row, base: int, padded: bool) -> _Row:
@@ -207,14 +237,15 @@ class CountTally(Gatherer):
                 raise self.error(
                     place,
                     f"outcome {shown(token)} does not have the {width} bit(s) of {label}; "
-                    "keep one bit for each qubit, and leave out any other register",
+                    "if it holds another register, give each one's name and size from left to "
+                    f"right, as in registers={{'flag': 1, '{OUTCOME}': {width}}}",
                 )
             bits = f"{value:0{width}b}"
             if compact:
                 rest = iter(bits[width - measured :])
                 bits = "".join("0" if letter == "I" else next(rest) for letter in label)
             if bits in spelled:
-                cause = self._repeated(f"outcome {bits} of {label}", spelled[bits][1])
+                cause = self.entries.repeated(f"outcome {bits} of {label}", spelled[bits][1])
                 raise self.error(place, cause)
             spelled[bits] = (count, place)
         told = compact or any(map(cells.is_padded, row)) or "I" not in label.lstrip("I")
@@ -235,9 +266,12 @@ class CountTally(Gatherer):
             raise self.error(place, f"the shot count {number:g} is not a usable whole number")
         return int(number)
 
+    def _given_shots(self, label: str) -> int | None:
+        given = self.options.shots
+        return given.get(label) if isinstance(given, Mapping) else given
+
     def _counts(self, label: str, row: _Row, stated: int | None) -> dict[str, int]:
-        given = self.reading.shots
-        shots = stated or (given.get(label) if isinstance(given, Mapping) else given)
+        shots = stated or self._given_shots(label)
         place = _first(row)
         try:
             if self.unit:
@@ -260,28 +294,28 @@ class CountTally(Gatherer):
             raise self.error(place, cause) from None
         return counts
 
-    def _warn_if_shots_unused(self, counts: dict[str, dict[str, int]]) -> None:
-        shots = self.reading.shots
-        if self.unit or shots is None or isinstance(shots, Mapping):
-            return
-        if any(sum(row.values()) != shots for row in counts.values()):
-            message = f"the data hold whole counts, so the shot count of {shots} was not used"
-            warnings.warn(message, MagicWarning, stacklevel=2)
+    def _warn_if_shots_unused(self, shots: dict[str, int]) -> None:
+        given = self.options.shots
+        wanted = given if isinstance(given, Mapping) else dict.fromkeys(shots, given)
+        for label, number in wanted.items():
+            if number is not None and number != shots.get(label):
+                held = f"{shots[label]:,} shots" if label in shots else "no shots"
+                warn_user(f"shots={number} was not used: the data hold {held} of {shown(label)}")
+                return
 
-    def _warn_if_cut_short(self, counts: dict[str, dict[str, int]], abrupt: bool) -> None:
+    def _warn_if_cut_short(self, rows: dict[str, _Row], shots: dict[str, int]) -> None:
         """A table has no end mark, but a cut leaves its last basis unlike all the others."""
-        *others, last = counts.values()
-        totals = {sum(row.values()) for row in others}
-        fewer_shots = len(totals) == 1 and 0 < sum(last.values()) < min(totals)
-        fewer_rows = abrupt and all(len(row) == 2**self.width > len(last) for row in others)
-        if len(others) > 1 and (fewer_shots or fewer_rows):
-            label, row = next(reversed(self._rows.items()))
-            warnings.warn(
-                f"{self.describe(max(entry[1] for entry in row.values()))}: the last basis, "
-                f"{label}, has fewer {'shots' if fewer_shots else 'rows'} than all the others; "
-                "the file may be cut short",
-                MagicWarning,
-                stacklevel=2,
+        if self.entries.ends_abruptly is None:
+            return
+        *others, last = rows.values()
+        *totals, last_total = shots.values()
+        fewer_shots = len({*totals}) == 1 and 0 < last_total < totals[0]
+        complete = all(len(row) == 2**self.width > len(last) for row in others)
+        if len(others) > 1 and (fewer_shots or (self.entries.ends_abruptly and complete)):
+            warn_user(
+                f"{self.entries.describe(max(entry[1] for entry in last.values()))}: the last "
+                f"basis, {next(reversed(rows))}, has fewer {'shots' if fewer_shots else 'rows'} "
+                "than all the others; the file may be cut short"
             )
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ...errors import InputError
-from ...plain import is_integer
-from ..checks import check_number, shown
+from ....errors import InputError
+from ....plain import is_integer
+from ...checks import MAX_WIDTH, check_number, shown
 
 # Not NFKC, which would also turn a footnote's "12²" into 122.
 _PLAIN: dict[int, int | str] = {
@@ -16,9 +16,14 @@ _PLAIN: dict[int, int | str] = {
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f"), ""),
     ord("\u2019"): "'",
 }
-_DECORATION = str.maketrans("", "", " \t_'\"=|<>⟨⟩⊗")
-_SIGNS = str.maketrans("+-", "01")
+# Quotation marks, a spreadsheet's marks of text, a ket or the brackets of an average. They stand
+# around a cell: elsewhere they mean something, as the prime of a rotated axis X' does.
+_WRAPPED = re.compile(r"""=?"(.*)"|'(.*?)'?|[|<⟨](.*)[>⟩]""")
+_BETWEEN = str.maketrans("", "", " \t⊗")
 _OUTCOME = re.compile(r"0x[0-9a-f]+|0b[01]+|([0-9]+)(?:[.,]0+)?")
+_SIGN = re.compile(r"([+-])(?:1(?:\.0*)?)?|1(?:\.0*)?(?![0-9])")
+_LABEL = re.compile(r"[+-]?[IXYZ_]+|(?:[IXYZ][_([]?Q?[0-9]+[])]?[*@]?)+")
+_PROJECTOR = re.compile("[HVDARL]+")
 _NUMBER = {
     mark: re.compile(
         rf"([+-]?)(?=[{mark}]?[0-9])([1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+|[0-9]*)"
@@ -29,6 +34,8 @@ _NUMBER = {
 _PLUS_MINUS = re.compile(r"±|\+/?-")
 _BRACKETED = re.compile(r"([+-]?[0-9]*[.,]([0-9]+))\(([0-9]+)\)")
 _MAX_CELL = 2000
+# An outcome of the widest data, with a space after each bit.
+_MAX_OUTCOME = 2 * MAX_WIDTH + 10
 
 
 def plain(text: str) -> str:
@@ -36,27 +43,69 @@ def plain(text: str) -> str:
     return (text if text.isascii() else text.translate(_PLAIN)).strip()
 
 
-def pauli_or_none(cell: Any) -> str | None:
-    """Return the Pauli label that a cell or key spells, if it spells one."""
+def unwrapped(cell: str) -> str:
+    """Return a cell's plain text, without what stands around it."""
+    text = plain(cell)
+    match = _WRAPPED.fullmatch(text)
+    return match[match.lastindex or 0].strip() if match else text
+
+
+def letters(cell: Any) -> str:
+    """Return a label in capitals and without spaces, or nothing if the cell is no text."""
     if hasattr(cell, "to_label"):
         cell = cell.to_label()
     if not isinstance(cell, str):
-        return None
-    label = plain(cell).translate(_DECORATION).upper()
+        return ""
+    text = unwrapped(cell).translate(_BETWEEN)
+    # In Qiskit's and Stim's "iXZ", the i is a phase and no identity.
+    return text if re.match("[+-]?i[IXYZ_]", text) else text.upper()
+
+
+def pauli_or_none(cell: Any) -> str | None:
+    """Return the Pauli label that a cell or key spells, if any. As in Stim, ``_`` is an I."""
+    label = letters(cell).removeprefix("+").replace("_", "I")
     return label if label and not label.strip("IXYZ") else None
+
+
+def is_label(cell: Any) -> bool:
+    """Whether a cell names a Pauli in any notation: ``XZ``, ``-X_Z`` or ``X0 Z1``."""
+    return _LABEL.fullmatch(letters(cell)) is not None
+
+
+def is_projector(cell: Any) -> bool:
+    """Whether a cell names a polarization for each photon."""
+    return _PROJECTOR.fullmatch(letters(cell)) is not None
+
+
+def is_bits(cell: str) -> bool:
+    """Whether text is a string of 0 and 1."""
+    return bool(cell) and not cell.strip("01")
 
 
 def outcome_or_none(cell: Any) -> str | None:
     """Return an outcome as bare digits or with 0x or 0b in front, if the cell spells one."""
     if is_integer(cell):
         return str(cell) if 0 <= int(cell) < 10**_MAX_CELL else None
-    if not isinstance(cell, str) or len(cell) > _MAX_CELL:
+    if not isinstance(cell, str) or len(cell) > _MAX_OUTCOME:
         return None
-    text = plain(cell).translate(_DECORATION).lower()
-    if text and not text.strip("+-"):
-        return text.translate(_SIGNS)
-    match = _OUTCOME.fullmatch(text)
+    if is_bits(cell):
+        return cell
+    match = _OUTCOME.fullmatch(unwrapped(cell).translate(_BETWEEN).replace("_", "").lower())
     return match and (match[1] or match[0])
+
+
+def signs_or_none(cell: Any) -> str | None:
+    """Return the bits of eigenvalues such as ``+-``, ``1 -1`` or ``(1, -1)``, if they are such."""
+    parts = cell if isinstance(cell, tuple) else (cell,)
+    text = unwrapped(cell) if isinstance(cell, str) else " ".join(map(shown, parts))
+    if len(text) > 2 * _MAX_OUTCOME or _SIGN.sub("", text).strip(" \t,;()[]") or "11" in text:
+        return None
+    return "".join("01"[sign == "-"] for sign in _SIGN.findall(text)) or None
+
+
+def is_outcome(cell: Any) -> bool:
+    """Whether a cell spells an outcome, as bits or as eigenvalues."""
+    return bool(outcome_or_none(cell) or signs_or_none(cell))
 
 
 def readings(cell: str, *, grouped: bool = True) -> dict[str, float]:
@@ -110,7 +159,8 @@ def outcome_base(outcomes: Collection[str], width: int) -> int | None:
     where both readings fit every outcome and they differ.
     """
     bare = [outcome for outcome in outcomes if outcome.isdigit()]
-    if any(is_padded(outcome) or int(outcome) >> width for outcome in bare):
+    too_long = width // 3 + 2  # A decimal digit holds more than three bits.
+    if any(is_padded(x) or len(x) >= too_long or int(x) >> width for x in bare):
         return 2
     if any(outcome.strip("01") for outcome in bare):
         return 10

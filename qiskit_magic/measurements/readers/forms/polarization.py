@@ -1,0 +1,94 @@
+"""Photon counts by polarization, such as ``HV,480``: in a table, or as ``{"HV": 480, ...}``."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from ....errors import InputError, warn_user
+from ...checks import shown
+from ...data import Measurements
+from ..form import Form
+from ..parsing import cells
+from ..parsing.entries import Entries
+from ..parsing.header import bare_name
+from ..parsing.projectors import Projection, read_projections
+from ..parsing.source import Source
+from ..parsing.table import Table
+from ..parsing.text import naming
+from ..read_options import ReadOptions
+
+_EXPOSURE = re.compile(
+    "(integration|counting|count|acquisition|exposure|int|gate)?(time|duration)(s|ms|sec)?"
+    "|t|ts|seconds|exposure|integration|(relative|pump)?(intensity|power|efficiency)"
+)
+_HARMLESS = re.compile("singles?.*|s[0-9ab]|[0-9]*|index|no|number|date|timestamp|notes?|comments?")
+_RATE = re.compile(r"hz|cps|/ ?s|per sec|s\^?-1", re.IGNORECASE)
+
+
+def _matches(source: Source) -> bool:
+    if isinstance(source.data, Mapping):
+        return any(map(cells.is_projector, source.data)) and not source.entries
+    table = source.table
+    return bool(table and table.header.kind in ("totals", "long") and _photon_columns(table))
+
+
+def _photon_columns(table: Table) -> list[int]:
+    """Return the column of the projectors, or one column for each photon."""
+    roles, (_, row) = table.header.roles, next(table.rows())
+    found = [column for column, cell in enumerate(row) if cells.is_projector(cell)]
+    if "outcome" in roles:
+        return [roles["outcome"]] if roles["outcome"] in found else []
+    if roles.get("label") in found and (len(found) == 1 or len(row[roles["label"]]) > 1):
+        return [roles["label"]]
+    return found if len(found) == 1 or all(len(row[column]) == 1 for column in found) else []
+
+
+def _letters(cell: object) -> str:
+    if not cells.is_projector(cell):
+        raise InputError(f"{shown(cell)} is not one of H, V, D, A, R, L for each photon")
+    return cells.letters(cell)
+
+
+def _from_table(table: Table) -> Iterator[Projection]:
+    header, photons = table.header, _photon_columns(table)
+    if "count" not in header.roles or _RATE.search(header.names[header.roles["count"]]):
+        raise InputError("error bars need the raw counts of each projector, not rates or fractions")
+    others = {at: name for at, name in header.others.items() if at not in photons}
+    exposures = {at: name for at, name in others.items() if _EXPOSURE.fullmatch(bare_name(name))}
+    unread = [x for at, x in others.items() if at not in exposures]
+    if unread := [name for name in unread if not _HARMLESS.fullmatch(bare_name(name))]:
+        warn_user(f"the counts were taken as they stand, and {shown(unread)} was not read")
+    for place, row in table.rows():
+        try:
+            letters = "".join([_letters(row[column]) for column in photons])
+            exposure = {
+                f"column {shown(name)}": cells.small_number(row[at].removesuffix("s"), shown(name))
+                for at, name in exposures.items()
+            }
+        except InputError as cause:
+            raise InputError(f"{table.describe(place)}: {cause}") from None
+        yield Projection(place, letters, row[header.roles["count"]], exposure)
+
+
+def _from_mapping(source: Source) -> Iterator[Projection]:
+    for key, count in source.data.items():
+        if not cells.is_projector(key):
+            with naming(source.describe((key,))):
+                _letters(key)
+        yield Projection((key,), cells.letters(key), count, {})
+
+
+def _read(source: Source, options: ReadOptions) -> Measurements:
+    if table := source.table:
+        entries = Entries(table.describe, comma_separated=table.comma_separated)
+        return read_projections(_from_table(table), entries, options)
+    return read_projections(_from_mapping(source), Entries(source.describe), options)
+
+
+FORM = Form(
+    "a table of photon counts",
+    _matches,
+    _read,
+    options=("bit_order", "decimal"),
+    recipe="write the header projector,counts and rows such as HV,480",
+    clues="[HVDARL]+|(?i:project.*|polari.*|coinc.*|singles)",
+)

@@ -1,0 +1,1 @@
+"""What the readers share: text, tables, JSON, arrays, and the checks on counts and values."""
