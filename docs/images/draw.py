@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
-from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit.primitives import StatevectorSampler
-from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qiskit_magic as qm
 from qiskit_magic import visualization as draw
@@ -22,39 +21,40 @@ def save(figure: Figure, name: str) -> None:
     small.save(Path(__file__).with_name(f"{name}.png"), optimize=True)
 
 
-def noisy_cx(strength: float) -> NoiseModel:
-    """Return a model with a depolarizing error on each CX."""
-    model = NoiseModel()
-    model.add_all_qubit_quantum_error(depolarizing_error(strength, 2), "cx")
-    return model
-
-
 def main() -> None:
     """Draw every picture."""
+    # The README's example.
     circuit = QuantumCircuit(3)
-    circuit.h([0, 1])
-    circuit.t([0, 1])
-    circuit.cx(0, 1)
-    circuit.cx(1, 2)
+    circuit.h(0)
+    circuit.t(0)
+    circuit.cx(0, [1, 2])
+    save(draw.plot_study(qm.sweep_noise(circuit, np.linspace(0, 1, 21))), "noise-sweep")
 
-    quantities = ["monotone", "witness", "robustness", "stabilizer_norm"]
-    sweep = qm.sweep_noise(circuit, np.linspace(0, 0.6, 25), noisy_cx, quantities=quantities)
-    figure = draw.plot_study(
-        sweep, figsize=(6, 3.6), title="Three qubits, two T gates, two noisy CXs"
-    )
-    figure.axes[0].set_xlabel("depolarizing error of each CX")
-    save(figure, "noise-sweep")
-
-    angles, estimates = np.linspace(0, np.pi / 2, 13), []
-    for seed, angle in enumerate(angles):
-        bell = QuantumCircuit(2)
-        bell.h(0)
-        bell.p(angle, 0)
-        bell.cx(0, 1)
-        estimates.append(qm.estimate_magic(bell, StatevectorSampler(seed=seed), shots=1000))
+    qaoa = QuantumCircuit(3)
+    gamma, beta = Parameter("γ"), Parameter("β")
+    qaoa.h(range(3))
+    qaoa.rzz(2 * gamma, [0, 1], [1, 2])
+    qaoa.rx(2 * beta, range(3))
+    grid = {gamma: np.linspace(0, np.pi / 2, 25), beta: np.linspace(0, np.pi / 4, 17)}
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-    draw.plot_study(qm.Study.from_results(angles, estimates, "phase"), "monotone", ax=left)
-    save(draw.plot_bootstrap(estimates[6], ax=right), "measured")
+    for noise in ("white", "depolarizing", "dephasing"):
+        study = qm.sweep_noise(circuit, np.linspace(0, 0.7, 29), noise)
+        draw.plot_study(study, "monotone", ax=left, label=noise, markersize=3)
+    save(
+        draw.plot_study(qm.sweep_parameter(qaoa, grid, quantities="monotone"), ax=right), "studies"
+    )
+
+    bell = QuantumCircuit(2)
+    bell.h(0)
+    bell.p(Parameter("phase"), 0)
+    bell.cx(0, 1)
+    angles = np.linspace(0, np.pi / 2, 13)
+    shots = qm.sweep_parameter(bell, angles, runner=StatevectorSampler(seed=1), shots=1000)
+    exact = qm.sweep_parameter(bell, np.linspace(0, np.pi / 2, 61))
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    draw.plot_study(shots, "monotone", ax=left, label="1,000 shots a basis", linestyle="none")
+    draw.plot_study(exact, "monotone", ax=left, label="exact", color="black", linewidth=1)
+    save(draw.plot_bootstrap(shots.estimates[6], ax=right), "measured")
 
     chain = QuantumCircuit(16)
     for qubit in range(16):

@@ -73,7 +73,7 @@ def angle(text: str) -> float:
 def conditions(text: str) -> list[tuple[str, int | str]]:
     """Read conditions such as ``flag=0,syndrome=010,c[2]=1``. Several binary digits are bits."""
     found: list[tuple[str, int | str]] = []
-    for part in text.split(","):
+    for part in text.split(",") if text != "none" else ():
         match = re.fullmatch(r"\s*([^=\s]+)\s*==?\s*([0-9]{1,4096}|0x[0-9a-fA-F]{1,1024})\s*", part)
         if not match:
             raise ArgumentTypeError(

@@ -132,7 +132,7 @@ def _print(task: Task, report: Report, outcome: _Outcome) -> None:
         head |= {"files": options.files} if options.merge else {}
         head |= {"qubits": options.qubits, "warnings": task.warnings}
         head |= {"postselect": dict(options.postselect or ()) or None, "twirl": bool(options.twirl)}
-        console.write_json(head | report.record)
+        console.write_json(head | report.record | head)
     elif options.verdict_only:
         console.write(printable(f"{task.name}: {report.text}") + "\n")
         for note in report.record.get("notes", ()):
@@ -150,7 +150,7 @@ def _heading(task: Task, report: Report) -> str:
         notes.append(f"runs with {','.join(f'{key}={x}' for key, x in options.postselect)}")
     if options.qubits:
         notes.append(f"qubit{'s' * (len(options.qubits) > 1)} {','.join(map(str, options.qubits))}")
-    if options.code:
+    if options.code not in (None, "none"):
         notes.append(f"logical state of the code {reprlib.repr(options.code)[1:-1]}")
     if options.bit_order not in (None, "qiskit"):
         notes.append("the labels below have qubit 0 on the right")

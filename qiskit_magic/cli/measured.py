@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..estimation.analysis import analyze_measurements
-from ..estimation.report import summary_rows
+from ..estimation.report import degrees, verdict
 from ..estimation.results import MagicEstimate
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
@@ -28,7 +28,7 @@ def read_data(source: Input, options: Options) -> Measurements:
 
 
 def _is_cut_early(options: Options) -> bool:
-    return not options.map
+    return bool(options.merge or options.save) and not options.map
 
 
 def analyze_data(task: Task, runs: Sequence[Measurements]) -> Report:
@@ -37,7 +37,7 @@ def analyze_data(task: Task, runs: Sequence[Measurements]) -> Report:
     options = task.options
     data = runs[0].merge(*runs[1:]) if len(runs) > 1 else runs[0]
     early = _is_cut_early(options)
-    code = code_option(options)
+    code = code_option(options) or ({"code": False} if options.code and not options.map else {})
     settings = analysis_options(task, options.qubits if early else None) | code
     settings |= postselect_option(options, data.registers)
     settings |= {} if early else given(options, "qubits")
@@ -83,7 +83,8 @@ def report_estimate(task: Task, estimate: MagicEstimate) -> Report:
     """Report an estimate, in full or by its verdict."""
     text = str(estimate)
     if task.options.verdict_only:
-        text = dict(summary_rows(estimate)[1])["verdict"].partition(";")[0]
+        text = verdict(estimate.is_magic, estimate.p_value)
+        text += f", axis tolerance {degrees(estimate.axis_tolerance)}" * estimate.is_magic
     return Report(text, estimate.to_dict(), estimate)
 
 

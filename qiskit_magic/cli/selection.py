@@ -28,14 +28,14 @@ def postselect_option(options: Options, registers: Mapping[str, Sequence[int]]) 
             key = bits[int(bit[2])]
         if wanted.setdefault(key, value) != value:
             raise InputError(f"--postselect gives {text!r} two values")
-    return {"postselect": wanted} if wanted else {}
+    return {"postselect": wanted} if options.postselect is not None else {}
 
 
 def code_option(
     options: Options, of_circuit: Callable[[], StabilizerCode] | None = None
 ) -> dict[str, Any]:
     """Return ``code=``, if it was asked for. ``of_circuit`` finds the code of a circuit."""
-    if (text := options.code) is None:
+    if (text := options.code) in (None, "none"):
         return {}
     if text == "circuit":
         if of_circuit is None:

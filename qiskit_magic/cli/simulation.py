@@ -78,9 +78,10 @@ class Simulation:
             return prepare_state(self.noisy(), **self.chosen, **limits)
         from qiskit_aer.noise import NoiseModel
 
-        from ..execution.preparation import prepare, read_source
+        from ..execution.preparation import prepare
+        from ..execution.source import read_source
 
-        source = read_source(self.circuit, self.chosen["qubits"])
+        source = read_source(self.circuit, self.chosen["qubits"], self.chosen.get("postselect"))
         placed = prepare(source, None, self.device)
         options = self.chosen | {"qubits": placed.qubits, "physical": True, **limits}
         return prepare_state(
@@ -106,7 +107,7 @@ class Simulation:
         """Return the circuit to measure, the simulator, and the library's options."""
         from qiskit_aer import AerSimulator
 
-        from ..circuits.wires import random_steps
+        from ..execution.wires import random_steps
 
         if self.device is not None:
             return self.circuit, AerSimulator.from_backend(self.device), self.chosen

@@ -64,7 +64,7 @@ class Report:
 
     def about(self, kind: str, settings: Mapping[str, Any]) -> "Report":
         """Put the kind of file in the record, and the code if the library's settings have one."""
-        code = {"code": settings["code"].to_dict()} if "code" in settings else {}
+        code = {"code": settings["code"].to_dict()} if settings.get("code") else {}
         return replace(self, record={"kind": kind, **self.record, **code})
 
 

@@ -273,10 +273,10 @@ def _prepare(state: Any, **options: Any) -> PreparedState:
     """Prepare a state, or the Choi state of a gate or a channel."""
     if not _is_operation(state):
         return prepare_state(state, **options)
-    from ..states.channels import choi_state
+    from ..states.channels import choi_values
 
-    own = {key: options.pop(key) for key in ("noise_model", "twirl") if key in options}
-    return prepare_state(choi_state(state, **own), **options)
+    own = {key: options.pop(key) for key in ("noise_model", "twirl", "warn") if key in options}
+    return prepare_state(PauliVector(choi_values(state, **own)), **options)
 
 
 def _checked_channel(channel: Any, num_qubits: int) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from ..estimation.report import degrees
 from ..plain import printable
 from .rows import BOUNDED, PLOTTED, Row, is_pinned
 
@@ -31,7 +32,7 @@ class Layout:
     def as_text(self) -> str:
         """Lay the table out in aligned columns."""
         widths = [max(map(len, column)) for column in zip(*self.cells, strict=True)]
-        lines = ("  ".join(map(str.rjust, cells, widths)) for cells in self.cells)
+        lines = ("  ".join(map(str.rjust, cells, widths)).rstrip() for cells in self.cells)
         return "\n".join([self.title, *lines, *self.notes])
 
     def as_html(self) -> str:
@@ -58,7 +59,7 @@ def lay_out(
     whole: bool,
 ) -> Layout:
     """Put a study into words. Bounds that are apart are printed as a range, never as a value."""
-    headings = {**PLOTTED, "is_magic": "magic"}
+    headings = {**PLOTTED, "is_magic": "magic", "axis_tolerance": "axis tolerance"}
     names = [name for name in rows[0] if name in headings and name not in varied]
     head = [*map(printable, varied), *(headings[name] for name in names)]
 
@@ -100,6 +101,8 @@ def _cell(row: Row, name: str) -> str:
     if name == "is_magic":
         unsure = measured or row["is_lower_bound"]
         return "not shown" if unsure and value is False else _VERDICTS[value]
+    if name == "axis_tolerance":
+        return degrees(value) if row["is_magic"] else ""
     partial = ">= " * bool(row.get("is_lower_bound") and name != "acceptance")
     if measured and partial:
         return partial + _end(row[f"{name}_lower"], 3, ROUND_FLOOR)

@@ -32,6 +32,7 @@ def solved_row(results: Mapping[str, Any]) -> Row:
         row["converged"] = all(result.converged for result in bounded)
         row["is_lower_bound"] = bounded[0].is_partial
         row["num_qubits"] = bounded[0].num_qubits
+        row["is_partial"] = bounded[0].is_partial
     return row
 
 
@@ -52,7 +53,7 @@ def measured_row(
         for suffix, number in zip(("", "_lower", "_upper", "_std_error"), numbers, strict=True):
             row[name + suffix] = float(number)
     shared = ("is_magic", "p_value", "confidence", "is_lower_bound", "mitigated", "num_qubits")
-    row |= {name: getattr(estimate, name) for name in shared}
+    row |= {name: getattr(estimate, name) for name in (*shared, "is_partial", "axis_tolerance")}
     if selected:
         numbers = (estimate.acceptance, *estimate.acceptance_interval)
         names = ("acceptance", "acceptance_lower", "acceptance_upper")

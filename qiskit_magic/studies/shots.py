@@ -37,6 +37,7 @@ class ShotOptions(TypedDict, total=False):
 
     save: StrPath | None
     resume: bool | Study | BaseException | None
+    give_up: bool | Sequence[str]
     seed: int
     confidence: float
     resamples: int
@@ -113,6 +114,11 @@ class Shots:
         calls = [self._call(number, each, shared) for number, each in enumerate(circuits)]
         runs, jobs = _earlier(self.options.get("resume"), self.options.get("save"), len(calls))
         files = _files(self.options.get("save"), len(calls), self.options.get("resume"))
+        saved = [number for number, file in enumerate(files) if file and file.exists()]
+        last = len(runs) - 1 if runs else max(saved, default=-1)
+        give_up = {"give_up": self.options["give_up"]} if "give_up" in self.options else {}
+        if last < 0 and give_up.get("give_up"):
+            raise InputError("give_up= applies to the jobs of an earlier study; add resume=")
         selected = any(shared.get(name) is not None for name in ("postselect", "code"))
         estimates: list[MagicEstimate] = []
 
@@ -135,11 +141,10 @@ class Shots:
         try:
             with progress_bar(self.solver.progress, "states", len(calls)) as bar:
                 for number, (call, file) in enumerate(zip(calls, files, strict=True)):
-                    earlier = runs[number] if number < len(runs) else None
-                    if file is not None and file.exists() and self.options.get("resume") is True:
-                        earlier = True
-                    own = [job for job in jobs if number == len(runs) - 1]
-                    estimate = estimate_magic(**call, save=file, resume=earlier, jobs=own)
+                    earlier = runs[number] if number < len(runs) else number <= last
+                    # Only the last row that was begun can have unfinished jobs.
+                    own = {"jobs": jobs, **give_up} if number == last else {}
+                    estimate = estimate_magic(**call, save=file, resume=earlier, **own)
                     runs[number : number + 1] = [estimate.measurements]
                     estimates.append(estimate)
                     jobs = [] if own else jobs
@@ -179,7 +184,7 @@ class Shots:
             )
         call = {**self.options, **shared, **own, **self.solver.limits}
         check_options(0.95, 2000, seed := call.get("seed", 0))
-        for name in ("save", "resume"):
+        for name in ("save", "resume", "give_up"):
             call.pop(name, None)
         if "robustness" in self.solver.quantities:
             call["also"] = ["robustness"]

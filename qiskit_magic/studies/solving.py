@@ -156,9 +156,10 @@ class Solver:
         return Study(kind, label, tuple(rows), results, complete, notes, _num_varied=len(heads[0]))
 
     def columns(self, selected: bool) -> list[str]:
-        """Return the columns that the quantities and the acceptance will take."""
+        """Return names that the table may need for its own columns."""
         names = [*self.quantities, *["acceptance"] * selected]
-        return [name + end for name in names for end in ("", "_lower", "_upper")]
+        ends = ("", "_lower", "_upper")
+        return ["is_partial", "axis_tolerance", *(name + end for name in names for end in ends)]
 
 
 def state_options(

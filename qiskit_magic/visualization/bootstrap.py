@@ -95,9 +95,9 @@ def plot_bootstrap(
         capsize=3,
         label=named(f"estimate, {100 * estimate.confidence:.12g}% interval"),
     )
-    partial = " (a lower bound: Paulis are missing)" * estimate.is_lower_bound
+    partial = " (a lower bound: Paulis are missing)" * estimate.is_partial
     ax.set(xlim=(left, right), ylim=(0, 1.22 * top), ylabel="resamples")
-    ax.set_xlabel(estimate.name + partial)
+    ax.set_xlabel({"R": "robustness"}.get(estimate.name, estimate.name) + partial)
     canvas.open_frame(ax)
     plain_entries(ax, canvas.legend_below(ax, 2))
     return canvas.finish(ax, title)

@@ -13,8 +13,8 @@ from ..quantifiers.names import ALIASES
 from ..studies.rows import PLOTTED, is_pinned
 from ..studies.table import Study
 
-# Bounds that are closer than this lie within the width of a line.
-_VISIBLE_GAP = 2e-3
+#: Bounds that are closer than this lie within the width of a line.
+VISIBLE_GAP = 2e-3
 
 
 def chosen_quantities(study: Any, quantities: Any) -> list[str]:
@@ -34,6 +34,6 @@ def chosen_quantities(study: Any, quantities: Any) -> list[str]:
 
 def drawn_values(study: Study, name: str) -> tuple[Floats, Floats]:
     """Return a quantity's values, with NaN for mere bounds, and its two ends if it has any."""
-    pinned = [is_pinned(row, name, _VISIBLE_GAP) for row in study]
+    pinned = [is_pinned(row, name, VISIBLE_GAP) for row in study]
     columns = [end for end in (f"{name}_lower", f"{name}_upper") if end in study.columns]
     return np.where(pinned, study[name], np.nan), np.array([study[end] for end in columns])

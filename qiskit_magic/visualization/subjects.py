@@ -44,10 +44,12 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
         state: Any = subject.averages
     else:
         state = subject.state if isinstance(subject, MagicResult) else prepare_state(subject)
-    if state.num_qubits > max_qubits:
+    if (
+        width := (subject if isinstance(subject, MagicEstimate) else state).num_qubits
+    ) > max_qubits:
         raise LimitError(
             f"{picture} shows at most {max_qubits} qubit(s), and this state has "
-            f"{state.num_qubits}; choose some with pauli_vector(state, qubits=...)"
+            f"{width}; pass a result that was computed with qubits= or code="
         )
     vector = state if isinstance(subject, MagicEstimate) else state.pauli_vector()
     if not vector.known.all():

@@ -2,34 +2,48 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import LimitError
+from ..errors import InputError, LimitError
+from ..estimation.report import degrees
 from ..estimation.results import MagicEstimate
+from ..quantifiers.joint_report import deciding_result
 from ..quantifiers.report import headline, verdict_text
+from ..quantifiers.results import MagicResult
 from ..studies.rows import BOUNDED
 from ..studies.table import by_quantity
 from ..summary import counted
 from . import canvas
 from .bootstrap import plot_bootstrap
 from .canvas import PLAIN, Size
+from .columns import VISIBLE_GAP
 from .octahedron import plot_octahedron
 from .slices import plot_slice
+from .subjects import point_of
 from .terms import plot_hyperplane, say
 
 # A slice of five qubits would take many times as long as the result did.
 _WIDEST_SLICE = 4
+_LONGEST_HEADING = 48
 
 
-def plot_summary(results: Any, *, figsize: Size = None, title: str | None = None) -> Figure:
+def plot_summary(
+    results: MagicEstimate | MagicResult | Iterable[MagicResult] | Mapping[str, MagicResult],
+    *,
+    figsize: Size = None,
+    title: str | None = None,
+) -> Figure:
     """Draw a result on one page: its verdict, where the state lies, and its hyperplane.
 
-    Measured data get the bootstrap distributions of M and W. An exact result gets the octahedron
-    on one qubit, a slice on two to four, and otherwise its bounds.
+    Measured data get the bootstrap distribution of each quantity. An exact result gets the
+    octahedron on one qubit, a slice on two to four, and otherwise its bounds. After post-selection
+    or with a code, the state is the accepted one, and the heading gives the acceptance.
 
     Args:
         results: A ``MagicEstimate``; or an exact result of M, W or the robustness, or a list or
@@ -42,58 +56,83 @@ def plot_summary(results: Any, *, figsize: Size = None, title: str | None = None
 
     Raises:
         InputError: If ``results`` is none of these.
+
+    Example:
+        >>> from qiskit_magic import magic_monotone
+        >>> from qiskit_magic.visualization import plot_summary
+        >>> figure = plot_summary(magic_monotone([0.6, 0.8]))
     """
     found = by_quantity(results)
     first = found.get("monotone", next(iter(found.values())))
     measured = isinstance(results, MagicEstimate)
-    figure = canvas.new_figure(figsize or (12 if measured else 9, 4.6))
-    grid = figure.add_gridspec(1, 2 + measured)
-    left: Any = grid[0]
+    whole: Any = results if measured else first
+    panels = len(found) if measured else 1
+    figure = canvas.new_figure(figsize or (4 * (panels + 1) if measured else 9, 4.6))
+    grid = figure.add_gridspec(1, panels + 1)
     if measured:
         for i, estimate in enumerate(found.values()):
-            heading = repr(estimate).partition("\n")[0]
-            plot_bootstrap(estimate, ax=figure.add_subplot(grid[i]))
-            figure.axes[i].set_title(heading, fontsize="medium")
-        verdict = "magic" if results.is_magic else "magic not shown"
-        verdict += ", readout mitigated" * results.mitigated
+            plot_bootstrap(estimate, ax=(ax := figure.add_subplot(grid[i])))
+            ax.set_title(_wrapped(repr(estimate).partition("\n")[0]), fontsize="medium")
+        verdict = "magic" if whole.is_magic else "magic not shown"
+        verdict += f", axis tolerance {degrees(whole.axis_tolerance)}" * whole.is_magic
+        verdict += ", readout mitigated" * whole.mitigated
     else:
-        if first.is_partial or first.num_qubits > _WIDEST_SLICE:
-            _draw_bounds(figure.add_subplot(left), found)
-        elif first.num_qubits == 1:
-            plot_octahedron(first, ax=figure.add_subplot(left, projection="3d"))
-        else:
-            plot_slice(first, ax=figure.add_subplot(left))
-        figure.axes[0].set_title(", ".join(map(headline, found.values())), fontsize="medium")
-        verdict = verdict_text(first)
+        _draw_state(figure, grid[0], first, found)
+        heading = ", ".join(headline(each).replace(" ", "\xa0") for each in found.values())
+        figure.axes[0].set_title(_wrapped(heading).replace("\xa0", " "), fontsize="medium")
+        verdict = verdict_text(deciding_result(found))
 
-    if first.is_lower_bound if measured else first.is_partial:
+    if whole.is_partial:
         verdict += " (Paulis are missing, so the values are lower bounds)"
+    if (acceptance := getattr(whole, "acceptance", 1)) != 1:
+        verdict += f"; of the accepted state, with acceptance {acceptance:.4g}"
     right = figure.add_subplot(grid[-1])
     try:
         plot_hyperplane(first, ax=right)
     except LimitError:
         say(right, "It is too large to write out.")
     right.set_title(f"hyperplane of {first.name}", fontsize="medium")
-    width = counted((results if measured else first).num_qubits, "qubit")
+    noun = "logical qubit" if getattr(whole, "code", None) else "qubit"
     lines = [] if title is None else [canvas.plain_title(title)]
-    figure.suptitle("\n".join([*lines, f"{width}: {verdict}"]), **PLAIN)
+    figure.suptitle("\n".join([*lines, f"{counted(whole.num_qubits, noun)}: {verdict}"]), **PLAIN)
     return figure
 
 
+def _wrapped(heading: str) -> str:
+    return textwrap.fill(heading, _LONGEST_HEADING, break_long_words=False)
+
+
+def _draw_state(figure: Figure, place: Any, first: Any, found: dict[str, Any]) -> None:
+    """Draw the state against the polytope if it is narrow and wholly known, or else the bounds."""
+    try:
+        point_of(first, _WIDEST_SLICE, "a summary")
+    except InputError:
+        _draw_bounds(figure.add_subplot(place), found)
+        return
+    if first.num_qubits == 1:
+        plot_octahedron(first, ax=figure.add_subplot(place, projection="3d"))
+    else:
+        plot_slice(first, ax=figure.add_subplot(place))
+
+
 def _draw_bounds(ax: Axes, found: dict[str, Any]) -> None:
-    """Draw each quantity's proven range, on the scale on which magic begins at 1."""
+    """Draw a dot for each value, or a bar for a range, on the scale on which magic begins at 1."""
     shifts = [1 - BOUNDED[name] for name in found]
     ends = np.array([[r.lower, r.upper] for r in found.values()]) + np.array(shifts)[:, None]
+    largest = ends[np.isfinite(ends)].max()
+    if largest > 30:
+        ax.set_xscale("log")
+    limit = largest * 10 ** (0.08 * np.log10(largest)) if largest > 30 else 0.1 + 1.05 * largest
     for row, (low, high) in enumerate(ends):
-        ax.plot([low, high], [row, row], color=canvas.BLUE, lw=6, alpha=0.3, solid_capstyle="butt")
-    ax.plot(ends[:, 0], range(len(ends)), "o", color=canvas.BLUE)
+        if high - low <= VISIBLE_GAP * low:
+            ax.plot(low, row, "o", color=canvas.BLUE)
+            continue
+        span = [low, min(high, limit)]
+        ax.plot(span, [row, row], color=canvas.BLUE, lw=8, alpha=0.3, solid_capstyle="butt")
+        ax.plot(span[: 1 + (high < limit)], [row] * (1 + (high < limit)), "|", c=canvas.BLUE, ms=14)
     names = [r.name + " + 1" * int(shift) for r, shift in zip(found.values(), shifts, strict=True)]
     ax.set_yticks(range(len(ends)), names)
-    ax.set_ylim(len(ends) - 0.5, -0.5)
+    ax.set(xlim=(limit**-0.04 if largest > 30 else 0.9, limit), ylim=(len(ends) - 0.5, -0.5))
     ax.axvline(1, color=canvas.GREY, lw=0.7)
-    if ends.max() > 30:
-        ax.set_xscale("log")
-    else:
-        ax.set_xlim(0.9, 0.1 + 1.05 * ends.max())
-    ax.set_xlabel("proven range (magic begins at 1)")
+    ax.set_xlabel("value, or proven range (magic begins at 1)")
     canvas.open_frame(ax)

@@ -235,3 +235,73 @@ def test_bad_subjects_are_refused_and_leave_no_figure():
         with pytest.raises(qm.InputError, match=cause):
             function(*arguments)
     assert not pyplot.get_fignums()
+
+
+def test_studies_overlay_with_their_own_colours_and_entries():
+    white, dephased = (qm.sweep_noise(T, [0, 0.1], noise) for noise in ("white", "dephasing"))
+    ax = draw.plot_study(white, "monotone", label=BROKEN_MATH).axes[0]
+    draw.plot_study(dephased, ax=ax, label="b", lw=4, marker="x")
+    draw.plot_study(dephased, "monotone", ax=ax)
+    draw.plot_study(white, "monotone", ax=ax, c="black")
+    entries = [text.get_text() for text in rendered(ax.figure).axes[0].get_legend().get_texts()]
+    assert entries == [BROKEN_MATH, "b: M", "b: W + 1", "M", "M (2)"]
+    curves = ax.get_legend_handles_labels()[0]
+    assert len({line.get_color() for line in curves}) == 5
+    assert (curves[1].get_linewidth(), curves[1].get_marker()) == (4, "x")
+    assert (curves[4].get_color(), ax.get_xlabel()) == ("black", "noise strength")
+    with pytest.raises(qm.InputError, match="'colour' is no option"):
+        draw.plot_study(white, colour="red")
+
+
+def test_overlaid_labels_share_their_ticks(estimates):
+    ax = draw.plot_study(qm.Study.from_results(["a", "b"], estimates[:2]), "monotone").axes[0]
+    draw.plot_study(qm.Study.from_results(["c", "a"], estimates[1:]), "monotone", ax=ax)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["a", "b", "c"]
+    assert dict(labelled(ax.lines, "M (2)").get_xydata())[2] == estimates[1].monotone.value
+
+
+def test_states_and_estimates_overlay(estimates):
+    for function, first, second in [
+        (draw.plot_octahedron, [T], [[1, 0]]),
+        (draw.plot_projection, [FIG_1B, ghz_t(2)], [FIG_1B, np.kron(T, T)]),
+        (draw.plot_bootstrap, estimates[:1], estimates[1:2]),
+    ]:
+        ax = function(*first, label="one").axes[0]
+        function(*second, ax=ax, label="two", alpha=0.5)
+        entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+        one, two = entries["one"], entries["two"]
+        colour = "get_color" if hasattr(one, "get_color") else "get_facecolor"
+        assert getattr(one, colour)()[:3] != getattr(two, colour)()[:3]
+        assert (two.get_alpha(), len(entries)) == (0.5, len(ax.get_legend().get_texts()))
+
+
+def test_a_grid_is_a_heat_map():
+    def state(x, y, z):
+        return {"X": x, "Y": y, "Z": z}
+
+    grid = {"x": [0.7, 0.5, 0.6], "z": [0], "y": [0.55, 0.65]}
+    study = qm.sweep_parameter(state, grid)
+    ax, bar = rendered(draw.plot_study(study, "witness", cmap="magma", vmax=2)).axes
+    (mesh,) = ax.collections
+    assert mesh.get_array().filled() == pytest.approx(
+        np.add.outer([0.55, 0.65], [-0.5, -0.4, -0.3])
+    )
+    assert (ax.get_xlabel(), ax.get_ylabel(), bar.get_ylabel()) == ("x", "y", "W")
+    assert (mesh.get_cmap().name, mesh.get_clim()) == ("magma", (0, 2))
+    scattered = qm.sweep_parameter(state, [(0.6, 0.5, 0), (0.7, 0.6, 0), (0.5, 0.7, 0)])
+    dots = draw.plot_study(scattered).axes[0].collections[-1]
+    assert dots.get_array().filled() == pytest.approx([1.1, 1.3, 1.2])
+    with pytest.raises(qm.InputError, match="varies 3"):
+        draw.plot_study(qm.sweep_parameter(state, [(0.1, 0.1, 0.1), (0.2, 0.2, 0.2)]))
+
+
+def test_a_bound_is_not_drawn_as_a_value():
+    state = random_density_matrix(16, seed=1)
+    study = qm.sweep_noise(state, [0, 0.1], "dephasing", quantities="monotone", time_limit=0)
+    ax = draw.plot_study(study).axes[0]
+    assert np.isnan(labelled(ax.lines, "M").get_ydata()).all()
+    corners = set(ax.collections[0].get_paths()[0].vertices[:, 1])
+    assert corners == {*study["monotone_lower"], *study["monotone_upper"]}
+    bounds = draw.plot_summary(qm.magic_monotone(random_density_matrix(32, seed=1), time_limit=0))
+    assert "o" not in {line.get_marker() for line in bounds.axes[0].lines}
+    assert draw.plot_study(qm.sweep_noise(ghz_t(30), [0, 1])).axes[0].get_yscale() == "log"
