@@ -28,16 +28,16 @@ from .checks import (
 )
 from .consistency import check_for_copies, warn_if_runs_differ
 from .counts import Counts, ShotArray, add_counts, without_unmeasured
-from .saved import FORMAT as FORMAT
-from .saved import FORMAT_VERSION as FORMAT_VERSION
 from .saved import from_document, to_document
 from .shadows import ClassicalShadow
-from .tables import ValueTable
+from .tables import ValueTable, on_qubits, weight
 
 #: In the metadata: true if half of the shots were read inverted, "partly" if only in some runs.
 BALANCED = "balanced_readout"
 #: In the metadata: a code, and the elements of its stabilizer group that chose the bases.
 CODE_DRAWS = "code_draws"
+#: In the metadata: the Paulis that a wide run was meant to measure.
+PAULIS = "paulis"
 
 
 @dataclass(frozen=True, repr=False)
@@ -218,7 +218,7 @@ class Measurements:
             tables=tuple(filter(None, (table.marginal(kept) for table in self.tables))),
             calibration=self.calibration and self.calibration.marginal(kept),
             shadow=self.shadow and self.shadow.marginal(kept),
-            metadata={k: v for k, v in self.metadata.items() if k not in ("run", CODE_DRAWS)},
+            metadata=_marginal_metadata(self, kept),
             num_qubits=len(kept),
         )
 
@@ -302,6 +302,24 @@ class Measurements:
         )
 
 
+def _recorded_paulis(data: Measurements) -> list[str]:
+    labels = data.metadata.get(PAULIS) if data.num_qubits > MAX_QUBITS else None
+    listed = labels if isinstance(labels, list) else []
+    return [x for x in listed if isinstance(x, str) and len(x) == data.num_qubits]
+
+
+def _marginal_metadata(data: Measurements, kept: list[int]) -> dict[str, Any]:
+    """Leave out what describes the whole run, and keep those of its Paulis that lie in the part."""
+    metadata = {key: x for key, x in data.metadata.items() if key not in ("run", CODE_DRAWS)}
+    if labels := _recorded_paulis(data):
+        del metadata[PAULIS]
+        if len(kept) > MAX_QUBITS:
+            parts = ((label, on_qubits(label, kept)) for label in labels)
+            if inside := sorted(new for old, new in parts if weight(new) == weight(old)):
+                metadata[PAULIS] = inside
+    return metadata
+
+
 def _pooled_shots(runs: Sequence[Measurements]) -> dict[str, Any]:
     """Add the counts, and keep the classical bits if the runs agree on what they are."""
     first, *rest = [run for run in runs if run.num_clbits] or runs
@@ -331,6 +349,8 @@ def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
             "cannot merge runs whose bases were drawn differently from a code; "
             "add shots to one of them with resume=, or analyse them apart"
         )
+    if labels := {label for run in runs for label in _recorded_paulis(run)}:
+        metadata[PAULIS] = sorted(labels)
     kinds = [run.metadata.get(BALANCED) or False for run in runs if run.counts or run.shadow]
     if kinds and (any(kinds) or BALANCED in metadata):
         metadata[BALANCED] = kinds[0] if kinds.count(kinds[0]) == len(kinds) else "partly"

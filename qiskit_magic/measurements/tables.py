@@ -91,7 +91,7 @@ class ValueTable:
         entries, rows = {}, []
         for row, (label, entry) in enumerate(self.values.items()):
             new = rename(label)
-            if len(new) - new.count("I") == len(label) - label.count("I"):
+            if weight(new) == weight(label):
                 entries[new] = entry
                 rows.append(row)
         matrix = None if self.covariance is None else self.covariance[np.ix_(rows, rows)]
@@ -99,7 +99,17 @@ class ValueTable:
 
     def marginal(self, qubits: Sequence[int]) -> ValueTable | None:
         """Return the Paulis that act on these qubits alone, or None if there is none."""
-        return self.relabelled(lambda label: "".join(label[-1 - q] for q in reversed(qubits)))
+        return self.relabelled(lambda label: on_qubits(label, qubits))
+
+
+def on_qubits(label: str, qubits: Sequence[int]) -> str:
+    """Return the letters of some qubits, the first of them rightmost."""
+    return "".join(label[-1 - qubit] for qubit in reversed(qubits))
+
+
+def weight(label: str) -> int:
+    """Return the number of letters other than I."""
+    return len(label) - label.count("I")
 
 
 def _entry(label: str, entry: Any, deviation: float | None) -> tuple[float, float]:

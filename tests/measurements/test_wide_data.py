@@ -73,6 +73,16 @@ def test_a_marginal_takes_tables_and_calibration_along_and_cannot_be_resumed():
     assert part.metadata == {"angle": 1}
 
 
+def test_the_paulis_of_a_wide_run_follow_its_qubits():
+    first, second = (
+        Measurements({axis * 10: {"0" * 10: 1}}, metadata={"paulis": ["I" * 9 + axis, axis * 10]})
+        for axis in "XZ"
+    )
+    part = first.merge(second).marginal(range(8, -1, -1))
+    assert part.metadata == {"paulis": ["X" + "I" * 8, "Z" + "I" * 8]}
+    assert first.marginal([0]).metadata == {}
+
+
 def test_selecting_later_keeps_every_shot():
     bits, recipes, clbits = shots(2, 12, bases=4)
     data = with_clbits(bits, recipes, clbits)
