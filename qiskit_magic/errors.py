@@ -17,6 +17,10 @@ class LimitError(InputError):
     """A request is past a limit of size or memory. The message names the way out."""
 
 
+class NeverAccepted(InputError):
+    """No run passes ``postselect`` and ``code``, so there is no accepted state."""
+
+
 class ProofError(ArithmeticError):
     """A hyperplane or a decomposition does not prove the bound that was claimed."""
 

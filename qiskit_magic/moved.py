@@ -15,6 +15,8 @@ _MODULES = {
     "measurements.collect": "execution",
     "measurements.collect.failure": "execution.failure",
     "measurements.collect.manual": "execution.exported_circuits",
+    "measurements.collect.preparation": "execution.preparation",
+    "measurements.collect.rotations": "execution.rotations",
     "measurements.collect.run": "execution.run",
     "polytope.program": "polytope.solver.program",
     "polytope.solution": "polytope.solver.solution",

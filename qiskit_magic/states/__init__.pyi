@@ -1,3 +1,4 @@
+from .channels import choi_state as choi_state
 from .codes import StabilizerCode as StabilizerCode
 from .prepare import PreparedState as PreparedState
 from .vector import PauliVector as PauliVector
