@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 from ....errors import InputError, warn_user
 from ...checks import shown
 from ...data import Measurements
 from ..form import Form
 from ..parsing import cells
+from ..parsing.csv_text import content_lines, split_line
 from ..parsing.entries import Entries
 from ..parsing.header import bare_name
 from ..parsing.projectors import Projection, read_projections
@@ -21,14 +23,28 @@ _EXPOSURE = re.compile(
     "|t|ts|seconds|exposure|integration|(relative|pump)?(intensity|power|efficiency)"
 )
 _HARMLESS = re.compile("singles?.*|s[0-9ab]|[0-9]*|index|no|number|date|timestamp|notes?|comments?")
+_MOST_LINES = 6
 _RATE = re.compile(r"hz|cps|/ ?s|per sec|s\^?-1", re.IGNORECASE)
 
 
 def _matches(source: Source) -> bool:
     if isinstance(source.data, Mapping):
         return any(map(cells.is_projector, source.data)) and not source.entries
-    table = source.table
-    return bool(table and table.header.kind in ("totals", "long") and _photon_columns(table))
+    if table := source.table:
+        return table.header.kind in ("totals", "long") and bool(_photon_columns(table))
+    return bool(_two_rows(source))
+
+
+def _two_rows(source: Source) -> list[tuple[int, list[str]]]:
+    """Return the last two rows of text, if they are a row of projectors and one of their counts."""
+    lines = islice(
+        content_lines(source.text if source.data is None and len(source.text) < 100_000 else ""),
+        _MOST_LINES + 1,
+    )
+    rows = [(number, [*filter(None, split_line(line))]) for number, line in lines]
+    named = [row for row in rows if len(row[1]) > 1 and all(map(cells.is_projector, row[1]))]
+    is_pair = 1 < len(rows) <= _MOST_LINES and named == rows[-2:-1]
+    return rows[-2:] if is_pair and len(rows[-2][1]) == len(rows[-1][1]) else []
 
 
 def _photon_columns(table: Table) -> list[int]:
@@ -81,6 +97,11 @@ def _read(source: Source, options: ReadOptions) -> Measurements:
     if table := source.table:
         entries = Entries(table.describe, comma_separated=table.comma_separated)
         return read_projections(_from_table(table), entries, options)
+    if rows := _two_rows(source):
+        (_, names), (line, counts) = rows
+        pairs = zip(map(cells.letters, names), counts, strict=True)
+        found = (Projection(line, letters, count, {}) for letters, count in pairs)
+        return read_projections(found, Entries("line {}".format), options)
     return read_projections(_from_mapping(source), Entries(source.describe), options)
 
 

@@ -1,5 +1,6 @@
 """A ket or a density matrix as text: complex entries, or real and imaginary parts side by side."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,14 @@ from ..parsing.number_text import is_numbers, read_numbers
 from ..parsing.source import Source
 from ..parsing.states import States, is_state, normalised, only_reading
 from ..read_options import ReadOptions
+
+
+def _matches(source: Source) -> bool:
+    """Whole numbers of two digits or more, with no fraction among them, are counts."""
+    head = source.text[:100_000]
+    return is_numbers(head) and bool(
+        re.search(r"[0-9][.ij]|0,[0-9]|\.[0-9]", head) or not re.search("[0-9]{2}", head)
+    )
 
 
 def _readings(matrix: np.ndarray) -> Iterator[np.ndarray]:
@@ -33,7 +42,7 @@ def _read(source: Source, options: ReadOptions) -> States:
 
 FORM = Form(
     "a ket or a density matrix as text",
-    lambda source: is_numbers(source.text),
+    _matches,
     _read,
     "state",
     recipe="write only its numbers, a row on each line, with entries such as 0.5-0.25j",

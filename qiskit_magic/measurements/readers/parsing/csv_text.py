@@ -44,7 +44,10 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
 
 def split_line(line: str) -> list[str]:
     """Cut a line into cells at the first separator that it holds of ``;``, tab, ``,`` and space."""
-    return _split(line, next((mark for mark in ";\t," if mark in line), " "))
+    try:
+        return _split(line, next((mark for mark in ";\t," if mark in line), " "))
+    except csv.Error:
+        return [line]
 
 
 def _quoted(match: re.Match[str]) -> str:

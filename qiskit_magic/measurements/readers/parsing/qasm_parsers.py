@@ -56,7 +56,6 @@ def parse_version_3(
             each. A definition uses only standard gates.
         floats: Whether ``1/2`` in an angle is a half, as in OpenQASM 2.
     """
-    import openqasm3
     from qiskit_qasm3_import import convert
 
     if not floats:
@@ -66,12 +65,12 @@ def parse_version_3(
     )
     renamed = {name: new for name, new in known.items() if new.isidentifier()}
     with parsing_errors():
-        tree = openqasm3.parse(text)
+        tree = _syntax_tree(text)
         _adapt(tree, renamed, floats)
         if gates is not None:
             used = sorted(program.called & known.keys() - renamed.keys())
             library = "".join(f"gate {name}{known[name]}" for name in used)
-            prelude = openqasm3.parse(f'include "stdgates.inc"; {library}')
+            prelude = _syntax_tree(f'include "stdgates.inc"; {library}')
             _adapt(prelude, {}, floats=False)
             tree.statements[:0] = prelude.statements
         circuit = convert(tree)
@@ -92,6 +91,28 @@ def _on_physical_qubits(circuit: QuantumCircuit) -> Loaded:
     plain = type(circuit)(circuit.qubits, circuit.clbits, *circuit.cregs)
     plain.compose(circuit, circuit.qubits, circuit.clbits, inplace=True)
     return plain, acted_on(plain, ("barrier", "delay")) or None
+
+
+def _syntax_tree(text: str) -> Any:
+    """Parse in ANTLR's SLL mode, which is ten times as fast, and else as the library does.
+
+    Where SLL finds no error, its tree is that of the full mode.
+    """
+    from openqasm3 import parser
+
+    with contextlib.suppress(Exception):
+        import antlr4
+
+        lexer = parser.qasm3Lexer(antlr4.InputStream(text))
+        reader = parser.qasm3Parser(antlr4.CommonTokenStream(lexer))
+        reader._interp.predictionMode = antlr4.PredictionMode.SLL
+        reader._errHandler = antlr4.BailErrorStrategy()
+        # The lexer only prints its complaints.
+        with contextlib.redirect_stderr(complaints := io.StringIO()):
+            tree = parser.QASMNodeVisitor().visitProgram(reader.program())
+        if not complaints.getvalue() and tree.version in (None, "3", "3.0"):
+            return tree
+    return parser.parse(text)
 
 
 def _nodes(root: Any) -> Iterator[Any]:
