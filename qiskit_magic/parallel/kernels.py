@@ -12,6 +12,7 @@ from typing import Any, TypeVar, overload
 
 import numba
 from numba.core import caching, serialize
+from numba.extending import register_jitable
 
 from ..errors import warn_user
 
@@ -128,3 +129,9 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return compiled
 
     return decorate(function) if function else decorate
+
+
+def subroutine(function: Function) -> Function:
+    """Let kernels call a function that allocates nothing, and so need not count references."""
+    register_jitable(_nrt=False, error_model="numpy")(function)
+    return function

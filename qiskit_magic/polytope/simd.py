@@ -1,94 +1,105 @@
-"""Eight float64 numbers that numba treats as one value.
+"""Several numbers that numba treats as one value: the *lanes* of a vector.
 
-The type is LLVM's ``<8 x double>``. LLVM lowers it to whatever the processor has: one AVX-512
-register, two of AVX2, or four of SSE2 or NEON. No instruction set is named here.
+An array with two axes holds one vector of 64 bytes in each row: 32 lanes of int16, 16 of int32 or
+8 of float64. An array with one axis holds vectors of one lane, so the same code also runs on plain
+numbers. LLVM lowers a vector to what the processor has: one AVX-512 register, two of AVX2, or four
+of SSE2 or NEON. No instruction set is named here.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, register_model
+from numpy.typing import DTypeLike, NDArray
 
 #: Type checkers would take the typing context for an argument of the call.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
-WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BYTES = 64
+INT = ir.IntType(64)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+def zero_vectors(rows: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Return an array of vectors, each of which fills one cache line."""
+    raw = np.zeros(_BYTES * (rows + 1), np.uint8)
+    skip = -raw.ctypes.data % _BYTES
+    return raw[skip : skip + _BYTES * rows].view(dtype).reshape(rows, -1)
 
 
-lanes = _LanesType()
+class _Lanes(types.Type):
+    """The numba type of the vectors in an array."""
+
+    def __init__(self, array: Any) -> None:
+        self.dtype = array.dtype
+        self.width = 8 * _BYTES // array.dtype.bitwidth if array.ndim == 2 else 1
+        super().__init__(name=f"Lanes({self.width} x {self.dtype})")
 
 
-@register_model(_LanesType)
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        number = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(number, lanes.width))
+
+
+def _is_whole(vector: ir.Value) -> bool:
+    return isinstance(vector.type.element, ir.IntType)
 
 
 class Emitter:
-    """Writes the LLVM instructions of one operation on lanes."""
+    """Writes the LLVM instructions of operations on vectors. No lane may be NaN or overflow."""
 
     def __init__(self, builder: ir.IRBuilder) -> None:
         self.builder = builder
 
-    def _call(self, name: str, *operands: ir.Value) -> ir.Value:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"{name}.v8f64")
-        return self.builder.call(function, operands)
+    def _address(self, data: ir.Value, row: ir.Value, array: Any) -> ir.Value:
+        vector = ir.VectorType(data.type.pointee, _Lanes(array).width)
+        return self.builder.gep(self.builder.bitcast(data, vector.as_pointer()), [row])
 
-    def _address(self, data: ir.Value, row: ir.Value) -> ir.Value:
-        return self.builder.gep(self.builder.bitcast(data, _VECTOR.as_pointer()), [row])
+    def load(self, data: ir.Value, row: ir.Value, array: Any) -> ir.Value:
+        """Read one vector, given the data and the numba type of an array."""
+        return self.builder.load(self._address(data, row, array), align=array.dtype.bitwidth // 8)
 
-    def load(self, data: ir.Value, row: ir.Value) -> ir.Value:
-        """Read one row of an array with eight columns."""
-        return self.builder.load(self._address(data, row), align=8)
-
-    def store(self, data: ir.Value, row: ir.Value, value: ir.Value) -> None:
-        """Write one row of an array with eight columns."""
-        self.builder.store(value, self._address(data, row), align=8)
-
-    def splat(self, number: ir.Value) -> ir.Value:
-        """Repeat a number in every lane."""
-        first = self.builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    def store(self, data: ir.Value, row: ir.Value, value: ir.Value, array: Any) -> None:
+        """Write one vector, given the data and the numba type of an array."""
+        self.builder.store(value, self._address(data, row, array), align=array.dtype.bitwidth // 8)
 
     def add(self, left: ir.Value, right: ir.Value) -> ir.Value:
         """Add lane by lane."""
-        return self.builder.fadd(left, right)
+        return (self.builder.add if _is_whole(left) else self.builder.fadd)(left, right)
 
     def subtract(self, left: ir.Value, right: ir.Value) -> ir.Value:
         """Subtract lane by lane."""
-        return self.builder.fsub(left, right)
+        return (self.builder.sub if _is_whole(left) else self.builder.fsub)(left, right)
 
-    def add_product(self, base: ir.Value, left: ir.Value, right: ir.Value) -> ir.Value:
-        """Compute ``base + left * right``."""
-        return self._call("llvm.fmuladd", left, right, base)
+    def multiply(self, left: ir.Value, right: ir.Value) -> ir.Value:
+        """Multiply lane by lane."""
+        return (self.builder.mul if _is_whole(left) else self.builder.fmul)(left, right)
 
-    def subtract_product(self, base: ir.Value, left: ir.Value, right: ir.Value) -> ir.Value:
-        """Compute ``base - left * right``."""
-        return self.add_product(base, self.builder.fneg(left), right)
+    def _above(self, left: ir.Value, right: ir.Value) -> ir.Value:
+        compare = self.builder.icmp_signed if _is_whole(left) else self.builder.fcmp_ordered
+        return compare(">", left, right)
+
+    def larger(self, left: ir.Value, right: ir.Value) -> ir.Value:
+        """Take the larger in each lane."""
+        return self.builder.select(self._above(left, right), left, right)
 
     def magnitude(self, value: ir.Value) -> ir.Value:
         """Take absolute values."""
-        return self._call("llvm.fabs", value)
+        if _is_whole(value):
+            return self.larger(value, self.builder.sub(value.type(None), value))
+        signature, name = ir.FunctionType(value.type, [value.type]), f"v{value.type.count}f64"
+        fabs = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.fabs.{name}")
+        return self.builder.call(fabs, [value])
 
-    def larger(self, left: ir.Value, right: ir.Value) -> ir.Value:
-        """Take the larger in each lane. Neither may be NaN."""
-        return self.builder.select(self.builder.fcmp_ordered(">", left, right), left, right)
-
-    def exceeds(self, value: ir.Value, number: ir.Value) -> ir.Value:
-        """Tell whether any lane is above a number."""
-        above = self.builder.fcmp_ordered(">", value, self.splat(number))
-        bits = self.builder.bitcast(above, ir.IntType(WIDTH))
-        return self.builder.icmp_unsigned("!=", bits, bits.type(0))
+    def lanes_above(self, left: ir.Value, right: ir.Value) -> ir.Value:
+        """Return an integer with a bit for each lane in which ``left`` is the larger."""
+        bits = self.builder.bitcast(self._above(left, right), ir.IntType(left.type.count))
+        return self.builder.zext(bits, INT)
 
 
 def lower(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> tuple[Any, Any]:
@@ -108,50 +119,67 @@ def lower(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> t
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """Read one row of a C-contiguous array with eight columns."""
-    return lower(lanes, (array, types.int64), Emitter.load)
+    """Read one vector of a C-contiguous array."""
+    return lower(_Lanes(array), (array, types.int64), lambda e, *where: e.load(*where, array))
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write one row of a C-contiguous array with eight columns."""
-    return lower(types.void, (array, types.int64, lanes), Emitter.store)
+    """Write one vector of a C-contiguous array."""
+    return lower(types.void, (array, types.int64, value), lambda e, *what: e.store(*what, array))
 
 
 @intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """Repeat a number in every lane."""
-    return lower(lanes, (types.float64,), Emitter.splat)
+def collect(_: Any, array: Any, column: Any) -> Any:
+    """Return a vector like those of ``array``, with the first numbers of a strided ``column``."""
+    lanes = _Lanes(array)
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, values: Any) -> ir.Value:
+        view = context.make_array(column)(context, builder, values[1])
+        stride = builder.extract_value(view.strides, 0)
+        vector = context.get_value_type(lanes)(ir.Undefined)
+        for lane in range(lanes.width):
+            address = cgutils.pointer_add(builder, view.data, builder.mul(stride, INT(lane)))
+            vector = builder.insert_element(vector, builder.load(address), INT(lane))
+        return vector
+
+    return lanes(array, column), generate
 
 
 @intrinsic
 def add(_: Any, left: Any, right: Any) -> Any:
     """Add lane by lane."""
-    return lower(lanes, (lanes, lanes), Emitter.add)
+    return lower(left, (left, right), Emitter.add)
 
 
 @intrinsic
-def add_product(_: Any, base: Any, left: Any, right: Any) -> Any:
-    """Compute ``base + left * right``."""
-    return lower(lanes, (lanes, lanes, lanes), Emitter.add_product)
+def subtract(_: Any, left: Any, right: Any) -> Any:
+    """Subtract lane by lane."""
+    return lower(left, (left, right), Emitter.subtract)
 
 
 @intrinsic
-def subtract_product(_: Any, base: Any, left: Any, right: Any) -> Any:
-    """Compute ``base - left * right``."""
-    return lower(lanes, (lanes, lanes, lanes), Emitter.subtract_product)
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    """Multiply lane by lane."""
+    return lower(left, (left, right), Emitter.multiply)
 
 
 @intrinsic
 def larger_magnitude(_: Any, peak: Any, value: Any) -> Any:
     """Compute ``max(peak, |value|)``."""
-    return lower(lanes, (lanes, lanes), lambda e, p, v: e.larger(p, e.magnitude(v)))
+    return lower(peak, (peak, value), lambda e, p, v: e.larger(p, e.magnitude(v)))
 
 
 @intrinsic
-def exceeds(_: Any, value: Any, number: Any) -> Any:
-    """Tell whether any lane is above a number."""
-    return lower(types.boolean, (lanes, types.float64), Emitter.exceeds)
+def lanes_above(_: Any, left: Any, right: Any) -> Any:
+    """Return an integer with a bit for each lane in which ``left`` is the larger."""
+    return lower(types.int64, (left, right), Emitter.lanes_above)
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> Any:
+    """Return the position of the lowest set bit of a mask that is not zero."""
+    return lower(types.int64, (types.int64,), lambda e, m: e.builder.cttz(m, cgutils.true_bit))
 
 
 @intrinsic
@@ -159,7 +187,7 @@ def take_ticket(_: Any, counter: Any) -> Any:
     """Return ``counter[0]`` and raise it by one, as one step that no other thread can split."""
 
     def emit(emitter: Emitter, data: ir.Value) -> ir.Value:
-        return emitter.builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+        return emitter.builder.atomic_rmw("add", data, INT(1), "monotonic")
 
     return lower(types.int64, (counter,), emit)
 

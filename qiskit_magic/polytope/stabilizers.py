@@ -11,8 +11,8 @@ from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
 from ..parallel.kernels import kernel
-from ..pauli.indexing import Floats
-from .tree import moves_after, states_of
+from ..pauli.indexing import Floats, Ints
+from .tree import all_paths, states_of
 
 States = NDArray[np.int32]
 
@@ -103,15 +103,14 @@ def overlaps(states: ArrayLike, coefficients: ArrayLike) -> Floats:
 
 def all_states(num_qubits: int) -> Iterator[States]:
     """Yield every stabilizer state once, in small blocks."""
-    signs = np.arange(1 << num_qubits)
+    return (states_of(paths, num_qubits) for paths in all_paths(num_qubits))
 
-    def walk(path: int, move: int | None, k: int) -> Iterator[States]:
-        following = moves_after(move, k)
-        if k > 1:
-            for step in following:
-                yield from walk(path << (k + 1) | step, step, k - 1)
-        else:
-            groups = path << 2 | np.array(following)
-            yield states_of((groups[:, None] << num_qubits | signs).ravel(), num_qubits)
 
-    return walk(0, None, num_qubits)
+def small_polytope(num_qubits: int, real: bool) -> tuple[States, Ints]:
+    """Return all states of a few qubits, or the real ones, and their groups, uncompiled."""
+    paths = np.concatenate(list(all_paths(num_qubits, real)))
+    states = states_of(paths, num_qubits, compiled=False)
+    groups = np.zeros((len(states), 1), dtype=np.int64)
+    for generator in states.T.astype(np.int64):
+        groups = np.hstack([groups, product_codes(groups, generator[:, None])])
+    return states, groups

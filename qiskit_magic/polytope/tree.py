@@ -14,9 +14,14 @@ Two kinds of move keep the choice of generators canonical. They are numbered fro
   its least vector, so the leading bit of the next such move is no lower. That bit's qubit leaves.
 * Move b < 2^k is g = X_top Z^b, a row of a graph state. The top qubit leaves.
 
+A state is real if none of its graph moves has the top bit of b set. A real operator stays real
+under the other moves, and has only rows with even x.z.
+
 A *path* is an int64. Its low n bits are the signs, and above them each move takes k + 1 bits.
 """
 
+import inspect
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -38,6 +43,8 @@ class Tree(NamedTuple):
     starts: Ints
     #: The package's Pauli index of each row of the root.
     order: Ints
+    #: For k qubits, from position 4^k on: the rows for each x in turn, those with even x.z first.
+    rows: NDArray[np.int32]
 
 
 def move_table(k: int) -> NDArray[np.int32]:
@@ -72,7 +79,11 @@ def tree(num_qubits: int) -> Tree:
     levels = [move_table(k).ravel() for k in range(1, num_qubits + 1)]
     starts = np.cumsum([0, 0, *map(len, levels)])
     x, z = np.divmod(np.arange(4**num_qubits), 2**num_qubits)
-    return Tree(np.concatenate(levels), starts, from_masks(x, z, num_qubits))
+    rows = np.zeros(4**num_qubits // 2, dtype=np.int32)
+    for k in range(num_qubits):
+        high, low = np.divmod(np.arange(4**k), 2**k)
+        rows[4**k : 2 * 4**k] = np.argsort(2 * high + (_weight(high & low) & 1), kind="stable")
+    return Tree(np.concatenate(levels), starts, from_masks(x, z, num_qubits), rows)
 
 
 @register_jitable
@@ -92,10 +103,32 @@ def first_z_move(move: int, k: int) -> int:
     return (1 << (k - 1)) + lead
 
 
-def moves_after(move: int | None, k: int) -> list[int]:
+@register_jitable
+def move_shift(k: int, n: int) -> int:
+    """Return the position in a path of the move on k qubits. Its sign is bit n - k."""
+    return n + ((k - 1) * (k + 2) >> 1)
+
+
+def moves_after(move: int | None, k: int, real: bool = False) -> list[int]:
     """List the moves on k qubits that may follow a move, or that may start a path."""
     first = (1 << k) + 1 if move is None else first_z_move(move, k + 1)
-    return [*range(1 << k), *range(first, 2 << k)]
+    return [*range(1 << k - real), *range(first, 2 << k)]
+
+
+def all_paths(num_qubits: int, real: bool = False) -> Iterator[Paths]:
+    """Yield the path of every stabilizer state once, or of every real one, in small blocks."""
+    signs = np.arange(1 << num_qubits)
+
+    def walk(path: int, move: int | None, k: int) -> Iterator[Paths]:
+        following = moves_after(move, k, real)
+        if k > 1:
+            for step in following:
+                yield from walk(path << (k + 1) | step, step, k - 1)
+        else:
+            groups = path << 2 | np.array(following)
+            yield (groups[:, None] << num_qubits | signs).ravel()
+
+    return walk(0, None, num_qubits)
 
 
 @kernel
@@ -117,6 +150,7 @@ def _decode(
     return states
 
 
-def states_of(paths: Paths, num_qubits: int) -> NDArray[np.int32]:
+def states_of(paths: Paths, num_qubits: int, *, compiled: bool = True) -> NDArray[np.int32]:
     """Return the generator codes of the states at the ends of paths."""
-    return _decode(paths, num_qubits, *tree(num_qubits))
+    decode = _decode if compiled else inspect.unwrap(_decode)
+    return decode(paths, num_qubits, *tree(num_qubits)[:3])
