@@ -12,9 +12,10 @@ from .workspace import GROUPS, LIMITS, Workspace
 @subroutine
 def lane_limit(work: Workspace, heap: Heap, k: int, lane: int) -> float:
     """Return the threshold as seen from the lane of a waiting node, with the rounding margin."""
-    margin, most = 1 << k - 1, work.capacity
-    limit = np.floor((cutoff(heap) - work.waiting[lane, 1 << 2 * k]) * work.scales[k, lane])
-    limit += margin if work.is_exact else -margin
+    margin, most, scale = 1 << k - 1, work.capacity, work.scales[k, lane]
+    limit = np.floor((cutoff(heap) - work.waiting[lane, 1 << 2 * k]) * scale)
+    # A node too tiny to be scaled up to the capacity has fewer bits than float64.
+    limit += margin if work.is_exact and scale < 1e305 else -margin
     return -most if limit < -most else most if limit > most else limit
 
 
