@@ -96,7 +96,7 @@ def kwiat(*records, **fields):
         ('{"values": {"X": 0.5}, "covariance": "other.csv"}', "must be the matrix itself"),
         ('{"results": [{"data": {"counts": {"0x0": 5}}}]}', "does not say which basis"),
         ("obs,mean_value,err\nXI,0.5,0.1", "nearest is a table of expectation values"),
-        ("H;V;D;A\n5;5;5;5\n" * 3, "nearest is a table of photon counts"),
+        ("H;V;D;A\n50;50;50;50\n" * 3, "nearest is a table of photon counts"),
         ("1690 310\n1660 340", "nearest is a table of counts"),
         ("[1, 0]", "a ket or a density matrix as text, not measurements; use load_state"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
