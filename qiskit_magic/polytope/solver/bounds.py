@@ -51,10 +51,11 @@ class Bounds:
         rest = cover_cost(program.residual(point), signed=signed)
         return float(size + rest + signed * abs(1 - point[0]))
 
-    def offer_hyperplane(self, coefficients: Floats, bound: float, floor: float = np.nan) -> None:
-        """Keep a hyperplane, given with its exact bounds, if it proves more than the best."""
+    def offer_hyperplane(self, coefficients: Floats, bound: float, floor: float = np.nan) -> float:
+        """Return what a hyperplane proves, given its exact bounds, and keep it if it is best."""
         if (lower := lower_from(self.program, coefficients, bound, floor)) > self.best.lower:
             self.take_hyperplane(lower, coefficients, bound, floor)
+        return lower
 
     def take_hyperplane(
         self, lower: float, coefficients: Floats, bound: float, floor: float

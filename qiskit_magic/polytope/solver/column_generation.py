@@ -1,103 +1,220 @@
-"""Column generation: Newton steps and scans in turn, until the bounds meet."""
+"""Column generation: steps and searches for new states in turn, until the bounds meet.
 
+A large program starts with first-order rounds, which are cheap but slow down as the gap closes.
+The interior-point run goes on from where they end. A small program has only that run.
+"""
+
+import time
 from collections.abc import Callable
 
 import numpy as np
 
 from ...parallel.control import Control
-from ...pauli.indexing import MAX_QUBITS, Floats
+from ...pauli.indexing import Floats
 from .bounds import Bounds
+from .checkpoint import Arrays, Checkpoint
+from .first_order import FirstOrder
 from .interior_point.mehrotra import Interior
-from .pricing import Pricing
-from .program import Program
+from .pricing import Candidates, Pricing
 from .rows import Rows
 from .solution import Solution
+from .standard_form import StandardForm
 from .unbiased_bases import cover_states
 
 #: States for each row: to start with, to take from an earlier solution, and to admit in a step.
 _FIRST, _INHERITED, _ADMITTED = 1.75, 2, 1.4
 #: The most states to hold for each row. Late in a solve, dropping the needed ones would cycle.
-_HELD_EARLY, _HELD_LATE = 12, 40
-#: The solve has stalled when this many steps have not closed a tenth of the gap.
+_HELD_FIRST, _HELD_EARLY, _HELD_LATE = 4, 12, 40
+#: The solve has stalled when this many Newton steps have not closed a tenth of the gap.
 _PATIENCE = 30
+#: From this many rows on, first-order rounds pay.
+_FIRST_ORDER_FROM = 1500
+#: They admit this many states a row, with slacks up to this share of the usual one.
+_ADMITTED_FIRST, _REACH = 1.0, 0.03
+#: They end when the gap has not halved in so many rounds, and one more for each so many rows.
+_ROUNDS, _ROWS_FOR_A_ROUND = 3, 2500
+#: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
+_WORTH_KEEPING = 0.05
+_LIFT = 1.0
+_WSCALE = 30
 
 
-def generate(
-    bounds: Bounds,
-    done: Callable[[], bool],
-    start: Solution | None,
-    control: Control,
-    timings: dict[str, float],
-) -> None:
-    """Improve the bounds until ``done`` says so, or until no step helps any more."""
-    program = bounds.program
-    rows = Rows(program)
-    size = max(len(rows), 16)
-    price = Pricing(bounds, rows, control, timings)
-    interior = Interior(program, rows, control, timings)
-    _begin(interior, price, program, rows, start)
+class Generation:
+    """Improves the bounds of one program until ``done`` says so, or until no step helps."""
 
-    best_gap, idle = np.inf, 0
-    while idle < _PATIENCE and not done():
-        control.check()
-        upper, lower = bounds.best.upper, max(bounds.best.lower, price.hope)
-        weights, sums = interior.step((upper - lower) * (upper if program.norm == 2 else 1))
-        timings["steps"] += 1
-        point = rows.spread(sums / rows.sizes)
-        bounds.offer_weights(interior.columns.states, weights, point, rows.symmetry)
-        if done():
-            return
+    def __init__(
+        self,
+        bounds: Bounds,
+        rows: Rows,
+        done: Callable[[], bool],
+        tol: float,
+        control: Control,
+        checkpoint: Checkpoint,
+        timings: dict[str, float],
+    ) -> None:
+        self._bounds, self._rows, self._done = bounds, rows, done
+        self._control, self._checkpoint, self._timings = control, checkpoint, timings
+        self._size = max(len(rows), 16)
+        self._form = StandardForm(bounds.program, rows, control)
+        self._price = Pricing(bounds, rows, tol, control, checkpoint, timings)
 
-        # Samples of the tree find good states only while the iterate is far from any optimum.
-        objective, unsettled = interior.objective, interior.duality_gap
-        exact = unsettled < 0.3 * objective and price.exact_seconds <= control.remaining
-        # States that are nearly violated join too, before they can block a step.
-        slacks = interior.slacks
-        rank = min(len(slacks) - 1, 3 * size)
-        reach = 2 * slacks.min() + 0.1 * np.partition(slacks, rank)[rank]
-        jitter = min(1e-6, 1e-3 * interior.mu)
-        found = price(interior.y, int(_ADMITTED * size), reach, exact=exact, jitter=jitter)
-        interior.prune(size * (_HELD_EARLY if unsettled > 0.03 * objective else _HELD_LATE))
-        interior.admit(*found)
-        gap = bounds.best.upper - bounds.best.lower
-        best_gap, idle = (gap, 0) if gap < 0.9 * best_gap else (best_gap, idle + 1)
+    def run(self, start: Solution | None) -> None:
+        """Go on from the checkpoint, or else start near an earlier solution, or else afresh."""
+        form, program, price = self._form, self._bounds.program, self._price
+        interior = Interior(form, self._control, self._timings)
+        first: FirstOrder | None = None
+        if saved := self._restored():
+            price.resume()
+            if "s" in saved:
+                interior.restore(saved)
+            else:
+                first = FirstOrder(form, saved["y"], float(saved["total"]))
+                first.restore(saved)
+        else:
+            warm = None if start is None else self._dual_point(start)
+            y, weights = self._seed(start, warm)
+            if len(self._rows) >= _FIRST_ORDER_FROM and program.norm != 2:
+                first = FirstOrder(form, y, max(1.0, form.state_cost * price.hope))
+            else:
+                self._add_bases()
+                interior.begin(price.hope)
+                if warm is not None:
+                    interior.lean(np.abs(weights), warm)
+        if first is not None:
+            gap = self._first_order(first)
+            if self._done():
+                return
+            if gap < _WORTH_KEEPING * max(1.0, self._bounds.best.upper):
+                interior.take_over(first.x, first.y, _LIFT * gap)
+            else:
+                first.prune(_HELD_FIRST * self._size)
+                self._add_bases()
+                interior.begin(price.best_hope)
+        self._newton(interior)
 
+    def _seed(self, start: Solution | None, warm: Floats | None) -> tuple[Floats, Floats]:
+        """Hold the best states for a first hyperplane, after those of a ``warm`` start.
 
-def _begin(
-    interior: Interior, price: Pricing, program: Program, rows: Rows, start: Solution | None
-) -> None:
-    """Start from the best states for a first hyperplane, and from whole bases."""
-    size = max(len(rows), 16)
-    warm = None if start is None else _dual_point(start, program, rows)
-    guess = (rows.low + rows.width / 2) / rows.sizes if warm is None else warm.copy()
-    guess[: rows.first] = 0
-    exact = program.num_qubits < MAX_QUBITS
-    first = price(guess, int(_FIRST * size), np.inf, exact=exact, jitter=1e-6)
-    weights = np.empty(0)
-    if start is not None and warm is not None:
-        heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * size]
-        weights = start.weights[heaviest]
-        weights = weights[interior.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))]
-    interior.add(first.states, first.signs)
-    if 4 * len(rows) > len(program.low):
-        cover = cover_states(program.num_qubits)
-        interior.add(cover, np.ones(len(cover)))
-    interior.begin(price.hope)
-    if warm is not None:
-        interior.lean(np.abs(weights), warm)
+        Returns:
+            That hyperplane as a feasible dual point, and the earlier weights of the first states.
+        """
+        form, rows = self._form, self._rows
+        y = (rows.low + rows.width / 2) / rows.sizes if warm is None else warm.copy()
+        y[: rows.first] = 0
+        if not form.state_cost and len(rows) >= _FIRST_ORDER_FROM:
+            y = np.clip(y * _WSCALE, -1, 1)
+        found = self._price(y, None, int(_FIRST * self._size), np.inf, 1e-6)
+        weights = np.empty(0)
+        if start is not None and warm is not None:
+            heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * self._size]
+            weights = start.weights[heaviest]
+            weights = weights[form.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))]
+        form.add(found.states, found.signs)
+        top = found.violations.max() + form.state_cost
+        if form.state_cost:
+            return y / (top or 1.0), weights
+        y[0] = -top
+        return y, weights
 
+    def _add_bases(self) -> None:
+        """Hold whole bases too, which reach every row, unless they far outnumber the rows."""
+        program = self._bounds.program
+        if 4 * len(self._rows) > len(program.low):
+            cover = cover_states(program.num_qubits)
+            self._form.add(cover, np.ones(len(cover)))
 
-def _dual_point(start: Solution, program: Program, rows: Rows) -> Floats | None:
-    """Return an earlier hyperplane as a dual point, if starting there saves steps.
+    def _dual_point(self, start: Solution) -> Floats | None:
+        """Return an earlier hyperplane as a dual point, if starting there saves steps.
 
-    That takes a program of the same kind and rows. A witness gains nothing even then.
-    """
-    earlier = start.program
-    same = (earlier.kind, start.symmetry) == (program.kind, rows.symmetry)
-    if not (same and program.kind != "witness" and start.bound > 0):
-        return None
-    if not np.array_equal(earlier.known, program.known):
-        return None
-    floor = start.floor if program.kind == "robustness" else -start.bound
-    constant, half_range = -(start.bound + floor) / 2, (start.bound - floor) / 2
-    return rows.gather(np.append(constant, start.coefficients[1:])) / rows.sizes / half_range
+        That takes a program of the same kind and rows. A witness gains nothing even then.
+        """
+        program, earlier, rows = self._bounds.program, start.program, self._rows
+        same = (earlier.kind, start.symmetry) == (program.kind, rows.symmetry)
+        if not (same and program.kind != "witness" and start.bound > 0):
+            return None
+        if not (np.array_equal(earlier.known, program.known) and rows.admits(start.states).all()):
+            return None
+        floor = start.floor if program.kind == "robustness" else -start.bound
+        constant, half_range = -(start.bound + floor) / 2, (start.bound - floor) / 2
+        return rows.gather(np.append(constant, start.coefficients[1:])) / rows.sizes / half_range
+
+    def _offer(self, weights: Floats, sums: Floats) -> None:
+        rows, used = self._rows, weights != 0
+        states, point = self._form.columns.states, rows.spread(sums / rows.sizes)
+        if 4 * np.count_nonzero(used) < 3 * len(used):
+            states, weights = states[used], weights[used]
+        self._bounds.offer_weights(states, weights, point, rows.symmetry)
+
+    def _held(self, slacks: Floats) -> Candidates:
+        return Candidates(self._form.columns.states, self._form.columns.signs, -slacks)
+
+    def _first_order(self, first: FirstOrder) -> float:
+        """Take rounds while they pay. Return the gap that they leave, proven or not."""
+        form, bounds, price, size = self._form, self._bounds, self._price, self._size
+        best_gap, gap, idle = np.inf, np.inf, 0
+        while idle < _ROUNDS + size // _ROWS_FOR_A_ROUND and not self._done():
+            began = time.perf_counter()
+            weights, sums = first.step()
+            self._offer(weights, sums)
+            # A repair helps once the residual, and not the hyperplane, is most of the gap.
+            if bounds.best.upper - first.objective > first.objective - price.best_hope:
+                self._offer(*first.repaired())
+            self._timings["first order"] += time.perf_counter() - began
+            self._timings["rounds"] += 1
+            if self._done():
+                break
+            held, reach = self._held(first.slacks[form.fixed :]), _REACH * form.usual_slack(first.y)
+            found = price(first.y, held, int(_ADMITTED_FIRST * size), reach, 1e-6)
+            first.prune(_HELD_FIRST * size)
+            first.admit(*found)
+            self._remember(first.snapshot)
+            gap = max(bounds.best.upper - price.best_hope, 1e-7)
+            best_gap, idle = (gap, 0) if gap < 0.5 * best_gap else (best_gap, idle + 1)
+        return gap
+
+    def _newton(self, interior: Interior) -> None:
+        """Take Newton steps while they help."""
+        bounds, price, size = self._bounds, self._price, self._size
+        best_gap, idle = np.inf, 0
+        while not self._done():
+            self._control.check()
+            upper, lower = bounds.best.upper, price.best_hope
+            self._offer(
+                *interior.step((upper - lower) * (upper if bounds.program.norm == 2 else 1))
+            )
+            self._timings["steps"] += 1
+            if self._done():
+                return
+            # States that are nearly violated join too, before they can block a step.
+            slacks, unsettled = interior.slacks, interior.duality_gap
+            rank = min(len(slacks) - 1, 3 * size)
+            reach = 2 * slacks.min() + 0.1 * np.partition(slacks, rank)[rank]
+            jitter = min(1e-6, 1e-3 * interior.mu)
+            found = price(interior.y, self._held(slacks), int(_ADMITTED * size), reach, jitter)
+            early = unsettled > 0.03 * interior.objective
+            interior.prune(size * (_HELD_EARLY if early else _HELD_LATE))
+            interior.admit(*found)
+            self._remember(interior.snapshot)
+            gap = bounds.best.upper - price.best_hope
+            best_gap, idle = (gap, 0) if gap < 0.9 * best_gap else (best_gap, idle + 1)
+            if idle == _PATIENCE:
+                price.prove(interior.y)
+                return
+
+    def _remember(self, snapshot: Callable[[], Arrays]) -> None:
+        """Give the checkpoint the iterate between two steps, since Ctrl-C can land inside one."""
+        if self._checkpoint.path is not None:
+            columns = self._form.columns
+            held = {"rows": self._rows.of_pauli, "states": columns.states, "signs": columns.signs}
+            self._checkpoint.iterate = held | snapshot()
+            self._checkpoint.save_if_due()
+
+    def _restored(self) -> Arrays:
+        """Hold the checkpoint's states and return its iterate, if that is one of these rows."""
+        saved, form = self._checkpoint.iterate, self._form
+        same = saved and np.array_equal(saved["rows"], self._rows.of_pauli)
+        if same and len(saved["x"]) == form.fixed + len(saved["signs"]):
+            form.add(saved["states"], saved["signs"])
+            return saved
+        self._checkpoint.scan = {}
+        return {}

@@ -29,7 +29,7 @@ def _times(units: Ints, groups: Groups, signs: Floats, slots: Ints, x: Floats, o
         of_slot[units[j]] += x[j]
     for j in range(len(groups)):
         weight, group = x[len(units) + j] * signs[j], groups[j]
-        for t in range(len(group)):
+        for t in range(len(group) if weight else 0):
             of_code[group[t]] += weight
     for code in range(len(slots)):
         of_slot[np.uint64(slots[code])] += of_code[code]

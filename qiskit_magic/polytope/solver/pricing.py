@@ -1,20 +1,37 @@
-"""Pricing: which states does a dual point violate, and what does that point prove?"""
+"""Pricing: which states does a dual point violate, and what does that point prove?
+
+Up to six qubits every dual point gets an exact scan. Beyond, that would take most of the time. A
+sample of the scan and the neighbours of the best states then find the columns, and an exact scan
+runs when its bound is wanted. Nothing but an exact scan ever gives a bound.
+"""
 
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...parallel.control import Control
 from ...pauli.indexing import Floats
+from ..scan.neighbours import best_neighbours
 from ..scan.support import Scanner
 from ..stabilizers import States
+from ..symmetry import free_swaps, rotate_states, rotate_vector
 from .bounds import Bounds
+from .checkpoint import Checkpoint
 from .proofs import lower_from
 from .rows import Rows
 
-#: A cheap scan searches one in so many tasks, by the width of its tree.
-_SAMPLING = {7: 6, 8: 256}
+#: The first sample is one in so many of the scan's tasks, by its width and whether it is real.
+_FIRST_STRIDE = {(7, False): 16, (8, False): 1024, (8, True): 16}
+#: The time for a sample, as a share of the time for the other work since the last one.
+_SAMPLE_SHARE = 0.5
+#: Exact scans are this many of their own lengths apart, or that many once one could end the solve.
+_PAUSE, _SHORT_PAUSE = 6.0, 0.7
+#: With a checkpoint, an exact scan is cut into parts of about this many seconds.
+_PART_SECONDS = 10.0
+#: For each row, the states whose neighbours are scored. The neighbours to take from each.
+_EXPANDED, _PER_STATE = 1.5, 4
 
 
 class Candidates(NamedTuple):
@@ -24,67 +41,178 @@ class Candidates(NamedTuple):
     signs: Floats
     violations: Floats
 
+    def best(self, count: int) -> "Candidates":
+        """Return at most so many, those with the largest violations."""
+        if len(self.signs) <= count:
+            return self
+        chosen = np.argpartition(self.violations, -count)[-count:]
+        return Candidates(*(array[chosen] for array in self))
+
+
+def _joined(*parts: Candidates) -> Candidates:
+    if len(parts) == 1:
+        return parts[0]
+    return Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Pricing:
-    """Scans the dual points of one program. Only an exact scan ever gives a bound.
+    """Searches the states at the dual points of one program.
 
     Attributes:
-        exact_seconds: What an exact scan would take, going by the last sample of the tree.
-        hope: The best lower bound that a scan has suggested, exact or not. It only steers.
+        hope: The lower bound that the last dual point may prove, or does. It only steers.
+        best_hope: The highest that any has suggested since the last exact scan, or has proven.
     """
 
     def __init__(
-        self, bounds: Bounds, rows: Rows, control: Control, timings: dict[str, float]
+        self,
+        bounds: Bounds,
+        rows: Rows,
+        tol: float,
+        control: Control,
+        checkpoint: Checkpoint,
+        timings: dict[str, float],
     ) -> None:
-        self._bounds, self._rows, self._timings = bounds, rows, timings
+        self._bounds, self._rows, self._tol = bounds, rows, tol
+        self._control, self._checkpoint, self._timings = control, checkpoint, timings
         program = bounds.program
-        self._scanner = Scanner(program.num_qubits, program.known, rows.symmetry, control)
-        self._stride = _SAMPLING.get(self._scanner.width, 1)
+        self._real, self._axis = rows.axis is not None, rows.axis or 0
+        swaps = free_swaps(rows.symmetry)
+        self._scanner = Scanner(program.num_qubits, program.known, swaps, control, real=self._real)
+        self._first_stride = _FIRST_STRIDE.get((self._scanner.width, self._real), 1)
         self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
         self._cost = float(program.kind != "witness")
-        self._random = np.random.default_rng(0)
-        self.exact_seconds = self.hope = 0.0
+        self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
+        self._exact_seconds = 0.0
+        self._sampled_at = self._proven_at = time.perf_counter()
+        self.hope = self.best_hope = 0.0
 
     def __call__(
-        self, y: Floats, count: int, reach: float, *, exact: bool, jitter: float
+        self, y: Floats, held: Candidates | None, count: int, reach: float, jitter: float
     ) -> Candidates:
-        """Return up to ``count`` states whose dual constraints come within ``reach`` of failing.
+        """Return about ``count`` states whose dual constraints come within ``reach`` of failing.
 
         Where many states give one column, they would crowd out all others. So states of equal value
         count once, and a relative ``jitter`` of y parts different columns of equal value.
         """
-        began = time.perf_counter()
-        rows, scanner = self._rows, self._scanner
-        if rows.merges_states:
+        if self._rows.merges_states:
             y = y * (1 + jitter * self._random.standard_normal(len(y)))
-        coefficients = rows.spread(y)
-        constant, coefficients[0] = coefficients[0], 0
-        exact = exact or self._stride == 1
-        share = slice(None)
-        if not exact:
-            share = slice(self._random.integers(self._stride), None, self._stride)
-        found, extremes = [], []
+        plane, stride = self._rows.spread(y), self._stride()
+        if stride == 1:
+            return self._scan(plane, count, reach, 1)
+        # A sample's best are far from the best of all, but their neighbours climb towards those.
+        found = self._scan(plane, count, reach, stride)
+        self._sampled_at = time.perf_counter()
+        seeds = found.best(len(self._rows) // 2 + 16)
+        if held is not None:
+            seeds = _joined(seeds, held.best(int(_EXPANDED * len(self._rows)) + 16))
+        found = _joined(found, self._neighbours(plane, seeds, 2 * count, reach))
+        self._estimate(plane, _joined(found, seeds))
+        if self._is_due():
+            found = _joined(found, self._scan(plane, count, reach, 1))
+        return found
+
+    def resume(self) -> None:
+        """Finish the exact scan that the checkpoint holds in part, if there is one."""
+        if self._checkpoint.scan:
+            self._scan(self._checkpoint.scan["plane"], len(self._sides), np.inf, 1)
+
+    def prove(self, y: Floats) -> None:
+        """Scan a dual point exactly, unless its bound is known already."""
+        if self._proven_at < self._sampled_at:
+            self._scan(self._rows.spread(y), len(self._sides), np.inf, 1)
+
+    def _stride(self) -> int:
+        """Return n, to scan one task in n."""
+        stride = self._first_stride
+        if stride > 1 and self._exact_seconds:
+            allowed = _SAMPLE_SHARE * (time.perf_counter() - self._sampled_at)
+            stride = int(self._exact_seconds / (allowed + 0.02)) + 1
+        return 1 if stride < 3 else min(stride, len(self._scanner.tasks) // 8 + 1)
+
+    def _is_due(self) -> bool:
+        """Tell whether an exact scan is worth its time now."""
+        best, length, left = self._bounds.best, self._exact_seconds, self._control.remaining
+        if self.hope <= best.lower or left < length:
+            return False
+        enough = best.upper - self.hope <= 0.8 * self._tol * max(1.0, best.upper)
+        last_chance = left < 1.6 * length + 3 * (time.perf_counter() - self._sampled_at)
+        pause = _SHORT_PAUSE if enough or last_chance else _PAUSE
+        return time.perf_counter() - self._proven_at > pause * length
+
+    def _each_side(
+        self,
+        plane: Floats,
+        reach: float,
+        search: Callable[[Floats, float, float], tuple[Floats, States]],
+    ) -> Candidates:
+        """Call ``search(vector, side, threshold)`` for each side, where the plane is real."""
+        turned, found = rotate_vector(plane, self._axis), []
         for side in self._sides:
-            vector, limit = side * coefficients, self._cost - side * constant
-            values, states = scanner.best(
-                vector,
-                count // len(self._sides),
-                limit - reach,
-                distinct=rows.merges_states,
-                share=share,
-            )
+            limit = self._cost - side * plane[0]
+            values, states = search(side * turned, side, limit - reach)
+            states = rotate_states(states, self._axis, inverse=True)
             found.append(Candidates(states, np.full(len(values), side), values - limit))
-            if not len(values):
-                values = scanner.best(vector, 1, share=share)[0]
-            extremes.append(side * float(values.max()))
-        bound, floor = (*extremes, np.nan)[:2]
-        if exact:
-            self._bounds.offer_hyperplane(coefficients, bound, floor)
-            self.hope = self._bounds.best.lower
-        else:
-            self.hope = max(self.hope, lower_from(self._bounds.program, coefficients, bound, floor))
-            self.exact_seconds = self._stride * (time.perf_counter() - began)
-        self._timings["scan"] += time.perf_counter() - began
-        if len(found) == 1:
-            return found[0]
-        return Candidates(*map(np.concatenate, zip(*found, strict=True)))
+        return _joined(*found)
+
+    def _neighbours(self, plane: Floats, seeds: Candidates, count: int, reach: float) -> Candidates:
+        began, most = time.perf_counter(), count // len(self._sides)
+
+        def search(vector: Floats, side: float, least: float) -> tuple[Floats, States]:
+            states = rotate_states(seeds.states[seeds.signs == side], self._axis)
+            options = {"per_state": _PER_STATE, "real": self._real, "control": self._control}
+            return best_neighbours(vector, states, most, least, **options)  # type: ignore[arg-type]
+
+        found = self._each_side(plane, reach, search)
+        self._timings["neighbours"] += time.perf_counter() - began
+        return found
+
+    def _scan(self, plane: Floats, count: int, reach: float, stride: int) -> Candidates:
+        """Search one task in ``stride``, and keep the bound if that is all of them."""
+        began, most, saved = time.perf_counter(), count // len(self._sides), self._checkpoint
+        first, parts = int(self._random.integers(stride)) if stride > 1 else 0, 1
+        peaks = np.full(len(self._sides), -np.inf)
+        if stride == 1 and saved.scan:
+            first, parts = map(int, saved.scan["parts"])
+            peaks = saved.scan["peaks"]
+        elif stride == 1 and saved.path is not None:
+            parts = min(int(self._exact_seconds / _PART_SECONDS) + 1, len(self._scanner.tasks))
+        shares = [slice(part, None, stride * parts) for part in range(first, max(parts, first + 1))]
+        found: list[Candidates] = []
+        share = shares[0]
+
+        def search(vector: Floats, side: float, least: float) -> tuple[Floats, States]:
+            distinct, peak = self._rows.merges_states, peaks[int(side < 0)]
+            some = self._scanner.best(vector, most, least, distinct=distinct, share=share)
+            if not len(some[0]) and peak < least:
+                some = self._scanner.best(vector, 1, peak, share=share)
+            peaks[int(side < 0)] = some[0].max(initial=peak)
+            return some
+
+        for share in shares:
+            found = [_joined(*found, self._each_side(plane, reach, search)).best(count)]
+            if share.start + 1 < parts:
+                if len(found[0].signs) == count and len(self._sides) == 1:
+                    reach = -found[0].violations.min()
+                saved.scan = {"plane": plane, "parts": np.array([share.start + 1, parts])}
+                saved.scan["peaks"] = peaks.copy()
+                saved.save_if_due()
+        self._timings["scan"] += (seconds := time.perf_counter() - began)
+        self._exact_seconds = seconds * stride * parts / len(shares)
+        if stride == 1:
+            coefficients = plane.copy()
+            coefficients[0] = 0
+            bound, floor = float(peaks[0]), -float(peaks[1]) if len(peaks) > 1 else np.nan
+            self.hope = self._bounds.offer_hyperplane(coefficients, bound, floor)
+            self.best_hope, saved.scan = self._bounds.best.lower, {}
+            self._timings["exact scans"] += 1
+            self._sampled_at = self._proven_at = time.perf_counter()
+        return found[0]
+
+    def _estimate(self, plane: Floats, seen: Candidates) -> None:
+        """Estimate what a hyperplane proves, as if no state did better than those seen."""
+        ends = [
+            side * (self._cost + seen.violations[seen.signs == side].max(initial=-1e-9)) - plane[0]
+            for side in self._sides
+        ]
+        self.hope = lower_from(self._bounds.program, plane, *(*ends, np.nan)[:2])
+        self.best_hope = max(self.best_hope, self.hope)

@@ -57,7 +57,7 @@ def proven_upper(
 ) -> float:
     """Return the upper bound that a decomposition proves.
 
-    With a symmetry, each state stands for the even mixture of its images under those qubit swaps.
+    With a symmetry, each state stands for the even mixture of its images under those permutations.
 
     Raises:
         ProofError: If a row is no stabilizer state, or a weight is not allowed.

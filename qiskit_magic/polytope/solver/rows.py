@@ -1,23 +1,29 @@
-"""A program's rows as the solver sees them: unknown Paulis dropped, and orbits merged."""
+"""A program's rows as the solver sees them: unknown and imaginary Paulis dropped, orbits merged."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...pauli.indexing import Floats
-from ..symmetry import find_symmetry, orbit_leaders
+from ...pauli.indexing import Floats, Ints
+from ..frames import Frame
+from ..stabilizers import States
+from ..symmetry import Symmetry, find_permutations, is_imaginary, orbit_leaders, real_axis
 from .program import Program
 
 #: Below this width, looking for a symmetry costs more than it saves.
 _SYMMETRIC_FROM = 4
-#: Rounding in a simulation breaks a symmetry by about this much. The bounds are always taken
-#: against the true ranges, so a wrong guess could cost convergence but never correctness.
-_SYMMETRY_TOLERANCE = 1e-13
+#: Rounding in a simulation breaks a symmetry by about this much.
+ROUNDING = 1e-13
 
 
 class Rows:
     """The constraints of a program. A row is the sum over an orbit of Paulis.
 
+    The bounds are always taken against the program's own ranges. So a symmetry that holds only to
+    within ``tolerance`` can cost accuracy, but never correctness.
+
     Attributes:
-        symmetry: The qubit swaps that make the orbits.
+        symmetry: The qubit permutations that make the orbits.
+        axis: If the program is real, its axis (see ``symmetry``). Otherwise ``None``.
         paulis: The Paulis that belong to a row. The identity is one where the weights sum to 1.
         of_pauli: The row of each Pauli, or -1.
         sizes: The number of Paulis in each row.
@@ -26,15 +32,16 @@ class Rows:
         first: The first row that is not the identity.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, tolerance: float = ROUNDING) -> None:
         num_qubits = program.num_qubits
         self.first = int(program.kind != "scale")
         self.paulis = np.flatnonzero(np.isfinite(program.low))[1 - self.first :]
-        self.symmetry = (
-            find_symmetry(program.low, program.high, tolerance=_SYMMETRY_TOLERANCE)
-            if num_qubits >= _SYMMETRIC_FROM
-            else ()
-        )
+        self.symmetry: Symmetry = ()
+        self.axis: int | None = None
+        if num_qubits >= _SYMMETRIC_FROM:
+            self.symmetry, self.axis = _symmetries(program, self.paulis, tolerance)
+        if self.axis is not None:
+            self.paulis = self.paulis[~is_imaginary(self.paulis, self.axis)]
         self._rows = np.arange(len(self.paulis))
         if self.symmetry:
             leaders = orbit_leaders(num_qubits, self.symmetry)[self.paulis]
@@ -44,14 +51,18 @@ class Rows:
         self.sizes = np.bincount(self._rows).astype(np.float64)
         self.low = self.gather(program.low)
         self.width = self.gather(program.high) - self.low
+        every = 4**num_qubits if self.axis is None else (4**num_qubits + 2**num_qubits) // 2
+        #: Whether different states can give the same column.
+        self.merges_states = len(self) - self.first < every - 1
 
     def __len__(self) -> int:
         return len(self.sizes)
 
-    @property
-    def merges_states(self) -> bool:
-        """Whether different states can give the same column."""
-        return len(self) - self.first < len(self.of_pauli) - 1
+    def admits(self, states: States) -> NDArray[np.bool_]:
+        """Tell which states may be columns. Where rows were dropped, they must vanish on those."""
+        if self.axis is None:
+            return np.ones(len(states), dtype=np.bool_)
+        return ~is_imaginary(states >> 1, self.axis).any(axis=1)
 
     def gather(self, vector: Floats) -> Floats:
         """Sum a Pauli vector over each row."""
@@ -62,3 +73,25 @@ class Rows:
         vector = np.zeros(len(self.of_pauli))
         vector[self.paulis] = values[self._rows]
         return vector
+
+
+def _symmetries(program: Program, known: Ints, tolerance: float) -> tuple[Symmetry, int | None]:
+    """Return the permutations that fix a program, and an axis that makes it real and that they fix.
+
+    The real part of a stabilizer state is a mixture of real ones. So a program is as good as real
+    if the range of each imaginary Pauli holds zero.
+    """
+    num_qubits = program.num_qubits
+    ends = [program.low] if program.high is program.low else [program.low, program.high]
+    symmetry = find_permutations(*ends, tolerance=tolerance)
+    needed = np.flatnonzero((program.low > tolerance) | (program.high < -tolerance))
+    axis = real_axis(needed, num_qubits, symmetry)
+    if axis is None:
+        return symmetry, None
+    real = known[~is_imaginary(known, axis)]
+    if 2 * len(real) < 4**num_qubits and len(Frame.holding(real, num_qubits).pairs) < num_qubits:
+        return symmetry, None  # The scan of a smaller frame saves more.
+    if symmetry and axis:
+        marker = (np.arange(4**num_qubits) == axis) * (1 + 2 * tolerance)
+        symmetry = find_permutations(*ends, marker, tolerance=tolerance)
+    return symmetry, axis

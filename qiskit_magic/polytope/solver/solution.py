@@ -1,13 +1,13 @@
 """What a solve returns: two bounds and the proof of each."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ...pauli.indexing import Floats
 from ..stabilizers import States, mix, state_vectors
-from ..symmetry import Symmetry, orbit_means, symmetrize
+from ..symmetry import Symmetry, as_generators, orbit_means, symmetrize
 from .program import Program
 from .proofs import proven_upper
 from .unbiased_bases import cover_states, cover_weights
@@ -31,10 +31,10 @@ class Solution:
         floor: The least a.S, for the robustness. Otherwise NaN.
         states: The states of the best iterate, one for each orbit.
         weights: Their weights.
-        symmetry: The qubit swaps that make the orbits.
+        symmetry: Generators of the qubit permutations that make the orbits.
         status: Why the solve ended.
-        timings: Seconds in the scan, the matrix, its factorisation and the iterations, and the
-            number of Newton steps.
+        timings: Seconds in each kind of work, and the numbers of first-order ``rounds``, Newton
+            ``steps`` and ``exact scans``.
     """
 
     program: Program
@@ -48,6 +48,11 @@ class Solution:
     symmetry: Symmetry = ()
     status: Status = "stalled"
     timings: dict[str, float] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release stored the symmetry as blocks of freely swapped qubits.
+        symmetry = as_generators(state["symmetry"], state["program"].num_qubits)
+        vars(self).update(state, symmetry=symmetry)
 
     def decomposition(self, *, tidy: bool = True) -> tuple[States, Floats]:
         """Return the states and the weights that prove ``upper``.

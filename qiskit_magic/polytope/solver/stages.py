@@ -2,7 +2,7 @@
 
 import numbers
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +11,32 @@ from ...atomic import StrPath
 from ...errors import InputError
 from ...parallel.control import Control, PartControl, Stopped
 from ..stabilizers import mix
+from .blas import single_threaded_blas
 from .bounds import Bounds
-from .column_generation import generate
+from .checkpoint import Checkpoint
+from .column_generation import Generation
 from .maximum_norm import bound_by_widening
 from .program import Program
 from .rounding import tidy_hyperplane
+from .rows import ROUNDING, Rows
 from .sectors import bound_by_sectors
 from .solution import Solution, Status
 
 #: From this width on, the first exact scan is too long to wait for.
 _WIDE = 7
+
+
+def _row_choices(program: Program, tol: float) -> Iterator[Rows]:
+    """Yield the rows of all symmetries that hold as well as ``tol`` needs, then of the exact ones.
+
+    A change of e in each Pauli costs the upper bound about 3 e 2^(3n/2).
+    """
+    tolerance = max(ROUNDING, 0.03 * min(tol, 1e-2) / 2 ** (1.5 * program.num_qubits))
+    yield (nearly := Rows(program, tolerance))
+    if nearly.symmetry or nearly.axis is not None:
+        exactly = Rows(program)
+        if len(exactly) > len(nearly):
+            yield exactly
 
 
 def solve(
@@ -41,11 +57,13 @@ def solve(
         tol: Stop when ``upper - lower <= tol * max(1, upper)``.
         control: The time limit, the listener and the executor.
         start: The solution of a similar program. It only saves steps: its bounds are not used.
-        done: Takes the two bounds and says whether to stop, in place of ``tol``.
+        done: Takes the two bounds and says whether to stop, in place of ``tol``. That then only
+            tells when a long scan is likely to be the last.
         checkpoint: A file that saves the progress on this one program, and resumes it.
 
     Raises:
-        InputError: If ``tol`` is not a positive number.
+        InputError: If ``tol`` is not a positive number, or the checkpoint's file holds anything
+            but the progress on this program.
     """
     if not (isinstance(tol, numbers.Real) and tol > 0):
         raise InputError(f"tol must be a positive number, not {tol!r}")
@@ -53,6 +71,7 @@ def solve(
         start = None
     control = control or Control()
     bounds = Bounds(program)
+    saved = Checkpoint(checkpoint, bounds)
     timings: dict[str, float] = defaultdict(float)
 
     def met(lower: float, upper: float) -> bool:
@@ -70,7 +89,7 @@ def solve(
 
     status: Status = "stalled"
     try:
-        if program.num_qubits >= _WIDE and not finished():
+        if program.num_qubits >= _WIDE and not (saved.iterate or finished()):
             bound_by_sectors(bounds, finished, solve_part, control)
         if not finished():
             try:
@@ -78,7 +97,13 @@ def solve(
                     bound_by_widening(bounds, finished, solve_part)
                     control.check()
                 else:
-                    generate(bounds, finished, start, control, timings)
+                    with single_threaded_blas():
+                        for rows in _row_choices(program, tol):
+                            Generation(bounds, rows, finished, tol, control, saved, timings).run(
+                                start
+                            )
+                            if finished():
+                                break
             except FloatingPointError:
                 pass  # Rounding ends the steps, and leaves the bounds as true as they were.
             if program.norm == 2 and not finished():
@@ -95,6 +120,8 @@ def solve(
         status = "time limit"
     except KeyboardInterrupt:
         status = "interrupted"
+    finally:
+        saved.save()
     if status != "interrupted" and met(bounds.best.lower, bounds.best.upper):
         status = "converged"
     return replace(bounds.best, status=status, timings=dict(timings))

@@ -10,6 +10,7 @@ from scipy.optimize import linprog, nnls
 from qiskit_magic.errors import InputError, ProofError
 from qiskit_magic.parallel.control import Control
 from qiskit_magic.polytope import Program, mix, proven_lower, proven_upper, solve, support
+from qiskit_magic.polytope.symmetry import free_swaps
 from tests.oracles import (
     pauli_values,
     stabilizer_matrix,
@@ -67,7 +68,7 @@ def test_points_that_are_no_states_agree_with_the_whole_program(kind):
 def test_merged_orbits_give_the_value_of_the_unmerged_program(kind):
     values = reduce(np.kron, [T, T, random_values(1, 0), T])
     merged = solve(getattr(Program, kind)(values), tol=1e-8)
-    assert merged.symmetry == ((0, 2, 3),)
+    assert free_swaps(merged.symmetry) == ((0, 2, 3),)
     # A phase gate on qubit 0 and a Hadamard on qubit 2 break the symmetry.
     turned = reduce(np.kron, [T, T[[0, 3, 2, 1]], random_values(1, 0), T * [1, -1, 1, 1]])
     plain = solve(getattr(Program, kind)(turned), tol=1e-8)

@@ -9,16 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....parallel.control import Control
-from ....pauli.indexing import Floats, Ints
+from ....pauli.indexing import Floats
 from ...stabilizers import States
-from ..columns import Columns
-from ..program import Program
-from ..rows import Rows
+from ..standard_form import StandardForm
 from . import newton
 from .normal_equations import NormalEquations
 
-#: A narrower range is taken as an equality.
-_NARROW = 1e-12
 #: The share of the way to the boundary that a step goes.
 _TO_BOUNDARY = 0.985
 #: The duality gap stays above this share of the gap between the bounds, which keeps it central.
@@ -31,6 +27,8 @@ _STRAYED, _SETTLED = 10, 3
 _HELD_BACK = 20
 #: No weight x / s exceeds the inverse of this. Near a vertex, one state would swamp all others.
 _PROXIMAL = 1e-3
+#: The usual ratio of a weight to a slack near the optimum, relative to that at the centre.
+_RATE = 10.0
 
 
 class _Direction(NamedTuple):
@@ -44,46 +42,19 @@ class _Direction(NamedTuple):
 class Interior:
     """The iterate of a program, on the states admitted so far.
 
-    Each Pauli row has two columns that let it miss its range, at a cost of 1 a unit. For the
-    witness that is the objective. For the other kinds it is the true cost of a unit vector, so the
-    optimum stays, and any set of states is feasible. The 2-norm witness pays half the squared miss
-    instead, which adds a ridge to the normal matrix.
-
     Where many hyperplanes are optimal, y strays towards the states that are not admitted yet. A
     further ridge then damps its steps, as the barrier of those states would.
     """
 
-    def __init__(
-        self, program: Program, rows: Rows, control: Control, timings: dict[str, float]
-    ) -> None:
-        self._rows = rows
-        ranged = np.flatnonzero(rows.width > _NARROW)
-        free = np.arange(rows.first, len(rows))
-        self._pairs = len(ranged)
-        sizes = [len(ranged), len(ranged), len(free), len(free)]
-        self.columns = Columns(
-            np.concatenate([ranged, ranged, free, free]),
-            np.repeat([-1, 0, 1, -1], sizes),
-            rows.of_pauli,
-            program.num_qubits,
-            control,
-        )
-        self._fixed = sum(sizes)
-        self._ridge, self._damping, self._unmet = np.zeros(len(rows)), 0.0, 0.0
-        miss_cost = 1.0
-        if program.norm == 2:
-            self._ridge[free] = rows.sizes[free]
-            miss_cost = 4 + 2 * np.abs(rows.low / rows.sizes).max()
-        self._state_cost = float(program.kind != "witness")
-        self._cost = np.repeat([0.0, 0.0, miss_cost, miss_cost], sizes)
-        self._normal = NormalEquations(self.columns, rows, control, timings)
-        self._half_widths = np.tile(rows.width[ranged] / 2, 2)
+    def __init__(self, form: StandardForm, control: Control, timings: dict[str, float]) -> None:
+        self._form, self._damping, self._unmet = form, 0.0, 0.0
+        self._normal = NormalEquations(form.columns, form.rows, control, timings)
         self._x = self._s = self.y = np.empty(0)
 
     @property
     def objective(self) -> float:
         """The cost of the iterate, which need not be feasible."""
-        return newton.dot(self._x, self._cost)
+        return newton.dot(self._x, self._form.cost)
 
     @property
     def duality_gap(self) -> float:
@@ -98,51 +69,68 @@ class Interior:
     @property
     def slacks(self) -> Floats:
         """The slack of each state."""
-        return self._s[self._fixed :]
-
-    @property
-    def _usual_slack(self) -> float:
-        """The slack of a state that has no overlap with the hyperplane."""
-        return self._state_cost or max(1.0, -self.y[0])
-
-    def add(self, states: States, signs: Floats) -> Ints:
-        """Add the columns of those states that are new, and return which those were."""
-        added = self.columns.add(states, signs)
-        self._cost = np.concatenate([self._cost, np.full(len(added), self._state_cost)])
-        return added
+        return self._s[self._form.fixed :]
 
     def begin(self, guess: float) -> None:
         """Start at the centre, with the states added so far and a guess of the optimum."""
-        self.y = np.zeros(len(self._rows))
-        if not self._state_cost:
-            guess = self.columns.groups.shape[1] / 2
+        self.y = np.zeros(len(self._form.rows))
+        if not self._form.state_cost:
+            guess = self._form.columns.groups.shape[1] / 2
             self.y[0] = -guess
-        self._s = self._cost - self.columns.transposed_times(self.y)
-        mu = 12 * max(1.0, guess) / max(len(self.columns.groups), 1)
-        self._s[: 2 * self._pairs] = mu / self._half_widths
+        self._s = self._form.cost - self._form.columns.transposed_times(self.y)
+        mu = 12 * max(1.0, guess) / max(len(self._form.columns.groups), 1)
+        self._s[: 2 * self._form.pairs] = mu / np.tile(self._form.widths / 2, 2)
         self._x = mu / self._s
 
     def lean(self, weights: Floats, y: Floats) -> None:
         """Move from the centre towards a feasible dual point, and weights for the first states."""
-        paired, share, rest = 2 * self._pairs, 0.7, 0.09
+        paired, share, rest = 2 * self._form.pairs, 0.7, 0.09
         self.y = share * y
-        slacks = self._cost - self.columns.transposed_times(self.y)
+        slacks = self._form.cost - self._form.columns.transposed_times(self.y)
         self._s[paired:] = np.maximum(slacks[paired:], 1 - share)
         self._s[:paired] *= rest
         self._x[paired:] *= rest
-        self._x[self._fixed : self._fixed + len(weights)] += share * weights
+        self._x[self._form.fixed : self._form.fixed + len(weights)] += share * weights
+
+    def take_over(self, x: Floats, y: Floats, gap: float) -> None:
+        """Start from the weights of the first columns and a dual point, with some duality gap.
+
+        Each x and s move to the product mu, and keep their x - rate * s. Whichever of the two is
+        large thus hardly changes.
+        """
+        form, paired = self._form, 2 * self._form.pairs
+        slacks = form.cost - form.columns.transposed_times(y)
+        x, mu = np.pad(x, (0, len(slacks) - len(x))), gap / len(slacks)
+        rate = _RATE * x[form.fixed :].sum() / len(form.rows) / form.usual_slack(y)
+        difference = x - rate * np.maximum(slacks, 0) * (x == 0)
+        larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * rate * mu)) / 2
+        self.y, self._x = y, np.where(difference > 0, larger, rate * mu / larger)
+        margin = form.widths * mu / (3 * mu + np.abs(slacks[: form.pairs]) * form.widths)
+        inside = np.clip(x[: form.pairs], margin, form.widths - margin)
+        self._x[:paired] = np.append(inside, form.widths - inside)
+        self._s = mu / self._x
+        self._normal.skip_iterations()
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """Return what ``restore`` needs, beside the states."""
+        return {"x": self._x, "s": self._s, "y": self.y, "damping": np.array(self._damping)}
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        """Go back to a snapshot."""
+        self._x, self._s, self.y = saved["x"], saved["s"], saved["y"]
+        self._damping = float(saved["damping"])
 
     def admit(self, states: States, signs: Floats, violations: Floats) -> None:
         """Add states whose dual constraints fail by the given amounts."""
         mu, slacks = self.mu, self.slacks
-        cost = violations.max(initial=0) * (self.objective if self._state_cost else 1)
+        cost = violations.max(initial=0) * (self.objective if self._form.state_cost else 1)
         if self._unmet > _HELD_BACK or cost < _SETTLED * self.duality_gap:
             self._damping /= 3
         elif cost > _STRAYED * self.duality_gap:
             self._damping = min(1e4, 4 * self._damping or 5.0)
-        added = self.add(states, signs)
+        added = self._form.add(states, signs)
         # Small slacks mean large weights, and many of those would undo the primal feasibility.
-        least = 0.1 * len(added) / len(self._x) * self._usual_slack
+        least = 0.1 * len(added) / len(self._x) * self._form.usual_slack(self.y)
         if len(slacks):
             least = max(least, np.partition(slacks, len(slacks) // 9)[len(slacks) // 9])
         slack = np.maximum(np.abs(violations[added]) / 2, least)
@@ -151,13 +139,11 @@ class Interior:
 
     def prune(self, most: int) -> None:
         """Drop the states that are farthest from mattering, down to so many."""
-        fixed = self._fixed
+        fixed = self._form.fixed
         if len(self._x) - fixed <= most:
             return
-        score = self._s[fixed:] / self._x[fixed:]
-        order = self.columns.drop(score > np.partition(score, most)[most])
-        kept = np.concatenate([np.arange(fixed), fixed + order])
-        self._x, self._s, self._cost = self._x[kept], self._s[kept], self._cost[kept]
+        kept = self._form.keep(self._s[fixed:] / self._x[fixed:], most)
+        self._x, self._s = self._x[kept], self._s[kept]
 
     def step(self, gap: float) -> tuple[Floats, Floats]:
         """Take one Newton step. ``gap`` is the distance between the best bounds.
@@ -173,24 +159,31 @@ class Interior:
         if not np.isfinite(best.dy).all():
             raise FloatingPointError("the Newton direction is not finite")
         primal, dual = best.primal, best.dual
-        if self._ridge.any():
+        if self._form.ridge.any():
             primal = dual = min(primal, dual)
         ahead = np.maximum(self._x + (1 + primal) / 2 * best.dx, 0)
-        ahead[: self._fixed] = 0
         self._x, self._s = self._x + primal * best.dx, self._s + dual * best.ds
         self.y = self.y + dual * best.dy
-        return ahead[self._fixed :] * self.columns.signs, self.columns.times(ahead)
+        return self._form.decomposition(ahead)
 
     def _direction(self, gap: float) -> _Direction:
         """Return Mehrotra's direction, with as many of Gondzio's correctors as help."""
-        x, s, columns, pairs, rows = self._x, self._s, self.columns, self._pairs, self._rows
-        primal_residual = rows.low - columns.times(x) - self._ridge * self.y
-        dual_residual = self._cost - columns.transposed_times(self.y) - s
-        weights, total = x / (s + _PROXIMAL * self._usual_slack * x), self.duality_gap
+        x, s, columns, pairs, rows = (
+            self._x,
+            self._s,
+            self._form.columns,
+            self._form.pairs,
+            self._form.rows,
+        )
+        primal_residual = rows.low - columns.times(x) - self._form.ridge * self.y
+        dual_residual = self._form.cost - columns.transposed_times(self.y) - s
+        weights, total = x / (s + _PROXIMAL * self._form.usual_slack(self.y) * x), self.duality_gap
         if pairs:
             weights[:pairs] = 1 / (1 / weights[:pairs] + 1 / weights[pairs : 2 * pairs])
-        damping = self._damping * total / columns.groups.shape[1] / self._usual_slack**2
-        ridge = self._ridge + damping * rows.sizes
+        damping = (
+            self._damping * total / columns.groups.shape[1] / self._form.usual_slack(self.y) ** 2
+        )
+        ridge = self._form.ridge + damping * rows.sizes
         ridge[: rows.first] = 0
         self._normal.prepare(weights, ridge)
 
@@ -220,5 +213,5 @@ class Interior:
             if trial.primal + trial.dual < 1.01 * (best.primal + best.dual):
                 break
             best = trial
-        self._unmet = np.abs((ridge - self._ridge) * best.dy).sum() / total
+        self._unmet = np.abs((ridge - self._form.ridge) * best.dy).sum() / total
         return best

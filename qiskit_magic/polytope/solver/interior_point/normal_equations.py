@@ -13,7 +13,9 @@ import numpy as np
 from ....parallel.control import Control
 from ....parallel.threads import for_each, thread_count
 from ....pauli.indexing import Floats
+from ...symmetry import orbit_means
 from ..columns import Columns
+from ..preconditioner import Preconditioner
 from ..rows import Rows
 from .cholesky import Triangle
 from .newton import dot
@@ -26,6 +28,8 @@ _SHIFTS = {_SINGLE: (3e-7, 3e-6), _DOUBLE: (1e-15, 1e-13, 1e-11, 1e-8)}
 _LARGE = 512
 #: Past this many rows a factor does not fit in 8 GB, and iterations must do.
 _HUGE = 1 << 15
+_KRON = 1
+_SKIP = 1 << 15
 #: The most additions in one call of the kernel, which keeps the call short.
 _ADDITIONS = 1 << 27
 
@@ -57,6 +61,11 @@ class NormalEquations:
             return 4 + (factoring + groups.size * groups.shape[1] / 4) / iteration
         return 4 + factoring / (iteration + size**2 / 5)
 
+    def skip_iterations(self) -> None:
+        """Start with a factor, if one fits: the weights are uneven from the first step."""
+        if self._way == _DIAGONAL and self._size <= _SKIP:
+            self._move_on()
+
     def _move_on(self) -> None:
         self._way += 1
         self._factor = None
@@ -76,9 +85,24 @@ class NormalEquations:
         of_code = np.zeros(len(columns.slots))
         leads = np.zeros(len(of_code) // 2, dtype=np.int64)
         tally(columns.groups, weights[fixed:], of_code, leads)
-        self._diagonal = rows.gather(of_code[::2] + of_code[1::2]) + self._ridge
+        of_states = rows.gather(of_code[::2] + of_code[1::2])
+        self._diagonal = of_states + self._ridge
         self._diagonal += np.bincount(columns.units >> 1, weights[:fixed], self._size + 1)[:-1]
         border = rows.gather(of_code[::2] - of_code[1::2]) if rows.first else None
+        if self._way == _DIAGONAL:
+            mean = orbit_means(of_code[::2] - of_code[1::2], rows.symmetry) / of_code[0]
+            inverse = Preconditioner(rows, mean, 0.0)
+            # Rows that the other columns dominate must not take part in that inverse.
+            share = of_states / self._diagonal
+            rest, part = (
+                (1 - share) / self._diagonal,
+                share / np.sqrt(of_states[rows.first :].sum() / rows.sizes[rows.first :].sum()),
+            )
+            self._rough = (
+                (lambda r: part * inverse(part * r) + rest * r)
+                if _KRON
+                else (lambda r: r / self._diagonal)
+            )
         self._timings["matrix"] += time.perf_counter() - began
         while self._way != _DIAGONAL:
             if any(self._try(shift, leads, border) for shift in _SHIFTS[self._way]):
@@ -119,7 +143,7 @@ class NormalEquations:
             self._timings["factorisation"] += time.perf_counter() - built
 
     def _guess(self, right: Floats) -> Floats:
-        return right / self._diagonal if self._factor is None else self._factor.solve(right)
+        return self._rough(right) if self._factor is None else self._factor.solve(right)
 
     def solve(self, right: Floats, accuracy: float) -> Floats:
         """Return z whose residual has a 1-norm within ``accuracy``, if rounding allows that."""
