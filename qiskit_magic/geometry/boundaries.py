@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +15,11 @@ from ..polytope import Program, Solution, expand, mix, overlaps, solve, support
 from .bounds import QUICK_QUBITS
 from .hyperplane import Hyperplane
 from .linear import Span
-from .vertices import Codes, codes_from_states
+from .vertices import Codes, Vertex, codes_from_states
 from .walk import MAX_FACET_QUBITS, ROUNDING, facet_from, settle
 
 if TYPE_CHECKING:
-    from qiskit.quantum_info import StabilizerState
+    from ..states.vector import PauliVector
 
 _TOLERANCE = 1e-9
 _NEARNESS = (1e-7, 1e-5, 1e-9, 1e-3)
@@ -27,11 +27,12 @@ _MAX_DENOMINATOR = 1000
 _HEAD = 128
 
 
-def boundary_through(states: Iterable[StabilizerState]) -> Hyperplane | None:
+def boundary_through(states: Iterable[Vertex]) -> Hyperplane | None:
     """Find a boundary of the polytope that touches all of some stabilizer states.
 
-    There is one exactly when their even mixture lies on the polytope's surface. It need not be
-    a facet, nor the only one: see :func:`grow_facet`.
+    That is an a with a.S = b(a) for each of them. There is one exactly when their even mixture
+    lies on the polytope's surface. It need not be a facet, nor the only one: see
+    :func:`grow_facet`.
 
     Args:
         states: ``StabilizerState`` objects, Cliffords or Clifford circuits, of one width, on up
@@ -46,6 +47,13 @@ def boundary_through(states: Iterable[StabilizerState]) -> Hyperplane | None:
         InputError: If there are no states, one is no stabilizer state, or their widths differ.
         LimitError: If they have more than six qubits.
         ProofError: If their mixture is so near the surface that rounding leaves the answer open.
+
+    Examples:
+        >>> from qiskit.quantum_info import StabilizerState
+        >>> from qiskit_magic.geometry import boundary_through
+        >>> states = [StabilizerState.from_stabilizer_list([pauli]) for pauli in "XY"]
+        >>> print(boundary_through(states))
+        <X + Y> <= 1
     """
     seeds = _read_seeds(states, QUICK_QUBITS)
     normal = _normal_through(seeds)
@@ -60,11 +68,12 @@ def boundary_through(states: Iterable[StabilizerState]) -> Hyperplane | None:
     return Hyperplane.from_coefficients(np.where(np.abs(normal) > 1e-14, normal, 0.0))
 
 
-def grow_facet(states: Iterable[StabilizerState]) -> Hyperplane:
+def grow_facet(states: Iterable[Vertex]) -> Hyperplane:
     """Grow a set of stabilizer states until it fixes a facet.
 
-    The coefficients are solved for, and the bound is checked, in exact integers. Few states lie
-    on many facets. The search then prefers small coefficients, and always picks the same one.
+    A facet is fixed by a.S = b on 4^n - 1 independent states. These equations are solved, and the
+    bound is checked, in exact integers. If the states lie on several facets, the search prefers
+    small coefficients, and always picks the same one.
 
     Args:
         states: ``StabilizerState`` objects, Cliffords or Clifford circuits, of one width, on up
@@ -77,6 +86,13 @@ def grow_facet(states: Iterable[StabilizerState]) -> Hyperplane:
         InputError: If no boundary touches them all, there are none, or their widths differ.
         LimitError: If they have more than five qubits.
         ProofError: If rounding led the search astray. A wrong facet is never returned.
+
+    Examples:
+        >>> from qiskit.quantum_info import StabilizerState
+        >>> from qiskit_magic.geometry import grow_facet
+        >>> states = [StabilizerState.from_stabilizer_list([pauli]) for pauli in "XYZ"]
+        >>> print(grow_facet(states))
+        <X + Y + Z> <= 1
     """
     seeds = _read_seeds(states, MAX_FACET_QUBITS)
     normal = _normal_through(seeds)
@@ -90,7 +106,9 @@ def grow_facet(states: Iterable[StabilizerState]) -> Hyperplane:
     return facet_from(normal, span)
 
 
-def supporting_facet(state: Any, coefficients: ArrayLike | None = None) -> Hyperplane:
+def supporting_facet(
+    state: PauliVector | ArrayLike, coefficients: ArrayLike | None = None
+) -> Hyperplane:
     """Find the facet that a point violates most: the one with the greatest a.p / b(a).
 
     That ratio is the scale of the state, and so its M if it has magic. The facet is exact, and
@@ -110,6 +128,11 @@ def supporting_facet(state: Any, coefficients: ArrayLike | None = None) -> Hyper
         InputError: If the values are not 4^n finite real numbers.
         LimitError: On more than five qubits.
         ProofError: If rounding led the search astray. A wrong facet is never returned.
+
+    Examples:
+        >>> from qiskit_magic.geometry import supporting_facet
+        >>> print(supporting_facet([1, 0.5, -0.6, 0.4]))
+        <X - Y + Z> <= 1
     """
     point = _real_vector(getattr(state, "values", state), "Pauli expectation values")
     num_qubits = qubit_count(point)
@@ -141,7 +164,7 @@ def supporting_facet(state: Any, coefficients: ArrayLike | None = None) -> Hyper
     return facet_from(normal, uphill=point)
 
 
-def _real_vector(values: Any, name: str) -> Floats:
+def _real_vector(values: object, name: str) -> Floats:
     """Return a copy with a zero in the identity's place."""
     vector = np.array(values)
     if vector.dtype.kind not in "fiu" or not np.isfinite(vector).all():
@@ -161,8 +184,8 @@ def _solve(point: Floats, inside: float = -np.inf) -> Solution:
     return solution
 
 
-def _read_seeds(states: Any, max_qubits: int) -> Codes:
-    """Return the states' codes. A lazy iterator is left once its first states have no boundary."""
+def _read_seeds(states: Iterable[Vertex], max_qubits: int) -> Codes:
+    """Return the states' codes. Of an iterator, only the first ones if those have no boundary."""
     if isinstance(states, Iterator):
         head = list(itertools.islice(states, _HEAD))
         if (

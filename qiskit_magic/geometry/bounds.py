@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import LimitError
+from ..pauli import strings as st
+from ..pauli.frame import Coordinates, frame_of
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from .terms import EXACT_FLOAT, Terms, dense, is_whole
 from .vertices import Codes
@@ -21,20 +23,21 @@ QUICK_QUBITS = 6
 _ROUNDING = 1e-13
 _MAX_TIES = 2**22
 
-# i^phase X^x Z^z, as (x, z, phase).
-_Pauli = tuple[int, int, int]
-_X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 
+def upper_bound(terms: Terms, num_qubits: int, widest: int) -> float:
+    """Return b(a), with any identity term. It is an exact int if the coefficients are ints.
 
-def upper_bound(terms: Terms, num_qubits: int, allow_long: bool = False) -> float:
-    """Return b(a), with any identity term. It is an exact int if the coefficients are ints."""
+    Raises:
+        LimitError: If it needs a scan of more than ``widest`` qubits.
+    """
     identity = "I" * num_qubits
     varying = {label: value for label, value in terms.items() if label != identity}
     parts = [varying] if varying else []
-    if num_qubits > 4:
-        parts = [compress(part, MAX_QUBITS) for part in _split(varying)]
+    # With so many terms, no Clifford can free a qubit.
+    if num_qubits > 4 and not (num_qubits <= MAX_QUBITS and 2 * len(varying) > 4**num_qubits):
+        parts = [_compress(part, num_qubits) for part in _split(varying)]
     width = max((len(next(iter(part))) for part in parts), default=0)
-    if width > QUICK_QUBITS and not allow_long:
+    if width > widest:
         raise LimitError(
             f"this bound needs a scan of the stabilizer states of {width} qubits, which can be "
             "long; opt in with Hyperplane(operator, allow_long=True)"
@@ -78,23 +81,11 @@ def _scan(terms: Terms) -> float:
     return max(whole_overlaps(states, [terms.get(p, 0) for p in pauli_labels(num_qubits)]))
 
 
-def _read(label: str) -> _Pauli:
-    return int(label.translate(_X_BITS), 2), int(label.translate(_Z_BITS), 2), label.count("Y")
-
-
-def _times(p: _Pauli, q: _Pauli) -> _Pauli:
-    return p[0] ^ q[0], p[1] ^ q[1], p[2] + q[2] + 2 * (p[1] & q[0]).bit_count()
-
-
-def _anticommute(p: _Pauli, q: _Pauli) -> bool:
-    return bool(((p[0] & q[1]) ^ (p[1] & q[0])).bit_count() & 1)
-
-
 def _split(terms: Terms) -> list[Terms]:
     """Group the terms into sums that share no qubit."""
     parts: dict[int, Terms] = {}
     for label, value in terms.items():
-        x, z, _ = _read(label)
+        x, z, _ = st.from_label(label)
         qubits = x | z
         met = [mask for mask in parts if mask & qubits]
         part = parts.pop(met[0]) if met else {}
@@ -105,58 +96,29 @@ def _split(terms: Terms) -> list[Terms]:
     return list(parts.values())
 
 
-def compress(terms: Terms, max_qubits: int) -> Terms:
+def _compress(terms: Terms, num_qubits: int) -> Terms:
     """Return a sum on the fewest qubits that a Clifford can turn these terms into."""
-    width = len(next(iter(terms)))
-    paulis = [_read(label) for label in terms]
-
-    def key(pauli: _Pauli) -> int:
-        return pauli[0] << width | pauli[1]
-
-    def refuse() -> LimitError:
-        return LimitError(
-            f"no Clifford brings this operator onto {max_qubits} qubits or fewer, the limit for "
+    strings, echelon, basis = (
+        [st.from_label(label) for label in terms],
+        st.Echelon(2 * num_qubits),
+        [],
+    )
+    for string in strings:
+        # One string more than the widest scan can hold is enough to refuse.
+        if (
+            len(basis) <= 2 * MAX_QUBITS
+            and echelon.add(vector := st.to_vector(string, num_qubits)) is None
+        ):
+            basis.append(vector)
+    frame = frame_of(basis, num_qubits)
+    if len(frame.zs) > MAX_QUBITS:
+        raise LimitError(
+            f"no Clifford brings this operator onto {MAX_QUBITS} qubits or fewer, the limit for "
             "its bound; use fewer terms, or terms on fewer qubits"
         )
-
-    free: list[_Pauli] = []
-    for pauli in paulis:
-        for other in free:
-            if key(pauli) ^ key(other) < key(pauli):
-                pauli = _times(pauli, other)
-        if key(pauli):
-            free.append(pauli)
-            if len(free) > 2 * max_qubits:
-                raise refuse()
-
-    # Symplectic Gram-Schmidt: each new qubit gets a Z, and an X if anything anticommutes with it.
-    images: list[tuple[_Pauli, _Pauli]] = []
-    size = 0
-    while free:
-        z = free.pop()
-        images.append(((*z[:2], (z[0] & z[1]).bit_count()), (0, 1 << size, 0)))
-        if (x := next((p for p in free if _anticommute(p, z)), None)) is not None:
-            free.remove(x)
-            images.append(((*x[:2], (x[0] & x[1]).bit_count()), (1 << size, 0, 0)))
-            free = [_times(p, x) if _anticommute(p, z) else p for p in free]
-            free = [_times(p, z) if _anticommute(p, x) else p for p in free]
-        size += 1
-    if size > max_qubits:
-        raise refuse()
-
-    def reduce(pauli: _Pauli, image: _Pauli) -> tuple[_Pauli, _Pauli]:
-        for other, other_image in echelon:
-            if key(pauli) ^ key(other) < key(pauli):
-                pauli, image = _times(pauli, other), _times(image, other_image)
-        return pauli, image
-
-    echelon: list[tuple[_Pauli, _Pauli]] = []
-    for pair in images:
-        echelon.append(reduce(*pair))
-    labels = {}
-    for pauli, value in zip(paulis, terms.values(), strict=True):
-        # pauli * g = i^phase, so its image is i^phase times the inverse of the image of g.
-        (_, _, phase), (xs, zs, image_phase) = reduce(pauli, (0, 0, 0))
-        label = "".join("IXZY"[(xs >> q & 1) | (zs >> q & 1) << 1] for q in reversed(range(size)))
-        labels[label] = -value if (phase - image_phase + (xs & zs).bit_count()) % 4 else value
-    return labels
+    images = map(Coordinates(frame), strings)
+    return {
+        st.to_label(image, len(frame.zs)): st.sign(image) * value
+        for image, value in zip(images, terms.values(), strict=True)
+        if image
+    }

@@ -24,6 +24,8 @@ from .walk import facet_from
 def facets(num_qubits: int) -> list[Hyperplane]:
     """Compute every facet of the stabilizer polytope: 8 for one qubit, and 22,320 for two.
 
+    A state has no magic exactly when a.p <= b(a) for all of them.
+
     Args:
         num_qubits: 1 or 2.
 
@@ -33,6 +35,11 @@ def facets(num_qubits: int) -> list[Hyperplane]:
     Raises:
         InputError: If ``num_qubits`` is not a positive whole number.
         LimitError: If it is more than 2.
+
+    Examples:
+        >>> from qiskit_magic.geometry import facets
+        >>> print(facets(1)[0])
+        <X + Y + Z> <= 1
     """
     return [facet for members in facet_classes(num_qubits) for facet in members]
 
@@ -50,6 +57,11 @@ def facet_classes(num_qubits: int) -> list[list[Hyperplane]]:
     Raises:
         InputError: If ``num_qubits`` is not a positive whole number.
         LimitError: If it is more than 2.
+
+    Examples:
+        >>> from qiskit_magic.geometry import facet_classes
+        >>> [len(members) for members in facet_classes(1)]
+        [8]
     """
     if check_width(num_qubits) > 2:
         raise LimitError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from ..errors import LimitError
 from ..pauli.indexing import Floats, pauli_labels
 from ..polytope import all_states, best_states, overlaps
 from .bounds import QUICK_QUBITS, whole_overlaps
-from .hyperplane import Hyperplane
 from .linear import Span
-from .terms import dense, is_whole
+from .terms import Terms, dense, is_whole
 from .vertices import Codes
 
 _MAX_LISTED_QUBITS = 5
@@ -22,11 +21,11 @@ _TOUCHING = 1e-9
 class _Face:
     """A hyperplane scaled to a bound of 1, with the test of which states are on it."""
 
-    def __init__(self, hyperplane: Hyperplane) -> None:
-        n, terms = hyperplane.num_qubits, hyperplane.terms
-        self.bound = hyperplane.bound - terms.pop("I" * n, 0)
+    def __init__(self, terms: Terms, n: int, bound: float) -> None:
+        terms = dict(terms)
+        self.bound = bound - terms.pop("I" * n, 0)
         self.normal: Floats = dense(terms, n, self.bound)
-        # Smaller integers are told apart by the tolerance alone.
+        # With a smaller whole bound, the tolerance alone tells a.S = b from a.S = b - 1.
         self.large = is_whole(terms) and self.bound > 0.1 / _TOUCHING
         self.whole = [terms.get(label, 0) for label in pauli_labels(n)]
 
@@ -37,21 +36,20 @@ class _Face:
         return near[whole_overlaps(near, self.whole) == self.bound] if self.large else near
 
 
-def touching_blocks(hyperplane: Hyperplane) -> Iterator[Codes]:
+def touching_blocks(terms: Terms, n: int, bound: Callable[[], float]) -> Iterator[Codes]:
     """Iterate over blocks of the codes of the states that reach a hyperplane's bound."""
-    if hyperplane.num_qubits > _MAX_LISTED_QUBITS:
+    if n > _MAX_LISTED_QUBITS:
         raise LimitError(
             f"the touching states are listed on up to {_MAX_LISTED_QUBITS} qubits, not "
-            f"{hyperplane.num_qubits}; test the ones you need with state.expectation_value"
+            f"{n}; test the ones you need with state.expectation_value"
         )
-    return map(_Face(hyperplane).touching, all_states(hyperplane.num_qubits))
+    return map(_Face(terms, n, bound()).touching, all_states(n))
 
 
-def is_facet(hyperplane: Hyperplane) -> bool:
+def is_facet(terms: Terms, n: int, bound: Callable[[], float]) -> bool:
     """Whether the states that reach a hyperplane's bound span all 4^n - 1 dimensions."""
-    n = hyperplane.num_qubits
-    labels = [label for label in hyperplane.terms if label.strip("I")]
-    # With an idle qubit it is the mean of two boundaries: the ones given that qubit's 0 and its 1.
+    labels = [label for label in terms if label.strip("I")]
+    # If A - b has an idle qubit, it is the sum of two boundaries: its products with |0><0|, |1><1|.
     if not labels or any(set(letters) == {"I"} for letters in zip(*labels, strict=True)):
         return False
     if n > QUICK_QUBITS:
@@ -59,7 +57,7 @@ def is_facet(hyperplane: Hyperplane) -> bool:
             f"is_facet is decided on up to {QUICK_QUBITS} qubits, not {n}; the bound holds "
             "whether or not this is a facet"
         )
-    face, span = _Face(hyperplane), Span(n)
+    face, span = _Face(terms, n, bound()), Span(n)
     count = 2 * 4**n
     found = best_states(face.normal, count, 1 - _TOUCHING)[1]
     if len(found) < 4**n - 1:
@@ -68,7 +66,8 @@ def is_facet(hyperplane: Hyperplane) -> bool:
     if len(found) < count:
         return span.full
 
-    # Too many touch to list. A slight tilt brings forward those that stand in its way.
+    # Too many states touch to list. Tilt the hyperplane about those found so far: any touching
+    # state that is independent of them then lies beyond it.
     rng, tilt = np.random.default_rng(0), 1e-3
     while not span.full:
         direction = span.project(rng.normal(size=4**n))

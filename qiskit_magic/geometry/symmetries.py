@@ -5,10 +5,8 @@ The transpose of only some qubits is not one. It takes a Bell state out of the p
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cache
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +14,7 @@ from numpy.typing import NDArray
 from ..errors import InputError, LimitError
 from ..pauli.indexing import Ints, pauli_index, pauli_labels
 from .hyperplane import Hyperplane
-from .terms import Terms
+from .terms import Terms, conjugate
 
 _MAX_ORBIT_QUBITS = 4
 
@@ -26,7 +24,8 @@ def orbit(
 ) -> list[Hyperplane]:
     """List the distinct images of a hyperplane under the polytope's symmetries.
 
-    They all have its bounds, and are facets if it is one.
+    These are U A U† for every Clifford U, and their transposes. They all have the bounds of A, and
+    are facets if it is one.
 
     Args:
         hyperplane: A ``Hyperplane`` on up to four qubits.
@@ -40,6 +39,11 @@ def orbit(
     Raises:
         InputError: If ``hyperplane`` is not a ``Hyperplane``.
         LimitError: If it is too wide, or the orbit has more than ``max_size`` members.
+
+    Examples:
+        >>> from qiskit_magic.geometry import Hyperplane, orbit
+        >>> len(orbit(Hyperplane({"X": 1, "Y": 1, "Z": 1})))  # the faces of the octahedron
+        8
     """
     if not isinstance(hyperplane, Hyperplane):
         raise InputError(f"expected a Hyperplane, not a {type(hyperplane).__name__}")
@@ -50,7 +54,7 @@ def orbit(
             f"orbits are listed on up to {_MAX_ORBIT_QUBITS} qubits, not {hyperplane.num_qubits}; "
             "sample one with hyperplane.evolve(random_clifford(num_qubits))"
         )
-    # Symmetries only move coefficients and flip signs, so small signed ranks can stand for them.
+    # A symmetry only permutes coefficients and flips signs, so each size can be a small integer.
     terms, labels = hyperplane.terms, pauli_labels(hyperplane.num_qubits)
     sizes = [0, *{abs(value) for value in terms.values()}]
     ranks = np.zeros(len(labels), dtype=np.int16)
@@ -97,32 +101,3 @@ def _generators(num_qubits: int, transpose: bool) -> list[tuple[Ints, NDArray[np
         images.append(Hyperplane(numbered).transpose().terms)
     signed = np.array([[image[label] for label in labels] for image in images], dtype=np.int64)
     return [(np.abs(row) - 1, np.sign(row).astype(np.int16)) for row in signed]
-
-
-def conjugate(terms: Terms, num_qubits: int, clifford: Any, qargs: Sequence[int] | None) -> Terms:
-    """Return the terms of U A U†, for a Clifford U on the qubits ``qargs``."""
-    from qiskit.circuit import Instruction, QuantumCircuit
-    from qiskit.exceptions import QiskitError
-    from qiskit.quantum_info import Clifford, Pauli, PauliList
-
-    if not isinstance(clifford, Clifford | QuantumCircuit | Instruction | Pauli):
-        raise InputError(f"expected a Clifford, circuit or gate, not a {type(clifford).__name__}")
-    try:
-        clifford = Clifford(clifford.to_instruction() if isinstance(clifford, Pauli) else clifford)
-    except QiskitError as error:
-        raise InputError(f"only a Clifford keeps the polytope, and this is none: {error}") from None
-    qubits = list(range(num_qubits) if qargs is None else qargs)
-    if len(set(qubits)) < len(qubits) or not set(qubits) <= set(range(num_qubits)):
-        raise InputError(f"qargs must be distinct qubits from 0 to {num_qubits - 1}, not {qubits}")
-    if clifford.num_qubits != len(qubits):
-        raise InputError(
-            f"the Clifford has {clifford.num_qubits} qubit(s), but is applied to {len(qubits)}; "
-            "name as many qubits in qargs as it has"
-        )
-    if not terms:
-        return {}
-    moved = PauliList(list(terms)).evolve(clifford, qargs=qubits, frame="s").to_labels()
-    return {
-        label.lstrip("-"): -value if label.startswith("-") else value
-        for label, value in zip(moved, terms.values(), strict=True)
-    }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Complex, Integral
 from typing import Any
 
@@ -20,7 +20,7 @@ EXACT_FLOAT = 2**53
 _IMAGINARY_TOLERANCE = 1e-10
 
 
-def read_operator(operator: Any) -> tuple[Terms, int]:
+def read_operator(operator: object) -> tuple[Terms, int]:
     """Return the terms and the width of a ``SparsePauliOp``, ``Pauli``, label or mapping."""
     if isinstance(operator, Mapping):
         return read_pairs(operator.items())
@@ -112,3 +112,34 @@ def sum_text(terms: Terms, shown: int) -> str:
     if len(terms) > shown:
         text += f" + ... ({len(terms) - shown:,} more)"
     return text or "0"
+
+
+def conjugate(
+    terms: Terms, num_qubits: int, clifford: object, qargs: Sequence[int] | None
+) -> Terms:
+    """Return the terms of U A U†, for a Clifford U on the qubits ``qargs``."""
+    from qiskit.circuit import Instruction, QuantumCircuit
+    from qiskit.exceptions import QiskitError
+    from qiskit.quantum_info import Clifford, Pauli, PauliList
+
+    if not isinstance(clifford, Clifford | QuantumCircuit | Instruction | Pauli):
+        raise InputError(f"expected a Clifford, circuit or gate, not a {type(clifford).__name__}")
+    try:
+        clifford = Clifford(clifford.to_instruction() if isinstance(clifford, Pauli) else clifford)
+    except QiskitError as error:
+        raise InputError(f"only a Clifford keeps the polytope, and this is none: {error}") from None
+    qubits = list(range(num_qubits) if qargs is None else qargs)
+    if len(set(qubits)) < len(qubits) or not set(qubits) <= set(range(num_qubits)):
+        raise InputError(f"qargs must be distinct qubits from 0 to {num_qubits - 1}, not {qubits}")
+    if clifford.num_qubits != len(qubits):
+        raise InputError(
+            f"the Clifford has {clifford.num_qubits} qubit(s), but is applied to {len(qubits)}; "
+            "name as many qubits in qargs as it has"
+        )
+    if not terms:
+        return {}
+    moved = PauliList(list(terms)).evolve(clifford, qargs=qubits, frame="s").to_labels()
+    return {
+        label.lstrip("-"): -value if label.startswith("-") else value
+        for label, value in zip(moved, terms.values(), strict=True)
+    }

@@ -7,24 +7,29 @@ sign is minus.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, LimitError
-from ..pauli.indexing import MAX_QUBITS, from_masks, to_masks
+from ..pauli import strings as st
+from ..pauli.frame import Frame
+from ..pauli.indexing import MAX_QUBITS, from_masks
 from ..plain import is_integer
 
 if TYPE_CHECKING:
-    from qiskit.quantum_info import StabilizerState
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import Clifford, StabilizerState
 
 Codes = NDArray[np.int32]
+#: A stabilizer state, or a Clifford that makes it from |0...0>.
+Vertex: TypeAlias = "StabilizerState | Clifford | QuantumCircuit"
 
 _MAX_CODE_QUBITS = 15
 
 
-def check_width(num_qubits: Any) -> int:
+def check_width(num_qubits: int) -> int:
     """Return a number of qubits as an ``int``, or raise ``InputError``."""
     if not is_integer(num_qubits) or num_qubits < 1:
         raise InputError(f"num_qubits must be a whole number, at least 1, not {num_qubits!r}")
@@ -34,7 +39,8 @@ def check_width(num_qubits: Any) -> int:
 def stabilizer_states(num_qubits: int) -> Iterator[StabilizerState]:
     """Iterate lazily over the pure stabilizer states, each once.
 
-    There are 6, 60, 1,080, 36,720 and 2,423,520 of them on one to five qubits.
+    There are 2^n (2 + 1)(4 + 1)...(2^n + 1) of them: 6, 60, 1,080, 36,720 and 2,423,520 on one to
+    five qubits.
 
     Args:
         num_qubits: The width, from 1 to 8.
@@ -45,6 +51,11 @@ def stabilizer_states(num_qubits: int) -> Iterator[StabilizerState]:
     Raises:
         InputError: If ``num_qubits`` is not a positive whole number.
         LimitError: If it is more than 8.
+
+    Examples:
+        >>> from qiskit_magic.geometry import stabilizer_states
+        >>> sum(1 for _ in stabilizer_states(2))
+        60
     """
     from ..polytope import all_states
 
@@ -60,17 +71,14 @@ def states_from_codes(codes: ArrayLike) -> Iterator[StabilizerState]:
     """Yield the ``StabilizerState`` of each row of an ``(m, n)`` array of the engine's codes."""
     from qiskit.quantum_info import Clifford, StabilizerState
 
-    rows = np.asarray(codes, dtype=np.int64)
-    n = rows.shape[1]
-    x, z = to_masks(rows >> 1, n)
-    shifts = np.arange(2 * n + 1)
-    for generators, signs in zip(x | z << n, rows & 1, strict=True):
-        packed = np.concatenate([_destabilizers(generators.tolist()), generators | signs << 2 * n])
-        tableau = (packed[:, None] >> shifts & 1).astype(bool)
+    for row in np.asarray(codes).tolist():
+        generators = tuple(st.from_index(code >> 1, code & 1) for code in row)
+        whole = Frame(len(row), (), (), generators).clifford
+        tableau = st.to_tableau(whole.xs + whole.zs, len(row))
         yield StabilizerState(Clifford(tableau, validate=False), validate=False)
 
 
-def codes_from_states(states: Iterable[Any], max_qubits: int = _MAX_CODE_QUBITS) -> Codes:
+def codes_from_states(states: Iterable[Vertex], max_qubits: int = _MAX_CODE_QUBITS) -> Codes:
     """Return the engine's codes, one row for each stabilizer state.
 
     Args:
@@ -111,7 +119,7 @@ def codes_from_states(states: Iterable[Any], max_qubits: int = _MAX_CODE_QUBITS)
     return (2 * index + bits[..., -1]).astype(np.int32)
 
 
-def _generators(state: Any, position: int) -> NDArray[np.bool_]:
+def _generators(state: Vertex, position: int) -> NDArray[np.bool_]:
     """Return the stabilizer half of a state's tableau."""
     from qiskit import QuantumCircuit
     from qiskit.exceptions import QiskitError
@@ -132,27 +140,3 @@ def _generators(state: Any, position: int) -> NDArray[np.bool_]:
     if not state.num_qubits:
         raise InputError(f"state {position} has no qubits")
     return state.stab
-
-
-def _destabilizers(generators: list[int]) -> list[int]:
-    """Complete n commuting Paulis, each packed as ``x | z << n``, to a symplectic basis."""
-    n = len(generators)
-
-    def swapped(pauli: int) -> int:
-        return pauli >> n | (pauli & (1 << n) - 1) << n
-
-    # Reduce the generators, recording in the high bits which of them each row is a product of.
-    rows = [swapped(pauli) | 1 << 2 * n + i for i, pauli in enumerate(generators)]
-    pivots = []
-    for k in range(n):
-        row = rows[k]
-        pivots.append(row & -row)
-        rows = [r ^ row if j != k and r & pivots[k] else r for j, r in enumerate(rows)]
-    partners: list[int] = []
-    for i in range(n):
-        partner = sum(p for p, row in zip(pivots, rows, strict=True) if row >> 2 * n + i & 1)
-        for j, earlier in enumerate(partners):
-            if (swapped(earlier) & partner).bit_count() & 1:
-                partner ^= generators[j]
-        partners.append(partner)
-    return partners

@@ -59,7 +59,7 @@ def facet_from(
         coefficients, met = _advance(coefficients, _direction(coefficients, span, uphill))
         if not span.add(met):
             raise ProofError("rounding stopped the search for a facet")
-    # The walk took its states as they came. Chosen afresh, they are much further from dependent.
+    # Pivoting among all touching states gives a far better conditioned basis than the walk's.
     touching = best_states(coefficients, 2 * coefficients.size, 1 - 1e-9)[1]
     if len(touching) > len(span.states) and num_qubits > 3:
         walked, span = span.states, Span(num_qubits)

@@ -17,6 +17,8 @@ Ints = NDArray[np.int64]
 
 #: The widest polytope that the engine takes.
 MAX_QUBITS = 8
+#: The lower bit of each qubit's digit.
+LOW_BITS = 0x55555555
 
 _DIGITS = str.maketrans("IXYZ", "0123")
 
@@ -63,6 +65,22 @@ def from_masks(x: ArrayLike, z: ArrayLike, num_qubits: int) -> Ints:
     for q in range(num_qubits):
         index ^= (((xs >> q) & 1) ^ 3 * ((zs >> q) & 1)) << 2 * q
     return index
+
+
+def anticommute(left: ArrayLike, right: ArrayLike) -> Ints:
+    """Return 1 where two Pauli indices anticommute, and 0 where they commute."""
+    p, q = np.asarray(left, dtype=np.int64), np.asarray(right, dtype=np.int64)
+    return np.bitwise_count(((p >> 1 & q) ^ (q >> 1 & p)) & LOW_BITS).astype(np.int64) & 1
+
+
+def span_basis(indices: ArrayLike) -> list[int]:
+    """Return independent Pauli indices whose products include all the given ones."""
+    rest = np.asarray(indices, dtype=np.int64)
+    basis = []
+    while (rest := rest[rest != 0]).size:
+        basis.append(int(rest[0]))
+        rest = np.minimum(rest, rest ^ rest[0])
+    return basis
 
 
 def walsh_hadamard(values: ArrayLike) -> Floats:

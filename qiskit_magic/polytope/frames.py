@@ -10,26 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..pauli.indexing import Floats, Ints, walsh_hadamard
+from ..pauli.indexing import Floats, Ints, anticommute, span_basis, walsh_hadamard
 from .stabilizers import States, product_codes
-
-_LOW_BITS = 0x55555555
-
-
-def anticommute(left: ArrayLike, right: ArrayLike) -> Ints:
-    """Return 1 where two Pauli indices anticommute, and 0 where they commute."""
-    p, q = np.asarray(left, dtype=np.int64), np.asarray(right, dtype=np.int64)
-    return np.bitwise_count(((p >> 1 & q) ^ (q >> 1 & p)) & _LOW_BITS).astype(np.int64) & 1
-
-
-def span_basis(indices: ArrayLike) -> list[int]:
-    """Return independent Pauli indices whose products include all the given ones."""
-    rest = np.asarray(indices, dtype=np.int64)
-    basis = []
-    while (rest := rest[rest != 0]).size:
-        basis.append(int(rest[0]))
-        rest = np.minimum(rest, rest ^ rest[0])
-    return basis
 
 
 def _pair_up(basis: list[int]) -> tuple[list[tuple[int, int]], list[int]]:

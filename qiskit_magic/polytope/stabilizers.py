@@ -11,12 +11,10 @@ from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
 from ..parallel.kernels import kernel
-from ..pauli.indexing import Floats, Ints
+from ..pauli.indexing import LOW_BITS, Floats, Ints
 from .tree import all_paths, states_of
 
 States = NDArray[np.int32]
-
-_LOW_BITS = 0x55555555
 
 
 @register_jitable
@@ -33,8 +31,8 @@ def product_codes(left: Any, right: Any) -> Any:
 
     The product of an anticommuting pair is taken times -i, so that X and Y give Z.
     """
-    p_low, p_high = left >> 1 & _LOW_BITS, left >> 2 & _LOW_BITS
-    q_low, q_high = right >> 1 & _LOW_BITS, right >> 2 & _LOW_BITS
+    p_low, p_high = left >> 1 & LOW_BITS, left >> 2 & LOW_BITS
+    q_low, q_high = right >> 1 & LOW_BITS, right >> 2 & LOW_BITS
     clash = (p_low & q_high) ^ (p_high & q_low)
     # A clashing qubit gives i if its second letter follows the first in the cycle X, Y, Z; else -i.
     backward = clash & ((q_low ^ p_high) | (q_high ^ p_low ^ p_high))

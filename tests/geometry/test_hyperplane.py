@@ -18,6 +18,7 @@ from qiskit.quantum_info import (
 
 from qiskit_magic.errors import InputError, LimitError, MagicWarning
 from qiskit_magic.geometry import Hyperplane, orbit
+from qiskit_magic.geometry.hyperplane import proven_hyperplane
 from tests.oracles import stabilizer_matrix
 
 FIG_1B = {"XX": 1, "YY": -1, "ZZ": -1, "XY": 1, "YX": 1, "ZI": 1, "IZ": 1}
@@ -204,3 +205,42 @@ def test_orbits():
         orbit(Hyperplane.from_coefficients(np.arange(64)))
     with pytest.raises(LimitError, match="up to 4"):
         orbit(Hyperplane("XXXXX"))
+
+
+def ising_ring(n):
+    terms = [("ZZ", [q, (q + 1) % n], 1) for q in range(n)] + [("X", [q], 1) for q in range(n)]
+    return Hyperplane(SparsePauliOp.from_sparse_list(terms, n)).terms
+
+
+@pytest.mark.parametrize("width", [2, 40])
+def test_a_stated_bound_is_recomputed(width):
+    terms = widened(FIG_1B, width, 0).terms
+    plane = Hyperplane.from_terms(terms, bound=0.5, lower_bound=-7).transpose()
+    with pytest.warns(MagicWarning, match=r"stated bound is 0.5.*exactly 1,"):
+        assert str(plane).endswith("<= 1")
+    with pytest.warns(MagicWarning, match="stated lower_bound is -7"):
+        assert (plane.lower_bound, plane.bound, plane.bound_is_trusted) == (-3, 1, False)
+    rounded = Hyperplane.from_coefficients([0, 1 / 3, 0.1, 0], bound=0.333333)
+    assert rounded.bound == 1 / 3
+    assert "bound_is_trusted" not in rounded.to_dict()
+    with pytest.raises(InputError, match="bound must be a finite number"):
+        Hyperplane.from_terms(terms, bound=np.nan)
+
+
+def test_a_stated_bound_on_seven_qubits_is_recomputed_too():
+    with pytest.warns(MagicWarning, match="exactly 7,"):
+        assert Hyperplane.from_terms(ising_ring(7), bound=6).bound == 7
+
+
+def test_a_bound_beyond_the_scan_is_known_to_be_trusted():
+    plane = Hyperplane.from_terms(ising_ring(12), bound=12, lower_bound=-12)
+    for image in (plane, plane.normalized(), pickle.loads(pickle.dumps(plane.transpose()))):
+        assert image.bound_is_trusted
+        assert image.to_dict()["bound_is_trusted"]
+        assert str(image).endswith("(on trust)")
+        assert image.lower_bound == -image.bound
+    assert (plane.bound, plane.normalized().bound) == (12, 1)
+    assert not proven_hyperplane(ising_ring(12), 12).bound_is_trusted
+    assert not Hyperplane(ising_ring(12)).bound_is_trusted
+    with pytest.raises(InputError, match=r"reaches 1$"):
+        _ = Hyperplane.from_terms(ising_ring(12), bound=0.9).bound

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, LimitError
 from ...parallel.control import Control
 from ...pauli.indexing import MAX_QUBITS, Floats, Ints, qubit_count
-from ..frames import Frame
+from ..sector_table import SectorTable
 from ..symmetry import Swaps, find_symmetry, real_axis, rotate_vector
 from ..tree import first_z_move, moves_after
 from .subtrees import LONG, Found, Query, keep_best, search_subtrees
@@ -46,10 +46,11 @@ def _tasks(num_qubits: int, symmetry: Swaps, real: bool) -> Ints:
     return np.array(sorted(tasks, key=lambda task: first_z_move(task[-1], k)))
 
 
-def _smaller_frame(paulis: Ints, num_qubits: int) -> Frame | None:
+def smaller_frame(paulis: Ints, num_qubits: int) -> SectorTable | None:
+    """Return a frame in which some Paulis lie on fewer qubits, if that shortens their scan."""
     if num_qubits >= _FRAMED and len(paulis) <= 4**num_qubits // 2:
-        frame = Frame.holding(paulis, num_qubits)
-        if len(frame.pairs) < num_qubits:
+        frame = SectorTable.holding(paulis, num_qubits)
+        if frame.width < num_qubits:
             return frame
     return None
 
@@ -79,8 +80,8 @@ class Scanner:
         real: bool = False,
     ) -> None:
         self.control, self.real = control or Control(), real
-        self.frame = None if real else _smaller_frame(paulis, num_qubits)
-        self.width = len(self.frame.pairs) if self.frame else num_qubits
+        self.frame = None if real else smaller_frame(paulis, num_qubits)
+        self.width = self.frame.width if self.frame else num_qubits
         self.tasks = _tasks(self.width, () if self.frame else symmetry, real)
 
     def best(
@@ -109,7 +110,7 @@ class Scanner:
         if self.frame is None:
             query = Query(count, float(threshold), distinct, self.real)
             return search_subtrees(vector, tasks, query, self.control)
-        values, states = np.empty(0), np.empty((0, self.frame.num_qubits), dtype=np.int32)
+        values, states = np.empty(0), np.empty((0, qubit_count(vector)), dtype=np.int32)
         for sector, logical in enumerate(self.frame.sectors(vector)):
             query = Query(count, float(threshold), distinct)
             more, found = search_subtrees(logical, tasks, query, self.control)
@@ -134,7 +135,7 @@ def _checked(coefficients: ArrayLike) -> tuple[Floats, int]:
 def _largest(vector: Floats, to_beat: float, control: Control | None) -> float:
     """Return the larger of ``to_beat`` and of ``vector[0] + b(a)``."""
     num_qubits, paulis = qubit_count(vector), np.flatnonzero(vector)
-    if frame := _smaller_frame(paulis, num_qubits):
+    if frame := smaller_frame(paulis, num_qubits):
         for logical in frame.sectors(vector):
             to_beat = _largest(logical, to_beat, control)
         return to_beat
