@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError, LimitError
 from ..pauli import strings as st
 from ..pauli.frame import Frame
-from ..pauli.indexing import MAX_QUBITS, from_masks
+from ..pauli.indexing import MAX_QUBITS, from_masks, to_masks
 from ..plain import is_integer
 
 if TYPE_CHECKING:
@@ -71,10 +71,11 @@ def states_from_codes(codes: ArrayLike) -> Iterator[StabilizerState]:
     """Yield the ``StabilizerState`` of each row of an ``(m, n)`` array of the engine's codes."""
     from qiskit.quantum_info import Clifford, StabilizerState
 
-    for row in np.asarray(codes).tolist():
-        generators = tuple(st.from_index(code >> 1, code & 1) for code in row)
-        whole = Frame(len(row), (), (), generators).clifford
-        tableau = st.to_tableau(whole.xs + whole.zs, len(row))
+    rows = np.asarray(codes, dtype=np.int64)
+    n = rows.shape[1]
+    for row in zip(*(part.tolist() for part in (*to_masks(rows >> 1, n), rows & 1)), strict=True):
+        whole = Frame(n, (), (), tuple(map(st.hermitian, *row))).clifford
+        tableau = st.to_tableau(whole.xs + whole.zs, n)
         yield StabilizerState(Clifford(tableau, validate=False), validate=False)
 
 

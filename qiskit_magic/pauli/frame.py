@@ -1,5 +1,6 @@
 """A wide state as a Clifford applied to a small core, some |0> and some maximally mixed qubits."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -80,17 +81,21 @@ class Frame:
         if k == n:
             return self
         commuting = [st.to_vector(s, n) for s in self.zs[k:] + self.stabilizers]
-        pool = [1 << bit for bit in range(2 * n)]
-        duals: list[int] = []
-        for vector in [st.to_vector(s, n) for s in self.xs + self.zs[:k]] + commuting:
-            dual = pool.pop(next(i for i, v in enumerate(pool) if st.clash(v, vector, n)))
-            pool = [v ^ dual if st.clash(v, vector, n) else v for v in pool]
-            duals = [v ^ dual if st.clash(v, vector, n) else v for v in duals] + [dual]
+        # The duals found so far, and then a basis of what commutes with the strings so far.
+        rest = [1 << bit for bit in range(2 * n)]
+        for i, vector in enumerate([st.to_vector(s, n) for s in self.xs + self.zs[:k]] + commuting):
+            mask = st.swapped(vector, n)
+            hit = [j for j, v in enumerate(rest) if (v & mask).bit_count() & 1]
+            first = hit.pop(bisect_left(hit, i))
+            for j in hit:
+                rest[j] ^= rest[first]
+            rest.insert(i, rest.pop(first))
         # Each partner anticommutes with its own string alone. Now make all the rest commute.
-        rest, partners = duals[2 * k :] + pool, []
+        rest, partners = rest[2 * k :], []
         for vector in commuting:
-            partners.append(partner := rest.pop(0))
-            rest = [v ^ vector if st.clash(v, partner, n) else v for v in rest]
+            partners.append(rest.pop(0))
+            mask = st.swapped(partners[-1], n)
+            rest = [v ^ vector if (v & mask).bit_count() & 1 else v for v in rest]
         mixed, _ = st.symplectic_basis(rest, n)
         c = self.num_classical
         xs = partners[:c] + [pair[0] for pair in mixed] + partners[c:]

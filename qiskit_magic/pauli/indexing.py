@@ -73,16 +73,6 @@ def anticommute(left: ArrayLike, right: ArrayLike) -> Ints:
     return np.bitwise_count(((p >> 1 & q) ^ (q >> 1 & p)) & LOW_BITS).astype(np.int64) & 1
 
 
-def span_basis(indices: ArrayLike) -> list[int]:
-    """Return independent Pauli indices whose products include all the given ones."""
-    rest = np.asarray(indices, dtype=np.int64)
-    basis = []
-    while (rest := rest[rest != 0]).size:
-        basis.append(int(rest[0]))
-        rest = np.minimum(rest, rest ^ rest[0])
-    return basis
-
-
 def walsh_hadamard(values: ArrayLike) -> Floats:
     """Return ``out[..., s] = sum_t (-1)^(s.t) values[..., t]`` along the last axis."""
     out = np.array(values, dtype=np.float64, order="C")

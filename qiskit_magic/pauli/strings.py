@@ -138,6 +138,12 @@ def clash(u: int, v: int, num_qubits: int) -> int:
     return (((u & v >> n) ^ (v & u >> n)) & (1 << n) - 1).bit_count() & 1
 
 
+def swapped(vector: int, num_qubits: int) -> int:
+    """Exchange a vector's X and Z bits. Its clash with v is the parity of the result AND v."""
+    mask = (1 << num_qubits) - 1
+    return vector >> num_qubits & mask | (vector & mask) << num_qubits
+
+
 class Echelon:
     """A growing set of independent vectors, whose first ``length`` bits count."""
 
@@ -180,5 +186,8 @@ def symplectic_basis(
             continue
         v = pool.pop(partner)
         pairs.append((u, v))
-        pool = [w ^ u * clash(w, v, n) ^ v * clash(w, u, n) for w in pool]
+        on_u, on_v = swapped(u, n), swapped(v, n)
+        pool = [
+            w ^ u * ((w & on_v).bit_count() & 1) ^ v * ((w & on_u).bit_count() & 1) for w in pool
+        ]
     return pairs, centre

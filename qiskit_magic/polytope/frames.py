@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..pauli.indexing import Floats, Ints, anticommute, span_basis, walsh_hadamard
+from ..pauli.indexing import Floats, Ints, anticommute, walsh_hadamard
+from ..pauli.span import span_basis
 from .stabilizers import States, product_codes
 
 
@@ -52,7 +53,7 @@ class Frame:
     @classmethod
     def holding(cls, indices: ArrayLike, num_qubits: int) -> "Frame":
         """Return a frame with the fewest logical qubits (one at least) that holds these Paulis."""
-        basis = span_basis(indices) or [1]
+        basis = span_basis(np.asarray(indices, dtype=np.int64)) or [1]
         pairs, checks = _pair_up(basis)
         if not pairs:
             partner = next(p for p in commutant(basis[1:], num_qubits) if anticommute(p, basis[0]))

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..pauli import strings as st
 from ..pauli.frame import Frame, frame_of
-from ..pauli.indexing import Floats, Ints, span_basis, walsh_hadamard
+from ..pauli.indexing import Floats, Ints, walsh_hadamard
+from ..pauli.span import span_basis
 from .stabilizers import States
 
 
@@ -23,7 +23,7 @@ class SectorTable:
     frame: Frame
 
     @classmethod
-    def holding(cls, indices: ArrayLike, num_qubits: int) -> "SectorTable":
+    def holding(cls, indices: Ints, num_qubits: int) -> "SectorTable":
         """Return a frame with the fewest logical qubits (one at least) that holds these Paulis."""
         strings = map(st.from_index, span_basis(indices) or [1])
         frame = frame_of((st.to_vector(string, num_qubits) for string in strings), num_qubits)
