@@ -6,6 +6,9 @@ import warnings
 
 __all__ = ["InputError", "LimitError", "MagicWarning", "ProofError", "WorkerError"]
 
+#: The way out of any limit on width, for the quantifiers that come with bounds.
+FOR_BOUNDS = "With time_limit= or verdict_only=True, its best part gives bounds and a verdict"
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 

@@ -1,10 +1,11 @@
 """One quantifier of many states, spread over an executor."""
 
-import reprlib
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,13 +13,21 @@ from ..errors import InputError
 from ..parallel.control import Control
 from ..parallel.tasks import run_tasks
 from ..progress import Bar, Progress, progress_bar
+from .names import quantity_named
 from .problems import Problem, Robustness, Scale, Witness
 from .proven import witness_in
 from .results import MagicResult, result_of
 from .solving import Quantity, pose, run, unsolved, warn_if_unfinished
 from .stopping import TOL, Options
 
-_QUANTITIES: dict[str, Quantity] = {
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+    from ..selection import Postselect
+    from ..states.codes import StabilizerCode
+    from ..states.kinds import Qubits, State
+
+_PROBLEMS: dict[str, Quantity] = {
     "monotone": Scale,
     "witness": Witness,
     "robustness": Robustness,
@@ -28,11 +37,14 @@ _QUANTITIES: dict[str, Quantity] = {
 
 
 def magic_batch(
-    states: Iterable[Any],
+    states: Iterable[State],
     quantity: str = "monotone",
     *,
-    qubits: Iterable[int] | None = None,
-    noise_model: Any = None,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
     tol: float = TOL,
     time_limit: float | None = None,
     progress: Progress = None,
@@ -50,6 +62,9 @@ def magic_batch(
         quantity: ``"monotone"``, ``"witness"``, ``"robustness"``, or ``"y1"`` or ``"y2"`` for Y.
         qubits: The qubits to keep of each state.
         noise_model: An Aer noise model under which to simulate each circuit.
+        twirl: Replace each noise channel by its Pauli twirl.
+        postselect: The values that each circuit's classical bits must have.
+        code: Take the logical state of this code.
         tol: The gap between the bounds at which to stop, relative to ``max(1, upper)``.
         time_limit: Seconds for each state's solve.
         progress: ``True`` or ``False`` for a progress bar, or a function to call with the two
@@ -57,7 +72,8 @@ def magic_batch(
         executor: A ``concurrent.futures.Executor``, which gets one task for each state. A task
             that is lost with its worker is run again.
         verdict_only: Stop each solve as soon as the bounds decide ``is_magic``.
-        allow_long: Consent to seven or eight qubits without a time limit.
+        allow_long: If false, seven or eight qubits raise ``LimitError`` unless ``time_limit``
+            or ``verdict_only`` is set.
 
     Returns:
         The results, in the order of the states.
@@ -66,10 +82,18 @@ def magic_batch(
         InputError: If an argument or a state is invalid. The message gives the state's position.
         LimitError: If a state is too large.
         WorkerError: If the executor fails a task three times.
+
+    Example:
+        >>> from qiskit_magic import magic_batch
+        >>> states = [{"X": 0.5, "Y": 0.5}, {"X": 0.7, "Y": 0.7}]
+        >>> [round(result.value, 3) for result in magic_batch(states, "witness")]
+        [0.0, 0.4]
     """
-    if not isinstance(quantity, str) or quantity not in _QUANTITIES:
-        names = ", ".join(map(repr, _QUANTITIES))
-        raise InputError(f"quantity must be one of {names}, not {reprlib.repr(quantity)}")
+    if not (named := quantity_named(quantity)).is_proven:
+        raise InputError(
+            f"quantity must be one of {', '.join(_PROBLEMS)}; {named.name} needs no solve, so "
+            f"call {named.function} on each state"
+        )
     if (
         isinstance(states, Mapping | str)
         or hasattr(states, "num_qubits")
@@ -79,10 +103,12 @@ def magic_batch(
     options = Options(tol, time_limit, verdict_only, allow_long)
     Control(executor=executor)
     qubits = list(qubits) if hasattr(qubits, "__next__") and qubits is not None else qubits
+    choice: dict[str, Any] = {"qubits": qubits, "noise_model": noise_model, "twirl": twirl}
+    choice |= {"postselect": postselect, "code": code}
     problems = []
     for position, state in enumerate(states):
         try:
-            problems.append(pose(_QUANTITIES[quantity], state, qubits, noise_model, options))
+            problems.append(pose(_PROBLEMS[named.name], state, choice, options))
         except InputError as error:
             raise type(error)(f"state {position}: {error}") from error
 
@@ -93,7 +119,7 @@ def magic_batch(
         finished.get(position) or result_of(problem, unsolved(problem), options, "interrupted")
         for position, problem in enumerate(problems)
     ]
-    warn_if_unfinished(results)
+    warn_if_unfinished(results, options)
     return results
 
 

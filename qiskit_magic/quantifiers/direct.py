@@ -1,9 +1,11 @@
 """The quantifiers that need no solver: a sum over the Pauli values, or one scan."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +17,26 @@ from ..pauli.frame import FramedState
 from ..pauli.indexing import MAX_QUBITS, Floats, from_masks
 from ..plain import is_real
 from ..polytope import support
-from ..states.prepare import PreparedState, prepare_state
+from ..states.cores import too_many_qubits
+from ..states.prepare import prepare_state
+from ..states.prepared import PreparedState
 from ..tolerances import NEGLIGIBLE
-from .stopping import Options
+from .stopping import check_options
+
+if TYPE_CHECKING:
+    from qiskit.quantum_info import Pauli, SparsePauliOp
+    from qiskit_aer.noise import NoiseModel
+
+    from ..selection import Postselect
+    from ..states.codes import StabilizerCode
+    from ..states.kinds import Qubits, State
 
 
 def stabilizer_bound(
-    operator: Any, *, executor: Executor | None = None, allow_long: bool = False
+    operator: SparsePauliOp | Pauli | Mapping[str, float],
+    *,
+    executor: Executor | None = None,
+    allow_long: bool = False,
 ) -> float:
     """Return b(a), the greatest expectation value of an operator on any stabilizer state.
 
@@ -32,7 +47,7 @@ def stabilizer_bound(
             An identity term shifts the bound. It may be wider than eight qubits if a Clifford can
             bring each group of overlapping terms onto six, or with ``allow_long`` onto eight.
         executor: A ``concurrent.futures.Executor`` for a ``SparsePauliOp`` of six to eight qubits.
-        allow_long: Consent to a scan of eight qubits.
+        allow_long: If false, a scan of eight qubits raises ``LimitError``.
 
     Returns:
         The bound.
@@ -40,6 +55,11 @@ def stabilizer_bound(
     Raises:
         InputError: If the operator is not Hermitian, not finite, or has unbound parameters.
         LimitError: If it is too wide.
+
+    Example:
+        >>> from qiskit_magic import stabilizer_bound
+        >>> stabilizer_bound({"XX": 1, "XY": 1, "YX": 1, "YY": -1})
+        2.0
     """
     control = Control(executor=executor)
     coefficients = _plain_coefficients(operator, MAX_QUBITS - (not allow_long))
@@ -69,9 +89,15 @@ def _plain_coefficients(operator: Any, max_qubits: int) -> Floats | None:
 
 
 def stabilizer_norm(
-    state: Any, *, qubits: Iterable[int] | None = None, noise_model: Any = None
+    state: State,
+    *,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
 ) -> float:
-    """Return the sum of the absolute Pauli values, divided by 2^n.
+    """Return Σ|tr(ρP)| / 2ⁿ over all Paulis P, the identity included.
 
     A value above 1 proves magic, and is a lower bound on the robustness. From two qubits on, a
     value of 1 or less proves nothing.
@@ -81,21 +107,36 @@ def stabilizer_norm(
             the least norm that agrees with the known ones.
         qubits: The qubits to keep, in order. The others are traced out.
         noise_model: An Aer noise model under which to simulate a circuit.
+        twirl: Replace each noise channel by its Pauli twirl.
+        postselect: Keep the runs in which classical bits have these values.
+        code: Take the logical state of this code.
 
     Returns:
         The norm.
 
     Raises:
         InputError: If the state or an argument is invalid.
-        LimitError: If too many qubits are left after exact reductions.
+        LimitError: If more than 12 qubits are left after exact reductions.
+
+    Example:
+        >>> from qiskit_magic import stabilizer_norm
+        >>> round(stabilizer_norm([0.5**0.5, 0.5 + 0.5j]), 4)
+        1.2071
     """
-    prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
+    prepared = _whole(state, qubits, noise_model, twirl, postselect, code)
     frame, core = prepared.reduced.frame, prepared.reduced.core
     return math.ldexp(float(np.abs(core).sum()), len(frame.stabilizers) - frame.num_qubits)
 
 
 def stabilizer_renyi_entropy(
-    state: Any, alpha: float = 2, *, qubits: Iterable[int] | None = None, noise_model: Any = None
+    state: State,
+    alpha: float = 2,
+    *,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
 ) -> float:
     """Return the stabilizer Rényi entropy in bits, ``log2(Σ p^(2α) / Σ p²) / (1 - α)``.
 
@@ -107,17 +148,25 @@ def stabilizer_renyi_entropy(
         alpha: The order α, at least 0. At 1 the limit is taken.
         qubits: The qubits to keep, in order. The others are traced out.
         noise_model: An Aer noise model under which to simulate a circuit.
+        twirl: Replace each noise channel by its Pauli twirl.
+        postselect: Keep the runs in which classical bits have these values.
+        code: Take the logical state of this code.
 
     Returns:
         The entropy.
 
     Raises:
         InputError: If the state or an argument is invalid, or some Paulis are unknown.
-        LimitError: If too many qubits are left after exact reductions.
+        LimitError: If more than 12 qubits are left after exact reductions.
+
+    Example:
+        >>> from qiskit_magic import stabilizer_renyi_entropy
+        >>> round(stabilizer_renyi_entropy([0.5**0.5, 0.5 + 0.5j]), 4)  # log2(4/3)
+        0.415
     """
     if not (is_real(alpha) and 0 <= alpha < math.inf):
         raise InputError(f"alpha must be a finite number, at least 0, not {alpha!r}")
-    prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
+    prepared = _whole(state, qubits, noise_model, twirl, postselect, code)
     core = _fully_known(prepared, "entropy").core
     squares = core[np.abs(core) > NEGLIGIBLE] ** 2
     shares, logs = squares / squares.sum(), np.log(squares)
@@ -128,10 +177,13 @@ def stabilizer_renyi_entropy(
 
 
 def stabilizer_fidelity(
-    state: Any,
+    state: State,
     *,
-    qubits: Iterable[int] | None = None,
-    noise_model: Any = None,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
     time_limit: float | None = None,
     executor: Executor | None = None,
     allow_long: bool = False,
@@ -145,9 +197,12 @@ def stabilizer_fidelity(
         state: Any state that :func:`magic_monotone` takes, with every Pauli known.
         qubits: The qubits to keep, in order. The others are traced out.
         noise_model: An Aer noise model under which to simulate a circuit.
+        twirl: Replace each noise channel by its Pauli twirl.
+        postselect: Keep the runs in which classical bits have these values.
+        code: Take the logical state of this code.
         time_limit: Seconds after which to give up.
         executor: A ``concurrent.futures.Executor`` for a scan of six or more qubits.
-        allow_long: Consent to a scan of eight qubits without a time limit.
+        allow_long: If false, eight qubits raise ``LimitError`` unless ``time_limit`` is set.
 
     Returns:
         The fidelity.
@@ -155,16 +210,25 @@ def stabilizer_fidelity(
     Raises:
         InputError: If the state or an argument is invalid, or some Paulis are unknown.
         LimitError: If too many qubits are left after exact reductions, or the time runs out.
+
+    Example:
+        >>> from qiskit_magic import stabilizer_fidelity
+        >>> round(stabilizer_fidelity([0.5**0.5, 0.5 + 0.5j]), 4)  # cos²(π/8)
+        0.8536
     """
-    options = Options(time_limit=time_limit, allow_long=allow_long)
+    check_options(time_limit=time_limit)
     control = Control(time_limit, executor=executor)
-    prepared = prepare_state(
-        state, qubits=qubits, noise_model=noise_model, time_limit=time_limit, allow_long=allow_long
+    limits = {"time_limit": time_limit, "allow_long": allow_long}
+    reduced = _fully_known(
+        _whole(state, qubits, noise_model, twirl, postselect, code, **limits), "fidelity"
     )
-    reduced = _fully_known(prepared, "fidelity")
-    width = len(reduced.frame.xs)
-    if width >= MAX_QUBITS:  # one scan of seven qubits is short, unlike a solve
-        options.check_width(width)
+    if (width := len(reduced.frame.xs)) > MAX_QUBITS:
+        raise too_many_qubits(width)
+    if width == MAX_QUBITS and time_limit is None and not allow_long:
+        raise LimitError(
+            f"{width} qubits are left after exact reductions, which is a long scan; pass "
+            "time_limit=, or allow_long=True to wait, or choose fewer with qubits="
+        )
     try:
         best = max(v[0] + (support(v, control) if width else 0) for v in reduced.sectors())
     except Stopped:
@@ -172,6 +236,22 @@ def stabilizer_fidelity(
             "time_limit ran out before the scan for the stabilizer fidelity was done; raise it"
         ) from None
     return math.ldexp(float(best), -width - reduced.frame.num_mixed)
+
+
+def _whole(
+    state: State,
+    qubits: Qubits,
+    noise_model: Any,
+    twirl: bool,
+    postselect: Any,
+    code: Any,
+    **more: Any,
+) -> PreparedState:
+    """Prepare a state of which every part is needed. Up to 12 qubits may be left of it."""
+    choice = {"qubits": qubits, "noise_model": noise_model, "postselect": postselect, "code": code}
+    prepared = prepare_state(state, twirl=twirl, max_core=DENSE_QUBITS, **choice, **more)
+    prepared.require_whole()
+    return prepared
 
 
 def _fully_known(prepared: PreparedState, what: str) -> FramedState:

@@ -19,7 +19,7 @@ from ..pauli.frame import Frame
 from ..pauli.indexing import Floats
 from ..pauli.strings import String
 from ..polytope.stabilizers import States
-from ..states.prepare import PreparedState
+from ..states.prepared import PreparedState
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import StabilizerState

@@ -18,11 +18,16 @@ from ..pauli.frame import core_indices
 from ..pauli.indexing import Floats, walsh_hadamard
 from ..polytope import Program, Solution, mix
 from ..polytope.stabilizers import States
-from ..states.prepare import PreparedState
+from ..states.prepared import PreparedState
 from ..tolerances import NEGLIGIBLE
 from .lifting import Mixture, Operator, basis_states, core_terms, in_sector, sector_strings
 
 Proofs = Sequence[Solution]
+
+
+def power_of_two(exponent: float) -> float:
+    """Return 2^exponent, which is infinite past the range of a float."""
+    return 2.0**exponent if exponent < 1024 else math.inf
 
 
 class Problem(ABC):
@@ -32,6 +37,8 @@ class Problem(ABC):
     #: The value of every stabilizer mixture.
     threshold: float
     programs: list[Program]
+    #: Whether the bounds may stay apart although every program is solved.
+    has_remainder = False
 
     def __init__(self, state: PreparedState) -> None:
         self.state, self.frame = state, state.reduced.frame
@@ -60,6 +67,20 @@ class Problem(ABC):
     @abstractmethod
     def mixture(self, proofs: Proofs) -> Mixture:
         """Return the decomposition that proves the upper bound."""
+
+    @abstractmethod
+    def ceiling(self, num_quantum: int, num_checks: int) -> float:
+        """Bound how far adding or removing a unit weight of any state can move the quantifier.
+
+        That state has some quantum qubits, and a fixed value for each of some checks.
+        """
+
+    def confined(self, proofs: Proofs) -> tuple[float, Operator]:
+        """Return a hyperplane that is neutral wherever a stabilizer of the frame is -1.
+
+        Also return the share of the lower bound's excess that it still proves.
+        """
+        return 1.0, self.operator(proofs)
 
     def bounds(self, proofs: Proofs) -> tuple[float, float]:
         """Return the bounds that these solutions claim."""
@@ -99,6 +120,10 @@ class Scale(Problem):
         """Pose one program for each sector."""
         self.sectors = self.state.reduced.sectors() * 2**self.frame.num_classical
         self.programs = [self.program_on(v, self.state.known) for v in self.sectors if self.width]
+
+    def ceiling(self, num_quantum: int, num_checks: int) -> float:
+        """Use that ρ + I is a sum of stabilizer states from 2^k + 1 unbiased bases."""
+        return power_of_two(num_quantum + num_checks) + power_of_two(num_checks + 1)
 
     def _excess(self, scales: Floats) -> Floats:
         return (scales if self.programs else 0) - self.sectors[:, 0]
@@ -200,6 +225,23 @@ class Witness(Problem):
         bound = self._doubled(proof.bound / unit, m * (1 - 1 / self.norm))
         return Operator(frame, terms, frame.stabilizers, bound)
 
+    def confined(self, proofs: Proofs) -> tuple[float, Operator]:
+        """Take Π(a - b) in place of Πa - b. The b now counts towards the norm."""
+        plain = self.operator(proofs)
+        if not plain.projector:
+            return 1.0, plain
+        bound = plain.bound / power_of_two(len(plain.projector))
+        terms = [*plain.terms, (st.IDENTITY, -bound)]
+        sizes = np.array([value for _, value in terms])
+        share = float(np.linalg.norm(sizes[:-1], self.norm) / np.linalg.norm(sizes, self.norm))
+        terms = [(string, share * value) for string, value in terms]
+        return share, Operator(self.frame, terms, plain.projector, share * bound)
+
+    def ceiling(self, num_quantum: int, num_checks: int) -> float:
+        """Take twice the norm of 4^k Pauli values whose squares sum to at most 2^k."""
+        exponent = {1.0: 0.0, 2.0: 0.5, math.inf: 1.5}[self.norm] * num_quantum
+        return power_of_two(1 + exponent + num_checks * (1 - 1 / self.norm))
+
     def mixture(self, proofs: Proofs) -> Mixture:
         """Return the nearest mixture."""
         k, c = len(self.frame.xs), self.frame.num_classical
@@ -268,6 +310,19 @@ class Robustness(Problem):
             terms = [(string, 1.0) for string in (frame.stabilizers + frame.zs)[:1]]
             return Operator(frame, terms, [], float(len(terms)), -float(len(terms)))
         return Operator(frame, terms, [], 1 - constant, -1 - constant)
+
+    def confined(self, proofs: Proofs) -> tuple[float, Operator]:
+        """Take 1 + Π(O - 1), which is the operator O in the sector, and 1 outside it."""
+        plain, checks = self.operator(proofs), self.frame.stabilizers
+        if self.bounds(proofs)[0] <= 1:
+            return 1.0, plain
+        terms = [*plain.terms, (st.IDENTITY, -plain.bound)]
+        terms = [(string, math.ldexp(value, -len(checks))) for string, value in terms]
+        return 1.0, Operator(self.frame, terms, checks, -terms[-1][1], -terms[-1][1] - 2)
+
+    def ceiling(self, num_quantum: int, num_checks: int) -> float:
+        """Use that ρ is a sum of stabilizer states of weight 2^k + 1, less the identity."""
+        return power_of_two(num_quantum + 1) + 2
 
     def mixture(self, proofs: Proofs) -> Mixture:
         """Return the sectors' signed decompositions side by side."""

@@ -1,16 +1,19 @@
-"""Summaries of results, as a title and labelled rows, for a terminal and for a notebook."""
+"""Summaries of results, as a title and labelled rows, for a terminal and for a notebook.
+
+Each ``result`` is a ``MagicResult``, whose module imports this one.
+"""
 
 from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..geometry.terms import sum_text
+from ..simulation.outcome import Remainder
+from ..states.prepared import GIVEN, MEASURED
 from ..summary import Rows, counted
-
-if TYPE_CHECKING:
-    from .problems import Problem
-    from .results import MagicResult
+from .lifting import count_text
+from .problems import Problem, Scale
 
 _SHOWN_TERMS = 4
 _WIDEST_LABEL = 16
@@ -19,14 +22,23 @@ _STOPS = {
     "time limit": "at the time limit",
     "interrupted": "by an interrupt",
     "stalled": "by rounding",
+    "bounded": "at what the known part of the state can prove",
 }
+# From here on, M mostly counts stabilizers, and the summary gives the logical M too.
+_ASTRONOMICAL = 100
+# Noise of a few hundred shots a basis can fake an excess of this times 2^n.
+_SLIGHT = 0.1
 
 
 def reductions(problem: Problem) -> tuple[str, ...]:
     """Name the exact reductions of a problem."""
     frame, state = problem.frame, problem.state
+    rest = state.remainder or Remainder()
+    if rest.part:
+        return ("light cone",) * state.light_cone
     counts = {
-        "stabilizer": len(frame.stabilizers),
+        "stabilizer": len(frame.stabilizers) - rest.num_checks,
+        "check": rest.num_checks,
         "classical qubit": len(frame.zs) - problem.width,
         "maximally mixed qubit" if state.known is None else "unconstrained qubit": frame.num_mixed,
     }
@@ -40,7 +52,7 @@ def _rounded(value: float, digits: int, way: str) -> str:
     return f"{float(rounded):.{digits}g}"
 
 
-def headline(result: MagicResult) -> str:
+def headline(result: Any) -> str:
     """Write ``M = 1.414214``, or ``M >= 1.4`` for a value that is only a bound."""
     tight = result.upper - result.lower <= 1e-6 * max(1.0, result.upper)
     if result.converged and tight:
@@ -48,17 +60,17 @@ def headline(result: MagicResult) -> str:
     return f"{result.name} >= {_rounded(result.lower, 7, ROUND_FLOOR)}"
 
 
-def bounds_text(result: MagicResult) -> str:
+def bounds_text(result: Any) -> str:
     """Write both bounds, rounded outward, and why they are apart if they are."""
     lower, upper = _rounded(result.lower, 9, ROUND_FLOOR), _rounded(result.upper, 9, ROUND_CEILING)
     cause = "" if result.converged else f", not converged: stopped {_STOPS.get(result.status, '')}"
     return f"[{lower}, {upper}]{cause}"
 
 
-def verdict_text(result: MagicResult) -> str:
+def verdict_text(result: Any) -> str:
     """Say whether the state has magic."""
     if result.is_magic is None:
-        return "undecided"
+        return "undecided" + ": these are averages of shots" * (result.state.origin == MEASURED)
     if result.is_magic:
         return "magic"
     if result.is_partial:
@@ -66,10 +78,8 @@ def verdict_text(result: MagicResult) -> str:
     return "no magic" + f", to within {result.tol:g}" * (result.tol > 1e-6)
 
 
-def hyperplane_text(result: MagicResult) -> str:
+def hyperplane_text(result: Any) -> str:
     """Write the largest terms of the hyperplane, without building a huge one."""
-    from .lifting import count_text
-
     size = result._problem.operator(result._proofs).size
     if size > 4**8 or result.num_qubits > _WIDEST_LABEL:
         return f"{count_text(size)} term{'s' * (size != 1)} on {result.num_qubits:,} qubits"
@@ -78,9 +88,60 @@ def hyperplane_text(result: MagicResult) -> str:
     return f"{sum_text(terms, _SHOWN_TERMS)} <= {hyperplane.bound:.6g}"
 
 
-def summary(result: MagicResult) -> tuple[str, Rows]:
+def notes(result: Any) -> tuple[str, ...]:
+    """Return the state's own notes, and those that depend on the value."""
+    state, found = result.state, []
+    excess = result.lower - result._problem.threshold
+    if state.origin == MEASURED:
+        found.append(
+            "The values hold shot noise, so this proves nothing; use analyze_measurements."
+        )
+    elif (
+        state.origin == GIVEN
+        and result.is_magic
+        and excess < _SLIGHT * 2 ** min(state.num_qubits, 8)
+    ):
+        found.append(
+            "The given numbers were taken as exact. If they were measured or fitted, shot noise "
+            "can look like this much magic; give the counts to analyze_measurements."
+        )
+    if state.remainder is not None and state.remainder.part:
+        found.append(
+            f"The lower bound comes from {state.remainder.part}, and the upper one holds for "
+            "every state of this width."
+        )
+    return (*state.notes, *found)
+
+
+def _logical_rows(result: Any) -> Rows:
+    """Give M of the sector that sets an astronomical M, and that sector's probability."""
+    problem = getattr(result._problem, "main", result._problem)
+    proofs, rest = result._proofs[: len(problem.programs)], result.state.remainder or Remainder()
+    if not isinstance(problem, Scale) or result.lower < _ASTRONOMICAL or rest.part or not proofs:
+        return []
+    frame, sector = problem.frame, problem.worst_sector(proofs)[0]
+    if not (checks := len(frame.stabilizers) + frame.num_classical):
+        return []
+    weight = problem.sectors[sector, 0]
+    slack = rest.error * (2**problem.width + 2) * 2**frame.num_classical / rest.share
+    lower, upper = (proofs[sector].lower - slack) / weight, (proofs[sector].upper + slack) / weight
+    value = (
+        f"{lower:.6f}" if upper - lower <= 1e-6 * upper else f">= {_rounded(lower, 7, ROUND_FLOOR)}"
+    )
+    acceptance = rest.share * weight / 2**frame.num_classical
+    text = (
+        f"{value} on {counted(problem.width, 'qubit')}, with an acceptance of {acceptance:.6g} by "
+        f"the state's {counted(checks, 'check')}; each check doubles M - 1"
+    )
+    return [("logical M", text)]
+
+
+def summary(result: Any) -> tuple[str, Rows]:
     """Summarise a result."""
     rows = [("verdict", verdict_text(result)), ("proven bounds", bounds_text(result))]
+    if result.state.selected:
+        rows.append(("acceptance", f"{result.acceptance:.6g}, by {result.state.selected}"))
+    rows += _logical_rows(result)
     if result.is_magic and (threshold := getattr(result, "noise_threshold", None)):
         share = _rounded(min(99.99, 100 * threshold), 4, ROUND_FLOOR)
         more = " or more" * (result.is_partial or not result.converged or threshold > 0.9999)
@@ -92,4 +153,5 @@ def summary(result: MagicResult) -> tuple[str, Rows]:
         rows.append(("reductions", f"{', '.join(result.reductions)}; {left} left to solve"))
     if result.is_partial:
         rows.append(("unknown Paulis", "This is the least that fits; the state may have more."))
+    rows += [("note", note) for note in result.notes]
     return f"{headline(result)} on {counted(result.num_qubits, 'qubit')}", rows

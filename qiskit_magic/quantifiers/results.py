@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -10,17 +11,23 @@ from typing import TYPE_CHECKING, Any
 from ..errors import LimitError
 from ..geometry.hyperplane import Hyperplane
 from ..polytope import Solution
-from ..states.prepare import PreparedState
+from ..states.prepared import MEASURED, PreparedState
 from ..summary import as_html, as_text
 from ..tolerances import NEGLIGIBLE
 from . import report
 from .problems import Problem, Scale
 from .stopping import Options, verdict
+from .verification import verify
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import StabilizerState
 
 FORMAT_VERSION = 1
+
+
+def _finite(value: float) -> float | None:
+    """Strict JSON has no infinity, which an upper bound on a very wide state can be."""
+    return value if math.isfinite(value) else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +44,8 @@ class MagicResult:
     """The tolerance that was asked for."""
     status: str
     """Why the work ended: ``"converged"``, ``"decided"`` (with ``verdict_only``),
-    ``"time limit"``, ``"interrupted"``, or ``"stalled"`` when rounding let it go no further."""
+    ``"time limit"``, ``"interrupted"``, ``"bounded"`` when only a part of a wide state is known,
+    or ``"stalled"`` when rounding let it go no further."""
     _problem: Problem = field(kw_only=True)
     _proofs: tuple[Solution, ...] = field(kw_only=True)
 
@@ -49,12 +57,26 @@ class MagicResult:
     @property
     def converged(self) -> bool:
         """Whether ``upper - lower <= tol * max(1, upper)``."""
-        return self.upper - self.lower <= self.tol * max(1.0, self.upper)
+        return Options(self.tol).is_close(self.lower, self.upper)
 
     @property
     def is_magic(self) -> bool | None:
-        """Whether the state has magic, or ``None`` if the bounds do not tell to within ``tol``."""
-        return verdict(self.lower, self.upper, self._problem.threshold, self.tol)
+        """Whether the state has magic, or ``None`` if the bounds do not tell to within ``tol``.
+
+        It is never ``True`` for averages of shots, whose noise looks like magic.
+        """
+        found = verdict(self.lower, self.upper, self._problem.threshold, self.tol)
+        return None if found and self.state.origin == MEASURED else found
+
+    @property
+    def acceptance(self) -> float:
+        """The probability of passing ``postselect`` and ``code``. It is 1 without them."""
+        return self.state.acceptance
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on what a reader might not expect, such as a measurement averaged over."""
+        return report.notes(self)
 
     @property
     def state(self) -> PreparedState:
@@ -70,6 +92,11 @@ class MagicResult:
     def is_partial(self) -> bool:
         """Whether Paulis were unknown. The result is then the least that fits the known ones."""
         return self._problem.state.known is not None
+
+    @property
+    def is_lower_bound(self) -> bool:
+        """Another name for :attr:`is_partial`."""
+        return self.is_partial
 
     @property
     def reductions(self) -> tuple[str, ...]:
@@ -101,8 +128,6 @@ class MagicResult:
         Raises:
             ProofError: If either proof falls short of its bound.
         """
-        from .verification import verify
-
         verify(self, self._problem, self._proofs)
         return True
 
@@ -111,7 +136,7 @@ class MagicResult:
         return self.lower, self.upper
 
     def _numbers(self) -> dict[str, Any]:
-        return {"value": self.value, "lower": self.lower, "upper": self.upper}
+        return {"value": self.value, "lower": self.lower, "upper": _finite(self.upper)}
 
     def to_dict(self, *, decomposition: bool = False) -> dict[str, Any]:
         """Return the result in plain JSON types.
@@ -144,6 +169,8 @@ class MagicResult:
             "status": self.status,
             "is_magic": self.is_magic,
             "is_partial": self.is_partial,
+            "acceptance": self.acceptance,
+            "notes": list(self.notes),
             "reductions": list(self.reductions),
             "hyperplane": hyperplane,
             "decomposition": states,
@@ -194,8 +221,10 @@ class MonotoneResult(MagicResult):
         """
         from .facets import violated_facet
 
-        assert isinstance(self._problem, Scale)
-        return violated_facet(self._problem, self._proofs)
+        self.state.require_whole()
+        problem = getattr(self._problem, "main", self._problem)
+        assert isinstance(problem, Scale)
+        return violated_facet(problem, self._proofs)
 
     def _claims(self) -> tuple[float, float]:
         low, high = self.scale_bounds
@@ -204,7 +233,7 @@ class MonotoneResult(MagicResult):
     def _numbers(self) -> dict[str, Any]:
         return super()._numbers() | {
             "scale": self.scale,
-            "scale_bounds": list(self.scale_bounds),
+            "scale_bounds": [_finite(end) for end in self.scale_bounds],
             "noise_threshold": self.noise_threshold,
         }
 
@@ -219,11 +248,11 @@ def result_of(
     upper = max(problem.threshold, high)
     tol, status = float(options.tol), stop
     if stop != "interrupted":
-        if high - low <= tol * max(1.0, high):
+        if options.is_close(low, high) or (problem.has_remainder and upper == lower):
             status = "converged"
         elif options.verdict_only and verdict(lower, upper, problem.threshold, tol) is not None:
             status = "decided"
     common = problem.name, lower, upper, tol, status
-    if isinstance(problem, Scale):
+    if problem.name == Scale.name:
         return MonotoneResult(*common, (low, high), _problem=problem, _proofs=tuple(proofs))
     return MagicResult(*common, _problem=problem, _proofs=tuple(proofs))

@@ -1,17 +1,21 @@
 """The options of a solve, and what its bounds must reach."""
 
+import math
 import reprlib
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, LimitError
+from ..errors import FOR_BOUNDS, InputError, LimitError
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import is_real
 from ..tolerances import TOLERANCE
 
 TOL = 1e-6
-#: From this width on, a program needs a time limit or consent.
+#: From this many qubits on, a solve is long, and must be asked for.
 LONG_FROM = 7
+
+#: The seconds that ``verdict_only`` alone allows for long work.
+VERDICT_SECONDS = 60.0
 
 _FINEST_TOL = 1e-12
 
@@ -50,18 +54,34 @@ class Options:
     def __post_init__(self) -> None:
         check_options(self.tol, self.time_limit)
 
+    @property
+    def bounds_suffice(self) -> bool:
+        """Whether the user has asked for bounds or a verdict, and not for a value."""
+        return self.time_limit is not None or self.verdict_only
+
+    def seconds(self, width: int) -> float | None:
+        """Return the time that programs of this width get."""
+        is_open_ended = self.time_limit is None and not self.allow_long and width >= LONG_FROM
+        return VERDICT_SECONDS if is_open_ended else self.time_limit
+
     def check_width(self, width: int) -> None:
-        """Refuse a program that is too wide, or that is long and has no consent."""
+        """Refuse to look for a value on too many qubits, or for a long time without consent."""
+        if self.bounds_suffice:
+            return
         if width > MAX_QUBITS:
             raise LimitError(
                 f"{width} qubits are too many: the limit is {MAX_QUBITS} after exact reductions; "
-                "choose fewer with qubits="
+                f"choose fewer with qubits=. {FOR_BOUNDS}"
             )
-        if width >= LONG_FROM and self.time_limit is None and not self.allow_long:
+        if width >= LONG_FROM and not self.allow_long:
             raise LimitError(
                 f"{width} qubits are left after exact reductions, which is long work; pass "
                 "time_limit=, or allow_long=True to wait, or choose fewer with qubits="
             )
+
+    def is_close(self, lower: float, upper: float) -> bool:
+        """Whether two bounds agree to ``tol``."""
+        return upper - lower <= self.tol * max(1.0, upper) < math.inf
 
     def satisfied(self, lower: float, upper: float, threshold: float, width: int) -> bool:
         """Whether the bounds, from programs of this width, are good enough to stop."""

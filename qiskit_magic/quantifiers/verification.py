@@ -1,13 +1,14 @@
 """Checking a result's proofs again. Nothing here calls the solver.
 
 On few qubits, the very objects that the user is given are checked against the unreduced state.
-Otherwise the reduction is checked, and then each program's proofs.
+Otherwise the reduction is checked, and then each program's proofs. Each ``result`` is a
+``MagicResult``, whose module imports this one.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +19,13 @@ from ..polytope import Program, proven_upper, support
 from ..polytope.solver.proofs import lower_from
 from .problems import Problem, Proofs
 
-if TYPE_CHECKING:
-    from .results import MagicResult
-
 _DIRECT_QUBITS = 4
 _ROUNDING = 1e-9
 
 
-def verify(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
+def verify(result: Any, problem: Problem, proofs: Proofs) -> None:
     """Raise ``ProofError`` unless the proofs reach the result's bounds."""
-    if result.num_qubits <= _DIRECT_QUBITS:
+    if result.num_qubits <= _DIRECT_QUBITS and not problem.has_remainder:
         proven = _written_out(result, problem)
     else:
         problem.state.check_reduction()
@@ -42,7 +40,7 @@ def verify(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
         raise ProofError(f"[{result.lower}, {result.upper}] are no bounds on {result.name}")
 
 
-def _written_out(result: MagicResult, problem: Problem) -> tuple[float, float]:
+def _written_out(result: Any, problem: Problem) -> tuple[float, float]:
     vector, hyperplane = problem.state.pauli_vector(), result.hyperplane
     program = problem.program_on(vector.values, vector.known)
     if hyperplane.num_qubits != vector.num_qubits or hyperplane.coefficients[0]:
@@ -55,7 +53,7 @@ def _written_out(result: MagicResult, problem: Problem) -> tuple[float, float]:
     return lower, proven_upper(program, codes, [weight for weight, _ in result.decomposition])
 
 
-def _check_copies(result: MagicResult, problem: Problem, proofs: Proofs) -> None:
+def _check_copies(result: Any, problem: Problem, proofs: Proofs) -> None:
     """Check that any proof already written out is still the one that the reduced form gives."""
     if "hyperplane" in vars(result):
         held, wanted = result.hyperplane, problem.operator(proofs).write_out()
@@ -78,7 +76,7 @@ def _lower(program: Program, coefficients: Floats, bound: float, floor: float) -
 def _compare(proven: tuple[float, float], claimed: tuple[float, float]) -> None:
     if not claimed[0] <= proven[0] + _ROUNDING * max(1.0, proven[0]):
         raise ProofError(f"the hyperplane proves a lower bound of {proven[0]}, not {claimed[0]}")
-    if not claimed[1] >= proven[1] - _ROUNDING * max(1.0, proven[1]):
+    if not claimed[1] >= min(proven[1] - _ROUNDING, proven[1] * (1 - _ROUNDING)):
         raise ProofError(
             f"the decomposition proves an upper bound of {proven[1]}, not {claimed[1]}"
         )

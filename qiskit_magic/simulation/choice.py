@@ -1,141 +1,146 @@
-"""The state that a circuit prepares, by the cheapest exact method for its light cone."""
+"""The state that a circuit prepares, by the cheapest exact way for its light cone."""
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import Clifford
 
-from ..circuits.lowering import lower
-from ..circuits.steps import Step, Unitary, light_cone
+from ..circuits.reading import Reading
+from ..circuits.steps import Unitary
 from ..errors import InputError, LimitError
-from ..pauli.dense import DENSE_QUBITS, Complexes, apply_matrix, require_memory, to_paulis, width
-from ..pauli.frame import Coordinates, Frame, FramedState, plain_frame
+from ..pauli.dense import DENSE_QUBITS, require_memory, to_paulis, width
+from ..pauli.frame import Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS, Floats
-from ..pauli.strings import from_index
 from ..tolerances import TOLERANCE
+from .clifford_machine import is_noisy
 from .density_matrix import average_state, check_average
-from .kets import ket_expectations
-from .near_clifford import TooMuchMagic, simulate_near_clifford
+from .near_clifford import NearClifford
+from .noisy_clifford.sectors import simulate_noisy_clifford
+from .outcome import IMPOSSIBLE, Declined, Simulated, Tick, never_accepted
+from .projection import SMALL_CORE, in_code, project, project_ket
+from .state_vector import AER_FROM, final_ket
 
-# A simulation that updates fewer numbers than this takes well under a second.
-_QUICK = 3e7
-_AER_FROM = 17
-_FEW_KEPT = 6
+#: The seconds that a simulation may take when nobody has agreed to wait for it.
+QUICK_SECONDS = 1.0
+# Estimated seconds to update one number: with NumPy, and with Aer.
+_NUMPY_SECONDS, _AER_SECONDS = 1e-8, 2e-9
+# Planning a contraction takes about this long for each step.
+_PLANNING_SECONDS = 1e-4
 
-
-@dataclass(frozen=True, eq=False)
-class Simulated:
-    """A ket or a framed state, which of its qubits are wanted, and whether steps were cut."""
-
-    state: Complexes | FramedState
-    qubits: list[int]
-    cut: bool
+Way = tuple[float, Callable[[], Simulated]]
 
 
 def simulate(
-    circuit: QuantumCircuit,
-    kept: list[int],
-    noise_model: Any = None,
-    *,
-    patient: bool = True,
-    time_limit: float | None = None,
-    warn: bool = True,
+    reading: Reading, tick: Tick, code: Frame | None = None, max_seconds: float = math.inf
 ) -> Simulated:
-    """Simulate the light cone of some qubits.
+    """Return the accepted state of a circuit's kept qubits, or of a code's logical ones.
 
     Args:
-        circuit: The circuit. Its layout is ignored.
-        kept: The positions of the wanted qubits.
-        noise_model: An Aer noise model, or ``None``.
-        patient: Whether to run a long simulation of more qubits than the solver takes, in the
-            hope that they reduce.
-        time_limit: Seconds after which to give up, though never before one second.
-        warn: Whether to warn about noise that did not apply.
+        reading: The circuit.
+        tick: Raises once the time is up.
+        code: A code on the kept qubits.
+        max_seconds: Refuse work that is expected to take longer.
+
+    Raises:
+        LimitError: If no way applies. The message says why, and names those that would.
     """
-    tick = _clock(time_limit)
-    everything = lower(circuit, noise_model, warn)
-    steps = light_cone(everything, kept)
-    cone = {q for step in steps for q in step.qubits}.union(kept)
-    cut = len(cone) < circuit.num_qubits
-    wires = kept + sorted(cone.difference(kept))
-    first = list(range(len(kept)))
-    unitary = all(isinstance(step, Unitary) for step in steps)
-    if len(wires) > (DENSE_QUBITS if unitary else MAX_QUBITS):
+    unitary = all(isinstance(step, Unitary) for step in reading.steps)
+    cause = ""
+    if len(reading.wires) > (DENSE_QUBITS if unitary else MAX_QUBITS):
         try:
-            frame, ket = simulate_near_clifford(steps, wires, tick)
-        except TooMuchMagic:
-            pass
+            found = _as_clifford(reading, code, tick)
+        except Declined as declined:
+            cause = str(declined)
         else:
-            if width(ket) <= 10:
-                return Simulated(FramedState(frame, to_paulis(ket)), first, cut)
-            if len(kept) <= _FEW_KEPT:
-                values = _few_values(frame, ket, len(kept), tick)
-                return Simulated(FramedState(plain_frame(len(kept)), values), first, cut)
-            if len(kept) == frame.num_qubits:
-                raise LimitError(
-                    f"{width(ket)} qubits are too many: that many are left after exact "
-                    f"reductions, and the limit is {MAX_QUBITS}; choose fewer with qubits="
-                )
-    if len(kept) > (MAX_QUBITS if not patient else DENSE_QUBITS):
-        _refuse_if_hopeless(steps, kept, len(wires), unitary, patient)
-    if unitary:
+            if found.remainder is not None and len(reading.kept) <= DENSE_QUBITS:
+                with suppress(LimitError):  # an exact state is better than a series
+                    return _in_general(reading, code, tick, min(max_seconds, 30), "")
+            return found
+    return _in_general(reading, code, tick, max_seconds, cause)
+
+
+def _as_clifford(reading: Reading, code: Frame | None, tick: Tick) -> Simulated:
+    """Simulate Clifford gates with few rotations, at any width."""
+    steps, wires, count = reading.steps, reading.wires, len(reading.kept)
+    if is_noisy(steps):
+        return simulate_noisy_clifford(steps, wires, count, code, tick)
+    machine = NearClifford(steps, wires)
+    machine.run(tick)
+    machine.tidy()
+    frame, ket, target = machine.frame, machine.ket, machine.target(count, code)
+    if width(ket) <= SMALL_CORE:
+        state = FramedState(frame, to_paulis(ket))
+        if not target.stabilizers and code is None:
+            return Simulated(state, list(range(count)))
+        return project(state, target)
+    if count == frame.num_qubits and code is None:
+        return Simulated(ket, list(range(count)), frame)
+    return project_ket(frame, ket, target, tick)
+
+
+def _in_general(
+    reading: Reading, code: Frame | None, tick: Tick, max_seconds: float, cause: str
+) -> Simulated:
+    """Take the cheapest of a ket, a density matrix and a tensor network."""
+    ways: list[Way] = []
+    obstacle = None
+    for plan in (_plan_ket, _plan_density_matrix):
         try:
-            require_memory(
-                64 << len(wires),
-                f"the state vector of a light cone of {len(wires)} qubits",
-                "choose qubits= with a smaller light cone, or measure it with estimate_magic",
-            )
-        except LimitError:
-            if not _fits_as_average(steps, kept):
-                raise
-        else:
-            ket = _final_ket(steps, wires, tick)
-            return Simulated(
-                ket / np.sqrt(_checked_trace(np.vdot(ket, ket).real.item())), first, cut
-            )
-    check_average(steps, kept)
-    values = average_state(steps, kept, tick)
-    values = values / _checked_trace(values[0] if np.isfinite(values).all() else np.nan)
-    return Simulated(FramedState(plain_frame(len(kept)), values), first, cut)
+            ways += plan(reading, tick)
+        except LimitError as error:
+            obstacle = obstacle or error
+    rival = min((seconds for seconds, _ in ways), default=math.inf)
+    if len(reading.kept) <= DENSE_QUBITS and rival > 0.02 + _PLANNING_SECONDS * len(reading.steps):
+        from .contraction import plan_contraction
+
+        limit = min(rival, max_seconds, 3600)
+        if network := plan_contraction(reading.steps, reading.kept, max_seconds=limit, tick=tick):
+            ways.append((network.seconds, lambda: _from_values(network.run(tick), reading)))
+    seconds, run = min(ways, key=lambda way: way[0], default=(math.inf, None))
+    if run is None or seconds > max_seconds:
+        raise _refusal(reading, cause, obstacle, seconds)
+    found = run()
+    return found if code is None else in_code(found, code, tick)
 
 
-def _few_values(frame: Frame, ket: Complexes, count: int, tick: Callable[[], None]) -> Floats:
-    """Return the Pauli vector of a frame's first qubits, without writing out that of its core."""
-    locate, values = Coordinates(frame), np.zeros(4**count)
-    for index in range(len(values)):
-        tick()
-        if (string := locate(from_index(index))) is not None:
-            values[index] = ket_expectations(ket, [string])[0]
-    return values / values[0]
+def _plan_ket(reading: Reading, tick: Tick) -> list[Way]:
+    steps, wires = reading.steps, reading.wires
+    if not all(isinstance(step, Unitary) for step in steps):
+        return []
+    require_memory(
+        64 << len(wires),
+        f"the state vector of a light cone of {len(wires)} qubits",
+        "choose qubits= with a smaller light cone",
+    )
+
+    def run() -> Simulated:
+        ket = final_ket(steps, wires, tick)
+        norm = math.sqrt(_checked_trace(np.vdot(ket, ket).real.item()))
+        return Simulated(ket / norm, list(range(len(reading.kept))))
+
+    each = _AER_SECONDS if len(wires) >= AER_FROM else _NUMPY_SECONDS
+    return [((len(steps) << len(wires)) * each, run)]
 
 
-def _fits_as_average(steps: Sequence[Step], kept: list[int]) -> bool:
-    """Whether tracing out each qubit after its last gate leaves few enough at a time."""
-    try:
-        check_average(steps, kept)
-    except LimitError:
-        return False
-    return len(kept) <= DENSE_QUBITS
+def _plan_density_matrix(reading: Reading, tick: Tick) -> list[Way]:
+    steps, kept = reading.steps, reading.kept
+    is_small_ket = len(reading.wires) <= DENSE_QUBITS and all(isinstance(s, Unitary) for s in steps)
+    if len(kept) > DENSE_QUBITS or is_small_ket:
+        return []
+    seconds = check_average(steps, kept) * _NUMPY_SECONDS
+    return [(seconds, lambda: _from_values(average_state(steps, kept, tick), reading))]
 
 
-def _refuse_if_hopeless(
-    steps: Sequence[Step], kept: list[int], cone: int, unitary: bool, patient: bool
-) -> None:
-    cause = f"{len(kept)} qubits are too many: the limit is {MAX_QUBITS} after exact reductions"
-    if not unitary and len(kept) > DENSE_QUBITS:
-        raise LimitError(
-            f"{cause}, and a noisy or dynamic circuit is reduced from at most {DENSE_QUBITS}; "
-            "choose fewer with qubits="
-        )
-    if not patient and (len(steps) << cone if unitary else check_average(steps, kept)) > _QUICK:
-        raise LimitError(
-            f"{cause}, and this is no noiseless Clifford circuit with few rotations; choose fewer "
-            "with qubits=, or pass allow_long=True to simulate it and see whether it reduces"
-        )
+def _from_values(values: Floats, reading: Reading) -> Simulated:
+    trace, count = float(values[0]) if np.isfinite(values).all() else math.nan, len(reading.kept)
+    if not (reading.selection and trace < 1):
+        _checked_trace(trace)
+    elif trace <= IMPOSSIBLE:
+        raise never_accepted()
+    state = FramedState(plain_frame(count), values / trace)
+    acceptance = min(1.0, trace) if reading.selection else 1.0
+    return Simulated(state, list(range(count)), acceptance=acceptance)
 
 
 def _checked_trace(trace: float) -> float:
@@ -147,57 +152,22 @@ def _checked_trace(trace: float) -> float:
     return trace
 
 
-def _clock(time_limit: float | None) -> Callable[[], None]:
-    deadline = time.monotonic() + (np.inf if time_limit is None else max(time_limit, 1.0))
-
-    def tick() -> None:
-        if time.monotonic() > deadline:
-            raise LimitError(
-                "time_limit ran out while the circuit was still being simulated, before there "
-                "were any bounds; raise it, or choose qubits= with a smaller light cone"
-            )
-
-    return tick
-
-
-def _final_ket(steps: Sequence[Step], wires: list[int], tick: Callable[[], None]) -> Complexes:
-    n, position = len(wires), {qubit: i for i, qubit in enumerate(wires)}
-    gates: list[tuple[Complexes, list[int]]] = []
-    for step in steps:
-        assert isinstance(step, Unitary)
-        qubits = [position[qubit] for qubit in step.qubits]
-        if isinstance(step.operation, Clifford):
-            parts = [p for p in lower(step.operation.to_circuit()) if isinstance(p, Unitary)]
-            gates += [(part.matrix(), [qubits[q] for q in part.qubits]) for part in parts]
-        else:
-            gates.append((step.matrix(), qubits))
-    ket = np.zeros(2**n, dtype=np.complex128)
-    ket[0] = 1
-    if n >= _AER_FROM:
-        return _evolve_in_aer(ket, gates, tick)
-    tensor = ket.reshape((2,) * n)
-    for matrix, qubits in gates:
-        tick()
-        tensor = apply_matrix(tensor, matrix, [n - 1 - q for q in qubits])
-    return tensor.ravel()
-
-
-def _evolve_in_aer(
-    ket: Complexes, gates: list[tuple[Complexes, list[int]]], tick: Callable[[], None]
-) -> Complexes:
-    """Apply gates in batches, between which a time limit or Ctrl-C can take effect."""
-    from qiskit.circuit.library import UnitaryGate
-    from qiskit_aer import AerSimulator
-
-    simulator = AerSimulator(method="statevector", enable_truncation=False)
-    size = max(100, 2**29 >> width(ket))
-    for start in range(0, len(gates), size):
-        tick()
-        batch = QuantumCircuit(width(ket))
-        if start:
-            batch.set_statevector(ket)
-        for matrix, qubits in gates[start : start + size]:
-            batch.append(UnitaryGate(matrix, check_input=False), qubits)
-        batch.save_statevector()
-        ket = np.asarray(simulator.run(batch, shots=1).result().get_statevector())
-    return ket
+def _refusal(
+    reading: Reading, cause: str, obstacle: LimitError | None, seconds: float
+) -> LimitError:
+    """Say why no way applies, and what would."""
+    count = len(reading.kept)
+    why = f"The way for Clifford circuits of any width does not apply, as {cause}." if cause else ""
+    if seconds < math.inf:
+        what = (
+            f"{count} qubits are too many to simulate quickly: it would take about "
+            f"{max(1, seconds):,.0f} s; pass allow_long=True to wait, or choose fewer with qubits="
+        )
+    elif count > DENSE_QUBITS or obstacle is None:
+        what = (
+            f"{count} qubits are too many: at most {DENSE_QUBITS} are kept of a general circuit; "
+            "choose fewer with qubits="
+        )
+    else:
+        what = str(obstacle)
+    return LimitError(f"{what}. {why}".rstrip(". "))

@@ -5,11 +5,10 @@ read. It has an axis of length 4 for each qubit between that qubit's first and l
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 
 import numpy as np
-from qiskit.quantum_info import Clifford, pauli_basis
+from qiskit.quantum_info import Clifford
 
 from ..circuits.lowering import lower
 from ..circuits.steps import (
@@ -19,15 +18,18 @@ from ..circuits.steps import (
     Loop,
     Measure,
     Reset,
+    Select,
     Step,
     Store,
     Unitary,
     read_before,
     walk,
 )
+from ..circuits.transfer import kraus_transfer
 from ..errors import InputError, LimitError
-from ..pauli.dense import Complexes, apply_matrix, conjugate, require_memory
+from ..pauli.dense import apply_matrix, conjugate, require_memory
 from ..pauli.indexing import Floats
+from .outcome import IMPOSSIBLE, never_accepted
 
 Branches = dict[int, Floats]
 
@@ -49,18 +51,6 @@ class _Map(Step):
     matrix: Floats
 
 
-@cache
-def _pauli_rows(num_qubits: int) -> Complexes:
-    return pauli_basis(num_qubits).to_matrix(array=True).reshape(4**num_qubits, -1)
-
-
-def _transfer(unitary: Complexes) -> Floats:
-    size = len(unitary)
-    rows = _pauli_rows(size.bit_length() - 1)
-    both = (unitary[:, None, :, None] * unitary.conj()[None, :, None, :]).reshape(size**2, -1)
-    return (rows.conj() @ both @ rows.T).real / size
-
-
 def _fused(steps: Sequence[Step]) -> list[Step]:
     """Turn gates and noise into transfer matrices, and fold each into the last that covers it."""
     out: list[Step] = []
@@ -74,17 +64,17 @@ def _fused(steps: Sequence[Step]) -> list[Step]:
                 pending.append(part)
             continue
         if isinstance(step, Unitary) and len(step.qubits) <= 3:
-            step = _Map(_transfer(step.matrix()), qubits=step.qubits)
+            step = _Map(kraus_transfer([step.matrix()]), qubits=step.qubits)
         elif isinstance(step, Channel):
             step = _Map(step.transfer(), qubits=step.qubits)
         elif isinstance(step, Reset):
             step = _Map(_RESET, qubits=step.qubits)
         elif isinstance(step, Measure):
-            step.noise = _fused(step.noise)
+            step = replace(step, noise=_fused(step.noise))
         elif isinstance(step, Branch):
-            step.cases = [_fused(case) for case in step.cases]
+            step = replace(step, cases=[_fused(case) for case in step.cases])
         elif isinstance(step, Loop):
-            step.bodies = [_fused(body) for body in step.bodies]
+            step = replace(step, bodies=[_fused(body) for body in step.bodies])
         if isinstance(step, _Map):
             host = last.get(step.qubits[0])
             if isinstance(host, _Map) and all(last.get(q) is host for q in step.qubits):
@@ -98,6 +88,19 @@ def _fused(steps: Sequence[Step]) -> list[Step]:
         out.append(step)
         last.update(dict.fromkeys(step.qubits, step))
     return out
+
+
+def _selected_early(steps: Sequence[Step]) -> Sequence[Step]:
+    """Select each bit as soon as it has its last value, so that it needs no branch of its own."""
+    if not steps or not isinstance(select := steps[-1], Select):
+        return steps
+    pending, out = select.reads, []
+    for step in reversed(steps[:-1]):
+        if settled := step.writes & pending:
+            out.append(Select(select.values & settled, reads=settled))
+            pending ^= settled
+        out.append(step)
+    return [Select(select.values & pending, reads=pending), *reversed(out)]
 
 
 def _lifetimes(steps: Sequence[Step], kept: Sequence[int]) -> tuple[list[list[int]], list[int]]:
@@ -126,6 +129,7 @@ def _needed_bits(steps: Sequence[Step]) -> list[int]:
 
 def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
     """Refuse a simulation that does not fit in memory, or estimate the numbers it will update."""
+    steps = _selected_early(steps)
     _, widths = _lifetimes(steps, kept)
     measured, work, peak = 0, 0, 4 ** len(kept)
     for step, width, needed in zip(steps, widths, _needed_bits(steps), strict=True):
@@ -153,6 +157,7 @@ class _Evolution:
 
     def __init__(self, tick: Callable[[], None]) -> None:
         self.wires: list[int] = []
+        self.acceptance = 1.0
         self._tick = tick
 
     def widen(self, branches: Branches, qubits: Sequence[int]) -> Branches:
@@ -202,7 +207,18 @@ class _Evolution:
                 branches = self._loop(step, before, needed)
             elif isinstance(step, Jump):
                 _add(jumps[step.breaks], before)
+            elif isinstance(step, Select):
+                branches = self._select(step, before)
         return branches
+
+    def _select(self, step: Select, branches: Branches) -> Branches:
+        """Keep the accepted branches, scaled up so that a long selection stays above rounding."""
+        accepted = {b: v for b, v in branches.items() if b & step.reads == step.values}
+        total, passed = (sum(v.flat[0] for v in part.values()) for part in (branches, accepted))
+        if passed <= IMPOSSIBLE * total:
+            raise never_accepted()
+        self.acceptance *= passed / total
+        return {bits: values * (total / passed) for bits, values in accepted.items()}
 
     def _loop(self, loop: Loop, branches: Branches, needed: int) -> Branches:
         finished: Branches = {}
@@ -234,8 +250,8 @@ def _add(total: Branches, more: Branches) -> None:
 
 
 def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Callable[[], None]) -> Floats:
-    """Return the Pauli vector of the kept qubits. The steps are used up."""
-    steps = _fused(steps)
+    """Return the Pauli vector of the kept qubits. Its first entry is the acceptance."""
+    steps = _fused(_selected_early(steps))
     evolution = _Evolution(tick)
     branches: Branches = {0: np.ones(())}
     ending, _ = _lifetimes(steps, kept)
@@ -248,4 +264,7 @@ def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Callable[[],
         for bits, values in apart.items():
             _add(branches, {bits & needed: values})
     total = evolution.widen(branches, kept).get(0, np.zeros((4,) * len(kept)))
-    return total.transpose([evolution.wires.index(q) for q in reversed(kept)]).ravel()
+    return (
+        evolution.acceptance
+        * total.transpose([evolution.wires.index(q) for q in reversed(kept)]).ravel()
+    )

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..pauli import strings as st
+from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import Frame
 from ..pauli.strings import String
+from ..selection import Postselect
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -80,13 +82,21 @@ class StabilizerCode:
             object.__setattr__(self, name, tuple(_to_label(string, n) for string in part))
 
     @classmethod
-    def from_circuit(cls, circuit: QuantumCircuit) -> StabilizerCode:
+    def from_circuit(
+        cls,
+        circuit: QuantumCircuit,
+        *,
+        qubits: Iterable[int] | None = None,
+        postselect: Postselect = None,
+    ) -> StabilizerCode:
         """Return the code of all the stabilizers of the state that a circuit prepares.
 
-        The circuit is taken without noise. The logical qubits then hold all of its magic.
+        The logical qubits then hold all of its magic.
 
         Args:
-            circuit: A circuit of few qubits, or a Clifford one with few rotations.
+            circuit: A noiseless circuit: one of few qubits, or a Clifford one with few rotations.
+            qubits: The code's qubits, in order. By default, all.
+            postselect: The values that classical bits must have, as for ``magic_monotone``.
 
         Raises:
             InputError: If the argument is no circuit.
@@ -103,13 +113,18 @@ class StabilizerCode:
         from qiskit import QuantumCircuit
 
         from ..circuits.reading import read_circuit
-        from ..simulation.choice import stabilizers_of
+        from ..simulation.choice import simulate
+        from ..simulation.outcome import clock
+        from .cores import reduced
 
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"from_circuit takes a QuantumCircuit, not a {type(circuit).__name__}")
-        reading = read_circuit(circuit)
-        n = len(reading.kept)
-        checks = _lightened(list(stabilizers_of(reading)))
+        reading = read_circuit(circuit, qubits=qubits, postselect=postselect)
+        n, found = len(reading.kept), simulate(reading, clock(None))
+        if found.remainder is not None:
+            raise InputError("from_circuit takes the circuit without its noise channels")
+        frame = found.frame or reduced(found, DENSE_QUBITS).reduced.frame
+        checks = _lightened(list(frame.stabilizers))
         return cls([_to_label(string, n) for string in checks] or ["I" * n])
 
     @property

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
-    from .prepare import PreparedState
+    from .prepared import PreparedState
     from .vector import PauliVector
 
 #: Whatever the quantifiers take. An array is a ket or a density matrix.

@@ -14,20 +14,12 @@ from numpy.typing import NDArray
 from ..pauli import strings as st
 from ..pauli.dense import Complexes, width
 from ..pauli.frame import Coordinates, Frame, FramedState, frame_of, plain_frame, read_core
-from ..pauli.indexing import Floats, Ints, qubit_count, walsh_hadamard
+from ..pauli.indexing import Floats, qubit_count, walsh_hadamard
+from ..pauli.span import span_basis
 from ..tolerances import NEGLIGIBLE
 
 # A reduction that would widen the bounds by more than this is not made.
 _LARGEST_RESIDUAL = 1e-8
-
-
-def _basis(indices: Ints) -> list[int]:
-    """Return a basis of the span of Pauli indices. Their XOR is the index of the product."""
-    basis = []
-    while indices.size and (pivot := int(indices.max())):
-        basis.append(pivot)
-        indices = np.minimum(indices, indices ^ pivot)
-    return basis
 
 
 def reduce_values(values: Floats) -> tuple[FramedState, float]:
@@ -37,7 +29,7 @@ def reduce_values(values: Floats) -> tuple[FramedState, float]:
     n = qubit_count(values)
     whole = FramedState(plain_frame(n), values), 0.0
     present = np.flatnonzero(np.abs(values) > NEGLIGIBLE)
-    if 2 * present.size > values.size or len(basis := _basis(present)) == 2 * n:
+    if 2 * present.size > values.size or len(basis := span_basis(present)) == 2 * n:
         return whole
     loose = frame_of([st.to_vector(st.from_index(index), n) for index in basis], n)
     for frame in dict.fromkeys([_with_stabilizers(loose, values), loose]):
@@ -54,7 +46,7 @@ def _with_stabilizers(frame: Frame, values: Floats) -> Frame:
     centre = frame.zs[k:]
     indices, signs = (a.ravel() for a in Frame(frame.num_qubits, (), centre).span())
     means = signs * values[indices]
-    fixed = _basis(np.flatnonzero(np.abs(np.abs(means) - 1) <= NEGLIGIBLE))
+    fixed = span_basis(np.flatnonzero(np.abs(np.abs(means) - 1) <= NEGLIGIBLE))
     stabilizers = tuple(st.negated(st.product(centre, t), int(means[t] < 0)) for t in fixed)
     leading = {t.bit_length() - 1 for t in fixed}
     free = tuple(centre[j] for j in range(c) if j not in leading)
@@ -88,5 +80,5 @@ def quantum_qubits_seen(matrix: Complexes) -> int:
     for x in [0, *(1 << q for q in range(n))]:
         stripe = matrix[rows, rows ^ x]
         present = np.flatnonzero(np.abs(walsh_hadamard(stripe.real + stripe.imag)) > 1e-6)
-        vectors += _basis(x | present << n)
+        vectors += span_basis(x | present << n)
     return len(st.symplectic_basis(vectors, n)[0])

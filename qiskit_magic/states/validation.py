@@ -13,6 +13,8 @@ from ..tolerances import TOLERANCE
 
 # Noise and mitigation can push a value past 1, but not this far.
 _ABSURD = 1e6
+# Negative eigenvalues that can raise M by less than this look like rounding.
+_SLIGHT = 0.02
 
 _KINDS = (
     "a state is a DensityMatrix, Statevector, StabilizerState, QuantumCircuit, PauliVector, "
@@ -22,6 +24,7 @@ _KINDS = (
 
 def shaped_array(state: Any) -> np.ndarray:
     """Return a ket or a matrix of qubits as an array, without reading or copying its entries."""
+    _refuse_what_is_no_state(state)
     if type(state).__module__.startswith("qiskit.") or hasattr(state, "dims"):
         from qiskit.quantum_info import DensityMatrix, Statevector
 
@@ -45,6 +48,23 @@ def shaped_array(state: Any) -> np.ndarray:
             "(2^n, 2^n), for n qubits"
         )
     return array
+
+
+def _refuse_what_is_no_state(state: Any) -> None:
+    """Name the function that does take a gate, a channel, a result or measured data."""
+    kind = type(state)
+    parents = {parent.__name__ for parent in kind.__mro__}
+    if parents & {"Operation", "Operator", "QuantumChannel", "BaseQuantumError"}:
+        hint = "for the magic of a gate or a channel, pass choi_state(gate)"
+    elif parents & {"Measurements", "MagicEstimate", "ValueTable", "ClassicalShadow"} or (
+        kind.__module__.startswith("qiskit_experiments")
+    ):
+        hint = "measured data go to analyze_measurements, which allows for their shot noise"
+    elif "MagicResult" in parents:
+        hint = "pass its attribute .state"
+    else:
+        return
+    raise InputError(f"{_KINDS}, not {kind.__name__}; {hint}")
 
 
 def checked_array(array: np.ndarray) -> Complexes:
@@ -81,10 +101,16 @@ def warn_if_negative(matrix: Complexes) -> None:
     try:
         np.linalg.cholesky(matrix + TOLERANCE * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
-        lowest = f" ({np.linalg.eigvalsh(matrix)[0]:.3g})" if len(matrix) <= 256 else ""
+        values = np.linalg.eigvalsh(matrix) if len(matrix) <= 256 else None
+        lowest = "" if values is None else f" ({values[0]:.3g})"
+        # Taking a state of weight w out of a stabilizer mixture raises M by at most w (2^n + 2).
+        shift = np.inf if values is None else -values[values < 0].sum() * (len(matrix) + 2)
+        effect = "so it is no quantum state and will show magic for that reason alone"
+        if shift < _SLIGHT:
+            effect = f"as rounding or a fit leaves, which can raise M by up to {shift:.2g}"
         warn_user(
-            f"the matrix has a negative eigenvalue{lowest}, so it is no quantum state and will "
-            "show magic for that reason alone; for measured data use analyze_measurements"
+            f"the matrix has a negative eigenvalue{lowest}, {effect}; for measured data use "
+            "analyze_measurements"
         )
 
 

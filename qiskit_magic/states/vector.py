@@ -1,20 +1,16 @@
 """A state as the expectation values of its Pauli strings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..pauli.dense import DENSE_QUBITS, require_dense
+from ..pauli.dense import require_dense
 from ..pauli.indexing import Floats, pauli_index, pauli_label, pauli_labels, qubit_count
 from ..tolerances import TOLERANCE
 from .validation import checked_terms
-
-if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -135,27 +131,3 @@ def select_qubits(vector: PauliVector, qubits: list[int]) -> PauliVector:
     for qubit in qubits:
         indices = ((np.arange(4) << 2 * qubit)[:, None] | indices).ravel()
     return PauliVector(vector.values[indices], vector.known[indices], vector.measured)
-
-
-def pauli_vector(
-    state: Any, *, qubits: Iterable[int] | None = None, noise_model: "NoiseModel | None" = None
-) -> PauliVector:
-    """Return the expectation value of every Pauli string in a state.
-
-    Args:
-        state: A ``DensityMatrix``, ``Statevector``, ``StabilizerState``, ``QuantumCircuit``,
-            an array (a ket or a matrix), a ``PauliVector``, or a mapping of labels to values.
-        qubits: The qubits to keep, in order. The others are traced out.
-        noise_model: An Aer noise model under which to simulate a circuit.
-
-    Returns:
-        The values. Those that a mapping leaves out are marked unknown.
-
-    Raises:
-        InputError: If the state or an argument is invalid.
-        LimitError: If more than 12 qubits are kept, or a simulation does not fit in memory.
-    """
-    from .prepare import prepare_state
-
-    prepared = prepare_state(state, qubits=qubits, noise_model=noise_model, max_core=DENSE_QUBITS)
-    return prepared.pauli_vector()

@@ -1,0 +1,123 @@
+"""Bounds on a quantifier of a wide state, of which one sector is known.
+
+Measuring commuting Paulis keeps a stabilizer state one. So with q_s the probability of sector s of
+m checks, and ρ_s its logical state,
+
+    M - 1 ≥ 2^m q_s (γ_s - 1)  for every s,        R - 1 ≥ Σ q_s (R_s - 1).
+
+If the state commutes with the checks, both are equalities, the first for the best s. W and Y are
+convex, so they are then at most the mean over the sectors.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import LimitError
+from ..pauli.frame import FramedState
+from ..pauli.indexing import Floats
+from ..polytope import Program
+from ..states.prepared import PreparedState
+from .lifting import Mixture, Operator
+from .problems import Problem, Proofs, Scale, Witness
+
+
+class WithRemainder(Problem):
+    """The known sector's problem, followed by those of the extremes that bound all the others."""
+
+    has_remainder = True
+
+    def __init__(self, quantity: Callable[[PreparedState], Problem], state: PreparedState) -> None:
+        assert state.remainder is not None
+        self.state, self.rest, self.main = state, state.remainder, quantity(state)
+        self.frame, self.name, self.threshold = self.main.frame, self.main.name, self.main.threshold
+        self._extremes = [
+            quantity(replace(state, reduced=FramedState(state.reduced.frame, core)))
+            for _, core in self.rest.extremes or ()
+        ]
+
+    @property
+    def width(self) -> int:
+        """The number of qubits in each program."""
+        return self.main.width
+
+    def program(self, low: Floats, high: Floats) -> Program:
+        """Describe the quantifier."""
+        return self.main.program(low, high)
+
+    def ceiling(self, num_quantum: int, num_checks: int) -> float:
+        """Return the quantifier's own."""
+        return self.main.ceiling(num_quantum, num_checks)
+
+    def pose(self) -> None:
+        """Pose the known sector, and then each extreme."""
+        for problem in self.main, *self._extremes:
+            problem.pose()
+        self.programs = [p for problem in (self.main, *self._extremes) for p in problem.programs]
+
+    def combine(self, lowers: Floats, uppers: Floats) -> tuple[float, float]:
+        """Return bounds that hold whatever the hyperplane is. With ‖a‖ = 1, b(a) is below 2^k."""
+        is_diluted = isinstance(self.main, Witness) and self.rest.num_checks
+        return self._bounds(lowers, uppers, 0.5**self.width if is_diluted else 1.0)
+
+    def bounds(self, proofs: Proofs) -> tuple[float, float]:
+        """Return the bounds that these solutions claim."""
+        ends = np.array([[proof.lower for proof in proofs], [proof.upper for proof in proofs]])
+        return self._bounds(ends[0], ends[1], self._hyperplane(proofs)[0])
+
+    def _each(self, lowers: Floats, uppers: Floats) -> Iterator[tuple[float, float]]:
+        start = 0
+        for problem in self.main, *self._extremes:
+            own = slice(start, start := start + len(problem.programs))
+            yield problem.combine(lowers[own], uppers[own])
+
+    def _bounds(self, lowers: Floats, uppers: Floats, dilution: float) -> tuple[float, float]:
+        frame, rest, base = self.frame, self.rest, self.threshold
+        (low, high), *extremes = self._each(lowers, uppers)
+        checks = len(frame.stabilizers) + frame.num_classical
+        ceiling = self.ceiling(len(frame.xs), checks) if frame.xs else 0.0
+        slack = rest.error * ceiling if rest.error else 0.0
+        lower = base + dilution * rest.share * (low - base) - slack
+        if rest.num_checks or rest.part:
+            # Inside the polytope, a sector says nothing of how far inside the whole state is.
+            lower = lower if lower > base else 0.0 if isinstance(self.main, Scale) else base
+        if rest.part:
+            return lower, base + self.ceiling(frame.num_qubits, 0)
+        excess = rest.share * (high - base) + slack
+        if not rest.num_checks:
+            return max(0.0, lower), base + excess
+
+        worst = math.inf  # the greatest excess of any sector, for each unit of its probability
+        if rest.extremes is not None:
+            pairs = zip(rest.extremes, extremes, strict=True)
+            worst = max((weight * (upper - base) for (weight, _), (_, upper) in pairs), default=0)
+        outside = 1 - rest.share + rest.error
+        if isinstance(self.main, Scale):
+            others = min(rest.peak * min(worst, ceiling), outside * ceiling)
+            return lower, base + max(0.0, min(max(excess, others), rest.total * worst))
+        others = min(outside * ceiling, (rest.total - rest.share + rest.error) * worst)
+        return lower, base + max(0.0, min(excess + others, rest.total * worst))
+
+    def _hyperplane(self, proofs: Proofs) -> tuple[float, Operator]:
+        own = proofs[: len(self.main.programs)]
+        return self.main.confined(own) if self.rest.num_checks else (1.0, self.main.operator(own))
+
+    def operator(self, proofs: Proofs) -> Operator:
+        """Return the known sector's hyperplane, made neutral in all the others."""
+        return self._hyperplane(proofs)[1]
+
+    def mixture(self, proofs: Proofs) -> Mixture:
+        """Return the decomposition, if there is only the one sector."""
+        if self.rest.part:
+            raise LimitError(
+                "the upper bound holds for every state of this width, so no decomposition of this "
+                "one was found; verify() still checks both bounds"
+            )
+        if self.rest.num_checks:
+            raise LimitError(
+                f"the decomposition covers 2^{self.rest.num_checks} sectors, which is too large "
+                "to write out; verify() still checks it, in its reduced form"
+            )
+        return self.main.mixture(proofs)

@@ -1,0 +1,269 @@
+"""A circuit as Clifford gates, one-qubit rotations and Pauli noise, with nothing classical left.
+
+A measurement copies its qubit to a spare one, and a reset swaps its qubit with one. Feed-forward is
+then a gate that the spare qubits control, and post-selection is a set of Z checks on them. A spare
+qubit that is not selected is traced out, which averages over its outcome.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+from qiskit.quantum_info import Clifford, Operator
+
+from ..circuits.lowering import lower
+from ..circuits.operations import STANDARD, definition_of, is_standard
+from ..circuits.steps import Branch, Channel, Measure, Reset, Select, Step, Unitary, walk
+from ..pauli import strings as st
+from ..pauli.frame import Frame, plain_frame
+from ..pauli.indexing import Floats
+from ..tolerances import NEGLIGIBLE
+from .outcome import Declined, Tick, never_accepted
+
+#: The X bit and the Z bit of a one-qubit Pauli.
+Axis = tuple[int, int]
+X, Y, Z = (1, 0), (1, 1), (0, 1)
+
+_ROTATIONS = {
+    "x": (X, math.pi),
+    "y": (Y, math.pi),
+    "z": (Z, math.pi),
+    "s": (Z, math.pi / 2),
+    "sdg": (Z, -math.pi / 2),
+    "sx": (X, math.pi / 2),
+    "sxdg": (X, -math.pi / 2),
+    "t": (Z, math.pi / 4),
+    "tdg": (Z, -math.pi / 4),
+}
+_AXES = {"rz": Z, "p": Z, "u1": Z, "rx": X, "ry": Y}
+# Zero to three quarter turns about each axis, as H and S gates from left to right.
+_WORDS = {
+    Z: ("", "s", "ss", "sss"),
+    X: ("", "hsh", "hssh", "hsssh"),
+    Y: ("", "ssh", "sshssh", "hss"),
+}
+# A frame of n qubits takes n² bits, and n² steps to compare with another.
+_MAX_QUBITS = 10_000
+
+
+class Gates(ABC):
+    """Takes any gate apart into the few that a subclass knows."""
+
+    @abstractmethod
+    def hadamard(self, qubit: int) -> None:
+        """Apply H."""
+
+    @abstractmethod
+    def rotate(self, axis: Axis, angle: float, qubit: int) -> None:
+        """Apply exp(-i angle P / 2)."""
+
+    @abstractmethod
+    def cx(self, control: int, target: int) -> None:
+        """Apply CX."""
+
+    def clifford(self, clifford: Clifford, qubits: Sequence[int]) -> None:
+        """Apply any Clifford."""
+        self._parts(lower(clifford.to_circuit()), qubits)
+
+    def gate(self, step: Unitary, qubits: Sequence[int]) -> None:
+        """Apply a step's gate, up to its global phase."""
+        operation = step.operation
+        name = operation.name if is_standard(operation) else ""
+        if name == "h":
+            self.hadamard(qubits[0])
+        elif name == "cx":
+            self.cx(*qubits)
+        elif name in _ROTATIONS:
+            self.rotate(*_ROTATIONS[name], qubits[0])
+        elif name in _AXES:
+            self.rotate(_AXES[name], float(operation.params[0]), qubits[0])
+        elif name == "u":
+            for axis, angle in _euler(*map(float, operation.params)):
+                self.rotate(axis, angle, qubits[0])
+        elif isinstance(operation, Clifford):
+            self.clifford(operation, qubits)
+        else:
+            self._parts(
+                _standard_parts(name) if name and not operation.params else _parts(step), qubits
+            )
+
+    def _parts(self, parts: Sequence[Step], qubits: Sequence[int]) -> None:
+        for part in parts:
+            if not isinstance(part, Unitary):
+                raise Declined("one of its gates is defined by steps that are no gates")
+            self.gate(part, [qubits[q] for q in part.qubits])
+
+
+class CliffordMachine(Gates):
+    """Runs steps on ``wires``, which become qubits 0, 1, ..., and on spare qubits after them."""
+
+    def __init__(self, steps: Sequence[Step], wires: Sequence[int]) -> None:
+        self._steps = steps
+        self._position = {wire: qubit for qubit, wire in enumerate(wires)}
+        spares = sum(isinstance(step, Measure | Reset | Branch) for step in steps)
+        self.num_qubits = len(wires) + spares
+        if self.num_qubits > _MAX_QUBITS:
+            raise Declined(f"its qubits, measurements and resets are over {_MAX_QUBITS:,}")
+        self._spares = iter(range(len(wires), self.num_qubits))
+        self._holders: dict[int, int] = {}  # the spare qubit that holds each bit's value
+        self._checks: list[st.String] = []
+
+    @abstractmethod
+    def word(self, letters: str, qubit: int) -> None:
+        """Apply H and S gates, from left to right."""
+
+    @abstractmethod
+    def turn(self, axis: Axis, angle: float, qubit: int) -> None:
+        """Apply a rotation that is no Clifford."""
+
+    @abstractmethod
+    def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
+        """Apply the channel with this Pauli transfer matrix."""
+
+    def hadamard(self, qubit: int) -> None:
+        """Apply H."""
+        self.word("h", qubit)
+
+    def rotate(self, axis: Axis, angle: float, qubit: int) -> None:
+        """Apply exp(-i angle P / 2)."""
+        turns = round(2 * angle / math.pi)
+        if abs(angle - turns * math.pi / 2) > NEGLIGIBLE:
+            self.turn(axis, angle, qubit)
+        elif turns % 4:
+            self.word(_WORDS[axis][turns % 4], qubit)
+
+    def run(self, tick: Tick) -> None:
+        """Apply every step.
+
+        Raises:
+            Declined: If a step has no such form.
+        """
+        read = 0
+        for step in self._steps:
+            read |= step.reads
+        for step in self._steps:
+            tick()
+            self._step(step, read)
+
+    def target(self, num_kept: int, code: Frame | None) -> Frame:
+        """Return the frame of the selection's checks, and of the first qubits or a code on them."""
+        wanted = code or plain_frame(num_kept)
+        return Frame(self.num_qubits, wanted.xs, wanted.zs, (*wanted.stabilizers, *self._checks))
+
+    def _step(self, step: Step, read: int) -> None:
+        qubits = [self._position[wire] for wire in step.qubits]
+        if isinstance(step, Unitary):
+            self.gate(step, qubits)
+        elif isinstance(step, Channel):
+            self.noise(step.transfer(), qubits)
+        elif isinstance(step, Reset):
+            self.cx(qubits[0], spare := next(self._spares))
+            self.cx(spare, qubits[0])
+        elif isinstance(step, Measure):
+            for error in step.noise:
+                self._step(error, read)
+            self.cx(qubits[0], spare := next(self._spares))
+            self._holders[step.writes.bit_length() - 1] = spare
+            if step.readout is not None and step.writes & read:
+                self.noise(_misreading(step.readout), [spare])
+        elif isinstance(step, Branch):
+            self._branch(step)
+        elif isinstance(step, Select):
+            for bit in st.bits(step.reads):
+                if bit in self._holders:
+                    self._checks.append(
+                        st.hermitian(0, 1 << self._holders[bit], step.values >> bit & 1)
+                    )
+                elif step.values >> bit & 1:
+                    raise never_accepted()
+        else:
+            raise Declined("it has a loop with a condition, or assigns to a classical variable")
+
+    def _branch(self, step: Branch) -> None:
+        if step.parity is None:
+            raise Declined("one of its conditions is neither one bit nor an XOR of bits")
+        mask, constant = step.parity
+        control = next(self._spares)
+        for bit in st.bits(mask):
+            if bit in self._holders:
+                self.cx(self._holders[bit], control)
+        self.rotate(X, math.pi * constant, control)
+        for case in step.cases:
+            for inner in case:
+                if not isinstance(inner, Unitary):
+                    what = "noise" if isinstance(inner, Channel) else "more than gates"
+                    raise Declined(f"it has {what} under a condition")
+                _Controlled(self, control).gate(inner, [self._position[q] for q in inner.qubits])
+            self.rotate(X, math.pi, control)
+
+
+class _Controlled(Gates):
+    """Applies gates only where a spare qubit is 1. A phase on that qubit does not matter."""
+
+    def __init__(self, machine: CliffordMachine, control: int) -> None:
+        self._machine, self._control = machine, control
+
+    def hadamard(self, qubit: int) -> None:
+        self._machine.rotate(Y, math.pi / 4, qubit)
+        self.rotate(X, math.pi, qubit)
+        self._machine.rotate(Y, -math.pi / 4, qubit)
+
+    def rotate(self, axis: Axis, angle: float, qubit: int) -> None:
+        # A controlled Pauli that anticommutes with the axis reverses the second half turn.
+        machine = self._machine
+        for half in (angle / 2, -angle / 2):
+            machine.rotate(axis, half, qubit)
+            if axis == X:
+                machine.hadamard(qubit)
+            machine.cx(self._control, qubit)
+            if axis == X:
+                machine.hadamard(qubit)
+
+    def cx(self, control: int, target: int) -> None:
+        raise Declined("it has a gate on several qubits under a condition")
+
+
+def is_noisy(steps: Sequence[Step]) -> bool:
+    """Whether any step is a channel, or a measurement with an error."""
+    return any(
+        isinstance(step, Channel)
+        or (isinstance(step, Measure) and (bool(step.noise) or step.readout is not None))
+        for step in walk(steps)
+    )
+
+
+def _misreading(readout: Floats) -> Floats:
+    """Return the transfer matrix of a readout error, as a channel on the bit's spare qubit."""
+    up, down = readout[0, 1], readout[1, 0]
+    transfer = np.diag([1, 1, 1 - up - down, 1 - up - down])
+    transfer[3, 0] = down - up
+    return transfer
+
+
+@cache
+def _standard_parts(name: str) -> list[Step]:
+    return lower(STANDARD[name].definition)
+
+
+def _euler(theta: float, phi: float, lam: float) -> Iterator[tuple[Axis, float]]:
+    """Yield the rotations of a U gate. At the poles its two Z rotations are one."""
+    if abs(math.sin(theta / 2)) <= NEGLIGIBLE:
+        phi, lam = phi + lam, 0
+    elif abs(math.cos(theta / 2)) <= NEGLIGIBLE:
+        phi, lam = phi - lam, 0
+    yield from ((Z, lam), (Y, theta), (Z, phi))
+
+
+def _parts(step: Unitary) -> list[Step]:
+    """Take a gate apart, unless its definition only approximates its matrix, as synthesis may."""
+    definition = definition_of(step.operation)
+    if not is_standard(step.operation):
+        wanted, made = step.matrix(), Operator(definition).data
+        if step.prepares is not None:
+            wanted, made = wanted[:, 0], made[:, 0]
+        phase = np.exp(1j * np.angle(np.vdot(made, wanted)))
+        if np.abs(made * phase - wanted).max() > NEGLIGIBLE:
+            raise Declined("one of its gates has no exact decomposition")
+    return lower(definition)

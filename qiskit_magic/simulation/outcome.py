@@ -1,0 +1,92 @@
+"""What a simulation gives, and how it declines."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import LimitError, NeverAccepted
+from ..pauli.dense import Complexes
+from ..pauli.frame import Frame, FramedState
+from ..pauli.indexing import Floats
+
+#: Called now and then. It raises once the time is up.
+Tick = Callable[[], None]
+
+#: A probability below this, given all that came before, is the rounding of 0.
+IMPOSSIBLE = 1e-13
+
+
+class Declined(Exception):
+    """This way of simulating does not apply. The message is a clause that says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """Bounds on what is not known of a wide state.
+
+    Some commuting Paulis, the *checks*, split the state into sectors. One sector is known. Its
+    normalised state stands in for the whole, with the checks among its stabilizers.
+
+    Attributes:
+        share: The probability of the known sector.
+        error: The greatest total weight of the terms that a series left out.
+        num_checks: The number of checks. With none, only ``error`` is left of the remainder.
+        peak: A bound on the probability of any one other sector.
+        total: The weight of all sectors. A selection that acts inside them makes it exceed 1.
+        extremes: If known, cores with weights: each sector, divided by its probability, is a
+            mixture of these weighted cores, up to logical Paulis.
+        part: If the state need not commute with the checks, the words for the part that is
+            known. It gives lower bounds only.
+    """
+
+    share: float = 1.0
+    error: float = 0.0
+    num_checks: int = 0
+    peak: float = 1.0
+    total: float = 1.0
+    extremes: tuple[tuple[float, Floats], ...] | None = None
+    part: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """A normalised state, of which ``qubits`` are wanted.
+
+    Attributes:
+        state: A ket, a density matrix or a framed state.
+        qubits: The wanted qubits, in order.
+        frame: For a ket that is only a core, its frame. ``qubits`` are then the frame's.
+        acceptance: The probability of passing the selection and the code.
+        acceptance_error: A bound on the error of that probability.
+        remainder: What is not known of the state, if anything.
+    """
+
+    state: Complexes | FramedState
+    qubits: list[int]
+    frame: Frame | None = None
+    acceptance: float = 1.0
+    acceptance_error: float = 0.0
+    remainder: Remainder | None = None
+
+
+def never_accepted() -> NeverAccepted:
+    """Return the error for a selection or a code that no run passes."""
+    return NeverAccepted(
+        "the acceptance is 0: no run passes postselect= and code=, so there is no accepted state; "
+        "check the selected values, and the signs and the qubit order of the stabilizers"
+    )
+
+
+def clock(time_limit: float | None) -> Tick:
+    """Return a function that raises after ``time_limit`` seconds, though never before one."""
+    deadline = time.monotonic() + (math.inf if time_limit is None else max(time_limit, 1.0))
+
+    def tick() -> None:
+        if time.monotonic() > deadline:
+            raise LimitError(
+                "time_limit ran out while the circuit was still being simulated, before there "
+                "were any bounds; raise it, or choose qubits= with a smaller light cone"
+            )
+
+    return tick
