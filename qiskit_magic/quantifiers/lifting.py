@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import LimitError
-from ..geometry.hyperplane import Hyperplane
+from ..geometry.hyperplane import Hyperplane, proven_hyperplane
 from ..geometry.vertices import states_from_codes
 from ..pauli import strings as st
 from ..pauli.frame import Frame
@@ -92,7 +92,7 @@ class Operator:
         for factor in self.projector:
             terms += [(st.times(string, factor), value) for string, value in terms]
         labels = {st.to_label(string, n): st.sign(string) * value for string, value in terms}
-        return Hyperplane.from_terms(labels | {"I" * n: 0}, self.bound, self.lower_bound)
+        return proven_hyperplane(labels | {"I" * n: 0}, self.bound, self.lower_bound)
 
 
 @dataclass(frozen=True, eq=False)
