@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -131,3 +133,9 @@ def select_qubits(vector: PauliVector, qubits: list[int]) -> PauliVector:
     for qubit in qubits:
         indices = ((np.arange(4) << 2 * qubit)[:, None] | indices).ravel()
     return PauliVector(vector.values[indices], vector.known[indices], vector.measured)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "pauli_vector":
+        raise AttributeError(name)
+    return import_module(".prepare", __package__).pauli_vector
