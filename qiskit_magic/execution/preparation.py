@@ -38,6 +38,8 @@ class Preparation:
         final: The wires of ``circuit`` that are measured at the end into those bits.
         helper_label: The label that keeps a noise model away from the basis changes, if any.
         last_stage: The provider's transpiler plugin that every whole circuit must go through.
+        is_old: Whether a run of format version 1 goes on. Its circuits stay as they were: with
+            every register, and with noise on the basis changes.
     """
 
     circuit: QuantumCircuit
@@ -51,6 +53,7 @@ class Preparation:
     final: Sequence[tuple[int, int]] = ()
     helper_label: str | None = None
     last_stage: str | None = None
+    is_old: bool = True  # For pickles that lack the field.
 
     @property
     def clbits(self) -> str:
@@ -117,6 +120,7 @@ def prepare(
         source=source,
         final=[(ends[wire], bit) for wire, bit in source.final],
         last_stage=provider.plugin("scheduling"),
+        is_old=ledger is not None and "clbits" not in ledger,
     )
     if runner is None:
         return placed
@@ -127,9 +131,7 @@ def prepare(
             f"{shown(runner.backend.name)}; leave backend= out"
         )
     if runner.is_simulated:
-        # Runs of format version 1 have no "clbits". Their basis changes were noisy, and stay so.
-        is_old = ledger is not None and "clbits" not in ledger
-        return _for_simulator(placed, runner, noise, may_set_method, is_old)
+        return _for_simulator(placed, runner, noise, may_set_method)
     simulators.refuse_branches(runner, circuit, wires.random_steps(circuit))
     if own and not targets.fits(circuit, own):
         placed = replace(placed, circuit=targets.translate(circuit, own)[0], target=own)
@@ -195,7 +197,7 @@ def _affordable(
 
 
 def _for_simulator(
-    placed: Preparation, runner: RunnerInfo, noise: Noise | None, may_set_method: bool, is_old: bool
+    placed: Preparation, runner: RunnerInfo, noise: Noise | None, may_set_method: bool
 ) -> Preparation:
     source, target, qubits, final = placed.source, placed.target, placed.qubits, placed.final
     assert source is not None
@@ -204,7 +206,7 @@ def _for_simulator(
         circuit = noise.translate(
             circuit, targets.aer_instructions(runner.simulator_option("method"))
         )
-    if is_old and circuit.has_control_flow_op():  # The noise on all of these is in the run's hash.
+    if placed.is_old and circuit.has_control_flow_op():  # The noise on all of these is in the run's hash.
         circuit = circuit_light_cone(circuit, [*read, *wires.gate_qubits(circuit)])
     else:
         circuit = _cone(source, circuit, read)
@@ -250,7 +252,7 @@ def _for_simulator(
         method=chosen,
         shot_by_shot=runner.runs_on_aer and (bool(steps) or not sampled),
         final=final,
-        helper_label=_HELPER_LABEL if noise and not is_old else None,
+        helper_label=_HELPER_LABEL if noise and not placed.is_old else None,
         last_stage=None,
     )
 

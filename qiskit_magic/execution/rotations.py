@@ -5,7 +5,7 @@ are no part of the state, so under a noise model they carry a label that the mod
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from math import pi
 from typing import Any
 
@@ -21,6 +21,7 @@ from ..measurements.runs.rows import BitMap, is_calibration
 from . import targets
 from .preparation import Preparation
 from .source import IN_CIRCUIT
+from .wires import narrowed, used_registers
 
 # The angles of rz(a) sx rz(b) sx. A calibration runs the same two pulses as a basis change, to
 # leave |0> alone or flip it, so that it sees their error too.
@@ -56,22 +57,32 @@ class Rotations:
         self._angles = ParameterVector("basis", 2 * len(qubits))
         self._native = {} if self.is_parametric else _native_gates(preparation, _GATES)
 
-    @property
+    @cached_property
+    def _starts(self) -> tuple[QuantumCircuit, QuantumCircuit]:
+        """What a basis's circuit starts with, and what a calibration's does.
+
+        Neither has a register that it does not use. Braket and IQM leave those out of their
+        results, which would shift the other bits.
+        """
+        whole = self._preparation.circuit
+        blank, every = whole.copy_empty_like(), range(whole.num_qubits)
+        if self._preparation.is_old or not whole.num_clbits:
+            return whole, blank
+        return narrowed(whole, every, used_registers(whole)), narrowed(blank, every, ())
+
+    @cached_property
     def bits(self) -> BitMap:
-        """Where a basis's circuit writes its outcome, and the user's own classical bits."""
-        circuit, width = self._preparation.circuit, len(self._preparation.qubits)
+        """Where the circuits write their outcomes, and the user's own classical bits."""
+        whole, (start, blank) = self._preparation.circuit, self._starts
         places: list[Any] = list(self._preparation.clbits)
-        for index, kind in enumerate(places):
-            if kind == IN_CIRCUIT:
-                register, position = circuit.find_bit(circuit.clbits[index]).registers[0]
-                places[index] = [register.name, position, index]
-        for position, (_, index) in enumerate(self._preparation.final):
-            places[index] = [
-                unused_name(circuit, _FINAL),
-                position,
-                circuit.num_clbits + width + position,
-            ]
-        return BitMap(unused_name(circuit, _OUTCOME), circuit.num_clbits, places)
+        for bit, letter in enumerate(places):
+            if letter == IN_CIRCUIT:
+                index, ((register, position), *_) = start.find_bit(whole.clbits[bit])
+                places[bit] = [register.name, position, index]
+        first = start.num_clbits + len(self._preparation.qubits)
+        for position, (_, bit) in enumerate(self._preparation.final):
+            places[bit] = [unused_name(whole, _FINAL), position, first + position]
+        return BitMap(unused_name(whole, _OUTCOME), start.num_clbits, blank.num_clbits, places)
 
     def pubs(self, settings: Sequence[str], shots: int) -> list[Any]:
         """Return Sampler pubs that give one row of shots for each setting, in order.
@@ -97,7 +108,7 @@ class Rotations:
         source, qubits = self._preparation.circuit, self._preparation.qubits
         label = self._preparation.helper_label
         others = [] if is_calibration(setting) else [wire for wire, _ in self._preparation.final]
-        circuit = source.copy_empty_like() if is_calibration(setting) else source.copy()
+        circuit = self._starts[is_calibration(setting)].copy()
         circuit.barrier(sorted({*others} - {*qubits}) + qubits)
         for index, (qubit, letter) in enumerate(zip(qubits, reversed(setting), strict=True)):
             if self.is_parametric:

@@ -164,6 +164,6 @@ def _without_last_measurements(
             used |= node.reads | node.writes
             written |= node.writes
     bare = rebuilt(circuit, nodes)
-    if not (used or bare.num_vars or bare.num_stretches or any(x.clbits for x in bare.data)):
-        bare = wires.narrowed(bare, range(bare.num_qubits), classical=False)
+    if not (bare.num_vars or bare.num_stretches or wires.used_registers(bare)):
+        bare = wires.narrowed(bare, range(bare.num_qubits), registers=())
     return bare, moved, written

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ClassicalRegister, QuantumCircuit
+
+from ..circuits.outline import outline
 
 _PASSIVE = ("barrier", "delay")
 
@@ -46,20 +48,33 @@ def random_steps(circuit: QuantumCircuit) -> set[str]:
 
 
 def narrowed(
-    circuit: QuantumCircuit, wires: Iterable[int], classical: bool = True
+    circuit: QuantumCircuit,
+    wires: Iterable[int],
+    registers: Sequence[ClassicalRegister] | None = None,
 ) -> QuantumCircuit:
-    """Return the circuit on these wires alone, and without its classical bits if so asked."""
+    """Return the circuit on these wires and classical registers alone, by default all of those."""
     old = [circuit.qubits[wire] for wire in wires]
+    registers = circuit.cregs if registers is None else registers
+    bits = {bit for register in registers for bit in register}
     out = QuantumCircuit(len(old), name=circuit.name, global_phase=circuit.global_phase)
-    if classical:
-        out.add_bits(circuit.clbits)
-        for register in circuit.cregs:
-            out.add_register(register)
-        for variable in circuit.iter_declared_vars():
-            out.add_uninitialized_var(variable)
-        for stretch in circuit.iter_declared_stretches():
-            out.add_stretch(stretch)
+    out.add_bits([bit for bit in circuit.clbits if bit in bits])
+    for register in registers:
+        out.add_register(register)
+    for variable in circuit.iter_declared_vars():
+        out.add_uninitialized_var(variable)
+    for stretch in circuit.iter_declared_stretches():
+        out.add_stretch(stretch)
     new = dict(zip(old, out.qubits, strict=True))
     for step in circuit.data:
         out.append(step.operation, [new[q] for q in step.qubits], step.clbits, copy=False)
     return out
+
+
+def used_registers(circuit: QuantumCircuit) -> list[ClassicalRegister]:
+    """Return the classical registers of which some bit is written or read."""
+    mask = 0
+    for node in outline(circuit):
+        mask |= node.reads | node.writes
+    used = {bit for index, bit in enumerate(circuit.clbits) if mask >> index & 1}
+    used.update(bit for step in circuit.data for bit in step.clbits)
+    return [register for register in circuit.cregs if not used.isdisjoint(register)]

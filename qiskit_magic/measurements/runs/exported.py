@@ -111,7 +111,8 @@ def _rows(part: Any, label: Any) -> list[Row]:
     if not isinstance(label, Mapping) or label.get("format_version") not in (1, LABEL_VERSION):
         raise InputError("the circuits were made by a newer qiskit-magic; upgrade it to read them")
     settings = [check_string(x, "XYZ01", "setting", None) for x in label["settings"]]
-    bits = BitMap(label["register"], label["offset"], label.get("clbits", ()))
+    before = label["offset"] if label["format_version"] == 1 else 0
+    bits = BitMap(label["register"], label["offset"], before, label.get("clbits", ()))
     if _is_pub(part):
         return sampler_rows([part], bits, settings)
     return [backend_row(part, bits, settings[0])] if part else []

@@ -27,12 +27,14 @@ class BitMap:
     Attributes:
         register: The name of the outcome's register.
         offset: The number of classical bits before that register.
+        calibration_offset: The same in a calibration's circuit.
         clbits: For each of the user's bits, ``(register, position in it, index in the circuit)``;
             or ``"x"`` if it is not recorded, or ``"0"`` if nothing writes it.
     """
 
     register: str
     offset: int
+    calibration_offset: int
     clbits: Sequence[Sequence[Any]] = ()
 
 
@@ -98,8 +100,9 @@ def has_shots(experiment: Any) -> bool:
 
 def backend_row(data: Mapping[str, Any], bits: BitMap, setting: str) -> Row:
     """Read one circuit's ``memory`` or ``counts``, whose keys hold every classical bit."""
-    width, offset = len(setting), bits.offset
-    clbits = () if is_calibration(setting) else bits.clbits
+    width, offset, clbits = len(setting), bits.offset, bits.clbits
+    if is_calibration(setting):
+        offset, clbits = bits.calibration_offset, ()
     places = [x if isinstance(x, str) else x[2] for x in clbits]
     total = max([offset + width, *(place + 1 for place in places if not isinstance(place, str))])
 
