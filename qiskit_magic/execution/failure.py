@@ -50,7 +50,7 @@ def keeping_shots(
             kept = f"{data!r} is in {where} and in {str(path)!r}; go on with resume=True"
         if data.job_ids:
             more = ", ..." if len(data.job_ids) > 3 else ""
-            kept += f" (jobs {', '.join(map(repr, data.job_ids[:-4:-1]))}{more})"
+            kept += f" (jobs {', '.join(repr(x[:100]) for x in data.job_ids[:-4:-1])}{more})"
         raised: Any = error
         if isinstance(error, Exception):
             reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__

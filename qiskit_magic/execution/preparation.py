@@ -206,7 +206,9 @@ def _for_simulator(
         circuit = noise.translate(
             circuit, targets.aer_instructions(runner.simulator_option("method"))
         )
-    if placed.is_old and circuit.has_control_flow_op():  # The noise on all of these is in the run's hash.
+    if (
+        placed.is_old and circuit.has_control_flow_op()
+    ):  # The noise on all of these is in the run's hash.
         circuit = circuit_light_cone(circuit, [*read, *wires.gate_qubits(circuit)])
     else:
         circuit = _cone(source, circuit, read)

@@ -127,7 +127,10 @@ def collect_measurements(
         jobs=jobs,
         give_up=give_up,
     )
-    return run.collect(progress)
+    data = run.collect(progress)
+    if data.selection and not data.counts:
+        warn_user("the acceptance is zero: no shot has the classical bits of postselect=")
+    return data
 
 
 class Run:

@@ -159,7 +159,7 @@ def test_a_failed_analysis_keeps_the_shots(trouble, kind, monkeypatch):
         ({"circuit": ghz_t(7)}, LimitError, "time_limit"),
         ({"hyperplane": SparsePauliOp("XXX")}, InputError, "3 qubits"),
         ({"hyperplane": SparsePauliOp("YY"), "paulis": ["XX"]}, InputError, "YY"),
-        ({"calibration": [np.eye(2)]}, InputError, "calibration is of 1"),
+        ({"calibration": [np.eye(2)]}, InputError, "calibration is on 1"),
         ({"calibration": {"00": {"00": 9}, "11": {"00": 9}}}, InputError, "qubit"),
     ],
 )
