@@ -63,10 +63,11 @@ class Dispatcher:
             self._lose(job_id)
         if unread:
             first = next(iter(unread.values()))
-            named = repr(list(unread))  # Braket joins the ids of hundreds of tasks into one.
+            # Braket joins the ids of hundreds of tasks into one.
+            named = list(unread) if sum(map(len, unread)) < 300 else True
             raise RuntimeError(
                 f"{len(unread)} earlier job(s) cannot be read ({first!r}); the others were. Try "
-                f"again later, or take their shots anew with give_up={named if len(named) < 300 else True}"
+                f"again later, or take their shots anew with give_up={named!r}"
             ) from first
 
     def send_all(self, requests: list[Request], advance: Callable[[int], object]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import LimitError
 from ..measurements.runs.journal import Request
 from ..measurements.runs.rows import is_calibration
+from ..pauli.indexing import MAX_QUBITS
 from .bases import Schedule
 from .preparation import Preparation
 from .rotations import Frames, Rotations
@@ -17,6 +18,7 @@ MAX_EXECUTIONS = 10_000_000  # IBM's limit on circuits times shots in a job.
 
 # A simulator's jobs cost nothing, so they are kept short enough to be watched and interrupted.
 _SIMULATED_EXECUTIONS = 2_000_000
+_WIDE_SIMULATED_EXECUTIONS = 5_000
 _MAX_CIRCUITS = 500
 _MAX_JOBS = 10_000
 # Aer seeds the circuits of a job this far apart, and a circuit's shots one apart if it simulates
@@ -81,6 +83,8 @@ class Sender:
             self._max_circuits = 1
         self._per_job = per_job
         usual = _SIMULATED_EXECUTIONS if runner.is_simulated else MAX_EXECUTIONS
+        if preparation.shot_by_shot and len(preparation.qubits) > MAX_QUBITS:
+            usual = _WIDE_SIMULATED_EXECUTIONS
         self._max_executions = min(usual, provider.max_executions or usual)
         self.rotations = self._frames = None
         if runner.kind == "estimator":
