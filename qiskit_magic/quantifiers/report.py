@@ -18,11 +18,11 @@ from .problems import Problem, Scale
 _SHOWN_TERMS = 4
 _WIDEST_LABEL = 16
 _STOPS = {
-    "decided": "once the verdict was known",
-    "time limit": "at the time limit",
-    "interrupted": "by an interrupt",
-    "stalled": "by rounding",
-    "bounded": "at what the known part of the state can prove",
+    "decided": "stopped once the verdict was known",
+    "time limit": "stopped at the time limit",
+    "interrupted": "stopped by an interrupt",
+    "stalled": "stopped by rounding",
+    "bounded": "only a part of the state is known",
 }
 # From here on, M mostly counts stabilizers, and the summary gives the logical M too.
 _ASTRONOMICAL = 100
@@ -63,7 +63,7 @@ def headline(result: Any) -> str:
 def bounds_text(result: Any) -> str:
     """Write both bounds, rounded outward, and why they are apart if they are."""
     lower, upper = _rounded(result.lower, 9, ROUND_FLOOR), _rounded(result.upper, 9, ROUND_CEILING)
-    cause = "" if result.converged else f", not converged: stopped {_STOPS.get(result.status, '')}"
+    cause = "" if result.converged else f", not converged: {_STOPS.get(result.status, '')}"
     return f"[{lower}, {upper}]{cause}"
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..atomic import StrPath
 from ..errors import InputError, warn_user
 from ..parallel.control import Control
-from ..pauli.indexing import MAX_QUBITS
+from ..pauli.indexing import MAX_QUBITS, Floats
 from ..polytope import Solution, solve
 from ..progress import Bar, Progress, progress_bar
 from ..states.kinds import State
@@ -109,6 +109,25 @@ def unsolved(problem: Problem) -> list[Solution]:
     return [solve(program, done=lambda lower, upper: True) for program in problem.programs]
 
 
+def _has_settled(
+    problem: Problem, options: Options, number: int, lowers: Floats, uppers: Floats
+) -> bool:
+    """Tell whether to leave one program of a problem whose bounds may never meet.
+
+    That is so once they do meet, or once closing this program's gap could move neither of them.
+    """
+    low, high = problem.combine(lowers, uppers)
+    if options.satisfied(low, high, problem.threshold, problem.width):
+        return True
+    raised, lowered = lowers.copy(), uppers.copy()
+    raised[number], lowered[number] = uppers[number], lowers[number]
+    best_low, best_high = problem.combine(raised, uppers)[0], problem.combine(lowers, lowered)[1]
+    fine = replace(options, verdict_only=False, tol=max(options.tol / 10, 1e-12))
+    return fine.satisfied(low, best_low, problem.threshold, problem.width) and (
+        high == best_high or fine.is_close(best_high, high)
+    )
+
+
 def run(
     problem: Problem,
     options: Options,
@@ -134,23 +153,15 @@ def run(
         show()
 
     def done(number: int, lower: float, upper: float) -> bool:
-        # This program has done its share if the same gap in all later ones would be enough.
         lowers[number], uppers[number] = lower, upper
+        if problem.has_remainder:
+            return _has_settled(problem, options, number, lowers, uppers)
+        # This program has done its share if the same gap in all later ones would be enough.
         hoped = uppers
         if number + 1 < len(uppers):
             hoped = np.minimum(uppers, lowers + (upper - lower))
             hoped[: number + 1] = uppers[: number + 1]
-        low, high = problem.combine(lowers, hoped)
-        if options.satisfied(low, high, threshold, width):
-            return True
-        if not problem.has_remainder:
-            return False
-        # The remainder keeps the ends apart, so stop once solving can move neither.
-        best_low, best_high = problem.combine(hoped, lowers)
-        fine = replace(options, verdict_only=False, tol=max(options.tol / 10, 1e-12))
-        return fine.satisfied(low, best_low, threshold, width) and (
-            high == best_high or fine.is_close(best_high, high)
-        )
+        return options.satisfied(*problem.combine(lowers, hoped), threshold, width)
 
     stop = "interrupted"
     with suppress(KeyboardInterrupt):

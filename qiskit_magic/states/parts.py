@@ -134,18 +134,19 @@ def best_parts(view: View, n: int, search: Search) -> tuple[Part, Part]:
     return max(alone, _improved(view, n, checks, search), key=lambda part: part.merit), alone
 
 
+def scored_part(view: View, checks: Checks, qubits: tuple[int, ...]) -> Part:
+    """Return some qubits in the sector of the checks on all the others."""
+    others = {q: letter for q, letter in checks.items() if q not in qubits}
+    values, scale = view(qubits, others), 0.0
+    if values[0] > 1e-9:
+        tol = 1e-4 if len(qubits) < 3 else 1e-2
+        scale = solve(Program.scale(values / values[0]), tol=tol).lower
+    return Part(qubits, others, values, scale)
+
+
 def _improved(view: View, n: int, checks: Checks, search: Search) -> Part:
     """Grow a part one qubit at a time, and exchange single qubits for as long as that helps."""
-
-    def scored(qubits: tuple[int, ...]) -> Part:
-        others = {q: letter for q, letter in checks.items() if q not in qubits}
-        values = view(qubits, others)
-        scale = 0.0
-        if values[0] > 1e-9:
-            scale = solve(
-                Program.scale(values / values[0]), tol=1e-4 if len(qubits) < 3 else 1e-2
-            ).lower
-        return Part(qubits, others, values, scale)
+    scored = partial(scored_part, view, checks)
 
     def best_of(options: Iterator[tuple[int, ...]], best: Part) -> Part:
         for qubits in options:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from qiskit.circuit.library import HGate, SXGate
 
@@ -21,9 +22,11 @@ from .parts import (
     Checks,
     Part,
     Search,
+    View,
     as_state,
     best_parts,
     likeliest_check,
+    scored_part,
     view_of_values,
     widened,
 )
@@ -37,45 +40,52 @@ _LEAST_CHANCE = 1e-9
 _ATTEMPTS = 4
 
 
+class _Found(NamedTuple):
+    """A part of one window, by the window's own numbers, and how to look into that window."""
+
+    part: Part
+    window: list[int]
+    view: View
+
+    def placed(self, search: Search, checks: Checks, weight: float) -> Part:
+        """Return the widened part by the state's numbers, under some checks outside the window."""
+        part = widened(self.part, self.view, len(self.window), search)
+        return part.within(self.window, checks, weight)
+
+
 def part_of_circuit(reading: Reading, search: Search) -> PreparedState | None:
     """Return the best part that is found, or ``None`` if not one qubit can be simulated."""
-    windows = _Windows(reading, search)
-    found: list[tuple[Part, Part, list[int], Floats]] = []
+    windows, reserve = _Windows(reading, search), search.remaining / 2
+    checked: list[_Found] = []
+    unchecked: list[_Found] = []
     likeliest: dict[int, tuple[int, float]] = {}
     for window, values in windows:
         view = partial(view_of_values, values)
-        found.append((*best_parts(view, len(window), search), window, values))
         for place, qubit in enumerate(window):
             letter = likeliest_check(bloch := view([place], {}))
             likeliest[qubit] = letter, (1 + abs(bloch[abs(letter)])) / 2
-        if search.is_over(found[-1][0]):
+        # Once there is magic, checks on more qubits gain more than a better window does.
+        if search.remaining > reserve or not any(found.part.excess for found in checked):
+            parts = best_parts(view, len(window), search)
+            checked.append(_Found(parts[0], window, view))
+            unchecked.append(_Found(parts[1], window, view))
+        if search.is_over(checked[-1].part):
             break
-    if not found:
+    if not checked:
         return None
-
-    def finished(side: int) -> tuple[Part, list[int], Floats]:
-        *parts, window, values = max(found, key=lambda entry: entry[side].merit)  # type: ignore[union-attr]
-        return parts[side], window, values
-
-    def placed(
-        part: Part, window: list[int], values: Floats, checks: Checks, weight: float
-    ) -> Part:
-        part = widened(part, partial(view_of_values, values), len(window), search)
-        return part.within(window, checks, weight)
-
-    alone = placed(*finished(1), {}, 1.0)
-    part, window, values = finished(0)
-    best = placed(part, window, values, {}, 1.0)
-    if not (search.verdict_only and search.is_over(best)):
-        for checks in _sectors(likeliest, window):
+    chosen, alone = (max(some, key=lambda found: found.part.merit) for some in (checked, unchecked))
+    best = chosen.placed(search, {}, 1.0)
+    if best.excess and not search.verdict_only:
+        for checks in _sectors(likeliest, chosen.window):
             with suppress(LimitError, NeverAccepted):
-                values, weight = windows.simulate(window, checks)
-                part = best_parts(partial(view_of_values, values), len(window), search)[0]
-                best = max(
-                    best, placed(part, window, values, checks, weight), key=lambda p: p.merit
-                )
+                values, weight = windows.simulate(chosen.window, checks)
+                view = partial(view_of_values, values)
+                part = scored_part(view, chosen.part.checks, chosen.part.qubits)
+                wider = _Found(part, chosen.window, view).placed(search, checks, weight)
+                best = max(best, wider, key=lambda part: part.merit)
                 break
-    state = as_state((best, alone), plain_frame(len(reading.qubits)), reading.qubits)
+    parts = best, alone.placed(search, {}, 1.0)
+    state = as_state(parts, plain_frame(len(reading.qubits)), reading.qubits)
     return state.with_facts(acceptance=windows.acceptance)
 
 

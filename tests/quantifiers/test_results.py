@@ -5,8 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
+from qiskit.circuit.library import TGate
 from qiskit.quantum_info import SparsePauliOp, StabilizerState, random_statevector
 
+import qiskit_magic as qm
 from qiskit_magic import Hyperplane, ProofError, magic_monotone, magic_witness_y, pauli_vector
 from qiskit_magic.quantifiers import solving
 from tests.quantifiers.named_states import ghz_t, scrambled, t_gates, whitened
@@ -143,3 +145,37 @@ def test_a_result_gives_its_state_back():
     result = magic_monotone(ghz_t(2))
     assert pauli_vector(result.state) == pauli_vector(ghz_t(2))
     assert isinstance(result.hyperplane.operator, SparsePauliOp)
+
+
+def test_averages_of_shots_prove_no_magic():
+    averages = qm.PauliVector([1, 0.72, 0.72, 0.02], measured=True)
+    with pytest.warns(qm.MagicWarning) as caught:
+        result = qm.robustness_of_magic(averages)
+    assert any("shot noise looks like magic" in str(warning.message) for warning in caught)
+    assert result.is_magic is None
+    assert "averages of shots" in str(result)
+    assert qm.pauli_vector(result.state).measured
+
+
+def test_slight_magic_of_a_bare_matrix_is_said_to_rest_on_exact_numbers():
+    def state(x):
+        return np.array([[1, x - 1j * x], [x + 1j * x, 1]]) / 2
+
+    assert "taken as exact" in str(qm.magic_monotone(state(0.52)))
+    assert [qm.magic_monotone(state(x)).notes for x in (0.4, 0.7)] == [(), ()]
+
+
+def test_what_is_no_state_is_sent_to_the_right_function():
+    with pytest.raises(qm.InputError, match="choi_state"):
+        qm.magic_monotone(TGate())
+    with pytest.raises(qm.InputError, match="analyze_measurements"):
+        qm.magic_monotone(qm.Measurements({"X": {"0": 5}}))
+    vector = qm.pauli_vector({"X": 0.5})
+    assert ("X" in vector, "Y" in vector, "XX" in vector, 3 in vector) == (
+        True,
+        False,
+        False,
+        False,
+    )
+    with pytest.raises(qm.LimitError, match="limit is 12"):
+        qm.stabilizer_renyi_entropy(random_statevector(2**14, seed=1))
