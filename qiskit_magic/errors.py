@@ -1,5 +1,7 @@
 """The errors and warnings that the package raises."""
 
+import contextlib
+import functools
 import inspect
 import os
 import warnings
@@ -9,7 +11,8 @@ __all__ = ["InputError", "LimitError", "MagicWarning", "ProofError", "WorkerErro
 #: The way out of any limit on width, for the quantifiers that come with bounds.
 FOR_BOUNDS = "With time_limit= or verdict_only=True, its best part gives bounds and a verdict"
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# A warning points past the package, and past the wrappers that it calls itself through.
+_INTERNAL = (os.path.dirname(__file__) + os.sep, functools.__file__, contextlib.__file__)
 
 
 class InputError(ValueError):
@@ -39,6 +42,6 @@ class MagicWarning(UserWarning):
 def warn_user(message: str) -> None:
     """Give a warning that points at the first caller outside the package."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MagicWarning, stacklevel=level)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProofError
+from ..geometry.hyperplane import Hyperplane
 from ..geometry.vertices import codes_from_states
 from ..pauli.indexing import Floats
 from ..polytope import Program, proven_upper, support
@@ -45,19 +46,25 @@ def _written_out(result: Any, problem: Problem) -> tuple[float, float]:
     program = problem.program_on(vector.values, vector.known)
     if hyperplane.num_qubits != vector.num_qubits or hyperplane.coefficients[0]:
         raise ProofError("the hyperplane has the wrong width, or an identity term")
-    floor = hyperplane.lower_bound if program.kind == "robustness" else np.nan
-    lower = _lower(program, hyperplane.coefficients, hyperplane.bound, floor)
+    floor = _claimed(hyperplane, "lower_bound") if program.kind == "robustness" else np.nan
+    lower = _lower(program, hyperplane.coefficients, _claimed(hyperplane, "bound"), floor)
     codes = np.zeros((0, vector.num_qubits), dtype=np.int32)
     if result.decomposition:
         codes = codes_from_states(state for _, state in result.decomposition)
     return lower, proven_upper(program, codes, [weight for weight, _ in result.decomposition])
 
 
+def _claimed(hyperplane: Hyperplane, name: str) -> float:
+    """Return a bound as it was stated. Reading the attribute would put a wrong one right."""
+    stated = hyperplane._known.get(f"stated_{name}")
+    return float(getattr(hyperplane, name) if stated is None else stated)
+
+
 def _check_copies(result: Any, problem: Problem, proofs: Proofs) -> None:
     """Check that any proof already written out is still the one that the reduced form gives."""
     if "hyperplane" in vars(result):
         held, wanted = result.hyperplane, problem.operator(proofs).write_out()
-        if held != wanted or held.bound != wanted.bound:
+        if held.terms != wanted.terms or _claimed(held, "bound") != wanted.bound:
             raise ProofError("the hyperplane is not the one that was proven")
     pairs = vars(result).get("decomposition")
     if pairs is not None and pairs != problem.mixture(proofs).write_out():

@@ -96,7 +96,9 @@ def _in_general(
 
         limit = min(rival, max_seconds, 3600)
         if network := plan_contraction(reading.steps, reading.kept, max_seconds=limit, tick=tick):
-            ways.append((network.seconds, lambda: _from_values(network.run(tick), reading)))
+            ways.append(
+                (network.seconds, lambda: _from_values(network.run(tick), reading, IMPOSSIBLE))
+            )
     seconds, run = min(ways, key=lambda way: way[0], default=(math.inf, None))
     if run is None or seconds > max_seconds:
         raise _refusal(reading, cause, obstacle, seconds)
@@ -132,11 +134,12 @@ def _plan_density_matrix(reading: Reading, tick: Tick) -> list[Way]:
     return [(seconds, lambda: _from_values(average_state(steps, kept, tick), reading))]
 
 
-def _from_values(values: Floats, reading: Reading) -> Simulated:
+def _from_values(values: Floats, reading: Reading, rounding: float = 0.0) -> Simulated:
+    """Normalise Pauli values. An acceptance of up to ``rounding`` cannot be told from 0."""
     trace, count = float(values[0]) if np.isfinite(values).all() else math.nan, len(reading.kept)
     if not (reading.selection and trace < 1):
         _checked_trace(trace)
-    elif trace <= IMPOSSIBLE:
+    elif trace <= rounding:
         raise never_accepted()
     state = FramedState(plain_frame(count), values / trace)
     acceptance = min(1.0, trace) if reading.selection else 1.0

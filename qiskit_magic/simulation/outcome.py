@@ -73,8 +73,8 @@ class Simulated:
 def never_accepted() -> NeverAccepted:
     """Return the error for a selection or a code that no run passes."""
     return NeverAccepted(
-        "the acceptance is 0: no run passes postselect= and code=, so there is no accepted state; "
-        "check the selected values, and the signs and the qubit order of the stabilizers"
+        "the acceptance is 0, to rounding: no run passes postselect= and code=, so there is no "
+        "accepted state; check the selected values, and the stabilizers' signs and qubit order"
     )
 
 

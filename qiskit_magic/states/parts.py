@@ -7,7 +7,7 @@ heuristic. It only chooses which true bound is given.
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -28,8 +28,8 @@ Checks = Mapping[int, int]
 #: Gives v for some qubits, in their order, and some checks on others.
 View = Callable[[Sequence[int], Checks], Floats]
 
-# Parts of up to this size are compared by solving them, and larger ones by their 1-norm.
-_SOLVED = 4
+# Parts are ranked by their 1-norm. Up to this size, the first few are then solved.
+_SOLVED, _TRIES = 4, 3
 # The seconds from which a part gets a fifth and a sixth qubit.
 _SECONDS_FOR = {5: 3.0, 6: 60.0}
 # The share of the time limit that goes to the search, and the seconds if there is no limit.
@@ -77,6 +77,11 @@ class Part:
     def excess(self) -> float:
         """What it proves of M - 1."""
         return max(0.0, self.scale - 1) * float(self.values[0])
+
+    @property
+    def promise(self) -> float:
+        """The 1-norm of v without the identity, which is an upper bound on γ(v)."""
+        return float(np.abs(self.values[1:]).sum())
 
     @property
     def merit(self) -> tuple[float, float]:
@@ -134,33 +139,43 @@ def best_parts(view: View, n: int, search: Search) -> tuple[Part, Part]:
     return max(alone, _improved(view, n, checks, search), key=lambda part: part.merit), alone
 
 
+def _unsolved(view: View, checks: Checks, qubits: tuple[int, ...]) -> Part:
+    others = {q: letter for q, letter in checks.items() if q not in qubits}
+    return Part(qubits, others, view(qubits, others), 0.0)
+
+
+def _solved(part: Part) -> Part:
+    weight = part.values[0]
+    if not weight > 1e-9:
+        return part
+    if part.promise <= weight:  # γ is at most the 1-norm, so there is no magic to look for
+        return replace(part, scale=part.promise / weight / 2 ** len(part.qubits))
+    tol = 1e-4 if len(part.qubits) < 3 else 1e-2
+    return replace(part, scale=solve(Program.scale(part.values / weight), tol=tol).lower)
+
+
 def scored_part(view: View, checks: Checks, qubits: tuple[int, ...]) -> Part:
     """Return some qubits in the sector of the checks on all the others."""
-    others = {q: letter for q, letter in checks.items() if q not in qubits}
-    values, scale = view(qubits, others), 0.0
-    if values[0] > 1e-9:
-        tol = 1e-4 if len(qubits) < 3 else 1e-2
-        scale = solve(Program.scale(values / values[0]), tol=tol).lower
-    return Part(qubits, others, values, scale)
+    return _solved(_unsolved(view, checks, qubits))
 
 
 def _improved(view: View, n: int, checks: Checks, search: Search) -> Part:
     """Grow a part one qubit at a time, and exchange single qubits for as long as that helps."""
-    scored = partial(scored_part, view, checks)
 
-    def best_of(options: Iterator[tuple[int, ...]], best: Part) -> Part:
+    def best_of(options: Iterable[tuple[int, ...]], *held: Part) -> Part:
+        tried: list[Part] = []
         for qubits in options:
-            if search.is_over(best):
+            if tried and search.remaining <= 0:
                 break
-            best = max(best, scored(qubits), key=lambda part: part.merit)
-        return best
+            tried.append(_unsolved(view, checks, qubits))
+        tried.sort(key=lambda part: -part.promise)
+        return max([*held, *map(_solved, tried[:_TRIES])], key=lambda part: part.merit)
 
-    best = best_of(((q,) for q in range(1, n)), scored((0,)))
+    best = best_of((q,) for q in range(n))
     while len(best.qubits) < min(n, _SOLVED) and not search.is_over(best):
-        first, *others = ((*best.qubits, q) for q in range(n) if q not in best.qubits)
-        best = best_of(iter(others), scored(first))
+        best = best_of((*best.qubits, q) for q in range(n) if q not in best.qubits)
     before = None
-    while best is not before:
+    while best is not before and not search.is_over(best):
         before, held = best, best.qubits
         outside = [q for q in range(n) if q not in held]
         swaps = ((*held[:i], *held[i + 1 :], q) for i in range(len(held)) for q in outside)
@@ -179,7 +194,7 @@ def widened(part: Part, view: View, n: int, search: Search) -> Part:
             values = view((*part.qubits, qubit), others)
             scale = 1 + part.excess / max(values[0], 1e-9)
             options.append(Part((*part.qubits, qubit), others, values, scale))
-        part = max(options, key=lambda option: np.abs(option.values).sum())
+        part = max(options, key=lambda option: option.promise)
     return part
 
 

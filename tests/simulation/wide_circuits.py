@@ -53,14 +53,14 @@ def ising_chain(width, steps):
 
 
 def aer_state(circuit, noise_model=None):
-    circuit = circuit.copy()
+    circuit = circuit.decompose(["iswap", "dcx"])
     circuit.save_density_matrix()
     simulator = AerSimulator(method="density_matrix", noise_model=noise_model)
     return DensityMatrix(simulator.run(circuit, shots=1).result().data()["density_matrix"])
 
 
 def selected_state(state, outcomes, kept):
-    """Return the unnormalised state of some qubits, in their order, when others read ``outcomes``."""
+    """Return the unnormalised state of some qubits, in order, when others read ``outcomes``."""
     for qubit, outcome in outcomes.items():
         state = state.evolve(np.diag(np.eye(2)[outcome]), [qubit])
     state = partial_trace(state, [q for q in range(state.num_qubits) if q not in kept])

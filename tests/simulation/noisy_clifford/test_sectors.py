@@ -65,9 +65,10 @@ def as_clifford(circuit, code=None, **options):
 def test_selected_and_logical_states_against_aer(seed):
     rng = np.random.default_rng(seed)
     circuit = noisy_circuit(rng, 5, seed % 4, 0.1)
-    circuit.append(random_clifford(2, seed=rng).to_instruction(), [3, 1])
     circuit.append(pauli_error([("Y", 0.9), ("I", 0.1)]), [2])
-    state = wide.aer_state(circuit.decompose("Clifford*"))
+    clifford = random_clifford(2, seed=rng)
+    state = wide.aer_state(circuit).evolve(clifford.to_operator(), [3, 1])
+    circuit.append(clifford, [3, 1])
     order = rng.permutation(5).tolist()
     outcomes, kept = {q: int(rng.integers(2)) for q in order[: seed % 3]}, order[2 : 5 - seed % 2]
     measured = QuantumCircuit(5, 5).compose(circuit)
@@ -187,7 +188,7 @@ def test_ghz_t_has_its_reference_values(width, p, acceptance, scale):
     assert whole.converged
     assert whole.verify()
     assert whole.value == pytest.approx(1 + 2 ** (width - 1) * exact[0] * (exact[1] - 1), rel=1e-7)
-    assert f"logical M {exact[1]:.6f} on 1 qubit, with an acceptance of {acceptance}" in " ".join(
+    assert f"logical M {exact[1]:.6f} on 1 qubit, with an acceptance of {exact[0]:.6f}" in " ".join(
         str(whole).split()
     )
 
@@ -216,7 +217,7 @@ def test_a_wide_brickwork_converges_and_its_code_gives_every_quantifier():
     excess = 2 ** (40 - logical.num_qubits) * logical.acceptance * (logical.value - 1)
     assert whole.value == pytest.approx(1 + excess, rel=2e-6)
     assert 0.1 < qm.stabilizer_fidelity(logical.state) < 1
-    with pytest.raises(qm.LimitError, match="only a part.*code=StabilizerCode.from_circuit"):
+    with pytest.raises(qm.LimitError, match=r"only a part.*code=StabilizerCode.from_circuit"):
         qm.stabilizer_fidelity(whole.state)
 
 
