@@ -26,6 +26,23 @@ EXPECTED = {
             r"\(d\).* monotone (0\.25)  witness \1  robustness \1  stabilizer_norm 0\.40",
         ],
     ),
+    "7_encoded_t_state": (
+        1,
+        [
+            r"seven qubits: M = 24\.943, acceptance = 0\.866",
+            r"logical: M = 1\.396, acceptance = 0\.818",
+            "magic shown: True; exact M inside: True",
+        ],
+    ),
+    "8_wide_device": (
+        2,
+        [
+            r"all 20 qubits have magic: True; qubits 8 and 9 should have M = 1\.6",
+            r"certified from \d bases: True",
+            r"8 +9 +1\.[5-7]\d+ \[.*\] +yes",
+            "testing 7 parts at once",
+        ],
+    ),
 }
 
 
