@@ -187,7 +187,7 @@ def _measured(run: Run) -> dict[str, Any]:
             f"random bases on {n} qubits measure too many Paulis to analyse at once; pass paulis=, "
             "plan= or code=, or give the shots of collect_measurements to magic_map"
         )
-    if n > MAX_QUBITS or run.runner.kind == "estimator":
+    if "paulis" in design.record or run.runner.kind == "estimator":
         return {"paulis": [label for group in design.groups.values() for label in group]}
     return {"bases": None if len(design.groups) == 3**n else design.order}
 

@@ -20,6 +20,7 @@ MAX_SHOTS = 10**9
 _MAX_BASES = 100_000
 _ALL_CALIBRATION_STATES_UP_TO = 3
 _LARGEST_WHOLE_GROUP = 4096
+_WIDEST_WHOLE_PLAN = 6
 # The spread between draws is the error bar, so each logical Pauli needs several.
 _FEWEST_DRAWS, _USUAL_DRAWS, _USUAL_BASES = 8, 16, 200
 _RANDOM_BASES = "random_bases"
@@ -88,6 +89,7 @@ def choose(
     code, rng = _code(code, plan, num_qubits), np.random.default_rng(seed)
     if code is not None:
         paulis = paulis if plan is None else list(plan.hyperplane.terms)
+        max_bases = max_bases or getattr(plan, "max_bases", None)
         logicals = None if paulis is None else _labels(paulis, code.num_logical_qubits, "logical ")
         record = _draws(code, logicals, max_bases, rng, earlier)
         return _from_draws(record, each, logicals, code)
@@ -108,9 +110,10 @@ def choose(
             f"these Paulis need {len(groups)} bases, and max_bases is {max_bases}; "
             "raise it, or ask for fewer"
         )
-    # Of many qubits, the analysis cannot take every Pauli that the bases happen to measure.
-    named = sorted(itertools.chain(*groups.values())) if num_qubits > MAX_QUBITS else None
-    return Design(groups, list(groups), each, labels, record={"paulis": named} if named else {})
+    # On many qubits, all the Paulis that the bases happen to measure are too many to analyse.
+    is_wide = num_qubits > MAX_QUBITS or (plan is not None and num_qubits > _WIDEST_WHOLE_PLAN)
+    record = {"paulis": sorted(itertools.chain(*groups.values()))} if is_wide else {}
+    return Design(groups, list(groups), each, labels, record=record)
 
 
 def schedule(design: Design, shots: int, *, balanced: bool, calibrated: bool) -> Schedule:

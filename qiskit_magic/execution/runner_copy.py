@@ -44,13 +44,14 @@ def configured(runner: object, run_options: object, max_shots: object) -> Runner
         raise InputError(f"run_options must be a dictionary of keywords, not {shown(run_options)}")
     if "shots" in run_options:
         raise InputError("run_options cannot set the shots; pass shots=, and max_shots= for a job")
+    if run_options.get("meas_level") in (0, 1):
+        raise InputError("run_options asks for IQ points, and classified bits are needed")
     options = dict(run_options)
+    if found.is_aer and (unknown := [x for x in options if not hasattr(found.backend.options, x)]):
+        raise InputError(f"Aer has no option {shown(unknown[0])}, and would ignore it")
     if found.is_simulated and is_integer(options.get("seed_simulator")):
         found = dataclasses.replace(found, own_seed=int(options.pop("seed_simulator")))
-    found = with_run_options(found, options)
-    if found.simulator_option("meas_level") in (0, 1):
-        raise InputError("run_options asks for IQ points, and classified bits are needed")
-    return found
+    return with_run_options(found, options)
 
 
 def variant(runner: Runner, stream: int, noise_model: Any = None) -> Runner:
@@ -78,7 +79,7 @@ def variant(runner: Runner, stream: int, noise_model: Any = None) -> Runner:
 
 def takes_run_options(runner: RunnerInfo) -> bool:
     """Whether the runner passes any keywords on to its backend's ``run``."""
-    has_place = isinstance(option(runner.core, "options.run_options"), dict)
+    has_place = hasattr(option(runner.core, "options"), "run_options")
     return runner.kind == "backend" or (has_place and runner.family in ("aer", "backend"))
 
 
@@ -101,9 +102,13 @@ def with_run_options(runner: RunnerInfo, options: Mapping[str, Any]) -> RunnerIn
         own = _on_own_backend(own, options)
         if all(own.simulator_option(name) is value for name, value in options.items()):
             return own
+    way_out = (
+        "set them on the primitive, as in SamplerV2(backend, options=...)"
+        if runner.family == "runtime"
+        else "set them where you make it, or use a backend as the runner"
+    )
     raise InputError(
-        f"{runner.name} cannot pass {', '.join(map(shown, options))} on to a backend; set its "
-        "options where you make it, or use the backend itself as the runner"
+        f"{runner.name} cannot pass {', '.join(map(shown, options))} on to a backend; {way_out}"
     )
 
 
