@@ -1,7 +1,9 @@
 """Running tasks on a user's executor, whose workers may be lost."""
 
+import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from functools import partial
 from typing import Any, TypeVar
 
 from ..errors import InputError, ProofError, WorkerError
@@ -11,6 +13,14 @@ Result = TypeVar("Result")
 
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.1
+
+
+def _attempt(token: str, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a function. Dask answers a call that it has seen from memory, even with an error.
+
+    A token that is new for each attempt makes it a call that Dask has not seen.
+    """
+    return function(*arguments)
 
 
 def run_tasks(
@@ -32,8 +42,9 @@ def run_tasks(
     pending: dict[Future[Result], tuple[int, int]] = {}
 
     def submit(task: int, attempt: int) -> None:
+        call = partial(_attempt, uuid.uuid4().hex, function)
         try:
-            pending[executor.submit(function, *arguments[task])] = task, attempt
+            pending[executor.submit(call, *arguments[task])] = task, attempt
         except Exception as error:
             raise WorkerError(
                 f"the executor takes no tasks ({error!r}); start a new one, or pass executor=None"

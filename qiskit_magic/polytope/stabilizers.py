@@ -18,14 +18,6 @@ States = NDArray[np.int32]
 
 
 @register_jitable
-def _count(bits: Any) -> Any:
-    """Count the bits of a mask that has at most the low bit of each base-4 digit."""
-    bits = (bits + (bits >> 2)) & 0x33333333
-    bits = (bits + (bits >> 4)) & 0x0F0F0F0F
-    return (bits * 0x01010101) >> 24 & 0xFF
-
-
-@register_jitable
 def product_codes(left: Any, right: Any) -> Any:
     """Multiply signed Paulis, given as codes or int64 arrays of them.
 
@@ -36,15 +28,16 @@ def product_codes(left: Any, right: Any) -> Any:
     clash = (p_low & q_high) ^ (p_high & q_low)
     # A clashing qubit gives i if its second letter follows the first in the cycle X, Y, Z; else -i.
     backward = clash & ((q_low ^ p_high) | (q_high ^ p_low ^ p_high))
-    return left ^ right ^ ((_count(clash) >> 1) + _count(backward)) & 1
+    # Each digit is now that qubit's power of i. Their sum is needed modulo 4.
+    powers = clash | backward << 1
+    powers = (powers & 0x33333333) + (powers >> 2 & 0x33333333)
+    powers = powers + (powers >> 4) & 0x03030303
+    return left ^ right ^ powers * 0x01010101 >> 25 & 1
 
 
-@kernel
-def group_codes(states: States) -> NDArray[np.int32]:
-    """Return the codes of all products of each row's generators, in rising order."""
+@kernel(_nrt=False)
+def _fill_groups(states: States, groups: NDArray[np.int32], basis: Ints) -> None:
     count, n = states.shape
-    groups = np.zeros((count, 1 << n), dtype=np.int32)
-    basis = np.empty(n, dtype=np.int64)
     for j in range(count):
         # In reduced echelon form the products come out sorted, with no sort of 2^n entries.
         for size in range(n):
@@ -52,18 +45,26 @@ def group_codes(states: States) -> NDArray[np.int32]:
             for i in range(size):
                 if (code ^ basis[i]) >> 1 < code >> 1:
                     code = product_codes(code, basis[i])
-            slot = 0
             for i in range(size):
                 if (code ^ basis[i]) >> 1 < basis[i] >> 1:
                     basis[i] = product_codes(code, basis[i])
-                slot += basis[i] < code
-            for i in range(size, slot, -1):
-                basis[i] = basis[i - 1]
+            slot = size
+            while slot and basis[slot - 1] > code:
+                basis[slot] = basis[slot - 1]
+                slot -= 1
             basis[slot] = code
+        groups[j, 0] = 0
         for i in range(n):
-            done, fresh, code = groups[j, : 1 << i], groups[j, 1 << i : 2 << i], basis[i]
+            done, fresh, code = groups[j], groups[j, 1 << i :], basis[i]
             for t in range(1 << i):
-                fresh[t] = product_codes(done[t], code)
+                fresh[t] = product_codes(np.int64(done[t]), code)
+
+
+def group_codes(states: States) -> NDArray[np.int32]:
+    """Return the codes of all products of each row's generators, in rising order."""
+    count, n = states.shape
+    groups = np.empty((count, 1 << n), dtype=np.int32)
+    _fill_groups(states, groups, np.empty(n, dtype=np.int64))
     return groups
 
 

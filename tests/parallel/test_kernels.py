@@ -1,14 +1,17 @@
 """The cache of compiled kernels, on a small package that each test writes for itself."""
 
+import ast
 import errno
 import importlib
 import sys
 import warnings
+from pathlib import Path
 
 import numba
 import pytest
 from numba.core import caching
 
+import qiskit_magic
 from qiskit_magic.errors import MagicWarning
 from qiskit_magic.parallel import kernels
 
@@ -96,3 +99,9 @@ def test_without_a_writable_cache_kernels_run_and_say_so_once(package, monkeypat
         assert (module.first(10), module.second(1.0)) == (21, float("inf"))
     assert [w.category for w in caught] == [MagicWarning]
     assert "NUMBA_CACHE_DIR" in str(caught[0].message)
+
+
+def test_no_kernel_of_the_package_uses_the_plain_cache():
+    for file in Path(qiskit_magic.__file__).parent.rglob("*.py"):
+        keywords = [n for n in ast.walk(ast.parse(file.read_text())) if isinstance(n, ast.keyword)]
+        assert "cache=True" not in map(ast.unparse, keywords), file

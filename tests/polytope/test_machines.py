@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from numba.core.codegen import get_host_cpu_features
 from qiskit.quantum_info import random_density_matrix
 
 from qiskit_magic import magic_batch
@@ -62,6 +63,17 @@ def test_dask_gives_the_same_batch_although_a_worker_dies(cluster, tmp_path):
     assert [r.value for r in results] == pytest.approx([r.value for r in magic_batch(states)])
 
 
+def test_a_task_that_fails_on_dask_really_runs_again(cluster, tmp_path):
+    def flaky(marker):
+        if not os.path.exists(marker):
+            os.mkdir(marker)
+            raise OSError("the first try fails")
+        return "done"
+
+    markers = [(str(tmp_path / str(task)),) for task in range(4)]
+    assert run_tasks(cluster, flaky, markers) == ["done"] * 4
+
+
 def test_a_pool_that_cannot_recover_gives_a_clear_error():
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
@@ -87,16 +99,26 @@ def run_python(code, **environment):
     return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stdout
 
 
-def test_a_processor_without_wide_vectors_gets_the_same_numbers(tmp_path):
+@pytest.mark.parametrize("name", ["generic", "haswell"])
+def test_a_processor_with_narrower_vectors_gets_the_same_numbers(name):
+    """The other tests run the widest vectors that this machine has, such as AVX-512."""
+    if name == "haswell" and "+avx2" not in get_host_cpu_features():
+        pytest.skip("this processor has no AVX2")
     code = """
 from functools import reduce
 import numpy as np
 from qiskit_magic.polytope import Program, solve, support
-print(support(np.random.default_rng(6).standard_normal(4**6)))
-print(solve(Program.scale(reduce(np.kron, [[1, 0.5**0.5, 0.5**0.5, 0]] * 4)), tol=1e-7).lower)
 """
-    printed = run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
-    assert list(map(float, printed.split())) == pytest.approx([support(A), 3.060660], abs=1e-6)
+    if name == "generic":
+        code += "state = reduce(np.kron, [[1, 0.5**0.5, 0.5**0.5, 0]] * 4)\n"
+        code += "print(solve(Program.scale(state), tol=1e-7).lower)"
+        expected = [3.060660]
+    else:
+        code += "a = np.random.default_rng(6).standard_normal(4**6)\n"
+        code += "print(support(a), support(a[:1024]))"
+        expected = [support(A), support(A[:1024])]
+    printed = run_python(code, NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES="")
+    assert list(map(float, printed.split())) == pytest.approx(expected, abs=1e-6)
 
 
 def test_importing_everything_compiles_nothing():
