@@ -4,8 +4,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, Pauli
 from scipy.linalg import block_diag, expm
 
-from qiskit_magic import InputError, LimitError, MagicWarning
-from qiskit_magic.measurements.readers.files import load_circuit
+from qiskit_magic import InputError, LimitError, MagicWarning, load_circuit
 from qiskit_magic.measurements.readers.forms import braket, quantinuum
 from tests.measurements.readers.reading import read
 

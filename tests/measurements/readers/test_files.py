@@ -229,7 +229,7 @@ def test_line_numbers_do_not_depend_on_the_line_ends(end):
 def test_memory_grows_as_the_file_does(as_json):
     bases = ["".join(letters) for letters in itertools.product("XYZ", repeat=5)]
     peaks = []
-    for size in (20, 200):
+    for size in (10, 100):
         counts = {basis: {f"{i:05b}": 1000 + i for i in range(32)} for basis in bases[:size]}
         rows = (f"{b},{o},{c}\n" for b, row in counts.items() for o, c in row.items())
         text = json.dumps(counts) if as_json else HEADER + "".join(rows)

@@ -43,6 +43,9 @@ def kwiat(*records, **fields):
         (VALUES + "X',0.5,0.01", 'line 2: Pauli "X\'" is not one of'),
         (VALUES + "iX,0.5,0.01", "Pauli 'iX' is not one of"),
         (VALUES + "X|Z,0.5,0.01", "is not one of"),
+        (VALUES + "X__,NaN,NaN\n_Y_,0.5,0.01", "line 2: the value of XII is 'NaN'"),
+        (PHOTONS + "H,,\nV,5,1", "line 2: 'time' is missing"),
+        (COUNTS + "X,+1,5\nX,(1),3", "line 3: outcome"),
         (VALUES + "X,69,12", "percentage"),
         (COUNTS + "-X,0,5", "basis '-X' is not one of"),
         ('{"X": [7, 3], "Z": [4, 6]}', "ambiguous.* counts"),
@@ -121,6 +124,11 @@ def test_what_could_be_misread_is_refused_with_the_reason(content, cause):
         (COUNTS + "X,0,5", {"covariance": [[1]]}, "covariance= does not apply"),
         (COUNTS + "X,0,5", {"shots": {"X": 9}}, "shots=9 was not used"),
         (COUNTS + "X,0,5", {"shots": {"Z": 5}}, "no shots of 'Z'"),
+        (
+            '{"values": {"X": 0.5, "Z": 0}, "cov": [[1, 0], [0, 1]]}',
+            {},
+            "order of the values' keys",
+        ),
         ("1\nX 1", {"shots": 1}, "shots= does not apply to a classical shadow"),
         (json.dumps(Measurements({"X": {"0": 5}}).to_dict()), {"shots": 5}, "does not apply"),
         ('{"data": {"X": {"0": 5}}, "endian": "big"}', {}, r"and not \['endian'\]"),
@@ -165,7 +173,8 @@ def test_a_photon_is_what_its_ket_says_and_has_a_column_of_its_own():
     assert read(content).counts == {"Y": {"0": 5, "1": 7}}
     assert read("H,V,R,L\n1,2,3,4").counts == {"Y": {"0": 3, "1": 4}, "Z": {"0": 1, "1": 2}}
     rows = "A,B,coincidences,singles A\nH,D,1,9\nH,A,2,9\nV,D,3,9\nV,A,4,9"
-    assert read(rows).counts == {"ZX": {"00": 1, "01": 2, "10": 3, "11": 4}}
+    assert read(rows).counts == {"XZ": {"00": 1, "10": 2, "01": 3, "11": 4}}
+    assert read(rows.replace("A,B", "q1,q0")).counts["ZX"]["01"] == 2
 
 
 def test_wide_shadows_stay_arrays(monkeypatch):

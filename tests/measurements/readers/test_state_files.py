@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from qiskit_magic import InputError, LimitError, MagicWarning
-from qiskit_magic.measurements.readers.files import load_state
+from qiskit_magic import InputError, LimitError, MagicWarning, load_state
 from qiskit_magic.measurements.readers.parsing import arrays
 from tests.measurements.readers.reading import read
 
@@ -55,6 +54,8 @@ def test_only_what_rounding_explains_is_normalised():
         ("0.5 0.5\n0.5", "differ in length"),
         ("0.6\nnought\n0.8\n0", "line 2: 'nought' is not a row of numbers"),
         ("[[0.5 0.5]\n [0.5 0.5]", "cut short"),
+        ("NaN,0\n0.6,0.8", "line 1: 'NaN,0' is not a row of numbers"),
+        ("0.6,0\n0.48,(0.64)", "line 2: a real number in brackets"),
         ("1 0 0", r"shape \(1, 3\)"),
         (saved(np.savez, a=RHO.real, b=RHO.imag), "open which of the arrays"),
         (saved(np.savez, np.array([{}])), "pickled objects"),

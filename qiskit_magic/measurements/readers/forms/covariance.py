@@ -32,9 +32,10 @@ def _read(source: Source, options: ReadOptions) -> Inner:
     labels = next((name for name in _LABELS if name in data), None)
     values, used = data.get("values"), {key, "values", labels, "correlated"}
     if labels:
-        if not all(hasattr(x, "__len__") for x in (data[labels], values)) or (
-            len(data[labels]) != len(values)
-        ):
+        listed = all(
+            hasattr(x, "__len__") and not isinstance(x, Mapping) for x in (data[labels], values)
+        )
+        if not listed or len(data[labels]) != len(values):
             raise InputError(f"{labels} and values must be lists of one length")
         inner = source.part(list(zip(data[labels], values, strict=True)))
     elif values is not None:
@@ -44,6 +45,12 @@ def _read(source: Source, options: ReadOptions) -> Inner:
         used |= set(inner.given)
     if not (inner.entries and inner.entries.values):
         raise InputError('a covariance needs its values beside it, as "values": {pauli: value}')
+    unchecked = any(error is None for *_, error in inner.entries.values[1:])
+    if source.content and unchecked and not labels and not isinstance(data[key], Mapping):
+        warn_user(
+            "the covariance's rows were taken in the order of the values' keys, which some JSON "
+            'writers change; write the lists "paulis" and "values" instead'
+        )
     if unread := [name for name in data if name not in used]:
         warn_user(f"only the values and their covariance were read, and not {shown(unread)}")
     return Inner(inner, replace(options, covariance=data[key]))
@@ -54,6 +61,6 @@ FORM = Form(
     _matrix_key,
     _read,
     options=("bit_order", "decimal", "covariance"),
-    recipe='write {"values": {"XX": 0.71, ...}, "covariance": [[...], ...]}',
+    recipe='write {"paulis": ["XX", ...], "values": [0.71, ...], "covariance": [[...], ...]}',
     clues="(?i:cov.*|correl.*)",
 )

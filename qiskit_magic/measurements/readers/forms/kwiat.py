@@ -47,7 +47,7 @@ def _projection(data: Any, index: int, letters: Mapping[str, str | None]) -> Pro
     record = data["data"][index]
     names, counts = record.get("basis"), record.get("counts")
     if not isinstance(names, list) or not names or len(names) != data.get("n_qubits", len(names)):
-        raise InputError(f"the basis is {shown(names)}, not a state for each of n_qubits")
+        raise InputError(f"the basis is {shown(names)}, and n_qubits {shown(data.get('n_qubits'))}")
     for name in names:
         if not isinstance(name, str) or name not in letters:
             raise InputError(f"{shown(name)} is not among the measurement_states")

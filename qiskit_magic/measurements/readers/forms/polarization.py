@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
 
 from ....errors import InputError, warn_user
@@ -48,14 +49,18 @@ def _two_rows(source: Source) -> list[tuple[int, list[str]]]:
 
 
 def _photon_columns(table: Table) -> list[int]:
-    """Return the column of the projectors, or one column for each photon."""
+    """Return the column of the projectors, or those of single photons, qubit 0 last."""
     roles, (_, row) = table.header.roles, next(table.rows())
     found = [column for column, cell in enumerate(row) if cells.is_projector(cell)]
     if "outcome" in roles:
         return [roles["outcome"]] if roles["outcome"] in found else []
     if roles.get("label") in found and (len(found) == 1 or len(row[roles["label"]]) > 1):
         return [roles["label"]]
-    return found if len(found) == 1 or all(len(row[column]) == 1 for column in found) else []
+    if len(found) > 1 and any(len(row[column]) > 1 for column in found):
+        return []
+    # Their names order the photons: A before B, and q9 before q10.
+    names = [re.sub("[0-9]+", lambda x: x[0].zfill(9), name.lower()) for name in table.header.names]
+    return sorted(found, key=lambda column: names[column : column + 1])[::-1]
 
 
 def _letters(cell: object) -> str:
@@ -95,6 +100,9 @@ def _from_mapping(source: Source) -> Iterator[Projection]:
 
 def _read(source: Source, options: ReadOptions) -> Measurements:
     if table := source.table:
+        if len(_photon_columns(table)) > 1 and options.bit_order != "qiskit":
+            warn_user("bit_order= does not apply to a column for each photon, and was not used")
+            options = replace(options, bit_order="qiskit")
         entries = Entries(table.describe, comma_separated=table.comma_separated)
         return read_projections(_from_table(table), entries, options)
     if rows := _two_rows(source):

@@ -1,5 +1,6 @@
 """Counts whose outcomes are eigenvalues: ``-1``, ``+1 -1``, ``(1, -1)`` or ``+-``."""
 
+import re
 from typing import Any
 
 from ....errors import InputError
@@ -11,10 +12,18 @@ from ..parsing.counts import COUNT_OPTIONS, PARITIES, read_counts
 from ..parsing.source import Source
 from ..read_options import ReadOptions
 
+_SIGN = re.compile("(?<![eE])[+-]")
+
 
 def _matches(source: Source) -> bool:
     outcomes = source.entries.outcomes if source.entries else ()
-    return any(not cells.outcome_or_none(x) and cells.signs_or_none(x) for x in outcomes)
+    return any(_is_signed(outcome) and cells.signs_or_none(outcome) for outcome in outcomes)
+
+
+def _is_signed(outcome: Any) -> bool:
+    """Whether an outcome shows a sign. A 1 without any may be a bit."""
+    parts = outcome if isinstance(outcome, tuple) else (outcome,)
+    return any(_SIGN.search(cells.plain(x) if isinstance(x, str) else shown(x)) for x in parts)
 
 
 def _bits(setting: Any, outcome: Any) -> str:

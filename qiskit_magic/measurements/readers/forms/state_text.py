@@ -15,9 +15,8 @@ from ..read_options import ReadOptions
 def _matches(source: Source) -> bool:
     """Whole numbers of two digits or more, with no fraction among them, are counts."""
     head = source.text[:100_000]
-    return is_numbers(head) and bool(
-        re.search(r"[0-9][.ij]|\b0,[0-9]|[0-9]e-|\.[0-9]", head) or not re.search("[0-9]{2}", head)
-    )
+    has_fraction = re.search(r"[0-9][.ij]|\.[0-9]|[0-9]e-|(?<![0-9,])0,[0-9]+(?![0-9,])", head)
+    return is_numbers(head) and bool(has_fraction or not re.search("[0-9]{2}", head))
 
 
 def _readings(matrix: np.ndarray) -> Iterator[np.ndarray]:

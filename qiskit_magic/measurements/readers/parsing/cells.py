@@ -21,7 +21,8 @@ _PLAIN: dict[int, int | str] = {
 _WRAPPED = re.compile(r"""=?"(.*)"|'(.*?)'?|[|<⟨](.*)[>⟩]""")
 _BETWEEN = str.maketrans("", "", " \t⊗")
 _OUTCOME = re.compile(r"0x[0-9a-f]+|0b[01]+|([0-9]+)(?:[.,]0+)?")
-_SIGN = re.compile(r"([+-])(?:1(?:\.0*)?)?|1(?:\.0*)?(?![0-9])")
+_ONE = r"1(?:\.0*)?(?:[eE][+-]?0+)?(?![0-9])"
+_EIGENVALUE = re.compile(rf"([+-]?){_ONE}")
 _LABEL = re.compile(r"[+-]?[IXYZ_]+|(?:[IXYZ][_([]?Q?[0-9]+[])]?[*@]?)+")
 _PROJECTOR = re.compile("[HVDARL]+")
 _NUMBER = {
@@ -98,9 +99,13 @@ def signs_or_none(cell: Any) -> str | None:
     """Return the bits of eigenvalues such as ``+-``, ``1 -1`` or ``(1, -1)``, if they are such."""
     parts = cell if isinstance(cell, tuple) else (cell,)
     text = unwrapped(cell) if isinstance(cell, str) else " ".join(map(shown, parts))
-    if len(text) > 2 * _MAX_OUTCOME or _SIGN.sub("", text).strip(" \t,;()[]") or "11" in text:
+    if text and not text.strip("+- "):
+        signs = list(text.replace(" ", ""))
+    elif _EIGENVALUE.sub("", text).strip(" \t,;()[]") or text == "(1)":  # An accountant's -1.
         return None
-    return "".join("01"[sign == "-"] for sign in _SIGN.findall(text)) or None
+    else:
+        signs = _EIGENVALUE.findall(text)
+    return "".join("01"[sign == "-"] for sign in signs) or None
 
 
 def is_outcome(cell: Any) -> bool:

@@ -120,7 +120,8 @@ def read_header(names: Sequence[str]) -> Header:
         return header
     outcomes = {i: found for i, name in enumerate(lowered) if (found := _outcome_column(name))}
     bases = {i: basis for i, name in enumerate(names) if (basis := cells.pauli_or_none(name))}
-    if outcomes and ("label" in roles or unnamed):
+    # A row of dashes is the units under some other header.
+    if outcomes and ("label" in roles or (unnamed and {*outcomes.values()} != {("-", False)})):
         counted = {column: found for column, found in outcomes.items() if not found[1]}
         header.spread = {column: found[0] for column, found in (counted or outcomes).items()}
         header.kind, header.unit = "wide", None if counted else 1

@@ -15,6 +15,7 @@ from .csv_text import content_lines
 _NUMERIC = re.compile(r'(?=.*[0-9]|[][]+;?$)[-+0-9.eEijIJ\s,;()[\]"]+')
 # A real part, and after a space the sign of what may be its imaginary part or the next entry.
 _SPACED = re.compile(r"(?<=[0-9.]) +(?=[+-][0-9.]+(?:e[+-]?[0-9]+)?j)")
+_IN_BRACKETS = re.compile(r"\([0-9.]+\)")
 _LINES_TESTED = 20
 _TITLE_LINES = 5
 
@@ -36,10 +37,14 @@ def read_numbers(text: str) -> Iterator[Complexes]:
 
     A comma may part the entries or mark decimals, and ``1 -2j`` may be one entry or two.
     """
-    lines = list(dropwhile(lambda line: not _is_numeric(line[1]), content_lines(text)))
+    lines = list(dropwhile(lambda line: _is_title(line[1]), content_lines(text)))
     for number, line in lines:
         if not _is_numeric(line):
-            raise InputError(f"line {number}: {shown(line)} is not a row of numbers")
+            raise InputError(
+                f"line {number}: {shown(line)} is not a row of numbers; a comment begins with #"
+            )
+        if _IN_BRACKETS.search(line):
+            raise InputError(f"line {number}: a real number in brackets may be negative; use a -")
     body = "\n".join(cells.plain(line) for _, line in lines).lower().replace("i", "j")
     if body.count("[") != body.count("]"):
         raise InputError("a bracket is never closed; is the file cut short?")
@@ -64,6 +69,11 @@ def read_numbers(text: str) -> Iterator[Complexes]:
             yield matrix
     if not found:
         raise InputError("the rows differ in length, or an entry is no number such as 0.5-0.25j")
+
+
+def _is_title(line: str) -> bool:
+    """Whether a line above the numbers is a title, and no row that has a damaged entry."""
+    return not _is_numeric(line) and not re.search(r"[0-9]\.[0-9]|[,;\t]\s*-?[0-9]+$", line)
 
 
 def _is_numeric(line: str) -> bool:

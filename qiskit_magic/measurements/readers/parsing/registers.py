@@ -83,7 +83,7 @@ def _groups(
                 "the qubits' group. Where no spaces part the groups, map each name to its size"
             )
         return list(zip(names, sizes, strict=True))
-    if len(sizes) < 2 or sum(sizes) <= width or not cells.is_bits("".join(first.split())):
+    if len(sizes) < 2 or not 0 < width < sum(sizes) or not cells.is_bits("".join(first.split())):
         return []
     names = list(entries.registers)
     if len(names) != len(sizes):

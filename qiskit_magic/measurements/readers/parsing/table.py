@@ -44,7 +44,7 @@ class Table:
                 continue
             if key >= len(row) or not row[key] or row[key].strip("IXYZixyz01"):
                 lowered = [cell.lower() for cell in row]
-                is_units = first and not any(re.search("[0-9]", cell) for cell in row)
+                is_units = first and not any(map(_is_data, row))
                 is_summary = next(filter(None, lowered)).rstrip(":") in _SUMMARY
                 if (is_units or is_summary or lowered == names) and not header.holds_data(row):
                     continue
@@ -101,6 +101,11 @@ def table_entries(table: Table) -> Entries | None:
     else:
         _add_spread(table, entries)
     return entries
+
+
+def _is_data(cell: str) -> bool:
+    named = cell == cell.upper() and (cells.is_label(cell) or cells.is_projector(cell))
+    return named or bool(re.search("[0-9]", cell))
 
 
 def _cell(row: list[str], column: int | None) -> str | None:
