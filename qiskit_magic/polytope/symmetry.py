@@ -12,8 +12,8 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..pauli.indexing import Floats, Ints, qubit_count
-from .frames import anticommute, span_basis
+from ..pauli.indexing import Floats, Ints, anticommute, qubit_count
+from ..pauli.span import span_basis
 from .stabilizers import States, group_codes, product_codes
 
 #: Generators of a group of qubit permutations. Entry q of each is where qubit q goes.

@@ -33,10 +33,10 @@ _FIRST_ORDER_FROM = 1500
 _ADMITTED_FIRST, _REACH = 1.0, 0.03
 #: They end when the gap has not halved in so many rounds, and one more for each so many rows.
 _ROUNDS, _ROWS_FOR_A_ROUND = 3, 2500
+#: The first few only gather states, and are not judged.
+_SETTLING = 7
 #: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
 _WORTH_KEEPING = 0.05
-_LIFT = 1.0
-_WSCALE = 30
 
 
 class Generation:
@@ -68,8 +68,7 @@ class Generation:
             if "s" in saved:
                 interior.restore(saved)
             else:
-                first = FirstOrder(form, saved["y"], float(saved["total"]))
-                first.restore(saved)
+                first = FirstOrder.restored(form, saved)
         else:
             warm = None if start is None else self._dual_point(start)
             y, weights = self._seed(start, warm)
@@ -85,7 +84,7 @@ class Generation:
             if self._done():
                 return
             if gap < _WORTH_KEEPING * max(1.0, self._bounds.best.upper):
-                interior.take_over(first.x, first.y, _LIFT * gap)
+                interior.take_over(first.x, first.y, gap)
             else:
                 first.prune(_HELD_FIRST * self._size)
                 self._add_bases()
@@ -102,7 +101,7 @@ class Generation:
         y = (rows.low + rows.width / 2) / rows.sizes if warm is None else warm.copy()
         y[: rows.first] = 0
         if not form.state_cost and len(rows) >= _FIRST_ORDER_FROM:
-            y = np.clip(y * _WSCALE, -1, 1)
+            y = np.clip(y / (2 * y.std() or 1.0), -1, 1)  # The witness's y lies in this box.
         found = self._price(y, None, int(_FIRST * self._size), np.inf, 1e-6)
         weights = np.empty(0)
         if start is not None and warm is not None:
@@ -151,7 +150,7 @@ class Generation:
     def _first_order(self, first: FirstOrder) -> float:
         """Take rounds while they pay. Return the gap that they leave, proven or not."""
         form, bounds, price, size = self._form, self._bounds, self._price, self._size
-        best_gap, gap, idle = np.inf, np.inf, 0
+        best_gap, idle, hopes = np.inf, 0, [0.0]
         while idle < _ROUNDS + size // _ROWS_FOR_A_ROUND and not self._done():
             began = time.perf_counter()
             weights, sums = first.step()
@@ -168,9 +167,11 @@ class Generation:
             first.prune(_HELD_FIRST * size)
             first.admit(*found)
             self._remember(first.snapshot)
-            gap = max(bounds.best.upper - price.best_hope, 1e-7)
+            gap = bounds.best.upper - price.best_hope
             best_gap, idle = (gap, 0) if gap < 0.5 * best_gap else (best_gap, idle + 1)
-        return gap
+            idle *= first.rounds > _SETTLING
+            hopes = [*hopes[-2:], price.hope]
+        return max(bounds.best.upper - max(hopes), 1e-7)
 
     def _newton(self, interior: Interior) -> None:
         """Take Newton steps while they help."""

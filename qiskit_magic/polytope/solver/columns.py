@@ -101,6 +101,7 @@ class Columns:
         control: The time limit.
 
     Attributes:
+        height: The Paulis in a state's group.
         units: The slot of each unit.
         slots: The slot of each code.
         groups: The codes of each other column.
@@ -111,6 +112,7 @@ class Columns:
     def __init__(
         self, rows: Ints, values: Ints, row_of: Ints, num_qubits: int, control: Control
     ) -> None:
+        self.height = 1 << num_qubits
         self._size, self._control = int(row_of.max()) + 1, control
         self.units = np.where(values != 0, 2 * rows + (values < 0), 2 * self._size)
         self.slots = (2 * np.where(row_of < 0, self._size, row_of)[:, None] + [0, 1]).ravel()
@@ -124,7 +126,7 @@ class Columns:
         self._code_keys = (row_keys[:, None] * [1, -1]).ravel()[self.slots]
 
     def __len__(self) -> int:
-        return len(self.units) + len(self.groups)
+        return len(self.units) + len(self.signs)
 
     def add(self, states: States, signs: Floats) -> Ints:
         """Append the states whose columns are not there yet, and return which those were."""

@@ -13,19 +13,21 @@ import numpy as np
 from ...parallel.kernels import kernel
 from ...pauli.indexing import Floats
 from ..stabilizers import States
-from .interior_point.newton import dot
 from .preconditioner import Preconditioner
 from .standard_form import StandardForm
 
-#: The first sigma, in weight for each row. It grows by a factor in each round, up to a limit.
-_SIGMA, _SIGMA_GROWTH, _SIGMA_MOST = 3.0, 1.15, 1.6
-#: The first mu, relative to the curvature. It falls by a factor in each round, down to a limit.
-_MU, _MU_FALL, _MU_LEAST = 1.0, 0.65, 0.01
-_ITERATIONS = 20
-_UNIT, _CROWD, _HEAVY = 1.0, 0.15, 0.0
-_MISS = 0.02
-_PRE, _BLEND = 1, 0.0
-_REPAIRS, _KEEP = 25, 0.0
+#: The first sigma, relative to the total weight over the number of rows.
+_SIGMA = 3.0
+#: It grows by this factor in a round, by more for each state in use beyond one a row, and at most.
+_GROWTH, _GROWTH_WHEN_CROWDED, _MOST_GROWTH = 1.15, 0.15, 1.6
+#: mu starts as large as the curvature, and falls by a factor in each round, down to a limit.
+_MU_FALL, _MU_LEAST = 0.62, 1e-3
+#: The most iterations of a round or a repair. Each ends sooner, once its gradient is this small
+#: beside its change of the weights.
+_ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 60, 0.2, 0.015
+#: A repair all but avoids the columns that miss a row, unless they are in use.
+_RELUCTANCE = 0.02
+_UNBOUNDED = 1e300
 
 
 @kernel(error_model="numpy", fastmath=True)
@@ -37,7 +39,7 @@ def _advance(
     z is x + sigma (A^T y - c) before it is clipped to x, ``rates`` is sigma, and ``image`` A^T d.
     ``slope`` is the derivative at the start, and ``curvature`` that of the quadratic terms.
     """
-    step, low, high = 0.0, 0.0, 1e300
+    step, low, high = 0.0, 0.0, _UNBOUNDED
     for _ in range(30):
         first, second = slope + step * curvature, curvature
         for j in range(len(z)):
@@ -58,7 +60,7 @@ def _advance(
 
 
 class FirstOrder:
-    """The iterate of a program, on the states that are held so far.
+    """The iterate of a linear program, on the states that are held so far.
 
     Args:
         form: The program.
@@ -68,98 +70,97 @@ class FirstOrder:
     Attributes:
         x: The weight of each column.
         slacks: c - A^T y.
+        rounds: How many have been taken.
     """
 
     def __init__(self, form: StandardForm, y: Floats, total: float) -> None:
-        self._form, self.y, self._total = form, y, total
+        self._form, self.y = form, y
         self.x = np.zeros(len(form.columns))
         self.x[: form.pairs] = form.widths / 2
         self.slacks = form.cost - form.columns.transposed_times(y)
-        self._rounds, self._sigma = 0, _SIGMA
+        self.rounds, self._sigma = 0, _SIGMA * total / len(form.rows)
 
     @property
     def objective(self) -> float:
         """The cost of the iterate, which need not be feasible."""
-        return dot(self.x, self._form.cost)
+        return float(self.x @ self._form.cost)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """Return what the constructor and ``restore`` need, beside the states."""
-        schedule = np.array([self._rounds, self._sigma])
-        return {"x": self.x, "y": self.y, "total": np.array(self._total), "schedule": schedule}
+        """Return what ``restored`` needs, beside the states."""
+        return {"x": self.x, "y": self.y, "schedule": np.array([self.rounds, self._sigma])}
 
-    def restore(self, saved: dict[str, np.ndarray]) -> None:
-        """Go back to a snapshot."""
-        self.x, (self._rounds, self._sigma) = saved["x"], saved["schedule"]
+    @classmethod
+    def restored(cls, form: StandardForm, saved: dict[str, np.ndarray]) -> "FirstOrder":
+        """Return the iterate of a snapshot."""
+        iterate = cls(form, saved["y"], 1.0)
+        iterate.x, (iterate.rounds, iterate._sigma) = saved["x"], saved["schedule"].tolist()
+        return iterate
 
     def step(self) -> tuple[Floats, Floats]:
         """Take one round. Return signed weights of the states, and their part of A x."""
         form = self._form
-        crowd = np.count_nonzero(self.x[form.fixed :]) / len(form.rows)
-        self._sigma *= min(_SIGMA_MOST, _SIGMA_GROWTH + _CROWD * max(0, crowd - 1))
-        sigma = self._sigma * self._total
-        sigma /= len(form.rows) * form.usual_slack(self.y)
-        rates, metric = self._scales(sigma)
-        mu = max(_MU * _MU_FALL**self._rounds, _MU_LEAST) * metric
-        z = self.x - rates * self.slacks
-        x, move = self._minimise(z, rates, metric, mu, _ITERATIONS)
+        crowd = max(0.0, np.count_nonzero(self.x[form.fixed :]) / len(form.rows) - 1)
+        self._sigma *= min(_MOST_GROWTH, _GROWTH + _GROWTH_WHEN_CROWDED * crowd)
+        rates, curvature = self._scales(self._sigma / form.usual_slack(self.y))
+        z, mu = self.x - rates * self.slacks, max(_MU_FALL**self.rounds, _MU_LEAST)
+        x, move = self._minimise(z, rates, curvature, mu, _ROUND_ACCURACY)
         self.x, self.y, self.slacks = x, self.y + move, (self.x - z) / rates
-        self._rounds += 1
+        self.rounds += 1
         return form.decomposition(x)
 
     def repaired(self) -> tuple[Floats, Floats]:
         """Return, as ``step`` does, the nearest weights that meet the rows.
 
         They draw on the unused states that are held. Those are nearly optimal, so this costs the
-        upper bound far less than a repair by unbiased bases, which then has only dust to pay for.
+        upper bound far less than a repair by unbiased bases, which then has little left to do.
         """
         form = self._form
-        rates, metric = self._scales(self._total / len(form.rows))
+        rates, curvature = self._scales(1.0)
         misses = slice(2 * form.pairs, form.fixed)
-        rates[misses] *= np.where(self.x[misses] > 0, 1, _MISS)
-        z = self.x - _KEEP * rates * np.maximum(self.slacks, 0)
-        x, _ = self._minimise(z, rates, metric, 1e-9 * metric, _REPAIRS)
+        rates[misses] *= np.where(self.x[misses] > 0, 1, _RELUCTANCE)
+        x, _ = self._minimise(self.x.copy(), rates, curvature, 1e-9, _REPAIR_ACCURACY)
         return form.decomposition(x)
 
-    def _scales(self, sigma: float) -> tuple[Floats, Floats]:
-        """Return each column's sigma, and the curvature that one state a row gives to each row."""
+    def _scales(self, sigma: float) -> tuple[Floats, float]:
+        """Return each column's sigma, and the curvature that one state a row gives each Pauli."""
         form, rows, columns = self._form, self._form.rows, self._form.columns
-        metric = sigma * len(rows) * columns.groups.shape[1] / len(rows.paulis) * rows.sizes
-        metric[: rows.first] = sigma * len(rows)
-        rates = sigma * (1 + _HEAVY * self.x * len(rows) / self._total) / (1 + _HEAVY / 2)
-        rates[: form.fixed] = _UNIT * np.append(metric, sigma)[columns.units >> 1]
-        return rates, metric
+        curvature = sigma * len(rows) * columns.height / len(rows.paulis)
+        rates = np.full(len(columns), sigma)
+        rates[: form.fixed] = curvature * np.append(rows.sizes, 1)[columns.units >> 1]
+        return rates, curvature
 
     def _minimise(
-        self, z: Floats, rates: Floats, metric: Floats, mu: Floats, iterations: int
+        self, z: Floats, rates: Floats, curvature: float, mu: float, accuracy: float
     ) -> tuple[Floats, Floats]:
         """Return the weights and the move of y after Polak-Ribiere steps. z moves along."""
-        form, columns = self._form, self._form.columns
-        caps = np.full(len(z), 1e300)
+        form, rows, columns = self._form, self._form.rows, self._form.columns
+        caps = np.full(len(z), _UNBOUNDED)
         caps[: form.pairs] = form.widths
-        x, target, ridge = np.clip(z, 0, caps), form.rows.low - form.ridge * self.y, mu + form.ridge
-        move = direction = before = np.zeros(len(target))
-        energy, rows = np.inf, form.rows
-        used = ((x > 0) * rates)[form.fixed :] * columns.signs
-        mean = rows.spread(columns.times(np.append(np.zeros(form.fixed), used)) / rows.sizes)
-        inverse = Preconditioner(rows, mean / (np.abs(used).sum() or 1), _BLEND + (mu / metric)[-1])
-        for _ in range(iterations):
-            gradient = columns.times(x) - target + ridge * move
-            scaled = inverse(gradient) if _PRE else gradient / metric
-            direction = max(0.0, dot(scaled, gradient - before) / energy) * direction - scaled
-            before, energy = gradient, dot(scaled, gradient)
-            if not (slope := dot(gradient, direction)) < 0:
+        x, ridge = np.clip(z, 0, caps), mu * curvature * rows.sizes
+        ridge[: rows.first] *= columns.height
+        used, sums = form.decomposition((x > 0) * 1.0)
+        inverse = Preconditioner(rows, sums / max(1, np.count_nonzero(used)), mu)
+        move = direction = before = np.zeros(len(rows))
+        energy = np.inf
+        for _ in range(_ITERATIONS):
+            gradient = columns.times(x) - rows.low + ridge * move
+            scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
+            direction = max(0.0, scaled @ (gradient - before) / energy) * direction - scaled
+            before, energy, slope = gradient, scaled @ gradient, gradient @ direction
+            if not (slope < 0 and energy > accuracy**2 * (change @ (change / rates))):
                 break
-            curvature = dot(direction, ridge * direction)
-            image = columns.transposed_times(direction)
-            move = move + _advance(z, rates, caps, image, slope, curvature, x) * direction
+            image, bend = columns.transposed_times(direction), direction @ (ridge * direction)
+            move = move + _advance(z, rates, caps, image, slope, bend, x) * direction
+        if not np.isfinite(move).all():
+            raise FloatingPointError("the first-order step is not finite")
         return x, move
 
     def prune(self, most: int) -> None:
-        """Drop the states that are farthest from mattering, down to so many."""
+        """Drop the states with the most slack, down to so many, or to more if many are in use."""
         fixed = self._form.fixed
-        most = max(most, min(3 * most, np.count_nonzero(self.x[fixed:]) + most // 2))
+        most = int(np.clip(np.count_nonzero(self.x[fixed:]) + most // 2, most, 3 * most))
         if len(self.x) - fixed > most:
-            scores = np.where(self.x > 0, -1e9 - self.x, self.slacks)[fixed:]
+            scores = np.where(self.x > 0, -1 - self.x, self.slacks)[fixed:]
             kept = self._form.keep(scores, most)
             self.x, self.slacks = self.x[kept], self.slacks[kept]
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...pauli.indexing import Floats, Ints, from_masks, qubit_count, walsh_hadamard
-from .interior_point.newton import dot
 from .rows import Rows
 
 Matrix = NDArray[np.complex64]
-_BLEND = 0.0
+#: Smaller eigenvalues of R, relative to their mean, count as this.
+_FLOOR = 0.05
 
 
 @cache
@@ -50,13 +50,15 @@ class Preconditioner:
 
     Args:
         rows: The rows.
-        mean: The Pauli vector of R.
+        sums: The sum of R's Pauli vector over each row.
+        blend: How much white noise to add to R.
     """
 
-    def __init__(self, rows: Rows, mean: Floats, blend: float) -> None:
+    def __init__(self, rows: Rows, sums: Floats, blend: float = 0.0) -> None:
         self._rows = rows
+        mean = rows.spread(sums / rows.sizes)
         values, kets = np.linalg.eigh(_matrix(np.append(1, mean[1:])))
-        values = (np.maximum(values, 0.05) + blend) / (1 + blend)
+        values = (np.maximum(values, _FLOOR) + blend) / (1 + blend)
         self._inverse = ((kets / values) @ kets.conj().T).astype(np.complex64)
         self._trace = _vector(self._inverse)
         self._border: Floats | None = None
@@ -67,7 +69,7 @@ class Preconditioner:
     def _whole(self, vector: Floats) -> Floats:
         size = len(self._inverse)
         image = _vector(self._inverse @ _matrix(vector) @ self._inverse)
-        return image - self._trace * (dot(self._trace, vector) * size / (size + 1))
+        return image - self._trace * (self._trace @ vector * size / (size + 1))
 
     def __call__(self, residual: Floats) -> Floats:
         """Return the approximate solution for a residual of the rows."""

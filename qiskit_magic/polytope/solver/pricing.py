@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...parallel.control import Control
+from ...parallel.threads import thread_count
 from ...pauli.indexing import Floats
 from ..scan.neighbours import best_neighbours
 from ..scan.support import Scanner
@@ -24,6 +25,8 @@ from .rows import Rows
 
 #: The first sample is one in so many of the scan's tasks, by its width and whether it is real.
 _FIRST_STRIDE = {(7, False): 16, (8, False): 1024, (8, True): 16}
+#: A thread scans this many tasks at once, so fewer take no less time.
+_BATCH = 16
 #: The time for a sample, as a share of the time for the other work since the last one.
 _SAMPLE_SHARE = 0.5
 #: Exact scans are this many of their own lengths apart, or that many once one could end the solve.
@@ -79,6 +82,7 @@ class Pricing:
         swaps = free_swaps(rows.symmetry)
         self._scanner = Scanner(program.num_qubits, program.known, swaps, control, real=self._real)
         self._first_stride = _FIRST_STRIDE.get((self._scanner.width, self._real), 1)
+        self._most_parts = max(1, len(self._scanner.tasks) // (_BATCH * thread_count()))
         self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
         self._cost = float(program.kind != "witness")
         self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
@@ -127,7 +131,8 @@ class Pricing:
         if stride > 1 and self._exact_seconds:
             allowed = _SAMPLE_SHARE * (time.perf_counter() - self._sampled_at)
             stride = int(self._exact_seconds / (allowed + 0.02)) + 1
-        return 1 if stride < 3 else min(stride, len(self._scanner.tasks) // 8 + 1)
+        stride = min(stride, self._most_parts)
+        return 1 if stride < 3 else stride
 
     def _is_due(self) -> bool:
         """Tell whether an exact scan is worth its time now."""
@@ -175,7 +180,7 @@ class Pricing:
             first, parts = map(int, saved.scan["parts"])
             peaks = saved.scan["peaks"]
         elif stride == 1 and saved.path is not None:
-            parts = min(int(self._exact_seconds / _PART_SECONDS) + 1, len(self._scanner.tasks))
+            parts = min(int(self._exact_seconds / _PART_SECONDS) + 1, self._most_parts)
         shares = [slice(part, None, stride * parts) for part in range(first, max(parts, first + 1))]
         found: list[Candidates] = []
         share = shares[0]

@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import ProofError
 from ...parallel.control import Control
-from ...pauli.indexing import Floats
-from ..frames import anticommute
+from ...pauli.indexing import Floats, anticommute
 from ..scan.support import support
 from ..stabilizers import States, as_states, expand, mix
 from ..symmetry import Symmetry, orbit_means

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...pauli.indexing import Floats, Ints
-from ..frames import Frame
+from ..scan.support import smaller_frame
 from ..stabilizers import States
 from ..symmetry import Symmetry, find_permutations, is_imaginary, orbit_leaders, real_axis
 from .program import Program
@@ -88,8 +88,7 @@ def _symmetries(program: Program, known: Ints, tolerance: float) -> tuple[Symmet
     axis = real_axis(needed, num_qubits, symmetry)
     if axis is None:
         return symmetry, None
-    real = known[~is_imaginary(known, axis)]
-    if 2 * len(real) < 4**num_qubits and len(Frame.holding(real, num_qubits).pairs) < num_qubits:
+    if smaller_frame(known[~is_imaginary(known, axis)], num_qubits):
         return symmetry, None  # The scan of a smaller frame saves more.
     if symmetry and axis:
         marker = (np.arange(4**num_qubits) == axis) * (1 + 2 * tolerance)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...parallel.control import Control
 from ...pauli.indexing import Floats, qubit_count
-from ..frames import Frame, commutant
 from ..scan.support import support
+from ..sector_table import SectorTable
 from .bounds import Bounds
 from .program import Program
 from .solution import Solution
@@ -24,38 +24,30 @@ _TRIES = 8
 _TERMS = 64
 
 
-def _frame_around(check: int, num_qubits: int) -> Frame:
-    """Return the frame of one check and all that commutes with it."""
-    return Frame.holding(commutant([check], num_qubits), num_qubits)
-
-
-def _greedy_frames(centre: Floats) -> list[Frame]:
+def _greedy_frames(centre: Floats) -> list[SectorTable]:
     """Add one check after another, each time the one whose best sector has the largest 1-norm."""
     num_qubits = qubit_count(centre)
-    frames: list[Frame] = []
-    vector, codes, checks = centre, 2 * np.arange(len(centre)), []
+    frames: list[SectorTable] = []
+    vector = centre
     for width in range(num_qubits, 1, -1):
         largest = 1 + np.argsort(-np.abs(vector[1:]), kind="stable")[:_TRIES]
-        options = [_frame_around(int(check), width) for check in largest]
+        options = [SectorTable.around(int(check), width) for check in largest]
         inner, vector = max(
             ((frame, sector) for frame in options for sector in frame.sectors(vector)),
             key=lambda option: np.abs(option[1]).sum(),
         )
-        checks.append(int(codes[inner.checks[0]]) >> 1)
-        codes = codes[inner.codes[0] >> 1]
-        pairs = tuple((int(codes[4**k]) >> 1, int(codes[2 * 4**k]) >> 1) for k in range(width - 1))
-        frames.append(Frame(num_qubits, pairs, tuple(checks)))
+        frames.append(frames[-1].nest(inner) if frames else inner)
     return frames
 
 
-def _frames(centre: Floats, widest: int) -> Iterator[Frame]:
+def _frames(centre: Floats, widest: int) -> Iterator[SectorTable]:
     """Yield promising frames, the narrowest first."""
     num_qubits = qubit_count(centre)
     largest = 1 + np.argsort(-np.abs(centre[1:]), kind="stable")[:_TERMS]
-    of_terms = [Frame.holding(largest[:count], num_qubits) for count in range(2, _TERMS + 1)]
+    of_terms = [SectorTable.holding(largest[:count], num_qubits) for count in range(2, _TERMS + 1)]
     # Of the frames of one width, the last holds the most terms.
-    frames = [*{len(frame.pairs): frame for frame in of_terms}.values(), *_greedy_frames(centre)]
-    yield from sorted((f for f in frames if len(f.pairs) <= widest), key=lambda f: len(f.pairs))
+    frames = [*{frame.width: frame for frame in of_terms}.values(), *_greedy_frames(centre)]
+    yield from sorted((f for f in frames if f.width <= widest), key=lambda f: f.width)
 
 
 def _is_settled(to_beat: float, tol: float, lower: float, upper: float) -> bool:
@@ -84,7 +76,7 @@ def bound_by_sectors(
             continue
         part = Program.scale(*((sectors[sector] + side * reach) / weight for side in (-1, 1)))
         to_beat = 1 + excess / weight
-        inner = solve(part, partial(_is_settled, to_beat, 1e-7 if len(frame.pairs) < 5 else 3e-3))
+        inner = solve(part, partial(_is_settled, to_beat, 1e-7 if frame.width < 5 else 3e-3))
         if inner.lower <= to_beat:
             continue
         excess = weight * (inner.lower - 1)

@@ -3,6 +3,7 @@
 import numbers
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -97,7 +98,7 @@ def solve(
                     bound_by_widening(bounds, finished, solve_part)
                     control.check()
                 else:
-                    with single_threaded_blas():
+                    with single_threaded_blas() if program.num_qubits > 4 else nullcontext():
                         for rows in _row_choices(program, tol):
                             Generation(bounds, rows, finished, tol, control, saved, timings).run(
                                 start

@@ -6,6 +6,7 @@ from ...parallel.control import Control
 from ...pauli.indexing import Floats, Ints
 from ..stabilizers import States
 from .columns import Columns
+from .dense import DENSE_UP_TO, DenseColumns
 from .program import Program
 from .rows import Rows
 
@@ -37,7 +38,7 @@ class StandardForm:
         free = np.arange(rows.first, len(rows))
         sizes = [len(ranged), len(ranged), len(free), len(free)]
         self.pairs, self.fixed, self.widths = len(ranged), sum(sizes), rows.width[ranged]
-        self.columns = Columns(
+        self.columns = (Columns if program.num_qubits > DENSE_UP_TO else DenseColumns)(
             np.concatenate([ranged, ranged, free, free]),
             np.repeat([-1, 0, 1, -1], sizes),
             rows.of_pauli,

@@ -4,8 +4,7 @@ The lower triangle is cut into *panels* of h rows, where h numbers make one stri
 Panel i holds its columns 0 to (i + 1) h, one strip after another. A panel is factored from those
 above it alone, so threads can work on consecutive panels at once, and no call takes long.
 
-LAPACK is no faster, needs twice the memory, cannot be interrupted, and leaves its own threads
-spinning on the cores that the next scan needs.
+A blocked one on BLAS makes four-qubit solves over a fifth slower (see docs/performance.md).
 """
 
 import itertools

@@ -11,9 +11,10 @@ import numpy as np
 from ....parallel.control import Control
 from ....pauli.indexing import Floats
 from ...stabilizers import States
+from ..dense import DenseColumns
 from ..standard_form import StandardForm
 from . import newton
-from .normal_equations import NormalEquations
+from .normal_equations import DenseEquations, NormalEquations
 
 #: The share of the way to the boundary that a step goes.
 _TO_BOUNDARY = 0.985
@@ -48,7 +49,11 @@ class Interior:
 
     def __init__(self, form: StandardForm, control: Control, timings: dict[str, float]) -> None:
         self._form, self._damping, self._unmet = form, 0.0, 0.0
-        self._normal = NormalEquations(form.columns, form.rows, control, timings)
+        self._normal = (
+            DenseEquations(form.columns)
+            if isinstance(form.columns, DenseColumns)
+            else NormalEquations(form.columns, form.rows, control, timings)
+        )
         self._x = self._s = self.y = np.empty(0)
 
     @property
@@ -75,10 +80,10 @@ class Interior:
         """Start at the centre, with the states added so far and a guess of the optimum."""
         self.y = np.zeros(len(self._form.rows))
         if not self._form.state_cost:
-            guess = self._form.columns.groups.shape[1] / 2
+            guess = self._form.columns.height / 2
             self.y[0] = -guess
         self._s = self._form.cost - self._form.columns.transposed_times(self.y)
-        mu = 12 * max(1.0, guess) / max(len(self._form.columns.groups), 1)
+        mu = 12 * max(1.0, guess) / max(len(self._form.columns.signs), 1)
         self._s[: 2 * self._form.pairs] = mu / np.tile(self._form.widths / 2, 2)
         self._x = mu / self._s
 
@@ -109,7 +114,8 @@ class Interior:
         inside = np.clip(x[: form.pairs], margin, form.widths - margin)
         self._x[:paired] = np.append(inside, form.widths - inside)
         self._s = mu / self._x
-        self._normal.skip_iterations()
+        if isinstance(self._normal, NormalEquations):
+            self._normal.skip_iterations()
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Return what ``restore`` needs, beside the states."""
@@ -180,9 +186,7 @@ class Interior:
         weights, total = x / (s + _PROXIMAL * self._form.usual_slack(self.y) * x), self.duality_gap
         if pairs:
             weights[:pairs] = 1 / (1 / weights[:pairs] + 1 / weights[pairs : 2 * pairs])
-        damping = (
-            self._damping * total / columns.groups.shape[1] / self._form.usual_slack(self.y) ** 2
-        )
+        damping = self._damping * total / columns.height / self._form.usual_slack(self.y) ** 2
         ridge = self._form.ridge + damping * rows.sizes
         ridge[: rows.first] = 0
         self._normal.prepare(weights, ridge)

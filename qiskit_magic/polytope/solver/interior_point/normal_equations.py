@@ -1,37 +1,60 @@
 """The normal equations (A diag(w) A^T + diag(ridge)) z = r of a Newton step.
 
 There are three ways to solve them, each dearer than the last. While the weights are even,
-conjugate gradients need only the diagonal. Then they need a factor in float32. At the end, and for
-small matrices, a factor in float64 solves them directly. A solve moves on to the next way when the
-iterations of one step cost more than that would. No bound depends on any of this.
+conjugate gradients need no matrix (see ``preconditioner``). Then they need a factor in float32. At
+the end, and for small matrices, a factor in float64 solves them directly. A solve moves on to the
+next way when the iterations of one step cost more than that would. No bound depends on any of this.
 """
 
 import time
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ....parallel.control import Control
 from ....parallel.threads import for_each, thread_count
 from ....pauli.indexing import Floats
-from ...symmetry import orbit_means
 from ..columns import Columns
+from ..dense import DenseColumns
 from ..preconditioner import Preconditioner
 from ..rows import Rows
 from .cholesky import Triangle
 from .newton import dot
 from .normal_matrix import add_pairs, tally
 
-_DIAGONAL, _SINGLE, _DOUBLE = range(3)
+_NO_MATRIX, _SINGLE, _DOUBLE = range(3)
 #: How much to enlarge the diagonal, in turn, until the matrix has a factor.
 _SHIFTS = {_SINGLE: (3e-7, 3e-6), _DOUBLE: (1e-15, 1e-13, 1e-11, 1e-8)}
 #: From this many rows on, iterations and threads pay.
 _LARGE = 512
 #: Past this many rows a factor does not fit in 8 GB, and iterations must do.
 _HUGE = 1 << 15
-_KRON = 1
-_SKIP = 1 << 15
 #: The most additions in one call of the kernel, which keeps the call short.
 _ADDITIONS = 1 << 27
+#: The most memory for the threads' own copies of the matrix.
+_SPARE_BYTES = 1 << 30
+
+
+class DenseEquations:
+    """Solves the normal equations of a matrix that is written out."""
+
+    def __init__(self, columns: DenseColumns) -> None:
+        self._columns, self._factor = columns, np.empty(0)
+
+    def prepare(self, weights: Floats, ridge: Floats) -> None:
+        """Do as ``NormalEquations.prepare``."""
+        matrix = (self._columns.transposed.T * weights) @ self._columns.transposed
+        diagonal = matrix.diagonal() + ridge
+        for shift in _SHIFTS[_DOUBLE]:
+            np.fill_diagonal(matrix, diagonal * (1 + shift))
+            self._factor, failed = dpotrf(matrix)
+            if not failed:
+                return
+        raise FloatingPointError("the normal matrix is not positive definite")
+
+    def solve(self, right: Floats, _: float) -> Floats:
+        """Return z."""
+        return dpotrs(self._factor, right)[0]
 
 
 class NormalEquations:
@@ -43,7 +66,7 @@ class NormalEquations:
         self._columns, self._rows = columns, rows
         self._control, self._timings = control, timings
         self._size = len(rows)
-        self._way = _DIAGONAL if self._size >= _LARGE else _DOUBLE
+        self._way = _NO_MATRIX if self._size >= _LARGE else _DOUBLE
         self._threads = thread_count() if self._size >= _LARGE else 1
         self._factor: Triangle | None = None
         self._weights = self._ridge = self._diagonal = np.empty(0)
@@ -57,13 +80,13 @@ class NormalEquations:
         if size > _HUGE:
             return np.inf
         factoring, iteration = size**3 / 240, groups.size + 20_000.0
-        if self._way == _DIAGONAL:
+        if self._way == _NO_MATRIX:
             return 4 + (factoring + groups.size * groups.shape[1] / 4) / iteration
         return 4 + factoring / (iteration + size**2 / 5)
 
     def skip_iterations(self) -> None:
         """Start with a factor, if one fits: the weights are uneven from the first step."""
-        if self._way == _DIAGONAL and self._size <= _SKIP:
+        if self._way == _NO_MATRIX and self._size <= _HUGE:
             self._move_on()
 
     def _move_on(self) -> None:
@@ -89,22 +112,15 @@ class NormalEquations:
         self._diagonal = of_states + self._ridge
         self._diagonal += np.bincount(columns.units >> 1, weights[:fixed], self._size + 1)[:-1]
         border = rows.gather(of_code[::2] - of_code[1::2]) if rows.first else None
-        if self._way == _DIAGONAL:
-            mean = orbit_means(of_code[::2] - of_code[1::2], rows.symmetry) / of_code[0]
-            inverse = Preconditioner(rows, mean, 0.0)
-            # Rows that the other columns dominate must not take part in that inverse.
+        if self._way == _NO_MATRIX:
+            inverse = Preconditioner(rows, rows.gather(of_code[::2] - of_code[1::2]) / of_code[0])
+            # Rows that the other columns dominate take little part in that inverse.
             share = of_states / self._diagonal
-            rest, part = (
-                (1 - share) / self._diagonal,
-                share / np.sqrt(of_states[rows.first :].sum() / rows.sizes[rows.first :].sum()),
-            )
-            self._rough = (
-                (lambda r: part * inverse(part * r) + rest * r)
-                if _KRON
-                else (lambda r: r / self._diagonal)
-            )
+            usual = of_states[rows.first :].sum() / rows.sizes[rows.first :].sum()
+            part, rest = share / np.sqrt(usual), (1 - share) / self._diagonal
+            self._rough = lambda right: part * inverse(part * right) + rest * right
         self._timings["matrix"] += time.perf_counter() - began
-        while self._way != _DIAGONAL:
+        while self._way != _NO_MATRIX:
             if any(self._try(shift, leads, border) for shift in _SHIFTS[self._way]):
                 return
             if self._way == _DOUBLE:
@@ -120,8 +136,13 @@ class NormalEquations:
         factor.data.fill(0)
         if border is not None:
             factor.data[factor.rows[1:]] = border[1:]
-        # Where Paulis share a row, two threads could add to one entry.
-        threads = 1 if self._rows.symmetry else self._threads
+        threads = self._threads
+        # Where Paulis share a row, two threads could add to one entry, so each gets its own sum.
+        spares = []
+        if self._rows.symmetry:
+            threads = min(threads, 1 + _SPARE_BYTES // factor.data.nbytes)
+            spares = [np.zeros_like(factor.data) for _ in range(threads - 1)]
+        free = [factor.data, *spares] if spares else [factor.data] * threads
         parts = threads * (1 + columns.groups.size * columns.groups.shape[1] // 6 // _ADDITIONS)
         cuts = [1, len(leads) // 2]
         if parts > 1:
@@ -132,9 +153,13 @@ class NormalEquations:
 
         def work(part: int) -> None:
             self._control.check()
-            add_pairs(*matrix, cuts[part], cuts[part + 1], factor.rows, factor.height, factor.data)
+            out = free.pop()
+            add_pairs(*matrix, cuts[part], cuts[part + 1], factor.rows, factor.height, out)
+            free.append(out)
 
         for_each(work, parts, threads)
+        for spare in spares:
+            factor.data += spare
         built = time.perf_counter()
         self._timings["matrix"] += built - began
         try:
