@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from pathlib import Path
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -41,9 +42,11 @@ def measurements_or_a_clear_error(convert, data, **options):
 SAVED = Measurements(
     COUNTS, [ValueTable(VALUES)], ReadoutCalibration(matrices=[[[1, 0], [0, 1]]] * 2), ["a"]
 ).to_dict()
+FILES = sorted((Path(__file__).parents[2] / "cli" / "files").iterdir())
+FORMS = [path.read_text()[:999] for path in FILES if path.suffix in (".csv", ".json", ".txt")]
 SAMPLES = [
     text
-    for text in (*SAME_COUNTS.values(), *SAME_VALUES.values(), json.dumps(SAVED))
+    for text in (*SAME_COUNTS.values(), *SAME_VALUES.values(), json.dumps(SAVED), *FORMS)
     if isinstance(text, str) and len(text) < 1000
 ]
 PIECES = [*"\",;\t\n #.-+01I9e{}[]:\\%'(", "", "1e999", "null", "0x", "9" * 400, "shots", "\ufeff"]

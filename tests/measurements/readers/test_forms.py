@@ -93,7 +93,7 @@ def kwiat(*records, **fields):
         ('{"X": {"1 0": 5}}', r"open which holds the qubits.*registers=\['outcome', 'c0'\]"),
         ('{"XX": {"101": 5}}', r"registers=\{'flag': 1, 'outcome': 2\}"),
         ('{"XX": {"1 01": 5, "10 1": 5}}', r"does not have groups of \[1, 2\] bits"),
-        ("basis,outcome,qubit,count\nX,0,0,5\nX,0,1,5", "already given"),
+        ("basis,outcome,qubit,count\nX,0,0,5\nX,0,1,5", "'qubit' may tell experiments apart"),
         ("basis,outcome,cnts\nX,0,5\nX,0,5", "count column is missing"),
         ('{"values": {"X": 0.5}, "covariance": [[1, 0], [0, 1]]}', "need a 1 by 1 matrix"),
         ('{"values": {"X": 0.5}, "covariance": "other.csv"}', "must be the matrix itself"),
@@ -129,6 +129,7 @@ def test_what_could_be_misread_is_refused_with_the_reason(content, cause):
             {},
             "order of the values' keys",
         ),
+        ('{"counts": {"X": {"0": 5}}, "cov": 1}', {}, r"and not \['cov'\]"),
         ("1\nX 1", {"shots": 1}, "shots= does not apply to a classical shadow"),
         (json.dumps(Measurements({"X": {"0": 5}}).to_dict()), {"shots": 5}, "does not apply"),
         ('{"data": {"X": {"0": 5}}, "endian": "big"}', {}, r"and not \['endian'\]"),
@@ -195,6 +196,11 @@ def test_counts_of_a_thousand_qubits():
     counts = {"XZ" * 500: {"10" * 500: 3, "1" * 1000: 4}}
     assert read(json.dumps(counts)).counts == counts
     assert read(json.dumps(counts), qubits=[999, 0]).counts == {"ZX": {"01": 3, "11": 4}}
+
+
+def test_a_column_of_any_name_may_be_named_a_register():
+    data = read("basis,outcome,ok,count\nX,0,0,5\nX,0,1,7", registers=["ok"])
+    assert data.select({"ok": 1}).counts == {"X": {"0": 7}}
 
 
 def test_registers_without_spaces_are_cut_by_their_sizes():

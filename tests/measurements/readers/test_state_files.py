@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
+from scipy.sparse import csc_matrix
 
 from qiskit_magic import InputError, LimitError, MagicWarning, load_state
 from qiskit_magic.measurements.readers.parsing import arrays
@@ -27,6 +28,11 @@ def test_stacks_run_along_the_first_axis_in_numpy_and_the_last_in_matlab(stack):
         found = read(content, "state")
         assert list(found) == [str(index) for index in range(len(stack))]
         assert np.array_equal(list(found.values()), stack)
+
+
+def test_a_compressed_sparse_matrix_of_matlab():
+    content = saved(savemat, {"rho": csc_matrix(RHO)}, do_compression=True)
+    assert np.array_equal(read(content, "state")[""], RHO)
 
 
 def test_several_states_are_chosen_by_name(tmp_path):
@@ -61,6 +67,7 @@ def test_only_what_rounding_explains_is_normalised():
         (saved(np.savez, np.array([{}])), "pickled objects"),
         (saved(np.savez, RHO)[:-30], "damaged or cut short"),
         (saved(savemat, {"rho": RHO})[:-9], "damaged or cut short"),
+        (saved(savemat, {"rho": RHO}).replace(b"rho\0\t", b"rho\0\x13"), "damaged"),
         (saved(savemat, {"run": {"rho": RHO}}), "no array of numbers"),
         ("basis,outcome,count\nX,0,5", "a table of counts, not a state; use load_measurements"),
     ],

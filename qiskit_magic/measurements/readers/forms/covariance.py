@@ -20,6 +20,8 @@ _LABELS = ("paulis", "labels", "observables")
 
 def _matrix_key(source: Source) -> str | None:
     data = source.data if isinstance(source.data, Mapping) else {}
+    if isinstance(data.get("counts"), Mapping):  # Counts have the covariance of their shots.
+        return None
     return next((key for key in _MATRIX if data.get(key) is not None), None)
 
 

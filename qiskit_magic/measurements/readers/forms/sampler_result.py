@@ -31,16 +31,14 @@ def circuit_counts(entry: Any) -> list[CircuitCounts]:
     if not is_sampled(entry):
         return [CircuitCounts(entry)]
     if hasattr(entry, "num_bits"):
-        fields, metadata = {"c": entry}, {}
-    elif _is(entry, "DataBin"):
-        fields, metadata = dict(entry.items()), {}
+        fields = {"c": entry}
     else:
-        fields, metadata = dict(entry.data.items()), entry.metadata
+        fields = dict((entry if _is(entry, "DataBin") else entry.data).items())
     registers = {
         name: (bits.array, bits.num_bits) if hasattr(bits, "num_bits") else None
         for name, bits in fields.items()
     }
-    return pub_counts(registers, metadata)
+    return pub_counts(registers, entry.metadata if _is(entry, "PubResult") else {})
 
 
 def _is(value: Any, class_name: str) -> bool:

@@ -5,7 +5,10 @@ A header is believed only as far as the file's size, or a limit, bears it out.
 
 import io
 import math
+import struct
 import zipfile
+import zlib
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
@@ -20,6 +23,9 @@ Arrays = dict[str, np.ndarray]
 #: How much the arrays of a compressed file may hold together.
 MAX_UNPACKED = 2**30
 _MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
+# Codes of the MAT-file format, version 5: the types of numbers, and the classes of their arrays.
+_MATLAB_TYPES, _MATLAB_COMPRESSED = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}, 15
+_MATLAB_CLASSES, _MATLAB_SPARSE = range(5, 16), 5
 
 
 def array_format(start: bytes) -> str | None:
@@ -95,13 +101,52 @@ def _read_npz(file: BinaryIO) -> Arrays:
 def _read_mat(file: BinaryIO) -> Arrays:
     from scipy.io import loadmat, whosmat
 
-    shapes = {
-        name: shape for name, shape, kind in whosmat(file) if kind.startswith(_MATLAB_NUMBERS)
-    }
+    content = file.read(MAX_UNPACKED + 1)
+    _check_unpacked(len(content))
+    _check_matlab_types(content)
+    listed = whosmat(io.BytesIO(content))
+    shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}
     _check_unpacked(sum(16 * math.prod(map(int, shape)) for shape in shapes.values()))
-    file.seek(0)
-    found = loadmat(file, variable_names=list(shapes)) if shapes else {}
-    return {x: found[x].toarray() if hasattr(found[x], "toarray") else found[x] for x in shapes}
+    found = loadmat(io.BytesIO(content), variable_names=list(shapes)) if shapes else {}
+    for name in shapes:
+        if hasattr(found[name], "toarray"):
+            found[name].check_format(full_check=True)
+            found[name] = found[name].toarray()
+    return {name: found[name] for name in shapes}
+
+
+def _check_matlab_types(content: bytes) -> None:
+    """SciPy crashes the process where an array's numbers are of an unknown type, or missing."""
+    order, room = "<" if content[126:128] == b"IM" else ">", MAX_UNPACKED
+    for kind, element in _matlab_elements(memoryview(content)[128:], order, padded=False):
+        if kind == _MATLAB_COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(element, room + 1)
+            room -= len(unpacked)
+            _check_unpacked(MAX_UNPACKED - room)
+            kind, element = next(_matlab_elements(memoryview(unpacked), order))
+        # An array is its flags, shape and name, any two lists of indices, and one or two parts.
+        (_, flags), *parts = _matlab_elements(element, order)
+        (word,) = struct.unpack_from(f"{order}I", flags)
+        if word & 0xFF in _MATLAB_CLASSES or word & 0x200:
+            due = 1 + 2 * (word & 0xFF == _MATLAB_SPARSE) + bool(word & 0x800)
+            if len(parts) != 2 + due or any(kind not in _MATLAB_TYPES for kind, _ in parts[2:]):
+                raise ValueError
+
+
+def _matlab_elements(
+    data: memoryview, order: str, padded: bool = True
+) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the bytes of each element. A short one shares 8 bytes with its tag."""
+    while data:
+        kind, size = struct.unpack_from(f"{order}II", data)
+        if kind >> 16:
+            yield kind & 0xFFFF, data[4:8]
+            data = data[8:]
+        elif size > len(data) - 8:
+            raise ValueError
+        else:
+            yield kind, data[8 : 8 + size]
+            data = data[8 + size + (-size % 8 if padded else 0) :]
 
 
 def _check_unpacked(size: int) -> None:

@@ -104,7 +104,7 @@ def pub_counts(registers: Mapping[str, Any], metadata: Mapping[str, Any]) -> lis
         )
     if not registers or not all(registers.values()):
         raise InputError("the result does not hold bits in each of its registers")
-    names = tuple(reversed(registers))
+    names = tuple(registers)[::-1]
     arrays, sizes = zip(*(registers[name] for name in names), strict=True)
     if not all(array.shape[:-1] == arrays[0].shape[:-1] and array.size for array in arrays):
         raise InputError("the result holds no shots, or its registers differ in their shots")

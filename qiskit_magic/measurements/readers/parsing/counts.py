@@ -245,8 +245,8 @@ class _Tally:
                 rest = iter(bits[width - measured :])
                 bits = "".join("0" if letter == "I" else next(rest) for letter in label)
             if bits in spelled:
-                cause = self.entries.repeated(f"outcome {bits} of {label}", spelled[bits][1])
-                raise self.error(place, cause)
+                twice = self.entries.repeated(f"outcome {bits} of {label}", spelled[bits][1])
+                raise self.error(place, twice)
             spelled[bits] = (count, place)
         told = compact or any(map(cells.is_padded, row)) or "I" not in label.lstrip("I")
         if not told and 0 < int(max(spelled), 2) < 2**measured:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ....errors import InputError
+from ....plain import printable
 from .qasm import Program
 from .text import line_at
 
@@ -41,7 +42,7 @@ def parsing_errors() -> Iterator[None]:
         cause = _cause(error, complaints.getvalue().split("\n")[0])
         place = _PLACE.match(cause)
         cause = f"line {place[1]}: {cause[place.end() :]}" if place else cause
-        raise InputError(f"cannot read the OpenQASM: {cause[:200]}") from error
+        raise InputError(f"cannot read the OpenQASM: {printable(cause[:200])}") from error
 
 
 def parse_version_3(
@@ -148,7 +149,8 @@ def _adapt(tree: Any, renamed: Mapping[str, str], floats: bool) -> None:
             node.name.name = renamed.get(node.name.name, node.name.name)
             for number in _nodes(node.arguments) if floats else ():
                 if isinstance(number, ast.IntegerLiteral):
-                    number.__class__, number.value = ast.FloatLiteral, float(number.value)
+                    vars(number).update(value=float(number.value))
+                    number.__class__ = ast.FloatLiteral  # type: ignore[assignment]
         elif isinstance(node, ast.QuantumGateDefinition):
             # The importer binds a gate's arguments in the alphabetical order of their names.
             names = {x.name: f"_{at:04}_{x.name}" for at, x in enumerate(node.arguments)}

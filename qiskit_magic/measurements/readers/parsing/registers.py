@@ -4,6 +4,7 @@ Qiskit writes an outcome as one group of bits for each register, the last regist
 may instead have a column for each register. Bits keep the indices that they have in the circuit.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from itertools import repeat
 from typing import Any
@@ -16,8 +17,10 @@ from . import cells
 from .entries import Entries, Entry
 from .header import bare_name
 
-# Columns that may hold only 0 and 1, but tell experiments apart. Their shots must not be pooled.
-_NOT_REGISTERS = {"qubit", "qubits", "state", "run", "circuit", "sample", "batch", "index", "id"}
+# Another column of 0 and 1, such as "run", may tell states apart that must not be pooled.
+_REGISTER = re.compile(
+    "(flag|syn|anc|herald|check|parity|stab|mid|select|c?reg|clbit).*|[cfms][0-9]*"
+)
 
 
 def split_registers(
@@ -30,11 +33,12 @@ def split_registers(
     columns = {
         name: bits
         for name, bits in entries.columns.items()
-        if (name in named if named else bare_name(name) not in _NOT_REGISTERS)
+        if (name in named if named else _REGISTER.fullmatch(bare_name(name)))
     }
-    if entries.single_shots and (unread := entries.columns.keys() - columns.keys()):
+    unread = [x for x, bits in entries.columns.items() if x not in columns and len({*bits}) > 1]
+    if unread and (entries.single_shots or _repeats(entries, columns)):
         raise InputError(
-            f"column {shown(min(unread))} may tell experiments apart; put each in a file of its "
+            f"column {shown(unread[0])} may tell experiments apart; put each in a file of its "
             "own, or name the column in registers= if it is a classical register"
         )
     place, setting, outcome, _ = entries.counts[0]
@@ -63,6 +67,12 @@ def split_registers(
             pattern = (pattern + others).lstrip(UNRECORDED)
         rows.append(((place, setting, outcome, count), pattern))
     return rows, registers
+
+
+def _repeats(entries: Entries, columns: Mapping[str, list[str]]) -> bool:
+    """Whether two rows agree in their basis, their outcome and these columns."""
+    keys = zip((entry[1:3] for entry in entries.counts), *columns.values(), strict=True)
+    return len({*keys}) < len(entries.counts)
 
 
 def _groups(

@@ -43,8 +43,8 @@ def read_values(
     _check_not_counts(entries, pairs)
     values = {}
     for sign, (label, (value, error)) in zip(signs.tolist(), pairs.items(), strict=True):
-        if cause := _implausible(label, sign * value, error):
-            raise entries.error(places[label], cause)
+        if fault := _implausible(label, sign * value, error):
+            raise entries.error(places[label], fault)
         values[label] = sign * value, error
     if not any(label.strip("I") for label in values):
         raise InputError("there is no value of any Pauli but the identity")
