@@ -1,19 +1,22 @@
 """The state that a circuit prepares, by the cheapest exact way for its light cone."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..circuits.reading import Reading
-from ..circuits.steps import Unitary
+from ..circuits.steps import Select, Step, Unitary
 from ..errors import InputError, LimitError
 from ..pauli.dense import DENSE_QUBITS, require_memory, to_paulis, width
 from ..pauli.frame import Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS, Floats
 from ..tolerances import TOLERANCE
 from .clifford_machine import is_noisy
+from .decoding import with_decoding
 from .density_matrix import average_state, check_average
 from .near_clifford import NearClifford
 from .noisy_clifford.sectors import simulate_noisy_clifford
@@ -27,12 +30,32 @@ QUICK_SECONDS = 1.0
 _NUMPY_SECONDS, _AER_SECONDS = 1e-8, 2e-9
 # Planning a contraction takes about this long for each step.
 _PLANNING_SECONDS = 1e-4
+_LONGEST_CONTRACTION = 3600.0
 
 Way = tuple[float, Callable[[], Simulated]]
 
 
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Some steps, and the wires whose state is wanted after them."""
+
+    steps: Sequence[Step]
+    kept: list[int]
+
+    @cached_property
+    def wires(self) -> list[int]:
+        """The kept wires, and then all others that a step acts on."""
+        used = {wire for step in self.steps for wire in step.qubits}
+        return self.kept + sorted(used.difference(self.kept))
+
+    @property
+    def is_selected(self) -> bool:
+        """Whether only some runs are kept."""
+        return bool(self.steps) and isinstance(self.steps[-1], Select)
+
+
 def simulate(
-    reading: Reading, tick: Tick, code: Frame | None = None, max_seconds: float = math.inf
+    reading: Reading | Task, tick: Tick, code: Frame | None = None, max_seconds: float = math.inf
 ) -> Simulated:
     """Return the accepted state of a circuit's kept qubits, or of a code's logical ones.
 
@@ -45,24 +68,25 @@ def simulate(
     Raises:
         LimitError: If no way applies. The message says why, and names those that would.
     """
-    unitary = all(isinstance(step, Unitary) for step in reading.steps)
+    task = Task(reading.steps, reading.kept)
+    unitary = all(isinstance(step, Unitary) for step in task.steps)
     cause = ""
-    if len(reading.wires) > (DENSE_QUBITS if unitary else MAX_QUBITS):
+    if len(task.wires) > (DENSE_QUBITS if unitary else MAX_QUBITS):
         try:
-            found = _as_clifford(reading, code, tick)
+            found = _as_clifford(task, code, tick)
         except Declined as declined:
             cause = str(declined)
         else:
-            if found.remainder is not None and len(reading.kept) <= DENSE_QUBITS:
+            if found.remainder is not None and len(task.kept) <= DENSE_QUBITS:
                 with suppress(LimitError):  # an exact state is better than a series
-                    return _in_general(reading, code, tick, min(max_seconds, 30), "")
+                    return _in_general(task, code, tick, min(max_seconds, 30), "")
             return found
-    return _in_general(reading, code, tick, max_seconds, cause)
+    return _in_general(task, code, tick, max_seconds, cause)
 
 
-def _as_clifford(reading: Reading, code: Frame | None, tick: Tick) -> Simulated:
+def _as_clifford(task: Task, code: Frame | None, tick: Tick) -> Simulated:
     """Simulate Clifford gates with few rotations, at any width."""
-    steps, wires, count = reading.steps, reading.wires, len(reading.kept)
+    steps, wires, count = task.steps, task.wires, len(task.kept)
     if is_noisy(steps):
         return simulate_noisy_clifford(steps, wires, count, code, tick)
     machine = NearClifford(steps, wires)
@@ -80,34 +104,48 @@ def _as_clifford(reading: Reading, code: Frame | None, tick: Tick) -> Simulated:
 
 
 def _in_general(
-    reading: Reading, code: Frame | None, tick: Tick, max_seconds: float, cause: str
+    task: Task, code: Frame | None, tick: Tick, max_seconds: float, cause: str
 ) -> Simulated:
     """Take the cheapest of a ket, a density matrix and a tensor network."""
     ways: list[Way] = []
     obstacle = None
     for plan in (_plan_ket, _plan_density_matrix):
         try:
-            ways += plan(reading, tick)
+            ways += plan(task, tick)
         except LimitError as error:
             obstacle = obstacle or error
-    rival = min((seconds for seconds, _ in ways), default=math.inf)
-    if len(reading.kept) <= DENSE_QUBITS and rival > 0.02 + _PLANNING_SECONDS * len(reading.steps):
-        from .contraction import plan_contraction
-
-        limit = min(rival, max_seconds, 3600)
-        if network := plan_contraction(reading.steps, reading.kept, max_seconds=limit, tick=tick):
-            ways.append(
-                (network.seconds, lambda: _from_values(network.run(tick), reading, IMPOSSIBLE))
-            )
+    ways += _plan_network(task, tick, ways, max_seconds)
+    if code is not None:
+        ways = [(seconds, partial(_then_code, run, code, tick)) for seconds, run in ways]
+        ways += _plan_network(
+            Task(*with_decoding(task.steps, task.kept, code)), tick, ways, max_seconds
+        )
     seconds, run = min(ways, key=lambda way: way[0], default=(math.inf, None))
     if run is None or seconds > max_seconds:
-        raise _refusal(reading, cause, obstacle, seconds)
-    found = run()
-    return found if code is None else in_code(found, code, tick)
+        raise _refusal(task, cause, obstacle, seconds)
+    return run()
 
 
-def _plan_ket(reading: Reading, tick: Tick) -> list[Way]:
-    steps, wires = reading.steps, reading.wires
+def _then_code(run: Callable[[], Simulated], code: Frame, tick: Tick) -> Simulated:
+    return in_code(run(), code, tick)
+
+
+def _plan_network(task: Task, tick: Tick, rivals: list[Way], max_seconds: float) -> list[Way]:
+    """Plan a contraction, unless another way is done before the planning would be."""
+    rival = min((seconds for seconds, _ in rivals), default=math.inf)
+    if len(task.kept) > DENSE_QUBITS or rival <= 0.02 + _PLANNING_SECONDS * len(task.steps):
+        return []
+    from .contraction import plan_contraction
+
+    limit = min(rival, max_seconds, _LONGEST_CONTRACTION)
+    network = plan_contraction(task.steps, task.kept, max_seconds=limit, tick=tick)
+    if network is None:
+        return []
+    return [(network.seconds, lambda: _from_values(network.run(tick), task, IMPOSSIBLE))]
+
+
+def _plan_ket(task: Task, tick: Tick) -> list[Way]:
+    steps, wires = task.steps, task.wires
     if not all(isinstance(step, Unitary) for step in steps):
         return []
     require_memory(
@@ -119,30 +157,30 @@ def _plan_ket(reading: Reading, tick: Tick) -> list[Way]:
     def run() -> Simulated:
         ket = final_ket(steps, wires, tick)
         norm = math.sqrt(_checked_trace(np.vdot(ket, ket).real.item()))
-        return Simulated(ket / norm, list(range(len(reading.kept))))
+        return Simulated(ket / norm, list(range(len(task.kept))))
 
     each = _AER_SECONDS if len(wires) >= AER_FROM else _NUMPY_SECONDS
     return [((len(steps) << len(wires)) * each, run)]
 
 
-def _plan_density_matrix(reading: Reading, tick: Tick) -> list[Way]:
-    steps, kept = reading.steps, reading.kept
-    is_small_ket = len(reading.wires) <= DENSE_QUBITS and all(isinstance(s, Unitary) for s in steps)
+def _plan_density_matrix(task: Task, tick: Tick) -> list[Way]:
+    steps, kept = task.steps, task.kept
+    is_small_ket = len(task.wires) <= DENSE_QUBITS and all(isinstance(s, Unitary) for s in steps)
     if len(kept) > DENSE_QUBITS or is_small_ket:
         return []
     seconds = check_average(steps, kept) * _NUMPY_SECONDS
-    return [(seconds, lambda: _from_values(average_state(steps, kept, tick), reading))]
+    return [(seconds, lambda: _from_values(average_state(steps, kept, tick), task))]
 
 
-def _from_values(values: Floats, reading: Reading, rounding: float = 0.0) -> Simulated:
+def _from_values(values: Floats, task: Task, rounding: float = 0.0) -> Simulated:
     """Normalise Pauli values. An acceptance of up to ``rounding`` cannot be told from 0."""
-    trace, count = float(values[0]) if np.isfinite(values).all() else math.nan, len(reading.kept)
-    if not (reading.selection and trace < 1):
+    trace, count = float(values[0]) if np.isfinite(values).all() else math.nan, len(task.kept)
+    if not (task.is_selected and trace < 1):
         _checked_trace(trace)
     elif trace <= rounding:
         raise never_accepted()
     state = FramedState(plain_frame(count), values / trace)
-    acceptance = min(1.0, trace) if reading.selection else 1.0
+    acceptance = min(1.0, trace) if task.is_selected else 1.0
     return Simulated(state, list(range(count)), acceptance=acceptance)
 
 
@@ -155,12 +193,12 @@ def _checked_trace(trace: float) -> float:
     return trace
 
 
-def _refusal(
-    reading: Reading, cause: str, obstacle: LimitError | None, seconds: float
-) -> LimitError:
+def _refusal(task: Task, cause: str, obstacle: LimitError | None, seconds: float) -> LimitError:
     """Say why no way applies, and what would."""
-    count = len(reading.kept)
-    why = f"The way for Clifford circuits of any width does not apply, as {cause}." if cause else ""
+    count = len(task.kept)
+    why = (
+        f"It is no Clifford circuit of the kind that can have any width: {cause}." if cause else ""
+    )
     if seconds < math.inf:
         what = (
             f"{count} qubits are too many to simulate quickly: it would take about "

@@ -17,6 +17,7 @@ from ..circuits.lowering import lower
 from ..circuits.operations import STANDARD, definition_of, is_standard
 from ..circuits.steps import Branch, Channel, Measure, Reset, Select, Step, Unitary, walk
 from ..pauli import strings as st
+from ..pauli.dense import apply_matrix
 from ..pauli.frame import Frame, plain_frame
 from ..pauli.indexing import Floats
 from ..tolerances import NEGLIGIBLE
@@ -25,6 +26,8 @@ from .outcome import Declined, Tick, never_accepted
 #: The X bit and the Z bit of a one-qubit Pauli.
 Axis = tuple[int, int]
 X, Y, Z = (1, 0), (1, 1), (0, 1)
+
+NOT_PAULI = "its noise is not Pauli noise; twirl=True replaces each channel by its Pauli twirl"
 
 _ROTATIONS = {
     "x": (X, math.pi),
@@ -46,6 +49,7 @@ _WORDS = {
 }
 # A frame of n qubits takes n² bits, and n² steps to compare with another.
 _MAX_QUBITS = 10_000
+_MAX_NOISY_BRANCH = 4
 
 
 class Gates(ABC):
@@ -122,6 +126,10 @@ class CliffordMachine(Gates):
     def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
         """Apply the channel with this Pauli transfer matrix."""
 
+    @abstractmethod
+    def assume_fair_coin(self, qubit: int) -> None:
+        """Note that some noise was averaged as if this spare qubit's value were a fair coin."""
+
     def hadamard(self, qubit: int) -> None:
         """Apply H."""
         self.word("h", qubit)
@@ -190,13 +198,21 @@ class CliffordMachine(Gates):
             if bit in self._holders:
                 self.cx(self._holders[bit], control)
         self.rotate(X, math.pi * constant, control)
+        controlled, qubits = _Controlled(self, control), [self._position[q] for q in step.qubits]
         for case in step.cases:
             for inner in case:
-                if not isinstance(inner, Unitary):
-                    what = "noise" if isinstance(inner, Channel) else "more than gates"
-                    raise Declined(f"it has {what} under a condition")
-                _Controlled(self, control).gate(inner, [self._position[q] for q in inner.qubits])
+                if isinstance(inner, Unitary):
+                    controlled.gate(inner, [self._position[q] for q in inner.qubits])
+                elif not isinstance(inner, Channel):
+                    raise Declined("it has more than gates under a condition")
             self.rotate(X, math.pi, control)
+        if any(isinstance(inner, Channel) for inner in walk([step])):
+            if not controlled.only_paulis or len(qubits) > _MAX_NOISY_BRANCH:
+                raise Declined("it has noise under a condition, on more than a few Pauli gates")
+            # Paulis commute with Pauli noise, so each case's noise can follow all the gates.
+            cases = [_joint_transfer(case, step.qubits) for case in (*step.cases, [])[:2]]
+            self.noise((cases[0] + cases[1]) / 2, qubits)
+            self.assume_fair_coin(control)
 
 
 class _Controlled(Gates):
@@ -204,8 +220,10 @@ class _Controlled(Gates):
 
     def __init__(self, machine: CliffordMachine, control: int) -> None:
         self._machine, self._control = machine, control
+        self.only_paulis = True
 
     def hadamard(self, qubit: int) -> None:
+        self.only_paulis = False
         self._machine.rotate(Y, math.pi / 4, qubit)
         self.rotate(X, math.pi, qubit)
         self._machine.rotate(Y, -math.pi / 4, qubit)
@@ -213,6 +231,7 @@ class _Controlled(Gates):
     def rotate(self, axis: Axis, angle: float, qubit: int) -> None:
         # A controlled Pauli that anticommutes with the axis reverses the second half turn.
         machine = self._machine
+        self.only_paulis &= abs(math.remainder(angle, math.pi)) <= NEGLIGIBLE
         for half in (angle / 2, -angle / 2):
             machine.rotate(axis, half, qubit)
             if axis == X:
@@ -232,6 +251,24 @@ def is_noisy(steps: Sequence[Step]) -> bool:
         or (isinstance(step, Measure) and (bool(step.noise) or step.readout is not None))
         for step in walk(steps)
     )
+
+
+def _joint_transfer(steps: Sequence[Step], wires: Sequence[int]) -> Floats:
+    """Return the transfer matrix of all the channels among some steps."""
+    size = len(wires)
+    tensor = np.eye(4**size).reshape((4,) * size + (-1,))
+    for step in steps:
+        if isinstance(step, Channel):
+            axes = [size - 1 - wires.index(wire) for wire in step.qubits]
+            if not is_pauli_channel(transfer := step.transfer()):
+                raise Declined(NOT_PAULI)
+            tensor = apply_matrix(tensor, transfer, axes)
+    return tensor.reshape(4**size, -1)
+
+
+def is_pauli_channel(transfer: Floats) -> bool:
+    """Whether a transfer matrix is diagonal, to rounding."""
+    return bool(np.abs(transfer - np.diag(np.diag(transfer))).max() <= NEGLIGIBLE)
 
 
 def _misreading(readout: Floats) -> Floats:

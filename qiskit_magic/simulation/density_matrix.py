@@ -94,7 +94,7 @@ def _selected_early(steps: Sequence[Step]) -> Sequence[Step]:
     """Select each bit as soon as it has its last value, so that it needs no branch of its own."""
     if not steps or not isinstance(select := steps[-1], Select):
         return steps
-    pending, out = select.reads, []
+    pending, out = select.reads, list[Step]()
     for step in reversed(steps[:-1]):
         if settled := step.writes & pending:
             out.append(Select(select.values & settled, reads=settled))

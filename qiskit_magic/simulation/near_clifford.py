@@ -129,3 +129,6 @@ class NearClifford(CliffordMachine):
     def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
         """Decline: the core is a ket."""
         raise Declined("it is noisy")
+
+    def assume_fair_coin(self, qubit: int) -> None:
+        """Do nothing: noise has been declined by now."""

@@ -14,6 +14,8 @@ from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import Frame
 from ..pauli.strings import String
 from ..selection import Postselect
+from ..simulation.outcome import Simulated, clock
+from .cores import reduced
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -114,18 +116,14 @@ class StabilizerCode:
 
         from ..circuits.reading import read_circuit
         from ..simulation.choice import simulate
-        from ..simulation.outcome import clock
-        from .cores import reduced
 
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"from_circuit takes a QuantumCircuit, not a {type(circuit).__name__}")
         reading = read_circuit(circuit, qubits=qubits, postselect=postselect)
-        n, found = len(reading.kept), simulate(reading, clock(None))
+        found = simulate(reading, clock(None))
         if found.remainder is not None:
             raise InputError("from_circuit takes the circuit without its noise channels")
-        frame = found.frame or reduced(found, DENSE_QUBITS).reduced.frame
-        checks = _lightened(list(frame.stabilizers))
-        return cls([_to_label(string, n) for string in checks] or ["I" * n])
+        return code_of(found, len(reading.kept))
 
     @property
     def num_qubits(self) -> int:
@@ -170,6 +168,13 @@ class StabilizerCode:
 
 
 _PARTS = ("stabilizers", "logical_x", "logical_z")
+
+
+def code_of(found: Simulated, num_qubits: int) -> StabilizerCode:
+    """Return the code of all the stabilizers of a simulated state, with short generators."""
+    frame = found.frame or reduced(found, DENSE_QUBITS).reduced.frame
+    labels = [_to_label(string, num_qubits) for string in _lightened(list(frame.stabilizers))]
+    return StabilizerCode(labels or ["I" * num_qubits])
 
 
 def checked_code(code: Any, num_qubits: int) -> StabilizerCode:
@@ -277,15 +282,17 @@ def _checked_logicals(
 
 
 def _lightened(checks: list[String]) -> list[String]:
-    """Multiply generators by each other for as long as that puts them on fewer qubits."""
+    """Multiply generators by each other for as long as that makes them lighter, or shorter."""
 
-    def weight(string: String) -> int:
-        return (string[0] | string[1]).bit_count()
+    def extent(string: String) -> tuple[int, int]:
+        mask = string[0] | string[1]
+        return mask.bit_count(), mask.bit_length() - (mask & -mask).bit_length()
 
     before = None
     while checks != before:
         before = list(checks)
-        for i in range(len(checks)):
+        for i in reversed(range(len(checks))):
             for other in checks[:i] + checks[i + 1 :]:
-                checks[i] = min(checks[i], st.times(checks[i], other), key=weight)
+                if (checks[i][0] | checks[i][1]) & (other[0] | other[1]):
+                    checks[i] = min(checks[i], st.times(checks[i], other), key=extent)
     return checks

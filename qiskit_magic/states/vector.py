@@ -96,7 +96,9 @@ class PauliVector:
         return bool(self.known[pauli_index(label)])
 
     def __iter__(self) -> Iterator[str]:
-        return (pauli_label(index, self.num_qubits) for index in np.flatnonzero(self.known))
+        return (
+            pauli_label(index, self.num_qubits) for index in np.flatnonzero(self.known).tolist()
+        )
 
     def __getitem__(self, label: str) -> float:
         if label not in self:

@@ -1,4 +1,4 @@
-"""The best part of a circuit that is too wide to simulate: a window of neighbouring qubits."""
+"""The best part of a circuit that is too wide to simulate: a code's sector, or a few neighbours."""
 
 import math
 from collections import defaultdict
@@ -11,12 +11,15 @@ from typing import NamedTuple
 from qiskit.circuit.library import HGate, SXGate
 
 from ..circuits.reading import Reading
-from ..circuits.steps import Measure, Step, Unitary
+from ..circuits.steps import Branch, Channel, Measure, Step, Unitary
 from ..errors import LimitError, NeverAccepted
-from ..pauli.frame import plain_frame
+from ..pauli.frame import FramedState, plain_frame
 from ..pauli.indexing import Floats
-from ..simulation.choice import QUICK_SECONDS, simulate
-from ..simulation.outcome import clock
+from ..polytope import Program, solve
+from ..simulation.choice import QUICK_SECONDS, Task, simulate
+from ..simulation.outcome import Remainder, clock
+from ..summary import counted
+from .codes import code_of
 from .cores import reduced
 from .parts import (
     Checks,
@@ -55,6 +58,54 @@ class _Found(NamedTuple):
 
 def part_of_circuit(reading: Reading, search: Search) -> PreparedState | None:
     """Return the best part that is found, or ``None`` if not one qubit can be simulated."""
+    return _in_noiseless_code(reading, search) or _in_windows(reading, search)
+
+
+def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None:
+    """Return the sector in which all stabilizers of the noiseless state pass, if it has magic.
+
+    Clifford gates spread magic over many qubits, where no window shows it.
+    """
+    seconds = max(QUICK_SECONDS, search.remaining / 2)
+    tick = clock(3 * seconds)
+    with suppress(LimitError, NeverAccepted):
+        ideal = simulate(Task(_without_noise(reading.steps), reading.kept), tick, None, 0)
+        code = code_of(ideal, len(reading.kept))
+        if not 0 < code.num_logical_qubits <= search.size:
+            return None
+        acceptance = 1.0
+        if reading.selection:
+            acceptance = simulate(reading.on(reading.qubits[:1]), tick, None, seconds).acceptance
+        found = simulate(reading, tick, code.frame, seconds)
+        if found.remainder is not None:
+            return None
+        values = reduced(found, search.size).pauli_vector().values
+        if (
+            solve(Program.scale(values), done=lambda low, up: low > 1.001 or up < 1.002).lower
+            > 1.001
+        ):
+            state, count = FramedState(code.frame, values), len(code.stabilizers)
+            words = f"the sector that passes the noiseless state's {counted(count, 'stabilizer')}"
+            rest = Remainder(found.acceptance / acceptance, num_checks=count, part=words)
+            return PreparedState(
+                state, state, range(code.num_qubits), acceptance=acceptance, remainder=rest
+            )
+    return None
+
+
+def _without_noise(steps: Sequence[Step]) -> list[Step]:
+    ideal: list[Step] = []
+    for step in steps:
+        if isinstance(step, Measure):
+            ideal.append(replace(step, noise=[], readout=None))
+        elif isinstance(step, Branch):
+            ideal.append(replace(step, cases=[_without_noise(case) for case in step.cases]))
+        elif not isinstance(step, Channel):
+            ideal.append(step)
+    return ideal
+
+
+def _in_windows(reading: Reading, search: Search) -> PreparedState | None:
     windows, reserve = _Windows(reading, search), search.remaining / 2
     checked: list[_Found] = []
     unchecked: list[_Found] = []

@@ -119,7 +119,7 @@ def test_the_code_of_a_circuit_holds_its_state_and_all_its_magic(width):
 
 def test_the_code_of_a_chain_has_short_stabilizers():
     code = qm.StabilizerCode.from_circuit(wide.ghz_t(20))
-    assert {label.count("Z") for label in code.stabilizers} == {2}
+    assert {label.strip("+I") for label in code.stabilizers} == {"ZZ"}
 
 
 def test_a_long_selection_needs_no_branches_and_keeps_a_tiny_acceptance():

@@ -87,7 +87,7 @@ WIDE = {
     "ket": lambda: (random_statevector(2**14, seed=1), {}),
     "matrix": lambda: (DensityMatrix(random_statevector(2**9, seed=1)), {}),
     "core of 10": lambda: (scrambled_t_states(10, 30), {}),
-    "core of 13": lambda: (scrambled_t_states(13, 30), {}),
+    "core of 13": lambda: (scrambled_t_states(13, 40), {}),
     "mapping": lambda: ({"I" * q + x + "I" * (19 - q): 0.7 for q in range(20) for x in "XY"}, {}),
 }
 

@@ -13,7 +13,7 @@ from ...pauli.frame import Frame
 from ...pauli.indexing import Floats
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
-from ..clifford_machine import Axis, CliffordMachine, X, Y, Z
+from ..clifford_machine import NOT_PAULI, Axis, CliffordMachine, X, Y, Z, is_pauli_channel
 from ..outcome import Declined
 
 #: The most rotations. Each takes a bit of a path's 62-bit label, and may double the paths.
@@ -46,10 +46,8 @@ class PauliChannel:
     def from_transfer(cls, transfer: Floats) -> "PauliChannel":
         """Read a Pauli transfer matrix, or raise ``Declined``."""
         eigenvalues = np.diag(transfer)
-        if not np.abs(transfer - np.diag(eigenvalues)).max() <= NEGLIGIBLE:
-            raise Declined(
-                "its noise is not Pauli noise; twirl=True replaces each channel by its Pauli twirl"
-            )
+        if not is_pauli_channel(transfer):
+            raise Declined(NOT_PAULI)
         if not abs(eigenvalues[0] - 1) <= NEGLIGIBLE:
             raise Declined("one of its channels loses probability")
         chances = _transform(eigenvalues)
@@ -83,6 +81,7 @@ class FaultyCircuit(CliffordMachine):
         self._zs: list[String] = [(0, 1 << q, 0) for q in range(self.num_qubits)]
         self.rotations: list[tuple[String, float]] = []
         self._channels: dict[bytes, PauliChannel] = {}
+        self._coins: list[int] = []
         # Each noisy place: its channel, its width, and the number of rotations before it.
         self._places: list[tuple[PauliChannel, int, int]] = []
         self._generators: list[String] = []  # the X and the Z of each qubit of each place
@@ -127,6 +126,27 @@ class FaultyCircuit(CliffordMachine):
         if channel.rates:
             self._places.append((channel, len(qubits), len(self.rotations)))
             self._generators += [side[qubit] for qubit in qubits for side in (self._xs, self._zs)]
+
+    def assume_fair_coin(self, qubit: int) -> None:
+        """Note where the qubit's Z has an X, seen from the start."""
+        self._coins.append(self._zs[qubit][0])
+
+    def check_coins(self, target: Frame) -> None:
+        """Decline unless the conditions of noisy branches are fair coins, unseen by the target.
+
+        Noise under a condition is its mean over both cases, plus a term with the condition's Z. On
+        |0...0> that term is 0 unless the target and the rotations can cancel the X part of that Z.
+        """
+        span = st.Echelon(self.num_qubits)
+        for x, _, _ in (*target.xs, *target.zs, *target.stabilizers) if self._coins else ():
+            span.add(x)
+        for (x, _, _), _ in self.rotations:
+            span.add(x)
+        if any(span.add(coin) is not None for coin in self._coins):
+            raise Declined(
+                "it has noise under a condition that is not an independent fair coin, as the "
+                "outcomes of a teleportation are"
+            )
 
     def at_start(self, string: String) -> String:
         """Return C† P C."""

@@ -47,6 +47,7 @@ def simulate_noisy_clifford(
     target = circuit.target(num_kept, code)
     parts = target.xs, target.zs, target.stabilizers
     target = Frame(target.num_qubits, *(tuple(map(circuit.at_start, part)) for part in parts))
+    circuit.check_coins(target)
     return _Sectors(
         circuit, Overlap(circuit.noiseless_frame(), target), len(target.xs), tick
     ).state()

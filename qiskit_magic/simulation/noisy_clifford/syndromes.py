@@ -110,6 +110,7 @@ def sector_weights(
     peak = min(1.0, growth * float(peak))
     trellis = Trellis(syndromes, merge.sum(axis=1), target)
     bits = max(syndromes).bit_length()
+    exact: list[tuple[float, Callable[[Floats], Floats], int, float]]
     exact = [(trellis.work, trellis.weights, trellis.states, 0.0)]
     if bits <= 24:
         # The transform has cancellations, so its rounding is absolute.

@@ -21,7 +21,7 @@ from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.errors import NeverAccepted
 from qiskit_magic.simulation import choice
 from qiskit_magic.simulation.noisy_clifford import sectors, syndromes
-from qiskit_magic.simulation.outcome import clock
+from qiskit_magic.simulation.outcome import Declined, clock
 from qiskit_magic.states.cores import reduced
 from tests.circuits import circuit_models as models
 from tests.simulation import wide_circuits as wide
@@ -289,3 +289,33 @@ def test_measuring_the_checks_and_selecting_is_the_code():
     assert result.reductions[-1] == "19 stabilizers"
     with pytest.raises(qm.InputError, match="acceptance is 0"):
         qm.magic_monotone(circuit, postselect={"c": 1}, qubits=range(width))
+
+
+def teleported(hops):
+    """A T state that is teleported along a chain, with its corrections."""
+    circuit = QuantumCircuit(2 * hops + 1, 2 * hops)
+    circuit.h(0)
+    circuit.t(0)
+    for q in range(0, 2 * hops, 2):
+        circuit.h(q + 1)
+        circuit.cx([q + 1, q], [q + 2, q + 1])
+        circuit.h(q)
+        circuit.measure([q, q + 1], [q, q + 1])
+        with circuit.if_test((q + 1, 1)):
+            circuit.x(q + 2)
+        with circuit.if_test((q, 1)):
+            circuit.z(q + 2)
+    return circuit
+
+
+def test_noisy_corrections_are_exact_where_their_conditions_are_fair_coins():
+    noise, circuit = wide.depolarizing(0.02), teleported(2)
+    noise.add_all_qubit_quantum_error(
+        pauli_error([("I", 0.9), ("Y", 0.06), ("Z", 0.04)]), ["x", "z"]
+    )
+    options = {"noise_model": noise, "qubits": [4]}
+    wanted = qm.pauli_vector(circuit, **options).values
+    assert_allclose(as_clifford(circuit, **options).pauli_vector().values, wanted, atol=1e-12)
+    for other in {"postselect": {0: 1}}, {"qubits": [4, 1]}:  # the outcome is then seen
+        with pytest.raises(Declined, match="fair coin"):
+            as_clifford(circuit, **options | other)
