@@ -17,7 +17,7 @@ from .. import simd
 from ..tree import generator_row, move_shift
 from .heap import Heap, cutoff
 from .leaves import open_moves, split_four, surviving_groups, surviving_lanes
-from .survivors import check, lane_limit
+from .survivors import check, lane_limit, without_repeats
 from .workspace import LIMITS, PEAKS, Workspace, first_row, split
 
 #: After the quick bound left all moves of a node open, so many nodes go without it.
@@ -73,6 +73,7 @@ def search_batch(
         )
 
     k, path, side, untested = widest, 0, 0, 0
+    skips_repeats = work.is_exact and len(heap.seen) > 1 and widest > 3
     while True:
         # Here the node of k qubits at ``path`` is open.
         node, move = first_row(k, side), path >> move_shift(k, n) & (2 << k) - 1
@@ -100,6 +101,8 @@ def search_batch(
                 taken = path | move << move_shift(3, n)
                 if survivors and taken >> move_shift(widest, n) + widest:
                     survivors &= with_z
+                if survivors and skips_repeats:
+                    survivors = without_repeats(work, heap, widest, survivors)
                 if survivors:
                     groups = surviving_groups(real, lanes, node, table, lift, partner)
                     wasted = check(work, heap, widest, groups, survivors, taken)

@@ -36,19 +36,30 @@ def cutoff(heap: Heap) -> float:
 
 
 @subroutine
+def _key(heap: Heap, value: float) -> tuple[int, int]:
+    """Return a value's key, which is never 0, and its slot. No round number is near a new key."""
+    key = int(value * 2.0**38 + 0.37) * 2 + 1
+    return key, key * 0x2545F4914F6CDD1D >> 40 & (len(heap.seen) - 1)
+
+
+@subroutine
+def is_repeat(heap: Heap, value: float) -> bool:
+    """Whether a value has been taken already, and is not above the highest but for rounding."""
+    key, slot = _key(heap, value)
+    return heap.seen[slot] == key and value <= heap.shared[1] + 2.0**-46 * abs(value)
+
+
+@subroutine
 def offer(heap: Heap, value: float, path: int) -> bool:
-    """Put a state in place of the worst one held, and tell whether it was above the threshold."""
+    """Put a state in place of the worst one held, and tell whether it was worth that."""
     values, paths, shared, seen = heap
     if value <= values[0] or value <= shared[0]:
         return False
     if len(seen) > 1:
-        key = np.int64(value * 2.0**42) * 2 + 1
-        slot = key * 0x2545F4914F6CDD1D >> 40 & (len(seen) - 1)
-        if value > shared[1]:
-            shared[1] = value
-        elif seen[slot] == key:
-            return True
-        seen[slot] = key
+        if is_repeat(heap, value):
+            return False
+        key, slot = _key(heap, value)
+        seen[slot], shared[1] = key, value if value > shared[1] else shared[1]
     place, child, size = np.uint64(0), np.uint64(1), np.uint64(len(values))
     while child < size:
         right = child + np.uint64(child + np.uint64(1) < size)

@@ -13,7 +13,7 @@ from numba.core import types
 
 from ..simd import INT, Emitter, intrinsic, lower
 from ..tree import generator_row, move_table
-from .workspace import GROUPS, LIMITS, PEAKS, first_row
+from .workspace import BEST, GROUPS, LIMITS, PEAKS, first_row
 
 Node = dict[int, ir.Value]
 
@@ -155,7 +155,10 @@ def open_moves(_: Any, real: Any, lanes: Any, node: Any) -> Any:
 def surviving_lanes(
     _: Any, real: Any, lanes: Any, node: Any, table: Any, lift: Any, partner: Any
 ) -> Any:
-    """Return a bit for each lane in which a move of a three-qubit node leads above the limit."""
+    """Return a bit for each lane in which a move of a three-qubit node leads above the limit.
+
+    The best overlaps go to the row ``BEST``.
+    """
 
     def generate(code: _Code) -> ir.Value:
         tops = []
@@ -163,7 +166,8 @@ def surviving_lanes(
             moves = range(4 >> code.real)
             options = [code.best(child, move, list(code.groups(child, move))) for move in moves]
             tops.append(code.add(child[0], reduce(code.larger, options)))
-        return code.survivors(code.larger(*tops))
+        code.write(BEST, best := code.larger(*tops))
+        return code.survivors(best)
 
     return _unrolled(generate, lanes, table)
 

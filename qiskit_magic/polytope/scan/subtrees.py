@@ -64,7 +64,7 @@ def _search_list(vector: Floats, query: Query) -> Found:
     (above,) = (values > query.threshold).nonzero()
     if query.distinct:
         above = above[np.argsort(-values[above])]
-        above = above[np.diff(values[above], prepend=np.inf) < -(2.0**-42)]
+        above = above[np.diff(values[above], prepend=np.inf) < -(2.0**-38)]
     values, above = keep_best(values[above], above, query.count)
     return values, states[above]
 
@@ -84,12 +84,15 @@ def _search_in_lanes(
         stack = np.zeros((7, num_qubits + 1), dtype=np.int64)
         heaps.append(heap if search(memory, heap, tasks, cursor, stack) else None)
 
+    def stop() -> None:
+        cursor[0], shared[0] = len(tasks), np.inf
+
     if num_qubits < _THREADED:
         work(0)
     elif num_qubits < LONG:
         on_threads(work, thread_count())
     else:
-        watched(work, control.check, lambda: cursor.fill(len(tasks)))
+        watched(work, control.check, stop)
     if not all(heaps):
         return None
     values, paths = (

@@ -5,8 +5,8 @@ import numpy as np
 from ...parallel.kernels import subroutine
 from .. import simd
 from ..tree import generator_row, move_shift
-from .heap import Heap, cutoff, offer
-from .workspace import GROUPS, LIMITS, Workspace
+from .heap import Heap, cutoff, is_repeat, offer
+from .workspace import BEST, GROUPS, LIMITS, Workspace
 
 
 @subroutine
@@ -17,6 +17,21 @@ def lane_limit(work: Workspace, heap: Heap, k: int, lane: int) -> float:
     # A node too tiny to be scaled up to the capacity has fewer bits than float64.
     limit += margin if work.is_exact and scale < 1e305 else -margin
     return -most if limit < -most else most if limit > most else limit
+
+
+@subroutine
+def without_repeats(work: Workspace, heap: Heap, widest: int, survivors: int) -> int:
+    """Drop the lanes of float64 whose best overlap has been taken already.
+
+    Where only distinct values are wanted, most states may tie, and checking each would take long.
+    """
+    rest = survivors
+    while rest:
+        lane = simd.lowest_bit(rest)
+        rest &= rest - 1
+        value = work.lanes[BEST, lane] / work.scales[widest, lane]
+        survivors ^= is_repeat(heap, value + work.waiting[lane, 1 << 2 * widest]) << lane
+    return survivors
 
 
 @subroutine

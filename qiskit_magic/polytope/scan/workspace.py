@@ -19,7 +19,8 @@ from .. import simd
 from ..tree import Paths, generator_row, tree
 
 #: Rows 0 and 1 are +1 and -1. Row ``PEAKS + 2 k + side`` is a node's sum of peaks.
-ZERO, LIMITS, PEAKS, GROUPS = 2, 3, 4, 24
+#: ``BEST`` and the 16 rows from ``GROUPS`` on hold the overlaps that ``leaves`` finds.
+ZERO, LIMITS, PEAKS, BEST, GROUPS = 2, 3, 4, 23, 24
 _FIRST_NODE = 40
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qiskit_magic.pauli.indexing import pauli_labels
+from qiskit_magic.pauli.indexing import pauli_index, pauli_labels
 from qiskit_magic.polytope import best_states, overlaps, state_vectors, support
 from qiskit_magic.polytope.scan import subtrees
 from qiskit_magic.polytope.scan.support import Scanner
@@ -96,3 +96,22 @@ def test_distinct_values_are_each_found_once(n):
     plain = np.unique(stabilizer_matrix(n)[:, 1:] @ a[1:])
     values, _ = Scanner(n, np.arange(4**n), (), None).best(a, 5, distinct=True)
     assert np.array_equal(np.sort(values), plain[-5:])
+
+
+def test_distinct_values_among_very_many_ties_include_the_best():
+    a = np.zeros(4**6)
+    # These Paulis anticommute, so each state holds at most one of them.
+    labels = ["I" * (5 - q) + letter + "Z" * q for q in range(6) for letter in "XY"]
+    a[list(map(pauli_index, labels))] = sizes = 1 + 1e-9 * np.arange(12)
+    values, _ = Scanner(6, np.arange(4**6), (), None).best(a, 50, 0.5, distinct=True)
+    assert np.array_equal(np.sort(values), sizes)
+
+
+@pytest.mark.parametrize(("n", "share"), [(7, slice(3, None, 40)), (8, slice(900, None, 9000))])
+def test_parts_of_the_wide_trees_agree_in_narrow_and_wide_lanes(n, share, monkeypatch):
+    a = np.random.default_rng(n).standard_normal(4**n)
+    scanner = Scanner(n, np.arange(4**n), (), None)
+    values, states = scanner.best(a, 30, share=share)
+    assert overlaps(states, a) == pytest.approx(values, abs=1e-11)
+    monkeypatch.setattr(subtrees, "_LANES", (np.float64,))
+    assert np.array_equal(np.sort(scanner.best(a, 30, share=share)[0]), np.sort(values))
