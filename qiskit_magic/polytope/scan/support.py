@@ -101,8 +101,8 @@ class Scanner:
             coefficients: The vector a. The identity's entry is ignored.
             count: The most states to return.
             threshold: The value to exceed.
-            distinct: Take one state of each value. Some values may then be missed, but never the
-                highest.
+            distinct: Let each thread take one state of each value. Some values may then be
+                missed, but never the highest.
             share: The tasks to search. Up to three qubits, every state is searched anyway.
         """
         vector = coefficients.copy()

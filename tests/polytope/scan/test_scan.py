@@ -6,7 +6,7 @@ from qiskit.quantum_info import SparsePauliOp, random_clifford
 
 from qiskit_magic.errors import InputError, LimitError
 from qiskit_magic.parallel.control import Control, Stopped
-from qiskit_magic.pauli.indexing import pauli_index, pauli_labels
+from qiskit_magic.pauli.indexing import pauli_index, pauli_label
 from qiskit_magic.polytope import all_states, best_states, overlaps, state_vectors, support
 from qiskit_magic.polytope.scan.support import Scanner
 from qiskit_magic.polytope.stabilizers import group_codes
@@ -21,7 +21,7 @@ def plain_overlaps(a):
 
 def conjugated(a, seed):
     n = len(a).bit_length() // 2
-    operator = SparsePauliOp(pauli_labels(n), a)
+    operator = SparsePauliOp([pauli_label(index, n) for index in np.flatnonzero(a)], a[a != 0])
     moved = SparsePauliOp(operator.paulis.evolve(random_clifford(n, seed=seed)), operator.coeffs)
     out = np.zeros(len(a))
     out[[pauli_index(label) for label in moved.paulis.to_labels()]] = moved.coeffs.real
