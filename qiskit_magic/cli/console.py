@@ -4,24 +4,15 @@ import contextlib
 import json
 import math
 import os
-import re
 import sys
 from typing import Any, TextIO
 
 from ..plain import printable
+from .advice import in_options
 
 FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 
 _ASCII = {"≤": "<=", "≥": ">=", "±": "+-", "−": "-", "⟨": "<", "⟩": ">", "…": "...", "γ": "gamma"}
-# The library's messages name keyword arguments. Text in quotes is the user's, and is left alone.
-_KEYWORD = re.compile(
-    r"""(?<!\w)'[^']*'"""
-    r"|\b(time_limit|allow_long|max_bases|max_shots|bit_order|verdict_only|axis_error)\b(=True|=)?"
-    r"|\b(qubits|shots|decimal|paulis|calibration|mitigate|resume|save|backend|tol|twirl|code"
-    r"|postselect|registers|covariance|checkpoint|pairs|also|hyperplane|plan|seed)(=True|=)"
-    r"|^(qubits|paulis|shots|confidence|resamples|tol|postselect|pairs|registers|checkpoint)"
-    r"(?= (?:names|holds|must|is|gives|asks) )"
-)
 
 
 class OutputError(Exception):
@@ -48,19 +39,6 @@ def tell(kind: str, name: str | None, message: object) -> None:
         if sys.stderr is not None and sys.stderr.isatty() and "tqdm" in sys.modules:
             _emit(sys.stderr, "\r\x1b[K")  # A progress bar may hold the line.
         _emit(sys.stderr, printable(line) + "\n")
-
-
-def in_options(message: object) -> str:
-    """Put a message of the library on one line, with options in place of keyword arguments."""
-    return _KEYWORD.sub(_as_option, " ".join(str(message).split()))
-
-
-def _as_option(match: re.Match[str]) -> str:
-    keyword, rest = match[1] or match[3] or match[5], match[2] or match[4]
-    if not keyword:
-        return match[0]
-    has_value = rest == "=" and re.match(r"[\w'[]", match.string[match.end() :])
-    return "--" + keyword.replace("_", "-") + (" " if has_value else "")
 
 
 def _emit(stream: TextIO | None, text: str) -> None:

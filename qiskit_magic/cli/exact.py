@@ -11,8 +11,9 @@ from ..plain import checked_qubits
 from ..quantifiers.joint_report import deciding_result, joint_summary
 from ..quantifiers.names import QUANTITIES
 from ..quantifiers.report import verdict_text
-from ..states.prepare import PreparedState, prepare_state
-from ..summary import as_text
+from ..states.prepare import prepare_state
+from ..states.prepared import PreparedState
+from .advice import summary_text
 from .inputs import BIT_ORDERS
 from .options import given
 from .selection import code_option
@@ -53,7 +54,7 @@ def solve_state(task: Task, prepare: Callable[..., PreparedState]) -> Report:
     asked = {"monotone", "witness", *(options.also or ())}
     names = ["monotone"] if options.verdict_only else [x for x in QUANTITIES if x in asked]
     deadline = time.monotonic() + (options.time_limit or 0)
-    state = prepare(**given(options, "time_limit", "allow_long"))
+    state = prepare(**given(options, "time_limit", "allow_long", "verdict_only"))
 
     found: dict[str, Any] = dict.fromkeys(names)
     interrupted = False
@@ -79,13 +80,10 @@ def solve_state(task: Task, prepare: Callable[..., PreparedState]) -> Report:
 
     judge = deciding_result(found)
     record = {"num_qubits": judge.num_qubits, "is_magic": judge.is_magic}
-    record |= {
-        "acceptance": getattr(judge, "acceptance", 1.0),
-        "notes": list(getattr(judge, "notes", ())),
-    }
+    record |= {"acceptance": judge.acceptance, "notes": list(judge.notes)}
     if options.json:
         for name, value in ({"monotone": None, "witness": None} | found).items():
             record[name] = value.to_dict() if hasattr(value, "to_dict") else value
-    text = verdict_text(judge) if options.verdict_only else as_text(*joint_summary(found))
+    text = verdict_text(judge) if options.verdict_only else summary_text(*joint_summary(found))
     drawn = {name: x for name in ("monotone", "witness", "robustness") if (x := found.get(name))}
     return Report(text, record, drawn, interrupted)

@@ -3,6 +3,7 @@
 import os
 import random
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,6 +13,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from ..circuits.reading import read_circuit
+from ..errors import MagicWarning
 from ..plain import printable
 from ..states.codes import StabilizerCode
 from .circuits import acted_on, write_circuits
@@ -71,7 +73,9 @@ def _choose(task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None) -
     if own_qubits and not options.qubits:
         options.qubits = [qubit for qubit in reading.qubits if qubit in {*own_qubits}]
         reading = reading.on(options.qubits)
-    # Files often declare a whole device's register, and M and W depend on the width.
+    # Files often declare a whole device's register, and M and W depend on the width. This warning
+    # takes the place of the library's, which advises on a Python object.
+    warnings.filterwarnings("ignore", ".* qubits are idle, and each idle", MagicWarning)
     if not (options.qubits or options.map or options.code):
         touched = set(acted_on(circuit, ("barrier", "delay", "measure")))
         used = [q for q, wire in zip(reading.qubits, reading.kept, strict=True) if wire in touched]

@@ -12,6 +12,7 @@ from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
 from ..measurements.readers.convert import as_calibration
 from ..quantifiers.names import QUANTITIES
+from .advice import summary_text
 from .inputs import BIT_ORDERS, Input, naming, read_json
 from .options import Options, given
 from .selection import code_option, postselect_option
@@ -81,7 +82,7 @@ def analysis_options(task: Task, qubits: Sequence[int] | None = None) -> dict[st
 
 def report_estimate(task: Task, estimate: MagicEstimate) -> Report:
     """Report an estimate, in full or by its verdict."""
-    text = str(estimate)
+    text = summary_text(*estimate.summary())
     if task.options.verdict_only:
         text = verdict(estimate.is_magic, estimate.p_value)
         text += f", axis tolerance {degrees(estimate.axis_tolerance)}" * estimate.is_magic

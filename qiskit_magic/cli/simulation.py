@@ -12,7 +12,8 @@ from ..circuits.operations import MAX_OPERATIONS, STANDARD, Census
 from ..circuits.reading import Reading, read_circuit
 from ..errors import InputError, LimitError
 from ..pauli.indexing import MAX_QUBITS
-from ..states.prepare import PreparedState, prepare_state
+from ..states.prepare import prepare_state
+from ..states.prepared import PreparedState
 from ..studies import named_noises
 from ..studies.channels import NoisyState
 

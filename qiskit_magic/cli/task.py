@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from . import console
+from .advice import in_options
 from .options import OUTPUTS, SIDE_FILES, Options, flag
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -106,7 +107,7 @@ class Task:
 
     def warn(self, message: object, name: str | None = None) -> None:
         """Print a warning about this task or one of its files, once, and keep it for ``--json``."""
-        text = console.in_options(message)
+        text = in_options(message)
         kept = text if name in (None, self.name) else f"{name}: {text}"
         if kept not in self.warnings:
             self.warnings.append(kept)

@@ -14,7 +14,8 @@ import numpy as np
 from ..errors import InputError, LimitError
 from ..pauli.dense import apply_matrix
 from ..pauli.indexing import MAX_QUBITS, Floats
-from ..states.prepare import PreparedState, prepare_state
+from ..states.prepare import prepare_state
+from ..states.prepared import PreparedState
 from ..states.vector import PauliVector
 from . import named_noises
 from .named_noises import NOISES, noise_name
@@ -92,25 +93,27 @@ class NoisyState:
         """The state without the noise that varies."""
         return _prepare(self._state, **self._options)
 
+    @property
+    def is_known_in_part(self) -> bool:
+        """Whether only a sector or a subsystem of the selected state is known."""
+        return (rest := self.selected.remainder) is not None and bool(rest.num_checks or rest.part)
+
     def at(self, strength: float) -> PreparedState:
         """Return the state at one strength."""
         if self._is_family:
-            return _prepare(self._state(strength), **self._options, warn=strength != 0)
+            state = self._state(strength)
+            prepare = _prepare if _is_operation(state) else prepare_state
+            return prepare(state, **self._options, warn=strength != 0)
         if self.name == "white":
-            share, acceptance = self.white_share(strength)
-            values = (1 - share) * self._selected_vector.values
-            values[0] = 1
-            mixed = prepare_state(PauliVector(values, self._selected_vector.known))
-            if not hasattr(mixed, "notes"):
-                return mixed
-            return replace(mixed, acceptance=acceptance, notes=self.selected.notes)
+            return self._under_white_noise(strength)
         made = None if self.name else self._made(strength)
         if _is_model(made):
             # That a model of strength 0 touches no gate deserves no warning.
             return _prepare(self._state, noise_model=made, warn=strength != 0, **self._options)
-        if self._is_wide and (made is None or made.num_qubits == 1):
-            circuit, own = self.to_measure(strength, sampled=False)
+        if (made is None or made.num_qubits == 1) and self._goes_into_circuit:
+            circuit, own = self._with_channel(made, strength, sampled=False)
             return prepare_state(circuit, **(self._options | own), warn=strength != 0)
+        before, notes = self._physical, []
         transfer = (
             named_noises.transfer_matrix(self.name, strength)
             if self.name
@@ -118,13 +121,25 @@ class NoisyState:
         )
         if self._options.get("twirl"):
             transfer = np.diag(np.diag(transfer))
-        code = {"code": self._options["code"]} if "code" in self._options else {}
-        noisy = prepare_state(_apply(transfer, self._physical_vector, self._targets), **code)
-        before = self._physical
-        if not hasattr(before, "notes"):
-            return noisy
-        notes = tuple(dict.fromkeys(before.notes + noisy.notes))
-        return replace(noisy, acceptance=before.acceptance * noisy.acceptance, notes=notes)
+            notes += ["The noise was replaced by its Pauli twirl."] * (not _is_circuit(self._state))
+        vector = _apply(transfer, self._physical_vector, self._targets)
+        noisy = prepare_state(vector, code=self._options.get("code"))
+        return noisy.with_facts(
+            acceptance=before.acceptance * noisy.acceptance,
+            selected=" and ".join(filter(None, (before.selected, noisy.selected))),
+            notes=(*before.notes, *notes, *noisy.notes),
+            origin=before.origin,
+        )
+
+    def _under_white_noise(self, strength: float) -> PreparedState:
+        share, acceptance = self.white_share(strength)
+        values = (1 - share) * self._selected_vector.values
+        values[0] = 1
+        mixed = prepare_state(PauliVector(values, self._selected_vector.known))
+        # The noise shrinks the error of a series with the values, so its bound still holds.
+        kept = ("selected", "notes", "origin", "remainder")
+        facts = {name: getattr(self.selected, name) for name in kept}
+        return mixed.with_facts(acceptance=acceptance, **facts)
 
     def white_share(self, strength: float) -> tuple[float, float]:
         """Return the share of white noise in the selected state, and the acceptance.
@@ -132,7 +147,7 @@ class NoisyState:
         A code with m stabilizers accepts 2^-m of the white noise, as logical white noise.
         """
         if not self._num_checks:
-            return strength, getattr(self.selected, "acceptance", 1.0)
+            return strength, self.selected.acceptance
         passed = self._passed * math.ldexp(strength, -self._num_checks)
         acceptance = (1 - strength) * self.selected.acceptance + passed
         return (1.0 if strength == 1 else passed / acceptance), acceptance
@@ -144,9 +159,7 @@ class NoisyState:
         kept = share * self.selected.acceptance
         return kept / (kept + self._passed * math.ldexp(1 - share, -self._num_checks))
 
-    def to_measure(
-        self, strength: float, *, sampled: bool = True
-    ) -> tuple[QuantumCircuit, dict[str, Any]]:
+    def to_measure(self, strength: float) -> tuple[QuantumCircuit, dict[str, Any]]:
         """Return the circuit that holds the noise of one strength, and the options it changes."""
         if self._is_family:
             return self._state(strength), {}
@@ -162,6 +175,11 @@ class NoisyState:
         made = None if self.name else self._made(strength)
         if _is_model(made):
             return self._state, {"noise_model": made}
+        return self._with_channel(made, strength, sampled=True)
+
+    def _with_channel(
+        self, made: Any, strength: float, *, sampled: bool
+    ) -> tuple[QuantumCircuit, dict[str, Any]]:
         circuit, kept = self._unmeasured
         if self.name == "white" and len(kept) > _WIDEST_WHITE_SHOTS:
             raise LimitError(
@@ -203,13 +221,19 @@ class NoisyState:
         return reading.circuit, reading.kept
 
     @cached_property
-    def _is_wide(self) -> bool:
-        """Whether the noise goes into the circuit, where it needs no vector of 4^n values."""
-        return _is_circuit(self._state) and len(self._unmeasured[1]) > MAX_QUBITS
+    def _goes_into_circuit(self) -> bool:
+        """Whether to append the noise to the circuit, which needs no exact vector of 4^n values."""
+        if not _is_circuit(self._state):
+            return False
+        return len(self._unmeasured[1]) > MAX_QUBITS or self._physical.remainder is not None
 
     @cached_property
     def _physical(self) -> PreparedState:
-        return _prepare(self._state, **{k: v for k, v in self._options.items() if k != "code"})
+        options = {key: value for key, value in self._options.items() if key != "code"}
+        # A twirl of the varied noise alone deserves no warning that there is no noise.
+        return _prepare(
+            self._state, **options, warn="noise_model" in options or "twirl" not in options
+        )
 
     @cached_property
     def _physical_vector(self) -> PauliVector:
@@ -217,7 +241,9 @@ class NoisyState:
 
     @cached_property
     def _selected_vector(self) -> PauliVector:
-        return self.selected.pauli_vector()
+        if self.is_known_in_part:
+            self.selected.require_whole()
+        return replace(self.selected, remainder=None).pauli_vector()
 
     @cached_property
     def _targets(self) -> Sequence[int]:
@@ -272,6 +298,8 @@ def _is_operation(thing: Any) -> bool:
 def _prepare(state: Any, **options: Any) -> PreparedState:
     """Prepare a state, or the Choi state of a gate or a channel."""
     if not _is_operation(state):
+        if not _is_circuit(state):  # Then only the noise that varies can be twirled.
+            options.pop("twirl", None)
         return prepare_state(state, **options)
     from ..states.channels import choi_values
 

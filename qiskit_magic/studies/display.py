@@ -51,6 +51,7 @@ class Layout:
 
 
 def lay_out(
+    kind: str,
     label: str,
     rows: Sequence[Row],
     varied: Sequence[str],
@@ -71,7 +72,8 @@ def lay_out(
     footnotes = []
     if "confidence" in rows[0]:
         levels = ", ".join(sorted({f"{100 * row['confidence']:.12g}%" for row in rows}))
-        footnotes.append(f"In brackets: {levels} intervals, each for its own row.")
+        scope = "for all rows at once" if kind == "map" else "each for its own row"
+        footnotes.append(f"In brackets: {levels} intervals, {scope}.")
     elif not all(is_pinned(row, name, _PRINTED_GAP) for row in rows for name in names):
         footnotes.append("In brackets: proven bounds, where they did not meet.")
     if any(row.get("is_lower_bound") for row in rows):

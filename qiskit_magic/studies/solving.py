@@ -14,7 +14,7 @@ from ..parallel.control import Control
 from ..progress import Bar, Progress, progress_bar
 from ..quantifiers.names import QUANTITIES, quantities_named
 from ..quantifiers.stopping import Options
-from ..states.prepare import PreparedState
+from ..states.prepared import PreparedState
 from .rows import BOUNDED, Row, solved_row
 from .table import Study, distinct_notes
 
@@ -42,7 +42,7 @@ class Solved:
     @classmethod
     def of(cls, state: PreparedState, results: dict[str, Any]) -> Solved:
         """Keep what the table needs of a state, which may itself be large."""
-        return cls(results, {}, getattr(state, "acceptance", 1.0), getattr(state, "notes", ()))
+        return cls(results, {}, state.acceptance, distinct_notes([state, *results.values()]))
 
 
 @dataclass

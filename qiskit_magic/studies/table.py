@@ -112,7 +112,7 @@ class Study:
             result if _is_estimate(result) else next(iter(each.values()))
             for result, each in zip(given, found, strict=True)
         ]
-        selected = any(getattr(whole, "acceptance", 1) != 1 for whole in wholes)
+        selected = any(whole.acceptance != 1 for whole in wholes)
         rows = [
             measured_row(whole, selected=selected)
             if _is_estimate(whole)
@@ -201,7 +201,8 @@ class Study:
         return {**vars(self), "_jobs": ()}
 
     def _layout(self, whole: bool = False) -> Layout:
-        return lay_out(self.label, self._rows, self.varied, self.notes, self.complete, whole)
+        parts = self._rows, self.varied, self.notes, self.complete
+        return lay_out(self.kind, self.label, *parts, whole)
 
     def __repr__(self) -> str:
         return self._layout().as_text()

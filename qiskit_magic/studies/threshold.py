@@ -17,7 +17,7 @@ import numpy as np
 from .. import quantifiers
 from ..errors import InputError, LimitError, warn_user
 from ..progress import Progress, progress_bar
-from ..quantifiers.stopping import TOL
+from ..quantifiers.stopping import TOL, verdict
 from .channels import Noise, NoisyState, Subject
 from .named_noises import NOISES
 from .points import checked_values
@@ -256,7 +256,8 @@ def _under_white_noise(
 
 
 def _verdict(result: Any) -> bool | None:
-    return None if result is None else result.is_magic
+    """Judge by the bounds. If the values hold shot noise, the result's notes say so."""
+    return None if result is None else verdict(result.lower, result.upper, 1, _MARGIN)
 
 
 def _bracket(found: dict[float, Any]) -> tuple[float, float]:
@@ -301,7 +302,7 @@ def _search(
                     continue
                 if result.status == "interrupted":
                     return found, False
-                if result.status == "time limit" and result.is_magic is None:
+                if result.status == "time limit" and _verdict(result) is None:
                     return found, False
                 lower, upper = _bracket(found)
                 bar.bounds(max(lower, grid[0]), upper)

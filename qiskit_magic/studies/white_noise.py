@@ -14,10 +14,11 @@ from typing import Any
 from ..pauli.dense import DENSE_QUBITS
 from ..pauli.indexing import MAX_QUBITS
 from ..quantifiers.stopping import LONG_FROM, verdict
-from ..states.prepare import PreparedState
+from ..states.prepared import MEASURED
 from .channels import NoisyState
 from .rows import BOUNDED
 from .solving import Solved, Solver
+from .table import distinct_notes
 
 
 @dataclass(frozen=True)
@@ -40,25 +41,26 @@ def solve_under_white_noise(
 ) -> list[Solved]:
     """Return what is known of the state at each strength."""
     state, names = noisy.selected, solver.quantities
-    solved = [name for name in names if _is_solved_by_row(name, state, solver)]
+    solved = [name for name in names if _is_solved_by_row(name, noisy, solver)]
     derived = [name for name in names if name not in solved]
     before = solver.only(["monotone", *derived]).one(state) if derived else {}
     if solved:
         found = solver.only(solved).run(map(noisy.at, strengths), len(strengths))
     else:
-        found = [Solved.of(state, {}) for _ in strengths]
+        found = [Solved() for _ in strengths]
     rows = []
     for strength, row in zip(strengths, found, strict=False):
         share, acceptance = noisy.white_share(strength)
         values = {name: _diluted(name, before, share) for name in derived}
-        rows.append(replace(row, derived=values, acceptance=acceptance))
+        notes = distinct_notes([row, *before.values()])
+        rows.append(replace(row, derived=values, acceptance=acceptance, notes=notes))
     return rows
 
 
-def _is_solved_by_row(name: str, state: PreparedState, solver: Solver) -> bool:
+def _is_solved_by_row(name: str, noisy: NoisyState, solver: Solver) -> bool:
     if name in ("monotone", "stabilizer_renyi_entropy"):
         return name != "monotone"
-    if state.num_qubits > DENSE_QUBITS:
+    if (state := noisy.selected).num_qubits > DENSE_QUBITS or noisy.is_known_in_part:
         return False
     # White noise turns each stabilizer into a classical qubit, and the program of a distance has
     # to hold those too.
@@ -72,12 +74,16 @@ def _diluted(name: str, before: dict[str, Any], p: float) -> Bounds | float:
     monotone, own = before["monotone"], before[name]
     if name not in BOUNDED:  # The norm and the fidelity are affine in p, and 2^-n at p = 1.
         return (1 - p) * float(own) + math.ldexp(p, -monotone.num_qubits)
-    low, high = (max(1.0, (1 - p) * end) for end in (monotone.lower, monotone.upper))
+    low, high = (
+        max(1.0, (1 - p) * end) if p < 1 else 1.0 for end in (monotone.lower, monotone.upper)
+    )
     is_magic, floor = verdict(low, high, 1, monotone.tol), BOUNDED[name]
+    if is_magic and monotone.state.origin == MEASURED:  # Shot noise proves nothing.
+        is_magic = None
     if name != "monotone":
         # ρ_p is this share of ρ, and for the rest the stabilizer mixture at p = 1 - 1/M.
-        share = (high - 1) / (monotone.upper - 1) if high > 1 else 0.0
-        high = floor + share * (own.upper - floor)
+        share = (high - 1) / (monotone.upper - 1) if 1 < high < math.inf else float(high > 1)
+        high = floor + share * (own.upper - floor) if share else floor
         # A hyperplane of bound 1 has no coefficient above 1, so W >= M - 1. And the robustness
         # is a norm, with (1 - p)ρ = ρ_p - p I/2^n.
         low = {"witness": low - 1, "robustness": (1 - p) * own.lower - p}.get(name, floor)

@@ -84,7 +84,7 @@ def plot_summary(
 
     if whole.is_partial:
         verdict += " (Paulis are missing, so the values are lower bounds)"
-    if (acceptance := getattr(whole, "acceptance", 1)) != 1:
+    if (acceptance := whole.acceptance) != 1:
         verdict += f"; of the accepted state, with acceptance {acceptance:.4g}"
     right = figure.add_subplot(grid[-1])
     try:

@@ -41,7 +41,7 @@ class Counting(StatevectorSampler):
 
 
 def test_the_bands_hold_the_exact_values():
-    names = ["monotone"]
+    names = ["monotone", "robustness"]
     options = {"quantities": names, "shots": 2000, "confidence": 0.999, "resamples": 4000}
     study = sweep_parameter(phased(), ANGLES, runner=Counting(), **options)
     exact = np.cos(ANGLES) + np.sin(ANGLES)
