@@ -2,6 +2,7 @@
 
 import io
 import reprlib
+import textwrap
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -151,7 +152,8 @@ def _heading(task: Task, report: Report) -> str:
     if options.qubits:
         notes.append(f"qubit{'s' * (len(options.qubits) > 1)} {','.join(map(str, options.qubits))}")
     if options.code not in (None, "none"):
-        notes.append(f"logical state of the code {reprlib.repr(options.code)[1:-1]}")
+        code = f"the code {reprlib.repr(options.code)[1:-1]}"
+        notes.append(f"logical state of {'its own code' if options.code == 'circuit' else code}")
     if options.bit_order not in (None, "qiskit"):
         notes.append("the labels below have qubit 0 on the right")
     return f"{task.name} ({'; '.join(notes)})" if notes else task.name
@@ -167,7 +169,8 @@ def _plot(task: Task, report: Report) -> None:
 
     path = task.outputs["plot"]
     draw = plot_magic_map if task.options.map else plot_summary
-    figure = draw(report.results, title=printable(_heading(task, report)))
+    title = textwrap.fill(printable(_heading(task, report)), 45 if task.options.map else 85)
+    figure = draw(report.results, title=title)
     try:
         figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=200)
     finally:

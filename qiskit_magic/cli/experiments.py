@@ -120,14 +120,18 @@ def _write(task: Task, simulation: Simulation, plan: Any) -> Report:
 
 def _shot_settings(task: Task, simulation: Simulation) -> tuple[QuantumCircuit, dict[str, Any]]:
     """Return the circuit to measure, and the library's options with the seeded simulator."""
+    from ..measurements import load_measurements
     from .measured import analysis_options
 
-    circuit, runner, chosen = simulation.for_shots()
+    resumed, path = None, task.outputs.get("save")
+    if task.options.resume and path and path.is_file() and path.stat().st_size:
+        resumed = load_measurements(path).metadata.get("circuit")
+    circuit, runner, chosen = simulation.for_shots(resumed)
     # Aer's seeds s and s + 1 share their random numbers, so neighbours are scattered.
     runner.set_options(seed_simulator=random.Random(task.options.seed or 0).randrange(2**30))
     settings = analysis_options(task) | given(task.options, "shots", "resume", "max_shots")
     settings |= {} if task.options.plan else given(task.options, "max_bases")
-    settings |= {"save": task.outputs["save"]} if "save" in task.outputs else {}
+    settings |= {"save": path} if path else {}
     return circuit, settings | chosen | {"runner": runner}
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from qiskit.circuit import ControlFlowOp, Gate, QuantumCircuit
 
+from ..circuits.layout import physical_qubits
 from ..circuits.operations import MAX_OPERATIONS, STANDARD, Census
 from ..circuits.reading import Reading, read_circuit
 from ..errors import InputError, LimitError
-from ..pauli.indexing import MAX_QUBITS
 from ..states.prepare import prepare_state
 from ..states.prepared import PreparedState
 from ..studies import named_noises
@@ -77,17 +77,9 @@ class Simulation:
             return NoisyState(self.noisy(), "white", self.chosen, limits).at(self.white)
         if self.device is None:
             return prepare_state(self.noisy(), **self.chosen, **limits)
-        from qiskit_aer.noise import NoiseModel
-
-        from ..execution.preparation import prepare
-        from ..execution.source import read_source
-
-        source = read_source(self.circuit, self.chosen["qubits"], self.chosen.get("postselect"))
-        placed = prepare(source, None, self.device)
-        options = self.chosen | {"qubits": placed.qubits, "physical": True, **limits}
-        return prepare_state(
-            placed.circuit, noise_model=NoiseModel.from_backend(self.device), **options
-        )
+        circuit, wires, model = self._on_device()
+        options = self.chosen | {"qubits": wires, "physical": True, "noise_model": model}
+        return prepare_state(circuit, **options, **limits)
 
     def for_map(self) -> tuple[QuantumCircuit, dict[str, Any]]:
         """Return a circuit on which the qubits keep their numbers, and the library's options."""
@@ -95,24 +87,50 @@ class Simulation:
             raise InputError("--map does not take white noise; depolarizing acts on each gate")
         if self.device is None:
             return self.noisy(), self.chosen
-        from qiskit import transpile
+        circuit, wires, model = self._on_device()
+        if self.circuit.layout is not None:
+            circuit._layout = self.circuit.layout
+        if physical_qubits(circuit, self.reading.qubits) != wires:
+            raise InputError("the circuit was transpiled for another device; give the original")
+        return circuit, self.chosen | {"noise_model": model}
+
+    def _on_device(self) -> tuple[QuantumCircuit, list[int], Any]:
+        """Return the circuit as its shots would run, the wires of its state, and the noise."""
         from qiskit_aer.noise import NoiseModel
 
-        circuit = self.circuit
-        if circuit.layout is None:
-            settings = {"optimization_level": 0, "layout_method": "sabre", "seed_transpiler": 0}
-            circuit = transpile(circuit, self.device, **settings)
-        return circuit, self.chosen | {"noise_model": NoiseModel.from_backend(self.device)}
+        from ..execution.preparation import prepare
+        from ..execution.source import read_source
 
-    def for_shots(self) -> tuple[QuantumCircuit, Any, dict[str, Any]]:
-        """Return the circuit to measure, the simulator, and the library's options."""
+        source = read_source(self.circuit, self.chosen["qubits"], self.chosen.get("postselect"))
+        placed = prepare(source, None, self.device)
+        circuit = placed.circuit.copy()
+        if not circuit.num_clbits:
+            circuit.add_bits(self.circuit.clbits)
+            for register in self.circuit.cregs:
+                circuit.add_register(register)
+        for wire, bit in placed.final:
+            circuit.measure(wire, bit)
+        return circuit, placed.qubits, NoiseModel.from_backend(self.device)
+
+    def for_shots(self, resumed: str | None = None) -> tuple[QuantumCircuit, Any, dict[str, Any]]:
+        """Return the circuit to measure, the simulator, and the library's options.
+
+        Args:
+            resumed: The fingerprint of the circuit of a run that is to go on.
+        """
         from qiskit_aer import AerSimulator
 
+        from ..execution.source import read_source
         from ..execution.wires import random_steps
 
         if self.device is not None:
             return self.circuit, AerSimulator.from_backend(self.device), self.chosen
-        circuit, own = self.noisy(sampled=len(self.reading.kept) > MAX_QUBITS), {}
+        # Past the width of a density matrix, drawing Paulis is much faster than applying Kraus
+        # operators. But a run of format version 1 has those, and must go on with them.
+        sampled = self.circuit.num_qubits > _WIDEST_MATRIX
+        if sampled and resumed:
+            sampled = read_source(self.noisy(), self.chosen["qubits"]).fingerprint != resumed
+        circuit, own = self.noisy(sampled=sampled), {}
         if self.white:
             circuit, own = NoisyState(circuit, "white", self.chosen, {}).to_measure(self.white)
         settings: dict[str, Any] = {}

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..errors import InputError, LimitError
+from ..estimation.report import shortened
 from . import canvas
 from .canvas import Size
 from .overlay import checked_style, new_label, plain_entries, remember
@@ -34,7 +35,8 @@ def plot_hyperplane(
 ) -> Figure:
     """Draw the largest coefficients of a hyperplane: the Paulis that show the magic.
 
-    Labels have qubit 0 on the right. Past twelve qubits they list the factors by qubit.
+    Labels have qubit 0 on the right. Past twelve qubits they list a few factors by qubit, as in
+    "Z0 X19", or write runs as powers, as in "YX^19".
 
     Args:
         hyperplane: A ``Hyperplane``, a ``SparsePauliOp``, a mapping of label to coefficient, or a
@@ -107,5 +109,7 @@ def _name(label: str) -> str:
     if len(label) <= _WIDEST_LABEL:
         return label
     factors = [f"{letter}{qubit}" for qubit, letter in enumerate(label[::-1]) if letter != "I"]
-    more = len(factors) - _MOST_FACTORS
-    return " ".join(factors[:_MOST_FACTORS] or ["I"]) + f" (+{more})" * (more > 0)
+    if len(factors) <= _MOST_FACTORS:
+        return " ".join(factors or ["I"])
+    short = shortened(label)
+    return short if len(short) <= 2 * _WIDEST_LABEL else f"{short[:11]}…{short[-11:]}"

@@ -68,6 +68,20 @@ def test_noise_at_any_width(run, record, refusal):
     assert any("twirl" in note for note in twirled["notes"])
 
 
+def test_a_device_gives_one_state_to_exact_values_maps_and_shots(record):
+    pytest.importorskip("qiskit_ibm_runtime")
+    line = "flagged.qasm --backend manila --postselect flag=0"
+    exact = record(line)
+    assert 1.5 < exact["monotone"]["value"] < 1.8
+    assert record(f"{line} --map")["map"]["rows"][-1]["monotone"] == pytest.approx(
+        exact["monotone"]["value"]
+    )
+    shots = record(f"{line} --shots 2000 --mitigate --confidence 0.99")
+    assert shots["monotone"]["interval"][0] < exact["monotone"]["value"]
+    assert shots["monotone"]["interval"][1] > exact["monotone"]["value"]
+    assert shots["acceptance"] == pytest.approx(exact["acceptance"], abs=0.01)
+
+
 def test_a_measurement_that_is_averaged_over_is_mentioned(run):
     program = f"{HEAD}qreg q[1]; creg c[1]; h q[0]; t q[0]; measure q[0] -> c[0];"
     Path("c.qasm").write_text(program + "x q[0];")

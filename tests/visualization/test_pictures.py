@@ -158,6 +158,7 @@ def test_bars_are_the_largest_terms():
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["ZZ", "IY"]
     assert ax.get_ylabel() == "largest 2 of 3 terms"
     assert "Z0 X19" in texts(draw.plot_hyperplane("X" + "I" * 18 + "Z"))
+    assert "YX^19" in texts(draw.plot_hyperplane("Y" + "X" * 19))
     huge = draw.plot_hyperplane({"X": 10**400, "Y": -5 * 10**399}).axes[0]
     assert [bar.get_width() for bar in huge.patches] == [1, -0.5]
     assert "no terms" in texts(draw.plot_hyperplane({"X": 0}))
