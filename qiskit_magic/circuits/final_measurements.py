@@ -10,6 +10,10 @@ from collections.abc import Sequence
 from .outline import Node
 from .steps import walk
 
+# The label of a barrier that stands for the layers still to come. Unlike a gate it takes no noise,
+# but like one it keeps the measurements before it from being final.
+UNFINISHED = "more layers follow"
+
 
 class FinalMeasurements:
     """Walks backwards through a circuit's nodes, and marks the final measurements as dropped.
@@ -38,7 +42,9 @@ class FinalMeasurements:
         self._written = 0
         self._conditional = self._repeating = False
         for node in reversed(nodes):
-            if node.kind == "barrier":
+            if node.kind == "barrier" and node.instruction.label == UNFINISHED:
+                self._busy.update(node.qubits)
+            elif node.kind == "barrier":
                 node.dropped = not any(map(self._has_gate_later, node.qubits))
             self._visit(node)
         self.found.reverse()

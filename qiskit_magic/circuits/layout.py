@@ -84,8 +84,3 @@ def _looks_compiled(circuit: QuantumCircuit, places: Sequence[int]) -> bool:
         and names <= _COMPILED | _ELEMENTARY
         and not names.isdisjoint(_COMPILED)
     )
-
-
-def warn_if_mostly_idle(circuit: QuantumCircuit) -> None:
-    """Warn about what looks like a device's circuit that has lost its layout."""
-    warn_if_layout_is_lost(circuit, physical_qubits(circuit))

@@ -21,7 +21,6 @@ from qiskit.quantum_info import Clifford
 
 from ..errors import InputError, warn_user
 from .classical import Memory
-from .final_measurements import FinalMeasurements
 from .noise import Noise
 from .operations import (
     MATRIX_QUBITS,
@@ -31,7 +30,6 @@ from .operations import (
     is_measurement,
     is_standard,
 )
-from .outline import outline, rebuilt
 from .steps import (
     Branch,
     Jump,
@@ -47,15 +45,9 @@ from .steps import (
 from .transfer import Transfers
 
 
-def lower(circuit: QuantumCircuit, noise_model: Any = None, warn: bool = True) -> list[Step]:
+def lower(definition: QuantumCircuit) -> list[Step]:
     """Return the steps of a gate's definition. A user's circuit goes through ``read_circuit``."""
-    if circuit.num_clbits:
-        FinalMeasurements(nodes := outline(circuit), 0)
-        circuit = rebuilt(circuit, nodes)
-    lowering = Lowering(circuit, noise_model)
-    steps = lowering.steps(circuit.data)
-    lowering.check(steps, warn)
-    return steps
+    return Lowering(definition, None).steps(definition.data)
 
 
 class Lowering:

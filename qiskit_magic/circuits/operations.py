@@ -138,8 +138,8 @@ class Census:
         return total
 
     def _operation(self, operation: Any, depth: int) -> int:
-        # Each use of an OpenQASM 2 gate is a new object, and only their bytecode is shared.
-        identity = getattr(operation, "_bytecode", None) or operation
+        # Each use of a QASM 2 gate is a new object, and only their bytecode's entries are shared.
+        identity = next(iter(getattr(operation, "_bytecode", ())), operation)
         if id(identity) not in self._sizes:
             self._sizes[id(identity)] = max(1, self._expanded(operation, depth)), identity
         return self._sizes[id(identity)][0]

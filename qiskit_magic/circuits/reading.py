@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from qiskit.circuit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Barrier, ClassicalRegister, QuantumCircuit
 
 from ..errors import InputError, LimitError, warn_user
 from ..plain import checked_qubits
 from ..selection import Postselect, selected_bits
 from .classical import set_bits
-from .final_measurements import FinalMeasurements
+from .final_measurements import UNFINISHED, FinalMeasurements
 from .layout import physical_qubits, warn_if_layout_is_lost
 from .lowering import Lowering
 from .operations import Census
@@ -227,6 +227,13 @@ class Reading:
             bare.add_register(ClassicalRegister(bits=loose, name=unused_name(bare, "loose")))
         return bare
 
+    def unfinished_circuit(self) -> QuantumCircuit:
+        """Return a layer's circuit, with its layout, so that it is read as the same state."""
+        circuit = rebuilt(self._source.circuit, self._nodes)
+        if circuit.num_clbits:
+            circuit.append(Barrier(circuit.num_qubits, UNFINISHED), circuit.qubits)
+        return circuit
+
     @property
     def final(self) -> list[tuple[int, int]]:
         """The wire and the bit of each removed measurement that gives its bit's last value."""
@@ -243,6 +250,20 @@ class Reading:
         is_placed = circuit.layout is not None and ends == physical_qubits(circuit)
         starts = circuit.layout.initial_index_layout(filter_ancillas=True) if is_placed else None
         return coupled_pairs(Lowering(circuit, None).steps(self.circuit.data), starts, ends)
+
+    def warn_if_routed(self) -> None:
+        """Warn if routing may have held other qubits on the kept wires part of the way."""
+        layout, users = self._source.circuit.layout, set(self._source.places)
+        if layout is None:
+            return
+        joint = (n.qubits for n in self._nodes if n.kind != "barrier" and len(n.qubits) > 1)
+        moved = layout.initial_index_layout(filter_ancillas=True) != self._source.places
+        if (moved and set(self.kept) != users) or not all(map(users.issuperset, joint)):
+            warn_user(
+                f"routing moves the qubits, and the rows follow the device's qubits {self.kept}, "
+                "where yours end; before the last layer they may hold others, so to follow your "
+                "own qubits pass a circuit that needs no routing"
+            )
 
     def layers(self, at_barriers: bool = False) -> list[tuple[str, Reading]]:
         """Cut the circuit into layers, and return each one's operations and the state after it.

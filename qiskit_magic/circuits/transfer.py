@@ -115,7 +115,7 @@ class Transfers:
         if name == "reset":
             return _RESET
         if name in ("kraus", "unitary"):
-            return kraus_transfer(params)
+            return kraus_transfer(instruction.operation.params)
         if name == "pauli":
             return np.diag(_signs(params[0]))
         if not instruction.is_standard_gate():

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, overload
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.passmanager import PassManagerState, PropertySet, Task, WorkflowStatus
+from qiskit.passmanager import PassManagerState, PropertySet, WorkflowStatus
+from qiskit.passmanager.base_tasks import Task
 from qiskit.transpiler import AnalysisPass, PassManager
 from qiskit.transpiler.basepasses import MetaPass
 
+from ..circuits.layout import idle_wires, is_mostly_idle
 from ..errors import InputError
 from ..measurements.checks import shown
-from .locate import locate
+from .locate import circuit_with_layout, restore_layout
 
 
 class _Unhashed(MetaPass):
@@ -38,7 +40,9 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
     def __hash__(self) -> int:
         return id(self)
 
-    def __call__(self, circuit: QuantumCircuit, property_set: Any = None) -> QuantumCircuit:
+    def __call__(
+        self, circuit: QuantumCircuit, property_set: dict[str, object] | None = None
+    ) -> QuantumCircuit:
         """Run the pass alone, and return the circuit with its layout.
 
         Args:
@@ -48,6 +52,7 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
         """
         # Qiskit's version starts from the last call's properties, and so from the last layout.
         out, properties = _run([self], circuit)
+        out._layout = circuit.layout
         if property_set is not None:
             property_set.update(properties)
         return out
@@ -62,10 +67,18 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
         finally:
             self._state = None
 
-    def _locate(self, dag: DAGCircuit) -> tuple[QuantumCircuit, list[int]]:
-        """Return the circuit with its layout, and the original qubits that were asked for."""
+    def _locate(self, dag: DAGCircuit) -> QuantumCircuit:
+        """Return the circuit with its layout, unless it is a device's with the layout lost."""
         status = self._state.workflow_status if self._state else WorkflowStatus()
-        return locate(self, dag, status.completed_passes, self._qubits)
+        circuit = circuit_with_layout(self, dag, status.completed_passes)
+        wires = range(circuit.num_qubits)
+        if self._qubits is None and circuit.layout is None and is_mostly_idle(circuit, wires):
+            raise InputError(
+                f"{len(idle_wires(circuit, wires))} of the circuit's {len(wires)} qubits are idle "
+                "and it has no layout, so it looks transpiled for a device; pass the circuit that "
+                "still has its .layout, or name the state's qubits with qubits="
+            )
+        return circuit
 
     def _shared(self) -> list[Any]:
         """Return a list that the passes of one manager share, for one circuit only.
@@ -79,9 +92,19 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
         dag.metadata = {**(dag.metadata or {}), name: plain}  # The old dictionary is the input's.
 
 
+@overload
+def run_passes(passes: Task | Sequence[Task], circuits: QuantumCircuit) -> PropertySet: ...
+
+
+@overload
+def run_passes(
+    passes: Task | Sequence[Task], circuits: Sequence[QuantumCircuit]
+) -> list[PropertySet]: ...
+
+
 def run_passes(
     passes: Task | Sequence[Task], circuits: QuantumCircuit | Sequence[QuantumCircuit]
-) -> Any:
+) -> PropertySet | list[PropertySet]:
     """Run analysis passes on one circuit or several, and return what they found.
 
     A transpiled circuit's layout is followed. Unlike ``PassManager.run``, this keeps the whole
@@ -96,6 +119,15 @@ def run_passes(
 
     Raises:
         InputError: An argument is not a pass or not a circuit.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_magic import MagicMonotone, MagicWitness, run_passes
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.h(0), circuit.t(0)
+        >>> found = run_passes([MagicMonotone(), MagicWitness()], circuit)
+        >>> round(found["magic_monotone"].value, 4), round(found["magic_witness"].value, 4)
+        (1.4142, 0.4142)
     """
     tasks = _listed(passes, Task, "a pass")
     found = [_run(tasks, circuit)[1] for circuit in _listed(circuits, QuantumCircuit, "a circuit")]
@@ -112,7 +144,6 @@ def _listed(given: Any, kind: type, name: str) -> list[Any]:
 
 def _run(tasks: list[Task], circuit: QuantumCircuit) -> tuple[QuantumCircuit, PropertySet]:
     properties = PropertySet()
-    if circuit.layout is not None:
-        circuit.layout.write_into_property_set(properties)
+    restore_layout(circuit.layout, properties)
     manager = PassManager(tasks)
     return manager.run(circuit, property_set=properties), manager.property_set

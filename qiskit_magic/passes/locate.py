@@ -1,21 +1,18 @@
-"""Finding the user's qubits in the DAG that a pass is handed."""
+"""Giving the DAG that a pass is handed its layout back, so that it reads like any other circuit."""
 
 import inspect
-import warnings
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import PropertySet
-from qiskit.transpiler import AnalysisPass, TranspileLayout, passes
+from qiskit.transpiler import AnalysisPass, Layout, TranspileLayout, passes
 
-from ..circuits.layout import physical_qubits
-from ..errors import InputError, MagicWarning
-from ..measurements.checks import MAX_QUBITS
-from ..plain import checked_qubits
+from ..errors import warn_user
 
 # These choose a layout, and leave it to a later pass to move the qubits.
 _LAYOUT_CHOOSERS = (
@@ -27,48 +24,72 @@ _LAYOUT_CHOOSERS = (
 )
 
 
-def locate(
-    task: Any, dag: DAGCircuit, done: Collection[Any], qubits: Any
-) -> tuple[QuantumCircuit, list[int]]:
-    """Return the DAG as a circuit with its layout, and the qubits to ask that circuit for.
+@dataclass(frozen=True)
+class _ManagerCall:
+    """The running pass manager's input circuit and tasks, and whether it was given a layout."""
+
+    circuit: QuantumCircuit
+    tasks: Sequence[Any]
+    has_layout: bool
+
+    @property
+    def only_looks(self) -> bool:
+        """Whether the tasks leave every qubit where it is."""
+        return bool(self.tasks) and all(
+            isinstance(task, AnalysisPass) and not isinstance(task, _LAYOUT_CHOOSERS)
+            for task in self.tasks
+        )
+
+
+def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> QuantumCircuit:
+    """Return the DAG as a circuit whose layout leads from the user's qubits to its wires.
 
     Args:
         task: The running pass.
         dag: What it was handed.
         done: The passes that ran since the last change of the DAG.
-        qubits: The user's choice among the original qubits, or None for all.
-
-    Raises:
-        InputError: The qubits are not the circuit's, or it is a device's with the layout lost.
     """
-    circuit = dag_to_circuit(dag)
-    source, restored, tasks = _manager_input()
-    if source is not None and source.layout is not None and _only_looks(tasks):
-        source.layout.write_into_property_set(task.property_set)  # The output keeps it too.
-        restored = True
-    circuit._layout = _applied_layout(dag, task.property_set, done)
-    if source is not None:
-        _warn_of_deleted_gates(source, list(takewhile(lambda other: other is not task, tasks)))
-    if source is not None and source.layout is not None and not restored:
-        # Transpiled before this manager ran, which may have moved its qubits once more.
-        if circuit.layout is None:
-            circuit._layout = source.layout
-        else:
-            return circuit, physical_qubits(source, qubits)
-    if circuit.layout is not None:
-        return circuit, checked_qubits(qubits, len(circuit.layout.final_index_layout()))
-    width = circuit.num_qubits if source is None else min(source.num_qubits, circuit.num_qubits)
-    if qubits is None:
-        _refuse_device_width(dag, width)
-    return circuit, checked_qubits(qubits, width)
+    circuit, properties, call = dag_to_circuit(dag), task.property_set, _manager_call()
+    before = None if call is None else call.circuit.layout
+    if call is not None:
+        earlier = takewhile(lambda other: other is not task, call.tasks)
+        _warn_of_deleted_gates(call.circuit, list(earlier))
+        if before is not None and call.only_looks:
+            restore_layout(before, properties)  # The output keeps it too.
+            circuit._layout = before
+            return circuit
+    inputs = _input_qubits(dag, properties, call)
+    is_applied = (
+        properties["layout"] is not None
+        and len(properties["layout"]) == dag.num_qubits()
+        and (list(dag.qregs) == ["q"] or (call is not None and call.has_layout))
+        and not any(isinstance(other, _LAYOUT_CHOOSERS) for other in done)
+    )
+    starts, ends = _movement(dag, properties, inputs, is_applied)
+    if before is not None and call is not None and not call.has_layout:
+        # It was transpiled before this manager ran, which may have moved its qubits once more.
+        starts = [starts[wire] for wire in before.initial_index_layout(filter_ancillas=True)]
+        ends = [ends[wire] for wire in before.final_index_layout()]
+        inputs = _in_order(before.input_qubit_mapping)[: len(ends)]
+    if is_applied or before is not None or ends != list(range(circuit.num_qubits)):
+        circuit._layout = _layout(circuit, inputs, starts, ends)
+    return circuit
 
 
-def _manager_input() -> tuple[QuantumCircuit | None, bool, Sequence[Any]]:
-    """Return the running manager's input circuit, whether a layout came with it, and its tasks.
+def restore_layout(layout: TranspileLayout | None, properties: PropertySet) -> None:
+    """Tell a pass manager of a circuit's layout, if this release of Qiskit can be told.
+
+    Qiskit 2.1 would count the device's spare qubits as the user's in the output's layout.
+    """
+    if layout is not None and hasattr(layout, "write_into_property_set"):
+        layout.write_into_property_set(properties)
+
+
+def _manager_call() -> _ManagerCall | None:
+    """Find the call of the running pass manager on the stack.
 
     A DAG does not hold its circuit's layout, and Qiskit passes it on nowhere. Without it, a
-    transpiled circuit's idle device qubits would count as part of the state, and each would
-    double M - 1. So it is read from the manager's own call.
+    transpiled circuit's idle device qubits would count as part of the state.
     """
     frame = inspect.currentframe()
     while frame is not None:
@@ -78,42 +99,53 @@ def _manager_input() -> tuple[QuantumCircuit | None, bool, Sequence[Any]]:
             initial = frame.f_locals.get("initial_property_set") or {}
             if isinstance(program, QuantumCircuit):
                 tasks = getattr(frame.f_locals.get("flow_controller"), "tasks", ())
-                return program, initial.get("layout") is not None, tasks
+                return _ManagerCall(program, tasks, initial.get("layout") is not None)
         frame = frame.f_back
-    return None, False, ()
+    return None
 
 
-def _only_looks(tasks: Sequence[Any]) -> bool:
-    """Whether a manager's tasks leave every qubit where it is."""
-    return bool(tasks) and all(
-        isinstance(task, AnalysisPass) and not isinstance(task, _LAYOUT_CHOOSERS) for task in tasks
+def _input_qubits(
+    dag: DAGCircuit, properties: PropertySet, call: _ManagerCall | None
+) -> list[Qubit]:
+    """Return the qubits from which the property set's layouts start, without ancillas."""
+    indices = properties["original_qubit_indices"]
+    if call is not None and not (call.has_layout and indices):
+        return list(call.circuit.qubits[: dag.num_qubits()])
+    return _in_order(indices)[: properties["num_input_qubits"]] if indices else list(dag.qubits)
+
+
+def _in_order(indices: dict[Qubit, int]) -> list[Qubit]:
+    return sorted(indices, key=indices.__getitem__)
+
+
+def _movement(
+    dag: DAGCircuit, properties: PropertySet, inputs: list[Qubit], is_applied: bool
+) -> tuple[list[int], list[int]]:
+    """Return the wires on which the inputs start and end, after elided swaps and routing."""
+    elided, routed = properties["virtual_permutation_layout"], properties["final_layout"]
+    wire = {
+        qubit: properties["layout"][qubit] if is_applied else i for i, qubit in enumerate(inputs)
+    }
+    ends = [wire[qubit if elided is None else elided[i]] for i, qubit in enumerate(inputs)]
+    if routed is not None and (is_applied or properties["layout"] is None):
+        ends = [routed[dag.qubits[end]] for end in ends]
+    return list(wire.values()), ends
+
+
+def _layout(
+    circuit: QuantumCircuit, inputs: list[Qubit], starts: list[int], ends: list[int]
+) -> TranspileLayout:
+    """Return a layout with these first and last wires. The ancillas take the others in order."""
+    everything = set(range(circuit.num_qubits))
+    first, last = (some + sorted(everything.difference(some)) for some in (starts, ends))
+    virtual = inputs + [Qubit() for _ in first[len(inputs) :]]
+    return TranspileLayout(
+        Layout(dict(zip(virtual, first, strict=True))),
+        {qubit: i for i, qubit in enumerate(virtual)},
+        Layout({circuit.qubits[start]: end for start, end in zip(first, last, strict=True)}),
+        len(inputs),
+        list(circuit.qubits),
     )
-
-
-def _applied_layout(
-    dag: DAGCircuit, property_set: PropertySet, done: Collection[Any]
-) -> TranspileLayout | None:
-    properties = PropertySet(property_set)
-    layout = properties["layout"]
-    applied = (
-        layout is not None
-        and len(layout) == dag.num_qubits()
-        and list(dag.qregs) == ["q"]
-        and not any(isinstance(task, _LAYOUT_CHOOSERS) for task in done)
-    )
-    if not applied:
-        properties["layout"] = properties["final_layout"] = None
-    return TranspileLayout.from_property_set(dag, properties)
-
-
-def _refuse_device_width(dag: DAGCircuit, width: int) -> None:
-    idle = set(dag.idle_wires(ignore=["barrier", "delay"])).intersection(dag.qubits[:width])
-    if width > MAX_QUBITS and len(idle) > width / 2:
-        raise InputError(
-            f"{len(idle)} of the circuit's {width} qubits are idle and it has no layout, so it "
-            "looks transpiled for a device; pass the circuit that still has its .layout to "
-            "run_passes, or name the state's qubits with qubits="
-        )
 
 
 def _warn_of_deleted_gates(source: QuantumCircuit, earlier: list[Any]) -> None:
@@ -123,10 +155,8 @@ def _warn_of_deleted_gates(source: QuantumCircuit, earlier: list[Any]) -> None:
         any(isinstance(task, remove) for task in earlier)
         and remove()(source).size() < source.size()
     ):
-        warnings.warn(
+        warn_user(
             "the transpiler has deleted diagonal gates, such as T, that stood before a "
             "measurement, and their magic with them; transpile without the final measurements, "
-            "or put the pass in the pre_init stage",
-            MagicWarning,
-            stacklevel=2,
+            "or put the pass in the pre_init stage"
         )

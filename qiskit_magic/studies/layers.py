@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, Literal
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-import numpy as np
-
-from ..errors import InputError, warn_user
+from ..errors import InputError, MagicWarning, NeverAccepted, warn_user
 from ..progress import Progress
 from ..quantifiers.stopping import TOL
 from ..states.prepare import PreparedState, prepare_state
-from .channels import reusable
-from .solving import DEFAULT_QUANTITIES, Quantities, Solver
+from .rows import Row
+from .shots import ShotOptions, Shots
+from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options
 from .table import Study
 
 if TYPE_CHECKING:
-    from qiskit.circuit import CircuitInstruction, QuantumCircuit
+    from qiskit.circuit import QuantumCircuit
+    from qiskit_aer.noise import NoiseModel
 
-    Layer = list[CircuitInstruction]
+    from ..circuits.reading import Reading
+    from ..execution.runners import Runner
+    from ..selection import Postselect
+    from ..states.codes import StabilizerCode
+    from ..states.kinds import Qubits
+
+# These warnings are true of most circuits' first layers, and count only if every row gives them.
+_UNFINISHED = ("touched no gate", "qubits are idle", "twirl=True changes nothing")
 
 
 def magic_by_layer(
@@ -28,18 +37,25 @@ def magic_by_layer(
     *,
     layers: Literal["depth", "barriers"] = "depth",
     quantities: Quantities = DEFAULT_QUANTITIES,
-    qubits: Iterable[int] | None = None,
-    noise_model: Any = None,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
+    runner: Runner | None = None,
+    shots: int | None = None,
     tol: float = TOL,
     time_limit: float | None = None,
     progress: Progress = None,
     executor: Executor | None = None,
     allow_long: bool = False,
+    **options: Unpack[ShotOptions],
 ) -> Study:
     """Follow the magic of a circuit's state from layer to layer.
 
-    Each row is the state after a layer and its noise, averaged over resets and mid-circuit
-    measurements. Final measurements are left out. Ctrl-C returns the rows that are finished.
+    Row k is about ρ_k = E_k ∘ … ∘ E_1(|0…0⟩⟨0…0|), where E_i is layer i with its noise, averaged
+    over resets and mid-circuit measurements. Final measurements are left out. Every row is about
+    the same qubits, and is simulated in the cheapest way. Ctrl-C returns the finished rows.
 
     Args:
         circuit: The circuit. If it was transpiled, its layout is followed.
@@ -48,12 +64,21 @@ def magic_by_layer(
             spans.
         quantities: As for :func:`sweep_noise`.
         qubits: The qubits to keep, in order.
-        noise_model: An Aer noise model for the circuit.
+        noise_model: An Aer noise model for the circuit, or for a copy of an Aer ``runner``.
+        twirl: Replace each noise channel by its Pauli twirl.
+        postselect: Keep the runs in which classical bits have these values. Each bit is selected
+            from the layer that writes it last.
+        code: Project each row on this code's space, and take the logical state. A layer whose
+            exact state has no weight there gets no row.
+        runner: Measure each row on this Sampler, Estimator or backend, for error bands.
+        shots: The shots of each basis in each row.
         tol: The relative gap between the bounds at which each solve stops.
         time_limit: Seconds for each solve. One that runs out leaves wider bounds.
         progress: Whether to show a bar. By default one appears on long work.
         executor: Spreads the states over processes or machines.
-        allow_long: Consent to seven or eight qubits without a time limit.
+        allow_long: If false, seven or eight qubits raise ``LimitError`` unless ``time_limit``
+            is set.
+        **options: As for :func:`sweep_noise`.
 
     Returns:
         A table that begins with the columns ``layer`` and ``operations``. Layer 0 is the state
@@ -62,31 +87,37 @@ def magic_by_layer(
     Raises:
         InputError: If the circuit or an argument is invalid.
         LimitError: If a state is too large.
+        RunError: If a job fails. The error holds every shot, and ``resume=`` takes it.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_magic import magic_by_layer
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.h(0), circuit.t(0), circuit.t(0)
+        >>> magic_by_layer(circuit)["monotone"].round(4).tolist()
+        [1.0, 1.0, 1.4142, 1.0]
     """
     from qiskit import QuantumCircuit
 
-    from ..circuits.layout import physical_qubits
+    from ..circuits.reading import read_circuit
 
     solver = Solver(quantities, tol, time_limit, progress, executor, allow_long)
+    measuring = Shots.asked(runner, shots, options, solver)
     check_layers(layers)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"only a QuantumCircuit has layers, not a {type(circuit).__name__}")
-    qubits = reusable(qubits)
-    places = physical_qubits(circuit, qubits)
-    options = {"noise_model": noise_model, **solver.limits}
-    last = prepare_state(circuit, qubits=qubits, **options)
-    solver.check(last)
-    _warn_if_routed(circuit, places)
-    body, final = _before_final_measurements(circuit)
-    parts = _cut(body, layers == "barriers")
-
-    def states() -> Iterator[PreparedState]:
-        for start in _beginnings(circuit, parts, final):
-            yield prepare_state(start, qubits=places, physical=True, warn=False, **options)
-        yield last
-
-    heads = [{"layer": i, "operations": _names(part)} for i, part in enumerate([[], *parts])]
-    return solver.study("layers", "layer", heads, solver.run(states(), len(heads)))
+    whole = read_circuit(
+        circuit, qubits=qubits, noise_model=noise_model, postselect=postselect, twirl=twirl
+    )
+    whole.warn_if_routed()
+    names, readings = zip(*whole.layers(at_barriers=layers == "barriers"), strict=True)
+    heads: list[Row] = [{"layer": i, "operations": name} for i, name in enumerate(names)]
+    if measuring:
+        rows = [(r.unfinished_circuit(), {"postselect": r.selection or None}) for r in readings]
+        chosen = state_options(whole.qubits, noise_model, twirl, postselect, code)
+        with _warnings_of_whole_circuit(len(rows)):
+            return measuring.study("layers", "layer", heads, rows, **chosen)
+    return _exact_study(solver, heads, readings, code, postselect is not None or code is not None)
 
 
 def check_layers(layers: Any) -> None:
@@ -95,96 +126,43 @@ def check_layers(layers: Any) -> None:
         raise InputError(f'layers must be "depth" or "barriers", not {layers!r}')
 
 
-def _classical(instruction: CircuitInstruction) -> set[Any]:
-    """Return the bits and variables that an instruction touches. A store lists none itself."""
-    from qiskit.circuit import ClassicalRegister
-    from qiskit.circuit.classical import expr
+def _exact_study(
+    solver: Solver, heads: list[Row], readings: tuple[Reading, ...], code: Any, selected: bool
+) -> Study:
+    # The whole circuit goes first, so that a refusal comes before any other work.
+    last = prepare_state(readings[-1], code=code, **solver.limits)
+    solver.check(last)
+    rejected: list[int] = []
 
-    operation, wires = instruction.operation, set(instruction.clbits)
-    names = ("lvalue", "rvalue") if operation.name == "store" else ()
-    if instruction.is_control_flow():
-        names = ("condition", "target")
-        wires.update(operation.iter_captured_vars())
-    for node in (getattr(operation, name, None) for name in names):
-        for var in expr.iter_vars(node) if isinstance(node, expr.Expr) else ():
-            held = var if var.standalone else var.var
-            wires.update(held if isinstance(held, ClassicalRegister) else [held])
-    return wires
+    def states() -> Iterator[PreparedState]:
+        for layer, reading in enumerate(readings[:-1]):
+            try:
+                # A copy forgets its light cone afterwards, so memory does not grow with depth².
+                yield prepare_state(replace(reading), code=code, **solver.limits)
+            except NeverAccepted:
+                rejected.append(layer)
+        yield last
 
-
-def _before_final_measurements(circuit: QuantumCircuit) -> tuple[Layer, set[int]]:
-    """Drop the final measurements, and the delays after them.
-
-    Returns:
-        The other instructions, and the ids of the blocks among them on which nothing depends.
-    """
-    busy: set[Any] = set()
-    waits: dict[Any, Layer] = {}
-    dropped: set[int] = set()
-    final: set[int] = set()
-    for instruction in reversed(instructions := list(circuit.data)):
-        wires = _classical(instruction).union(instruction.qubits)
-        if instruction.name == "delay":
-            waits.setdefault(instruction.qubits[0], []).append(instruction)
-        elif instruction.name.startswith("measure") and busy.isdisjoint(wires):
-            dropped.update(map(id, [instruction, *waits.pop(instruction.qubits[0], [])]))
-        elif instruction.name != "barrier":
-            if busy.isdisjoint(wires):
-                final.add(id(instruction))
-            busy.update(wires)
-            if instruction.name.startswith("measure"):
-                busy.difference_update(instruction.clbits)
-    kept = [instruction for instruction in instructions if id(instruction) not in dropped]
-    return kept, final
+    found = solver.run(states(), len(heads))
+    heads = [head for head in heads if head["layer"] not in rejected]
+    study = solver.study("layers", "layer", heads, found, selected=selected)
+    if rejected:
+        note = f"No run would be accepted after the layers {rejected}, so they have no row."
+        study = replace(study, notes=(*study.notes, note))
+    return study
 
 
-def _cut(body: Layer, at_barriers: bool) -> list[Layer]:
-    """Put each instruction in its earliest layer, so that only the order on each wire counts."""
-    depths: dict[Any, int] = {}
-    parts: dict[int, Layer] = {}
-    for instruction in body:
-        wires = _classical(instruction).union(instruction.qubits)
-        depth = max((depths.get(wire, 0) for wire in wires), default=0)
-        if not (is_barrier := instruction.name == "barrier"):
-            parts.setdefault(depth, []).append(instruction)
-        depths.update(dict.fromkeys(wires, depth + (is_barrier == at_barriers)))
-    return [parts[depth] for depth in sorted(parts)]
-
-
-def _beginnings(
-    circuit: QuantumCircuit, parts: list[Layer], final: set[int]
-) -> Iterator[QuantumCircuit]:
-    """Yield the circuit up to the start of each layer."""
-    from qiskit.quantum_info import Kraus
-
-    # A measurement that the cut leaves last would pass for a final one, and be ignored.
-    keep_measurement = Kraus([np.eye(2)]).to_instruction()
-    start = circuit.copy_empty_like()
-    for part in parts:
-        yield start
-        for instruction in part:
-            start.append(instruction, copy=False)
-            if instruction.clbits and id(instruction) not in final:
-                for qubit in instruction.qubits:
-                    start.append(keep_measurement, [qubit])
-
-
-def _names(part: Layer) -> str:
-    counts = Counter(sorted(instruction.name for instruction in part))
-    return ", ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items())
-
-
-def _warn_if_routed(circuit: QuantumCircuit, places: list[int]) -> None:
-    """Warn if routing may have held other qubits in these places part of the way."""
-    if circuit.layout is None:
-        return
-    moves = circuit.layout.routing_permutation()
-    users = set(circuit.layout.final_index_layout())
-    on = ({circuit.find_bit(q).index for q in i.qubits} for i in circuit if i.name != "barrier")
-    through_ancillas = any(len(qubits) > 1 and qubits - users for qubits in on)
-    if through_ancillas or (set(places) != users and moves != sorted(moves)):
-        warn_user(
-            f"routing moves the qubits, and the rows follow the device's qubits {places}, where "
-            "yours end; before the last layer they may hold others, so to follow your own qubits "
-            "pass a circuit that needs no routing"
-        )
+@contextmanager
+def _warnings_of_whole_circuit(num_rows: int) -> Iterator[None]:
+    """Hold back the warnings that only say that a row's circuit is unfinished."""
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=MagicWarning) as caught:
+            yield
+    finally:
+        texts = [str(each.message) for each in caught]
+        for each in {str(each.message): each for each in caught}.values():
+            text = str(each.message)
+            if each.category is not MagicWarning:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+            elif texts.count(text) >= num_rows or not any(x in text for x in _UNFINISHED):
+                warn_user(text)

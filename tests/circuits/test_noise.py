@@ -1,23 +1,43 @@
 import warnings
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import HGate
+from qiskit.circuit import Reset
+from qiskit.circuit.library import DiagonalGate, HGate
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import DensityMatrix, Kraus, Statevector, random_quantum_channel
+from qiskit.quantum_info import (
+    PTM,
+    DensityMatrix,
+    Kraus,
+    Statevector,
+    SuperOp,
+    pauli_basis,
+    random_quantum_channel,
+    random_unitary,
+)
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import (
     NoiseModel,
+    PauliError,
+    PauliLindbladError,
     QuantumError,
     ReadoutError,
     amplitude_damping_error,
+    coherent_unitary_error,
     depolarizing_error,
+    pauli_error,
+    thermal_relaxation_error,
 )
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_magic import InputError, MagicWarning, pauli_vector
+from qiskit_magic import InputError, MagicWarning, estimate_magic, pauli_vector
+from qiskit_magic.circuits.noise import Noise
+from qiskit_magic.circuits.reading import read_circuit
+from qiskit_magic.circuits.transfer import Transfers
 from tests.circuits import circuit_models as models
 from tests.oracles import pauli_values
 
@@ -48,7 +68,8 @@ def ghz_t(width):
     circuit = QuantumCircuit(width)
     circuit.h(0)
     circuit.t(0)
-    circuit.cx(0, range(1, width))
+    for target in range(1, width):
+        circuit.cx(0, target)
     return circuit
 
 
@@ -193,3 +214,94 @@ def test_noise_needs_a_model_and_a_circuit():
         pauli_vector(ghz_t(2), noise_model=depolarizing_error(0.1, 1))
     with pytest.raises(InputError, match="Statevector has none"):
         pauli_vector(Statevector.from_label("0"), noise_model=NoiseModel())
+
+
+def test_a_label_selects_the_error_of_a_gate_but_not_of_a_reset():
+    model = model_of(slow=depolarizing_error(0.3, 1), reset=depolarizing_error(0.1, 1))
+    circuit = QuantumCircuit(2)
+    circuit.append(HGate(label="slow"), [0])
+    circuit.append(Reset(label="slow"), [1])
+    found = pauli_vector(circuit, noise_model=model)
+    assert_allclose(found.values, pauli_values(aer_matrix(circuit, model)), atol=1e-10)
+
+
+def test_labelled_gates_keep_their_noise_on_the_way_to_aer():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(amplitude_damping_error(0.4), "slow")
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "sx")
+    circuit = QuantumCircuit(2)
+    circuit.sx([0, 1])
+    circuit.unitary(np.diag([1, 1j**0.5]), [0], label="slow")
+    circuit.append(ghz_t(1).to_gate(label="slow"), [1])
+    circuit.append(DiagonalGate([1, 1j]), [1])
+    circuit.append(HGate(label="slow"), [0])
+    sent = Noise(model).translate(circuit, {"sx", "rz", "cx", "unitary", "diagonal"})
+    wanted = pauli_vector(circuit, noise_model=model).values
+    assert_allclose(pauli_values(aer_matrix(sent, model)), wanted, atol=1e-10)
+
+
+def test_shots_have_the_noise_of_a_labelled_gate():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.4, 1), "slow")
+    circuit = QuantumCircuit(1)
+    circuit.sx(0)
+    circuit.unitary(np.diag([1, 1j**0.5]), [0], label="slow")
+    estimate = estimate_magic(
+        circuit, AerSimulator(noise_model=model, seed_simulator=1), shots=8000
+    )
+    assert estimate.averages["X"] == pytest.approx(0.6 * 0.5**0.5, abs=0.04)
+    assert not estimate.is_magic
+
+
+def test_an_edited_error_is_not_taken_for_the_old_one_of_its_id():
+    model = NoiseModel(["h", "t"])
+    model.add_all_qubit_quantum_error(pauli_error([("I", 0.99), ("Z", 0.01)]), "t")
+    error = model._default_quantum_errors["t"]
+    for chance in (0.01, 0.1, 0.3):
+        error._probs = [1 - chance, chance]
+        found = pauli_vector(ghz_t(1), noise_model=model)
+        assert found["X"] == pytest.approx((1 - 2 * chance) * 0.5**0.5)
+
+
+def errors_of_every_kind():
+    relaxation = thermal_relaxation_error(50, 40, 10, 0.1)
+    return [
+        depolarizing_error(0.1, 2).compose(relaxation.tensor(thermal_relaxation_error(50, 70, 10))),
+        coherent_unitary_error(random_unitary(4, seed=1)).compose(
+            amplitude_damping_error(0.2), [1]
+        ),
+        pauli_error([("XI", 0.1), ("YZ", 0.2), ("II", 0.7)]),
+        PauliError(["XI", "YZ", "II"], [0.1, 0.2, 0.7]),
+        PauliLindbladError(["XI", "YZ"], [0.1, 0.2]),
+    ]
+
+
+@pytest.mark.parametrize("error", errors_of_every_kind())
+def test_transfer_matrices_and_twirls_against_qiskits_own(error):
+    whole = error.to_quantumchannel()
+    assert_allclose(Transfers().matrix(error), PTM(whole).data.real, atol=1e-12)
+    paulis = [SuperOp(pauli) for pauli in pauli_basis(2)]
+    twirled = reduce(add, (pauli.compose(whole).compose(pauli) for pauli in paulis)) / 16
+    model, circuit = NoiseModel(["h", "t"]), ghz_t(2)
+    model.add_all_qubit_quantum_error(error, "cx")
+    wanted = pauli_values(DensityMatrix(circuit).evolve(twirled))
+    assert_allclose(pauli_vector(circuit, noise_model=model, twirl=True).values, wanted, atol=1e-12)
+    for_shots = Noise(model).twirled_model()
+    assert_allclose(pauli_values(aer_matrix(circuit, for_shots)), wanted, atol=1e-9)
+    assert model._default_quantum_errors["cx"] is error
+
+
+def test_a_wide_lindblad_error_is_split_into_small_channels():
+    labels = ["XIII", "IYZI", "IZXI", "ZIIY", "XYZI", "YYXZ", "IIII"]
+    error = PauliLindbladError(labels, np.linspace(0.02, 0.1, 7))
+    circuit = models.add_gates(QuantumCircuit(4), np.random.default_rng(0), 20, NAMES)
+    wanted = DensityMatrix(circuit).evolve(error.to_quantumchannel(), [2, 0, 3, 1])
+    circuit.append(error, [2, 0, 3, 1])
+    assert_allclose(pauli_vector(circuit).values, pauli_values(wanted), atol=1e-12)
+
+    wide = QuantumCircuit(60)
+    wide.h(range(60))
+    chain = ["I" * (58 - i) + "ZZ" + "I" * i for i in range(59)]
+    wide.append(PauliLindbladError(chain, [0.01] * 59), range(60))
+    assert pauli_vector(wide, qubits=[30])["X"] == pytest.approx(np.exp(-0.04))
+    assert len(read_circuit(wide, qubits=[58]).wires) <= 4

@@ -5,6 +5,7 @@ A failure here means that Qiskit has changed, and that a workaround should be lo
 
 from importlib.metadata import distribution
 
+import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.passmanager import PropertySet
 from qiskit.transpiler import (
@@ -17,18 +18,24 @@ from qiskit.utils import should_run_in_parallel
 
 from tests.execution.doubles import depolarizing, ghz_t, manila
 
+reads_layouts = pytest.mark.skipif(
+    not hasattr(TranspileLayout, "from_property_set"), reason="Qiskit 2.1 lacks these methods"
+)
+
 
 class Look(AnalysisPass):
     def __init__(self, setting=None):
         super().__init__()
 
     def run(self, dag):
-        layout = TranspileLayout.from_property_set(dag, self.property_set)
-        self.property_set["seen"] = layout and layout.final_index_layout()
+        if hasattr(TranspileLayout, "from_property_set"):
+            layout = TranspileLayout.from_property_set(dag, self.property_set)
+            self.property_set["seen"] = layout and layout.final_index_layout()
         self.property_set["runs"] = (self.property_set["runs"] or 0) + 1
         dag.metadata = {"width": dag.num_qubits()}
 
 
+@reads_layouts
 def test_a_pass_alone_sees_no_layout_until_it_is_written_back():
     placed, manager = transpile(ghz_t(), manila(), initial_layout=[4, 3]), PassManager(Look())
     assert manager.run(placed).layout is None
@@ -38,6 +45,7 @@ def test_a_pass_alone_sees_no_layout_until_it_is_written_back():
     assert manager.property_set["seen"] == [4, 3]
 
 
+@reads_layouts
 def test_a_preset_manager_tells_where_the_users_qubits_are():
     manager = generate_preset_pass_manager(1, manila(), initial_layout=[4, 0], seed_transpiler=1)
     manager.post_optimization = PassManager(Look())
@@ -45,6 +53,7 @@ def test_a_preset_manager_tells_where_the_users_qubits_are():
     assert manager.property_set["seen"] == out.layout.final_index_layout() != [4, 0]
 
 
+@reads_layouts
 def test_a_pass_that_is_called_again_keeps_the_last_circuits_width():
     task = Look()
     transpile(ghz_t(), manila()).layout.write_into_property_set(task.property_set)

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.random import random_circuit
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import DensityMatrix
 from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_manager, passes
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
 
 from qiskit_magic import (
     Estimate,
@@ -26,6 +26,7 @@ from qiskit_magic import (
     MagicWarning,
     MagicWitness,
     RunError,
+    StabilizerCode,
     as_measurements,
     magic_monotone,
     quantifiers,
@@ -174,10 +175,56 @@ def test_a_plain_manager_keeps_the_layout_and_never_counts_ancillas():
     out = manager.run(placed)
     assert manager.property_set["magic_monotone"].value == near(GHZ_T)
     assert manager.property_set["magic_witness"].value == near(GHZ_T - 1)
-    assert out.layout.final_index_layout() == [4, 3]
+    if hasattr(placed.layout, "write_into_property_set"):
+        assert out.layout.final_index_layout() == [4, 3]
+    else:  # Qiskit 2.1 could only be given a wrong one.
+        assert out.layout is None
     elsewhere = transpile(ghz_t(), manila(), initial_layout=[0, 1])
     manager.run(elsewhere, property_set=manager.property_set)
     assert manager.property_set["magic_monotone"].value == near(GHZ_T)
+
+
+@pytest.mark.parametrize("name", ["q", "data"])
+def test_an_elided_swap_is_followed_whatever_the_registers_name(name):
+    circuit = QuantumCircuit(QuantumRegister(3, name)).compose(ghz_t(1))
+    circuit.swap([0, 1], [1, 2])
+    elided = transpile(circuit, AerSimulator())
+    assert "swap" not in elided.count_ops()
+    for qubit, expected in enumerate([1, 1, ROOT]):
+        task = MagicMonotone(qubits=[qubit])
+        found = [
+            run_passes(task, elided)["magic_monotone"],
+            monotone(PassManager(task), elided),
+            monotone(PassManager([passes.ElidePermutations(), task]), circuit),
+            monotone(preset(2, "post_routing", task), circuit),
+            monotone(preset(2, "post_routing", task), elided),
+            run_passes([passes.Optimize1qGates(), task], elided)["magic_monotone"],
+        ]
+        assert [result.value for result in found] == near([expected] * len(found))
+
+
+def test_selection_codes_and_twirls_reach_the_state():
+    circuit = QuantumCircuit(3, 1).compose(ghz_t())
+    circuit.h(2)
+    circuit.cz(0, 2)
+    circuit.measure(2, 0)
+    placed = transpile(circuit, manila(), initial_layout=[3, 2, 4], optimization_level=1)
+    noise = NoiseModel(["rz", "sx", "x"])
+    noise.add_all_qubit_quantum_error(
+        amplitude_damping_error(0.1).expand(depolarizing_error(0.02, 1)), "cx"
+    )
+    options = {"postselect": {"c": 1}, "code": StabilizerCode(["ZZ"]), "noise_model": noise}
+    for twirl in (False, True):
+        direct = magic_monotone(placed, twirl=twirl, **options)
+        manager = PassManager(MagicMonotone(twirl=twirl, **options))
+        found = manager.run(placed).metadata["magic_monotone"]
+        assert (found["value"], found["acceptance"]) == near((direct.value, direct.acceptance))
+        assert direct.num_qubits == 1
+        assert ("twirl" in str(manager.property_set["magic_monotone"])) == twirl
+    task = MagicMonotone(postselect={"c": 1}, runner=AerSimulator(seed_simulator=1), shots=2000)
+    estimate = run_passes(task, placed)["magic_estimate"]
+    assert estimate.monotone.value == pytest.approx(GHZ_T, abs=0.15)
+    assert estimate.acceptance == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_layout_that_is_chosen_but_not_applied_moves_nothing():

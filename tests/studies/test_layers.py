@@ -3,15 +3,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Clbit, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.random import random_circuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.quantum_info import DensityMatrix
 from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
 
-from qiskit_magic import InputError, LimitError, MagicWarning, magic_by_layer
+from qiskit_magic import InputError, LimitError, MagicWarning, StabilizerCode, magic_by_layer
 from tests.oracles import pauli_values, whole_scale, whole_witness
 
 ROOT = np.sqrt(2)
@@ -108,6 +109,63 @@ def test_a_layout_is_followed_and_routing_is_pointed_out():
     routed = transpile(circuit, initial_layout=[12, 9], seed_transpiler=0, **line)
     with pytest.warns(MagicWarning, match="routing moves the qubits"):
         assert magic_by_layer(routed)["witness"][-1] == pytest.approx(2 * ROOT - 2)
+
+
+def test_no_row_gets_the_noise_of_a_gate_that_the_circuit_lacks():
+    circuit, model = QuantumCircuit(2, 1), NoiseModel(["ry", "rz", "sx", "cx"])
+    circuit.ry(np.pi / 4, 0)
+    circuit.measure(1, 0)
+    with circuit.if_test((0, 0)):
+        circuit.rz(0, 0)
+    circuit.rz(0, 0)
+    model.add_all_qubit_quantum_error(depolarizing_error(0.2, 1), "sx")
+    model.add_all_qubit_quantum_error(depolarizing_error(0.01, 1), "ry")
+    study = magic_by_layer(circuit, noise_model=model, qubits=[0])
+    assert study["monotone"] == pytest.approx([1, *[0.99 * ROOT] * 3])
+
+
+def heralded():
+    """The flag tells whether qubit 0 got a Z, but only from its second writing on."""
+    circuit = t_state(2, 1)
+    circuit.measure(1, 0)
+    circuit.h(1)
+    circuit.cz(0, 1)
+    circuit.measure(1, 0)
+    circuit.x(0)
+    circuit.x(0)
+    return circuit
+
+
+def test_a_bit_is_selected_from_the_layer_that_writes_it_last():
+    study = magic_by_layer(heralded(), postselect={0: 1})
+    assert study["monotone"] == pytest.approx([1, 1, ROOT, 1, ROOT, ROOT])
+    assert study["acceptance"] == pytest.approx([1, 1, 1, 1, 0.5, 0.5])
+
+
+def test_rows_from_shots_are_of_the_same_states():
+    circuit, model = heralded(), NoiseModel(["h", "t", "cz"])
+    circuit.add_bits([Clbit()])
+    circuit.measure(0, 1)  # It ends the last row but one, and must not pass for final there.
+    circuit.x(0)
+    model.add_all_qubit_quantum_error(depolarizing_error(0.05, 1), "x")
+    options = {"postselect": {0: 1}, "noise_model": model, "quantities": "monotone"}
+    exact = magic_by_layer(circuit, **options)
+    runner = AerSimulator(seed_simulator=1)
+    measured = magic_by_layer(circuit, runner=runner, shots=2000, resamples=200, **options)
+    assert list(measured["is_magic"]) == list(exact["is_magic"])
+    assert measured["monotone"] == pytest.approx(exact["monotone"], abs=0.12)
+    assert measured["acceptance"] == pytest.approx(exact["acceptance"], abs=0.03)
+
+
+def test_rows_of_a_logical_qubit():
+    circuit = t_state(2)
+    circuit.x(1)
+    circuit.cx(0, 1)
+    study = magic_by_layer(circuit, code=StabilizerCode(["-ZZ"]), quantities="monotone")
+    assert list(study["layer"]) == [1, 2, 3]  # |00> is outside the code.
+    assert "layers [0]" in str(study)
+    assert study["acceptance"] == pytest.approx([0.5, 0.5, 1])
+    assert study["monotone"] == pytest.approx([1, 1, ROOT])
 
 
 def test_bad_circuits_are_refused():
