@@ -1,12 +1,13 @@
 """The calibration study: do the intervals of ``analyze_measurements`` keep their promise?
 
-    python benchmarks/calibration.py --jobs 2   # the whole study, about 25 CPU minutes
+    python benchmarks/calibration.py --jobs 2   # the whole study, about 35 CPU minutes
+    python benchmarks/calibration.py --table 2  # selections, codes, shadows and systematic errors
     python benchmarks/calibration.py --scale 0.1 --only "2 mitigated"
 
-Each row of the table is a design. Each of its three cells is a family of states, drawn afresh for
+Each row of a table is a design. Each of its three cells is a family of states, drawn afresh for
 every run: stabilizer states, mixed states exactly on the boundary, and random pure states. A cell
-fails if it claims magic falsely, or misses the true M or W, more often than a 5% rate explains.
-The table goes to standard output, and the exit status is 1 if a cell or a target fails.
+fails if it claims magic falsely, or misses a true value, more often than a 5% rate explains.
+The tables go to standard output, and the exit status is 1 if a cell or a target fails.
 """
 
 from __future__ import annotations
@@ -16,7 +17,8 @@ import os
 import sys
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 
@@ -25,15 +27,25 @@ from numpy.random import Generator
 from qiskit.quantum_info import random_statevector
 from scipy.stats import binom
 
-from qiskit_magic import MagicWarning, Measurements, ReadoutCalibration, analyze_measurements
+from qiskit_magic import (
+    InputError,
+    MagicEstimate,
+    MagicWarning,
+    Measurements,
+    ReadoutCalibration,
+    analyze_measurements,
+    magic_map,
+)
 from qiskit_magic.estimation.counts import CountSource
 from qiskit_magic.estimation.readout import read_calibration
 from qiskit_magic.polytope import Program, solve
 
 if __package__:
     from . import calibration_data as simulate
+    from . import calibration_wide as wide
 else:
     import calibration_data as simulate
+    import calibration_wide as wide
 
 RISK = 0.05
 # A cell whose true rate is exactly 5% fails with this chance.
@@ -43,7 +55,10 @@ RESAMPLES = 400
 NAIVE_RESAMPLES = 39
 NAIVE_SHARE = 0.1
 FAMILIES = ("stabilizer", "boundary", "pure")
+AXIS_ERROR = 0.02
 _ROUNDING = 1e-6
+
+Intervals = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -81,6 +96,29 @@ DESIGNS = (
     Design(2, "mitigated", 10_000, 80),
     Design(3, "mitigated", 1000, 50),
 )
+FURTHER_DESIGNS = (
+    Design(1, "post-selected", 200, 200),
+    Design(2, "post-selected", 1000, 100),
+    Design(5, "code, whole", 100, 150),
+    Design(7, "code, whole", 100, 60),
+    Design(4, "code, whole", 1000, 80),
+    Design(7, "code, drawn", 100, 100),
+    Design(12, "code, drawn", 1000, 80),
+    Design(50, "code, drawn", 100, 100),
+    Design(50, "code, drawn, mitigated", 100, 50),
+    Design(50, "shadow", 2000, 60),
+    Design(50, "shadow, map of 4 pairs", 2000, 40),
+    Design(50, "shadow, named Paulis", 20_000, 60),
+    Design(2, "robustness", 100, 80),
+    Design(2, "robustness", 10_000, 80),
+    Design(3, "robustness", 1000, 40),
+    Design(1, "covariance", 1000, 200),
+    Design(2, "covariance", 1000, 100),
+    Design(1, "twirled", 40_000, 200),
+    Design(2, "twirled", 1000, 80),
+    Design(1, "tilted", 1_000_000, 200),
+    Design(2, "tilted", 100_000, 80),
+)
 
 
 @dataclass
@@ -89,24 +127,26 @@ class Tally:
 
     runs: int = 0
     false_claims: int = 0
-    misses: list[int] = field(default_factory=lambda: [0, 0])
+    misses: dict[str, int] = field(default_factory=dict)
 
-    def add(self, truth: tuple[float, float], intervals: list[tuple[float, float]]) -> None:
+    def add(self, truth: dict[str, float], intervals: Intervals) -> None:
         """Count one run."""
         self.runs += 1
-        self.false_claims += truth[0] <= 1 + _ROUNDING and intervals[0][0] > 1
-        for which, (true, (low, high)) in enumerate(zip(truth, intervals, strict=True)):
-            self.misses[which] += not low - _ROUNDING <= true <= high + _ROUNDING
+        self.false_claims += truth["M"] <= 1 + _ROUNDING and intervals["M"][0] > 1
+        for name, (low, high) in intervals.items():
+            missed = not low - _ROUNDING <= truth[name] <= high + _ROUNDING
+            self.misses[name] = self.misses.get(name, 0) + missed
 
     def __add__(self, other: Tally) -> Tally:
-        misses = [a + b for a, b in zip(self.misses, other.misses, strict=True)]
-        return Tally(self.runs + other.runs, self.false_claims + other.false_claims, misses)
+        misses = Counter(self.misses)
+        misses.update(other.misses)
+        return Tally(self.runs + other.runs, self.false_claims + other.false_claims, dict(misses))
 
     def failures(self) -> list[str]:
         """Name the rates that are above 5% by more than sampling error."""
         allowed = int(binom.ppf(1 - SAMPLING_ERROR, self.runs, RISK))
-        counts = {"false claims": self.false_claims, "misses of M": self.misses[0]}
-        counts["misses of W"] = self.misses[1]
+        counts = {"false claims": self.false_claims}
+        counts |= {f"misses of {name}": n for name, n in self.misses.items()}
         return [f"{n} {name} in {self.runs} runs" for name, n in counts.items() if n > allowed]
 
 
@@ -150,7 +190,7 @@ def draw_state(
             return simulate.whiten(rho, 1 - 1 / scale), (1.0, 0.0)
 
 
-def naive_intervals(data: Measurements, shots: int, rng: Generator) -> list[tuple[float, float]]:
+def naive_intervals(data: Measurements, shots: int, rng: Generator) -> Intervals:
     """Return the percentile bootstrap of the plug-in M and W."""
     size = data.num_qubits
 
@@ -180,33 +220,112 @@ def naive_intervals(data: Measurements, shots: int, rng: Generator) -> list[tupl
             weights[1:] += error**-2
         scale, witness = magic_of(sums / np.maximum(weights, 1e-9), weights > 0, tol=1e-4)
         values.append((max(scale, 1), witness))
-    return list(zip(np.min(values, axis=0), np.max(values, axis=0), strict=True))
+    return dict(zip("MW", np.quantile(values, [0, 1], axis=0).T, strict=True))
+
+
+def experiment(
+    design: Design, family: str, rng: Generator
+) -> tuple[Measurements, dict[str, float], dict[str, object]]:
+    """Simulate one run. Return its data, the true values, and the options of its analysis."""
+    kind, shots, qubits = design.kind, design.shots, design.qubits
+    if kind.startswith(("code", "shadow")):
+        qubits = 2 if "shadow" in kind or qubits == wide.ICEBERG.num_qubits else 1
+    bases = simulate.labels(qubits, "XYZ")
+    if kind == "partial":
+        bases = rng.choice(bases, len(bases) // 2 + 1, replace=False).tolist()
+    known = np.array([simulate.is_measured(p, bases) for p in simulate.labels(qubits)])
+    rho, (scale, witness) = draw_state(family, known, qubits, rng)
+    truth, options = {"M": scale, "W": witness}, {}
+    if kind.startswith("code"):
+        data, truth["acceptance"] = wide.logical_experiment(kind, rho, design.qubits, shots, rng)
+    elif kind == "post-selected":
+        truth["acceptance"], options["postselect"] = rng.uniform(0.1, 1), {"flag": 0}
+        data = wide.flagged(rho, truth["acceptance"], shots, rng)
+    elif kind.startswith("shadow"):
+        pair = rng.choice(design.qubits, 2, replace=False).tolist()
+        data = wide.shadow({tuple(pair): rho}, design.qubits, shots, rng)
+        labels = [wide.placed(label, pair, design.qubits) for label in simulate.labels(2)]
+        options = {"paulis": labels} if "Paulis" in kind else {"qubits": pair}
+    elif kind == "robustness":
+        values = np.array([1, *simulate.expectations(rho).values()])
+        truth["R"], options["also"] = solve(Program.robustness(values), tol=1e-8).lower, kind
+        data = Measurements(simulate.sample_counts(rho, shots, rng))
+    elif kind == "tilted":
+        options["axis_error"] = AXIS_ERROR
+        data = Measurements(simulate.sample_tilted(rho, AXIS_ERROR, shots, rng))
+    else:
+        data = simulate.experiment(kind, rho, shots, rng, bases)
+    return data, truth, options
+
+
+def _generator(design: Design, family: str, run: int) -> Generator:
+    return np.random.default_rng([zlib.crc32(f"{design} {family}".encode()), run])
+
+
+def trials(
+    design: Design, family: str, runs: int
+) -> Iterator[tuple[dict[str, float], MagicEstimate, Generator]]:
+    """Yield the true values, the estimate and the random generator of each run of a cell."""
+    for run in range(runs):
+        rng = _generator(design, family, run)
+        data, truth, options = experiment(design, family, rng)
+        with warnings.catch_warnings():
+            # Among thousands of honest runs, a few look inconsistent by chance.
+            warnings.simplefilter("ignore", MagicWarning)
+            options |= {"resamples": RESAMPLES, "seed": run, "progress": False}
+            try:
+                yield truth, analyze_measurements(data, **options), rng
+            except InputError as error:
+                # A refusal claims nothing. The table gives the runs that are left.
+                if "acceptance cannot be told from zero" not in str(error):
+                    raise
+
+
+def intervals_of(result: MagicEstimate, names: Iterable[str]) -> Intervals:
+    """Return an estimate's intervals by name."""
+    found = {e.name: e.interval for e in (result.monotone, result.witness, result.robustness) if e}
+    return {name: found.get(name, result.acceptance_interval) for name in names}
+
+
+def run_maps(design: Design, family: str, runs: int) -> Tally:
+    """Run a cell of maps. A run errs if any one of its pairs does."""
+    total, known = Tally(), np.ones(16, dtype=bool)
+    for run in range(runs):
+        rng, parts = _generator(design, family, run), Tally()
+        pairs = np.sort(rng.choice(design.qubits, (4, 2), replace=False)).tolist()
+        states = {tuple(pair): draw_state(family, known, 2, rng) for pair in pairs}
+        data = wide.shadow(
+            {k: rho for k, (rho, _) in states.items()}, design.qubits, design.shots, rng
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MagicWarning)
+            study = magic_map(
+                data, qubits=pairs[0], pairs=pairs, quantities="monotone", seed=run, progress=False
+            )
+        for row in study:
+            if (pair := (row["qubit_a"], row["qubit_b"])) in states:
+                ends = row["monotone_lower"], row["monotone_upper"]
+                parts.add({"M": states[pair][1][0]}, {"M": ends})
+        assert parts.runs == len(pairs)
+        total += Tally(1, min(parts.false_claims, 1), {"M": min(parts.misses["M"], 1)})
+    return total
 
 
 def run_cell(design: Design, family: str, runs: int, naive_runs: int = 0) -> tuple[Tally, Tally]:
     """Run one cell, and return the errors of the package's method and of the naive bootstrap."""
     ours, naive = Tally(), Tally()
-    for run in range(runs):
-        rng = np.random.default_rng([zlib.crc32(f"{design} {family}".encode()), run])
-        bases = simulate.labels(design.qubits, "XYZ")
-        if design.kind == "partial":
-            bases = rng.choice(bases, len(bases) // 2 + 1, replace=False).tolist()
-        known = np.array([simulate.is_measured(p, bases) for p in simulate.labels(design.qubits)])
-        rho, truth = draw_state(family, known, design.qubits, rng)
-        data = simulate.experiment(design.kind, rho, design.shots, rng, bases)
-        with warnings.catch_warnings():
-            # Among thousands of honest runs, a few look inconsistent by chance.
-            warnings.simplefilter("ignore", MagicWarning)
-            result = analyze_measurements(data, resamples=RESAMPLES, seed=run, progress=False)
-            ours.add(truth, [result.monotone.interval, result.witness.interval])
-            if run < naive_runs:
-                naive.add(truth, naive_intervals(data, design.shots, rng))
+    if "map" in design.kind:
+        return run_maps(design, family, runs), naive
+    for truth, result, rng in trials(design, family, runs):
+        ours.add(truth, intervals_of(result, truth))
+        if ours.runs <= naive_runs:
+            naive.add(truth, naive_intervals(result.measurements, design.shots, rng))
     return ours, naive
 
 
-def run_row(design: Design) -> list[tuple[Tally, ...]]:
+def run_row(design: Design, with_naive: bool) -> list[tuple[Tally, ...]]:
     """Return a design's three cells for the package's method, then for the naive bootstrap."""
-    naive_runs = max(round(design.runs * NAIVE_SHARE), 1)
+    naive_runs = max(round(design.runs * NAIVE_SHARE), 1) * with_naive
     cells = [run_cell(design, family, design.runs, naive_runs) for family in FAMILIES]
     return list(zip(*cells, strict=True))
 
@@ -246,49 +365,56 @@ def targets(runs: int) -> Iterator[tuple[str, float, float]]:
 
 
 def _columns(cells: Sequence[Tally], digits: int) -> list[str]:
-    """Return the worst cell's rate of false claims, and its coverage of M and of W."""
+    """Return the worst cell's rate of false claims, and its coverage of each true value."""
     claims = max(cell.false_claims / cell.runs for cell in cells)
-    covered = [min(1 - cell.misses[which] / cell.runs for cell in cells) for which in (0, 1)]
+    covered = [min(1 - cell.misses[name] / cell.runs for cell in cells) for name in cells[0].misses]
     return [f"{100 * rate:.{digits}f}" for rate in (claims, *covered)]
+
+
+def print_table(designs: Sequence[Design], with_naive: bool, jobs: int) -> list[str]:
+    """Run some designs, print their table, and return the failures."""
+    failures, totals = [], {family: Tally() for family in FAMILIES}
+    heads = ["qubits", "data", "shots", "runs a cell", "false claims", "M covered", "W covered"]
+    heads += [f"naive: {head}" for head in heads[4:]] if with_naive else ["acceptance or R covered"]
+    print("|", " | ".join(heads), "|\n|--:|---|" + "--:|" * (len(heads) - 2))
+    with ProcessPoolExecutor(jobs) as pool:
+        rows = (map if jobs == 1 else pool.map)(run_row, designs, [with_naive] * len(designs))
+        for design, (ours, naive) in zip(designs, rows, strict=True):
+            for family, cell in zip(FAMILIES, ours, strict=True):
+                failures += [f"{design}, {family} states: {failure}" for failure in cell.failures()]
+                totals[family] += cell
+            row = [design.qubits, design.kind, f"{design.shots:,}", min(c.runs for c in ours)]
+            row += _columns(ours, 1)
+            row += _columns(naive, 0) if with_naive else [""] * (len(heads) - len(row))
+            print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()
+    # A fault too small to show in any one cell shows in their sum.
+    for family, total in totals.items():
+        misses = ", ".join(f"{n} misses of {name}" for name, n in total.misses.items())
+        claims = f"{total.false_claims} false claims"
+        print(f"- All {total.runs:,} runs on {family} states: {claims}, {misses}")
+        failures += [f"all {family} states: {failure}" for failure in total.failures()]
+    return failures
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the study, and return the exit status."""
     parser = argparse.ArgumentParser(description="Check the coverage of the error bars.")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of runs")
+    parser.add_argument("--table", type=int, choices=(1, 2), help="run one of the two tables")
     parser.add_argument("--only", default="", help='part of a design, such as "3 counts"')
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     options = parser.parse_args(arguments)
 
-    designs = [
-        replace(design, runs=max(round(design.runs * options.scale), 1))
-        for design in DESIGNS
-        if options.only in str(design)
-    ]
-    failures, totals = [], {family: Tally() for family in FAMILIES}
-    print(
-        "| qubits | data | shots | runs a cell | false claims | M covered | W covered "
-        "| naive: false claims | naive: M covered | naive: W covered |"
-    )
-    print("|--:|---|" + "--:|" * 8)
-    with ProcessPoolExecutor(options.jobs) as pool:
-        rows = (map if options.jobs == 1 else pool.map)(run_row, designs)
-        for design, (ours, naive) in zip(designs, rows, strict=True):
-            for family, cell in zip(FAMILIES, ours, strict=True):
-                failures += [f"{design}, {family} states: {failure}" for failure in cell.failures()]
-                totals[family] += cell
-            row = [design.qubits, design.kind, f"{design.shots:,}", design.runs]
-            row += [*_columns(ours, 1), *_columns(naive, 0)]
-            print("|", " | ".join(map(str, row)), "|", flush=True)
-    print()
-    # A fault too small to show in any one cell shows in their sum.
-    for family, total in totals.items():
-        print(
-            f"- All {total.runs:,} runs on {family} states: {total.false_claims} false claims, "
-            f"{total.misses[0]} misses of M, {total.misses[1]} misses of W"
-        )
-        failures += [f"all {family} states: {failure}" for failure in total.failures()]
-    if options.only in "targets":
+    failures = []
+    for number, table in enumerate((DESIGNS, FURTHER_DESIGNS), 1):
+        designs = [
+            replace(design, runs=max(round(design.runs * options.scale), 1))
+            for design in table
+            if options.only in str(design) and options.table in (None, number)
+        ]
+        failures += print_table(designs, number == 1, options.jobs) if designs else []
+    if options.only in "targets" and options.table != 2:
         for name, figure, limit in targets(max(round(200 * options.scale), 2)):
             print(f"- {name} {figure:.3f} (at most {limit})")
             failures += [f"{name} is above {limit}"] * (figure > limit)

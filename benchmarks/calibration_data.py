@@ -149,6 +149,41 @@ def sample_balanced(
     return Measurements(counts, metadata={"balanced_readout": True})
 
 
+def sample_tilted(rho: Matrix, angle: float, shots: int, rng: Generator) -> Counts:
+    """Measure all bases, with each axis of each qubit off by an angle in a random direction."""
+    turns = {}
+    for qubit, letter in product(range(width(rho)), "XYZ"):
+        phase, cos, sin = np.exp(2j * np.pi * rng.random()), np.cos(angle / 2), np.sin(angle / 2)
+        turns[qubit, letter] = np.array([[cos, -sin / phase], [sin * phase, cos]]) @ _TURNS[letter]
+    counts = {}
+    for basis in labels(width(rho), "XYZ"):
+        turn = reduce(np.kron, [turns[pair] for pair in enumerate(basis)])
+        seen = probabilities(turn @ rho @ turn.conj().T, "Z" * len(basis))
+        counts[basis] = _named(rng.multinomial(shots, seen))
+    return counts
+
+
+def sample_twirled(rho: Matrix, shots: int, rng: Generator, readout: Sequence[Matrix]) -> Counts:
+    """Twirl the readout as the package asks a device to: a new random frame for every shot."""
+    counts = {}
+    for basis in labels(width(rho), "XYZ"):
+        frames = rng.multinomial(shots, np.full(len(rho), 1 / len(rho)))
+        seen = np.zeros(len(rho), dtype=np.int64)
+        for frame, times in enumerate(frames):
+            turned = [m[::-1, ::-1] if frame >> q & 1 else m for q, m in enumerate(readout)]
+            seen += rng.multinomial(times, probabilities(rho, basis, turned))
+        counts[basis] = _named(seen)
+    return counts
+
+
+def sample_covariance(rho: Matrix, error: float, rng: Generator) -> ValueTable:
+    """Add Gaussian errors of a few common causes, so that they are strongly correlated."""
+    exact = expectations(rho)
+    mixing = np.hstack([rng.normal(size=(len(exact), 2)), 0.3 * np.eye(len(exact))]) * error
+    values = np.array(list(exact.values())) + mixing @ rng.normal(size=mixing.shape[1])
+    return ValueTable(dict(zip(exact, values.tolist(), strict=True)), covariance=mixing @ mixing.T)
+
+
 def sample_calibration(readout: Sequence[Matrix], shots: int, rng: Generator) -> ReadoutCalibration:
     """Prepare all zeros and all ones."""
     whole, size = reduce(np.kron, readout[::-1]), len(readout)
@@ -203,8 +238,14 @@ def experiment(
     if kind == "merged":
         tables = (*sample_batches(rho, shots, rng), sample_table(rho, shots**-0.5, rng))
         return Measurements(sample_counts(rho, shots, rng), tables=tables)
+    if kind == "covariance":
+        return Measurements(tables=(sample_covariance(rho, shots**-0.5, rng),))
+    readout = [confusion(rng.uniform(0.01, 0.04), rng.uniform(0.03, 0.1)) for _ in range(size)]
+    if kind == "twirled":
+        even = [(matrix + matrix[::-1, ::-1]) / 2 for matrix in readout]
+        counts = sample_twirled(rho, shots, rng, readout)
+        return Measurements(counts, calibration=ReadoutCalibration(matrices=even))
     if kind == "mitigated":
-        readout = [confusion(rng.uniform(0.01, 0.04), rng.uniform(0.03, 0.1)) for _ in range(size)]
         return Measurements(
             sample_counts(rho, shots, rng, readout=readout),
             calibration=sample_calibration(readout, max(shots // 4, 100), rng),

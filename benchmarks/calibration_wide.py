@@ -7,7 +7,7 @@ analysis.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, reduce
 
@@ -183,15 +183,22 @@ def flagged(rho: Matrix, acceptance: float, shots: int, rng: Generator) -> Measu
     return Measurements(clbit_counts=counts, registers={"flag": [0]})
 
 
+def placed(label: str, qubits: Sequence[int], width: int) -> str:
+    """Put a label's letters on some of many qubits."""
+    letters = dict(zip(qubits, label[::-1], strict=True))
+    return "".join(letters.get(qubit, "I") for qubit in reversed(range(width)))
+
+
 def shadow(
-    rho: Matrix, qubits: Sequence[int], width: int, shots: int, rng: Generator
+    states: Mapping[tuple[int, ...], Matrix], width: int, shots: int, rng: Generator
 ) -> Measurements:
-    """Take a classical shadow of a state on some qubits, with the others maximally mixed."""
+    """Take a classical shadow of states on some groups of qubits. The rest are maximally mixed."""
     recipes, bits = rng.integers(3, size=(shots, width)), rng.integers(2, size=(shots, width))
-    bases = recipes[:, qubits] @ 3 ** np.arange(len(qubits))
-    for number, basis in enumerate(simulate.labels(len(qubits), "XYZ")):
-        rows = np.flatnonzero(bases == number)
-        bits[np.ix_(rows, qubits)] = dense_device(rho, rng)(basis, rows.size)[:, ::-1]
+    for qubits, rho in states.items():
+        bases = recipes[:, qubits] @ 3 ** np.arange(len(qubits))
+        for number, basis in enumerate(simulate.labels(len(qubits), "XYZ")):
+            rows = np.flatnonzero(bases == number)
+            bits[np.ix_(rows, qubits)] = dense_device(rho, rng)(basis, rows.size)[:, ::-1]
     return Measurements(shadow=ClassicalShadow(bits, recipes))
 
 
@@ -200,7 +207,7 @@ def logical_experiment(
 ) -> tuple[Measurements, float]:
     """Simulate one run on a code of some width, and return it with its true acceptance."""
     acceptance = rng.uniform(0.4, 1)
-    draws = None if "whole" in kind else 50 if width > 7 else 12
+    draws = None if "whole" in kind else 50 if width > 7 else 32
     if code := {4: ICEBERG, 5: FIVE, 7: STEANE}.get(width):
         device = dense_device(with_rejects(code, rho, acceptance, rng), rng)
     else:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -34,7 +34,7 @@ from .options import (
 )
 from .physical import impossibility
 from .pooling import Pooled, pool_physical
-from .programs import Plane, Programs, embed
+from .programs import Programs, as_hyperplane, embed
 from .readout import Readout, is_mitigated, read_calibration, readout_balance
 from .request import analysed_qubits, as_plane, checked_calibration, normalized_hyperplane, require
 from .results import AnyShotsBound, Estimate, MagicEstimate, MeasuredValues
@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from ..atomic import StrPath
     from ..measurements.calibration import ReadoutCalibration
     from ..measurements.counts import Counts
+    from ..measurements.readers.read_options import Covariance, Registers, Shots
     from ..measurements.tables import ValueTable
     from ..progress import Progress
     from ..selection import Postselect
@@ -59,7 +60,7 @@ def analyze_measurements(
     data: Measurements | ValueTable | StrPath | Mapping[str, object] | object,
     *,
     qubits: Qubits = None,
-    postselect: Postselect | None = None,
+    postselect: Postselect = None,
     code: StabilizerCode | Literal[False] | None = None,
     paulis: Paulis | None = None,
     also: str | Iterable[str] = (),
@@ -71,10 +72,10 @@ def analyze_measurements(
     resamples: int = 2000,
     seed: int = 0,
     bit_order: str = "qiskit",
-    shots: int | Mapping[str, int] | None = None,
+    shots: Shots | None = None,
     decimal: str | None = None,
-    registers: Sequence[str] | Mapping[str, int] | None = None,
-    covariance: ArrayLike | StrPath | None = None,
+    registers: Registers | None = None,
+    covariance: Covariance | None = None,
     time_limit: float | None = None,
     allow_long: bool = False,
     progress: Progress = None,
@@ -136,9 +137,14 @@ def analyze_measurements(
     check_options(confidence, resamples, seed)
     names = ("M", "W", "R") if wants_robustness(also) else ("M", "W")
     settings = Settings(names, float(confidence), int(resamples), checked_axis_error(axis_error))
-    reading = {"shots": shots, "decimal": decimal, "registers": registers, "covariance": covariance}
-    given: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
-    whole = as_measurements(data, bit_order=bit_order, **given).select(postselect)
+    whole = as_measurements(
+        data,
+        bit_order=bit_order,
+        shots=shots,
+        decimal=decimal,
+        registers=registers,
+        covariance=covariance,
+    ).select(postselect)
     kept = None if qubits is None else tuple(checked_qubits(qubits, whole.num_qubits))
     whole, part = _calibrated(whole, kept, calibration, bit_order)
     if code is None and kept is None:
@@ -158,6 +164,11 @@ def analyze_measurements(
         notes.append(
             "There is no any-shots bound: it needs counts for all the hyperplane's terms, and no "
             "code."
+        )
+    if fixed is not None and fixed.bound_is_trusted:
+        notes.append(
+            "The given hyperplane's bound was taken on trust, since it needs too long a scan. Any "
+            "claim of magic here is only as good as that bound."
         )
     acceptance, interval = acceptance_of(part, pool, settings.confidence, settings.axis_error)
     return MagicEstimate(
@@ -286,18 +297,13 @@ def _estimate(
         std_error=float(np.std(excess.samples - excess.samples[0], ddof=1)),
         interval=(floor + excess.low, floor + excess.high),
         plug_in=floor + excess.plug_in,
-        hyperplane=_hyperplane(excess.plane, pool.labels),
+        hyperplane=as_hyperplane(excess.plane, pool.labels),
         confidence=settings.confidence,
         is_lower_bound=not (is_dense(pool.labels) and pool.known[1:].all()),
         mitigated=mitigated,
         samples=floor + excess.samples,
         axis_tolerance=tolerance,
     )
-
-
-def _hyperplane(plane: Plane, labels: Sequence[str]) -> Hyperplane:
-    terms = {labels[k]: float(plane.coefficients[k]) for k in np.flatnonzero(plane.coefficients)}
-    return Hyperplane.from_terms(terms or {labels[0]: 0}, bound=plane.bound if terms else 0)
 
 
 def _averages(pool: Pool) -> PauliVector | MeasuredValues:
@@ -317,12 +323,3 @@ def _any_shots_bound(pooled: Pooled, fixed: Hyperplane, settings: Settings) -> A
     value, margin, p_value = any_shots_margin(pooled.shots, tilted, settings.confidence)
     excess = max(value - margin - tilted.bound, 0.0)
     return AnyShotsBound(1 + excess, excess / float(sizes.max()), p_value, value, fixed)
-
-
-def read_hyperplane(hyperplane: Any, known: Any, allow_long: bool) -> Any:
-    """Normalize a hyperplane on some of all 4^n Paulis."""
-    from ..pauli.indexing import pauli_labels, qubit_count
-
-    fixed = normalized_hyperplane(hyperplane, qubit_count(known), allow_long)
-    as_plane(fixed, pauli_labels(qubit_count(known)), known)
-    return fixed

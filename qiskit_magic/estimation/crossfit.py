@@ -200,7 +200,11 @@ def _best_planes(
 ) -> dict[str, tuple[Plane, float, float]]:
     """Return each quantity's hyperplane, and the bounds of its excess, in ``centre ± radius``."""
     plane, lower, upper = Plane(np.zeros(raw.size), 0.0), 0.0, 0.0
-    if (known & (abs(centre) > radius)).any():
+    if (clear := known & (abs(centre) > radius)).any() and programs.num_qubits == 1:
+        # The polytope is the octahedron |x| + |y| + |z| <= 1.
+        plane = Plane(np.sign(centre) * clear, 1.0, -1.0)
+        lower = upper = float((abs(centre) - radius) @ clear)
+    elif clear.any():
         plane, lower, upper = programs.solve(centre, radius, known, name="M", tol=tol)
     plane = _or_largest(plane, raw, known).for_monotone()
     best = {"M": (plane, lower - 1, upper - 1)}

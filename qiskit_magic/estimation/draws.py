@@ -34,7 +34,7 @@ _MOST_CHECKS = 6
 _UNFAIR_BITS = 32
 # The rare elements of a group can all be missed. Each differs from the mean by at most 1 - <Π>,
 # so the variance is given this many more draws that do.
-_PSEUDO_DRAWS = 2
+PSEUDO_DRAWS = 2
 
 
 @dataclass(frozen=True)
@@ -215,7 +215,7 @@ class DrawSource:
         errors = np.zeros((resamples, len(forms)))
         for column, means in self._means.items():
             count = len(means)
-            unseen = _PSEUDO_DRAWS * (1 - min(self.acceptance, 1)) ** 2 / count
+            unseen = PSEUDO_DRAWS * (1 - min(self.acceptance, 1)) ** 2 / count
             agreeing = SMOOTHING * count * (np.mean(means) / self._shots[column]) ** 2
             variance = np.var(means, ddof=1) + unseen + agreeing
             deviations = np.sqrt(variance * forms[..., column] ** 2 @ self.weights[:, column])

@@ -134,8 +134,3 @@ def listed(labels: Sequence[str]) -> str:
     """Name the first few Paulis of a list, for a message."""
     more = f" and {len(labels) - _NAMED:,} more" * (len(labels) > _NAMED)
     return ", ".join(labels[:_NAMED]) + more
-
-
-def pauli_mask(paulis: Any, num_qubits: int) -> Mask:
-    """Mark the chosen Paulis among all 4^n."""
-    return marked(pauli_labels(num_qubits), pauli_list(paulis, num_qubits))

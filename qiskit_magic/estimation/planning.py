@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError, LimitError
+from ..execution.bases import choose
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.checks import shown
-from ..pauli.indexing import Floats, pauli_label, pauli_labels, qubit_count, walsh_hadamard
+from ..measurements.data import CODE_DRAWS
+from ..pauli import strings as st
+from ..pauli.indexing import pauli_label
 from ..plain import is_integer
 from ..progress import progress_bar
-from ..states.vector import pauli_vector
-from ..summary import Rows, as_html, as_text
+from ..states.codes import StabilizerCode
+from ..states.prepare import prepare_state
+from ..states.prepared import PreparedState
+from ..states.vector import PauliVector
+from ..summary import Rows, as_html, as_text, counted
 from . import report
-from .counts import all_bases, measured_paulis
+from .draws import PSEUDO_DRAWS
 from .intervals import WIDENING
-from .options import Mask, check_probability
-from .programs import Plane, Programs, embed
+from .options import check_probability
+from .plan_search import NoMagicError, Search, round_shots
+from .programs import Plane, as_hyperplane
 from .results import FORMAT_VERSION
-from .sources import FOLDS, PSEUDO_SHOTS
 
 if TYPE_CHECKING:
-    from ..progress import Progress
+    from qiskit_aer.noise import NoiseModel
 
-# Fewer bases are preferred until they cost this many times the shots of the cheapest plan found.
-_PRICE_OF_FEWER_BASES = 5
-_MIN_SHOTS = 4 * FOLDS
-_LEAST_MAGIC = 1e-5
-_TIE = 0.03
-# The solves spent on leaving out single bases, by the number of qubits.
-_PRUNING_SOLVES = {1: 3, 2: 20, 3: 40, 4: 20, 5: 6, 6: 2}
+    from ..progress import Progress
+    from ..selection import Postselect
+    from ..states.kinds import Qubits, State
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,13 +47,15 @@ class MeasurementPlan:
     """What to measure to certify a state's magic. Pass it to ``estimate_magic`` as ``plan``.
 
     Attributes:
-        bases: The measurement bases, qubit 0 rightmost.
-        shots: The shots to take in each basis.
+        bases: The measurement bases, qubit 0 rightmost. With a code they are logical.
+        shots: The shots to take in each basis. With a code, in each physical one.
         hyperplane: The witness, with a bound of 1. Pass it to the analysis as ``hyperplane``.
         expectation: Its value on the intended state: the M that this plan can certify at most.
-        monotone: The intended state's M.
+        monotone: The intended state's M. Beyond six qubits, that of the qubits planned for.
         confidence: The level at which magic is to be shown.
         power: About the chance that ``shots`` suffice, if the state is as intended.
+        code: The code on whose logical qubits the hyperplane acts, if any.
+        max_bases: With a code, the number of physical bases. They are chosen when it is measured.
     """
 
     bases: tuple[str, ...]
@@ -60,10 +65,12 @@ class MeasurementPlan:
     monotone: float
     confidence: float
     power: float
+    code: StabilizerCode | None = None
+    max_bases: int | None = None
 
     @property
     def num_qubits(self) -> int:
-        """The number of measured qubits."""
+        """The number of qubits of the hyperplane: with a code, the logical ones."""
         return self.hyperplane.num_qubits
 
     @property
@@ -74,7 +81,7 @@ class MeasurementPlan:
     @property
     def total_shots(self) -> int:
         """The shots of all bases together."""
-        return self.shots * len(self.bases)
+        return self.shots * (self.max_bases or len(self.bases))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan in plain JSON types."""
@@ -84,18 +91,29 @@ class MeasurementPlan:
             **vars(self),
             "bases": list(self.bases),
             "hyperplane": self.hyperplane.to_dict(),
+            "code": self.code and self.code.to_dict(),
+            "max_bases": self.max_bases,
         }
 
     def _rows(self) -> tuple[str, Rows]:
-        title = f"Plan: {len(self.bases)} of {3**self.num_qubits} bases, {self.shots:,} shots each"
+        n, bases = self.num_qubits, f"{len(self.bases)} of {3**self.num_qubits} bases"
+        if self.code:
+            logical = counted(n, "logical qubit")
+            bases = f"{self.max_bases} bases for {logical} of {self.code.num_qubits}"
+        elif n > QUICK_QUBITS:
+            bases = f"{len(self.bases)} bases of {n} qubits"
+        whose = "the logical" if self.code or n > QUICK_QUBITS else "the state's"
         aim = (
             f"shows magic at {report.percent(self.confidence)} confidence in about "
             f"{report.percent(self.power)} of runs, if the state is as intended"
         )
-        return title, [
-            ("bases", " ".join(self.bases)),
+        return f"Plan: {bases}, {self.shots:,} shots each", [
+            (
+                "logical bases" if self.code else "bases",
+                " ".join(map(report.shortened, self.bases)),
+            ),
             ("hyperplane", report.inequality(self.hyperplane)),
-            ("expected", f"{self.expectation:.4f}, of the state's M = {self.monotone:.4f}"),
+            ("expected", f"{self.expectation:.4f}, of {whose} M = {self.monotone:.4f}"),
             ("aim", aim),
         ]
 
@@ -107,10 +125,13 @@ class MeasurementPlan:
 
 
 def plan_measurements(
-    state: Any,
+    state: State,
     *,
-    qubits: Sequence[int] | None = None,
-    noise_model: Any = None,
+    qubits: Qubits = None,
+    noise_model: NoiseModel | None = None,
+    twirl: bool = False,
+    postselect: Postselect = None,
+    code: StabilizerCode | None = None,
     max_bases: int | None = None,
     confidence: float = 0.95,
     power: float = 0.9,
@@ -118,17 +139,25 @@ def plan_measurements(
 ) -> MeasurementPlan:
     """Find a few bases that certify a state's magic, a hyperplane on them, and the shots needed.
 
-    The search is greedy, so a smaller plan may exist. The hyperplane's bound is exact, so the
-    plan cannot certify magic that is not there, however wrong the intended state.
+    The hyperplane is an a with a·S <= 1 on every stabilizer state S, and a·p > 1 on the intended
+    Pauli values p. Its bound is exact, so the plan cannot certify magic that is not there, however
+    wrong the intended state. The search is greedy, so a smaller plan may exist.
+
+    Beyond six qubits the hyperplane acts on the few qubits onto which a Clifford moves the magic.
+    Where noise hides it there, the plan is for the circuit's own code, and ``plan.code`` holds it.
 
     Args:
         state: The state you expect, noise included: anything that ``magic_monotone`` takes.
-        qubits: Keeps these qubits, in this order.
+        qubits: Keeps these qubits, in this order. Measure with the same ``qubits``.
         noise_model: An Aer noise model for a circuit. Its readout error is not counted.
+        twirl: Replace each noise channel by its Pauli twirl.
+        postselect: Plan for the accepted state, with shots to spare for those rejected. Measure
+            with the same ``postselect``.
+        code: Plan for the logical state of this code.
         max_bases: Look for the fewest shots within this many bases. By default, look for the
             fewest bases that need at most five times the shots of the cheapest plan.
         confidence: The level at which the analysis is to show magic.
-        power: The chance that it does, both by its interval and by its any-shots bound.
+        power: The chance that it does, both by its interval and by any any-shots bound.
         progress: True or False to force or hide the progress bar.
 
     Returns:
@@ -136,7 +165,16 @@ def plan_measurements(
 
     Raises:
         InputError: The state has no magic, or none was found within ``max_bases``.
-        LimitError: The state has more than six qubits.
+        LimitError: No Clifford moves the magic onto six qubits.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_magic import plan_measurements
+        >>> circuit = QuantumCircuit(100)
+        >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 100))
+        >>> plan = plan_measurements(circuit)
+        >>> len(plan.bases), round(plan.expectation, 3)
+        (2, 1.414)
     """
     check_probability(confidence, "confidence")
     check_probability(power, "power")
@@ -145,181 +183,143 @@ def plan_measurements(
             f"max_bases must be a whole number of at least 2, not {shown(max_bases)}: "
             "one basis never shows magic"
         )
-    vector = pauli_vector(state, qubits=qubits, noise_model=noise_model)
-    if vector.num_qubits > QUICK_QUBITS:
-        raise LimitError(
-            f"planning takes many solves, and is limited to {QUICK_QUBITS} qubits, not "
-            f"{vector.num_qubits}; plan for a part of the state with qubits="
+    kept = list(qubits) if isinstance(qubits, Iterator) else qubits
+
+    def prepared(code: StabilizerCode | None) -> PreparedState:
+        return prepare_state(
+            state,
+            qubits=kept,
+            noise_model=noise_model,
+            twirl=twirl,
+            postselect=postselect,
+            quiet=True,
+            code=code,
         )
-    with progress_bar(progress, "plan") as bar:
-        search = _Search(vector.values, vector.known, confidence, power, lambda: bar.advance(1))
-        best = search.run(max_bases)
-    return MeasurementPlan(
-        bases=tuple(pauli_label(b, vector.num_qubits) for b in search.bases[sorted(best.rows)]),
-        shots=best.shots,
-        hyperplane=Hyperplane.from_coefficients(best.plane.coefficients, bound=1.0),
-        expectation=1 + best.plane.excess(vector.values),
-        monotone=search.monotone,
-        confidence=float(confidence),
-        power=float(power),
+
+    def search(vector: PauliVector, cap: int | None) -> MeasurementPlan:
+        if vector.num_qubits > QUICK_QUBITS:
+            raise _too_wide(vector.num_qubits)
+        with progress_bar(progress, "plan") as bar:
+            found = Search(vector.values, vector.known, confidence, power, lambda: bar.advance(1))
+            best = found.run(cap)
+        return MeasurementPlan(
+            bases=tuple(pauli_label(b, vector.num_qubits) for b in found.bases[sorted(best.rows)]),
+            shots=best.shots,
+            hyperplane=as_hyperplane(best.plane, found.labels),
+            expectation=1 + best.plane.excess(vector.values),
+            monotone=found.monotone,
+            confidence=float(confidence),
+            power=float(power),
+        )
+
+    if code is None:
+        whole = prepared(None)
+        if whole.num_qubits <= QUICK_QUBITS:
+            plan = search(whole.pauli_vector(), max_bases)
+            return replace(plan, shots=round_shots(plan.shots / whole.acceptance))
+        try:
+            vector = _quantum_qubits(whole)
+            return _lifted(search(vector, max_bases), vector, whole, max_bases)
+        except NoMagicError:
+            if (code := _own_code(whole)) is None:
+                raise
+    logical = prepared(code)
+    if logical.num_qubits > QUICK_QUBITS:
+        raise _too_wide(logical.num_qubits)
+    return _encoded(search(logical.pauli_vector(), None), code, logical.acceptance, max_bases)
+
+
+def _too_wide(count: int) -> LimitError:
+    return LimitError(
+        f"planning takes many solves, and is limited to {QUICK_QUBITS} qubits after exact "
+        f"reductions, not {count}; plan for a part of the state with qubits="
     )
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    """Some bases, as rows of the list of all, with a hyperplane that they measure."""
-
-    rows: tuple[int, ...]
-    plane: Plane
-    shots: int
-
-    @property
-    def cost(self) -> int:
-        return self.shots * len(self.rows)
+def _quantum_qubits(state: PreparedState) -> PauliVector:
+    """Return the state of the reduced core's quantum qubits, with all the others traced out."""
+    if (count := len(state.reduced.frame.xs)) > QUICK_QUBITS:
+        raise _too_wide(count)
+    if not count or state.remainder is not None:
+        raise NoMagicError("the intended state has no magic that a plan can show; try qubits=")
+    known = None if state.known is None else state.known[: 4**count]
+    return PauliVector(state.reduced.core[: 4**count], known)
 
 
-class _Search:
-    """Orders the bases by how much of the best hyperplane they cover, then cuts the list down."""
+def _own_code(state: PreparedState) -> StabilizerCode | None:
+    """Return the code whose checks are a state's classical qubits, in their likeliest sector."""
+    frame, k = state.reduced.frame, len(state.reduced.frame.xs)
+    if not k or state.known is not None or frame.num_mixed:
+        return None
+    sector = int(state.reduced.sectors()[:, 0].argmax())
+    checks = [st.negated(z, sector >> i & 1) for i, z in enumerate(frame.zs[k:])]
+    parts = ([*checks, *frame.stabilizers], frame.xs, frame.zs[:k])
+    signed = ["+-"[st.sign(s) < 0] + st.to_label(s, frame.num_qubits) for p in parts for s in p]
+    return StabilizerCode(signed[: -2 * k], signed[-2 * k : -k], signed[-k:])
 
-    def __init__(
-        self,
-        values: Floats,
-        known: Mask,
-        confidence: float,
-        power: float,
-        advance: Callable[[], None],
-    ) -> None:
-        self._width = qubit_count(values)
-        self._known = known & (np.arange(known.size) > 0)
-        self._values = np.where(self._known, values, 0)
-        self._alpha, self._power, self._advance = 1 - confidence, power, advance
-        self.bases = all_bases(self._width)
-        self._paulis = measured_paulis(self.bases, self._width)
-        self._programs = Programs(embed(pauli_labels(self._width), self._known))
-        self._found: list[_Candidate] = []
-        self._best, lower, _ = self._programs.solve(
-            self._values, 0, self._known, name="M", tol=1e-6
+
+def _lifted(
+    plan: MeasurementPlan, vector: PauliVector, state: PreparedState, max_bases: int | None
+) -> MeasurementPlan:
+    """Turn a plan for the quantum qubits of a wide state's core into one for its own qubits."""
+    n, terms, deviations = state.num_qubits, {}, {}
+    for label, coefficient in plan.hyperplane.terms.items():
+        image = state.reduced.frame.image(st.from_label(label))
+        terms[wide := st.to_label(image, n)] = st.sign(image) * coefficient
+        deviations[wide] = abs(coefficient) * math.sqrt(max(1 - vector[label] ** 2, 0))
+    groups = choose(n, 1, None, list(terms)).groups
+    if max_bases and len(groups) > max_bases:
+        raise InputError(f"found no {max_bases} bases that show magic; this needs {len(groups)}")
+    # Paulis of one basis may be fully correlated.
+    ranges = math.hypot(*(sum(abs(terms[p]) for p in group) for group in groups.values()))
+    deviation = math.hypot(*(sum(deviations[p] for p in group) for group in groups.values()))
+    margin = (
+        max(ranges * math.sqrt(-2 * math.log(1 - plan.confidence)), _margin(plan) * deviation)
+        + NormalDist().inv_cdf(plan.power) * deviation
+    )
+    shots = round_shots((margin / (plan.expectation - 1)) ** 2 / state.acceptance)
+    labels = ["I" * n, *terms]
+    hyperplane = as_hyperplane(Plane(np.array([0, *terms.values()], dtype=float), 1.0), labels)
+    return replace(plan, bases=tuple(groups), shots=shots, hyperplane=hyperplane)
+
+
+def _margin(plan: MeasurementPlan) -> float:
+    """Return the standard errors by which the interval's low end lies below the value."""
+    return WIDENING * NormalDist().inv_cdf((1 + plan.confidence) / 2)
+
+
+def _encoded(
+    plan: MeasurementPlan, code: StabilizerCode, acceptance: float, max_bases: int | None
+) -> MeasurementPlan:
+    """Turn a plan for a logical state into one for its code.
+
+    The violation is (a·<ΠL> - <Π>)/<Π>, and each shot of a gL has a variance of at most 1. The
+    scatter between the elements g is not known, and only its floor is counted.
+    """
+    sizes = {"I" * plan.num_qubits: plan.expectation} | plan.hyperplane.terms
+    sigmas = _margin(plan) + NormalDist().inv_cdf(plan.power)
+    allowed = (acceptance * (plan.expectation - 1) / sigmas) ** 2
+    floor = PSEUDO_DRAWS * (1 - acceptance) ** 2 * sum(size**2 for size in sizes.values())
+
+    design = choose(code.num_qubits, 1, None, plan.paulis, code=code, max_bases=max_bases, seed=0)
+    record = design.record[CODE_DRAWS]
+    if record["exhaustive"]:
+        shares = {name: Counter(b for _, b in pairs) for name, pairs in record["draws"].items()}
+        variance = sum(
+            (sizes[name] * count / row.total()) ** 2
+            for name, row in shares.items()
+            for count in row.values()
         )
-        if lower <= 1 + _LEAST_MAGIC:
-            raise InputError("the intended state has no magic (M = 1), so no plan can certify any")
-        self.monotone = float(lower)
-        # Exact rows would let in terms that add nothing to the violation, but noise to each shot.
-        self._least_radius = self._radius(self._best.for_monotone(), 0.02)
-
-    def run(self, max_bases: int | None) -> _Candidate:
-        """Return the chosen candidate."""
-        best = self._best.for_monotone()
-        order = self._order(best)
-        self._keep(order, best)
-        # Of all the best hyperplanes, one that tolerates noise has the fewest idle terms.
-        if sparse := self._try(tuple(range(len(self.bases))), self._radius(best, 0.1)):
-            order = self._order(sparse.plane)
-        sizes = {2, max_bases or 2, *(2**k + 1 for k in range(1, 10))}
-        for size in sorted(size for size in sizes if size < len(order)):
-            self._try(order[:size])
-
-        def fewest() -> _Candidate:
-            # Under a cap, anything that certifies is a step towards meeting it.
-            cheapest = min(each.cost for each in self._found)
-            price = math.inf if max_bases else _PRICE_OF_FEWER_BASES * cheapest
-            within = (each for each in self._found if each.cost <= price)
-            return min(within, key=lambda each: (len(each.rows), each.cost))
-
-        failed = max(size for size in (1, *sizes) if size < len(fewest().rows))
-        while (size := (failed + len(fewest().rows)) // 2) > failed:
-            self._try(order[:size])
-            failed = size if len(fewest().rows) > size else failed
-        needed: set[int] = set()
-        for _ in range(_PRUNING_SOLVES[self._width]):
-            rows = fewest().rows
-            spare = [row for row in reversed(rows) if row not in needed]
-            if not spare or len(rows) == 2:
-                break
-            needed.add(spare[0])
-            self._try(tuple(row for row in rows if row != spare[0]))
-
-        def choose() -> _Candidate:
-            if max_bases is None:
-                return fewest()
-            within = [each for each in self._found if len(each.rows) <= max_bases]
-            if not within:
+        bases = len(design.order)
+    else:
+        draws = len(design.order) // len(sizes)
+        if (needed := math.ceil(math.sqrt(2 * floor / allowed))) > draws:
+            if max_bases:
                 raise InputError(
-                    f"found no {max_bases} bases that show this state's magic; the fewest found "
-                    f"are {len(fewest().rows)}"
+                    f"at an acceptance of {acceptance:.2g} this code needs max_bases="
+                    f"{needed * len(sizes)}, not {max_bases}"
                 )
-            return min(within, key=lambda each: each.cost)
-
-        self._try(choose().rows, self._radius(choose().plane, 0.5))
-        return choose()
-
-    def _radius(self, plane: Plane, share: float) -> float:
-        """Return the error on every Pauli that would cost a share of a hyperplane's violation."""
-        return share * plane.excess(self._values) / float(abs(plane.coefficients).sum())
-
-    def _order(self, plane: Plane, rows: Sequence[int] | None = None) -> tuple[int, ...]:
-        """Cover a hyperplane's terms greedily, most weight first.
-
-        Near-ties go to the first basis in the alphabet. That keeps the leftmost qubits' settings
-        fixed, so that a short list still holds a whole witness for the other qubits.
-        """
-        choices = np.arange(len(self.bases)) if rows is None else np.sort(rows)
-        paulis, left = self._paulis[choices], abs(plane.coefficients)
-        order = []
-        while (gains := left[paulis].sum(axis=1)).any():
-            pick = int((gains >= (1 - _TIE) * gains.max()).argmax())
-            order.append(int(choices[pick]))
-            left[paulis[pick]] = 0
-        return tuple(order)
-
-    def _try(self, rows: tuple[int, ...], radius: float = 0) -> _Candidate | None:
-        """Find the best hyperplane that some bases measure, and keep it if it shows magic."""
-        known = np.zeros_like(self._known)
-        known[self._paulis[list(rows)]] = True
-        radius = max(radius, self._least_radius)
-        tol = max(0.01 * radius, 1e-8)
-        plane, lower, _ = self._programs.solve(
-            self._values, radius, known & self._known, name="M", tol=tol
-        )
-        self._advance()
-        if lower <= 1 + _LEAST_MAGIC / 2:
-            return None
-        plane = plane.for_monotone()
-        sizes = abs(plane.coefficients)
-        # Dropping terms costs at most twice their sum, which is kept to 2% of the violation.
-        ordered = np.sort(sizes)
-        cut = ordered[np.cumsum(ordered) > 0.01 * plane.excess(self._values)][0]
-        tidy = self._programs.tighten(plane.coefficients * (sizes >= cut))
-        plane = tidy.for_monotone() if tidy else plane
-        return self._keep(self._order(plane, rows), plane)
-
-    def _keep(self, rows: tuple[int, ...], plane: Plane) -> _Candidate | None:
-        # One basis can violate a hyperplane only if the state has negative probabilities.
-        if len(rows) < 2:
-            raise InputError("the intended state is not physical: one basis alone shows magic")
-        self._found.append(_Candidate(rows, plane, self._shots(rows, plane)))
-        return self._found[-1]
-
-    def _shots(self, rows: tuple[int, ...], plane: Plane) -> int:
-        """Return the shots a basis at which both the interval and the any-shots bound succeed."""
-        paulis = self._paulis[list(rows)]
-        shared = np.bincount(paulis.ravel(), minlength=self._values.size)
-        scores = walsh_hadamard(plane.coefficients[paulis] / shared[paulis])
-        chances = np.maximum(1 + walsh_hadamard(self._values[paulis]), 0)
-        chances /= chances.sum(axis=1, keepdims=True)
-        squares = float((np.ptp(scores, axis=1) ** 2).sum())
-        hoeffding = math.sqrt(squares * math.log(1 / self._alpha) / 2)
-        quantile, excess = NormalDist().inv_cdf, plane.excess(self._values)
-
-        def deviation(weights: Floats) -> float:
-            centred = scores - (weights * scores).sum(axis=1, keepdims=True)
-            return math.sqrt((weights * centred**2).sum())
-
-        luck = quantile(self._power) * deviation(chances)
-        shots = _MIN_SHOTS
-        # The smoothing depends on the shots, but so weakly that a few rounds settle it.
-        for _ in range(4):
-            smoothed = (shots * chances + PSEUDO_SHOTS / chances.shape[1]) / (shots + PSEUDO_SHOTS)
-            bootstrap = -WIDENING * quantile(self._alpha / 2) * deviation(smoothed)
-            shots = max(math.ceil(((max(hoeffding, bootstrap) + luck) / excess) ** 2), _MIN_SHOTS)
-        step = 10 ** max(len(str(shots)) - 2, 0)
-        return int(-(-shots // step) * step)
+            draws = needed
+        variance, bases = sum(size**2 for size in sizes.values()) / draws, draws * len(sizes)
+        allowed -= floor / draws**2
+    return replace(plan, shots=round_shots(variance / allowed), code=code, max_bases=bases)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, LimitError
 from ..geometry.bounds import QUICK_QUBITS
+from ..geometry.hyperplane import Hyperplane, proven_hyperplane
 from ..measurements.checks import shown
 from ..pauli import strings as st
 from ..pauli.dense import to_matrix
@@ -47,6 +48,12 @@ class Plane:
     def excess(self, point: Floats) -> float:
         """Return the violation at a point: at most M - 1, W or R - 1, by the scaling."""
         return float(self.coefficients @ point) - self.bound
+
+
+def as_hyperplane(plane: Plane, labels: Sequence[str]) -> Hyperplane:
+    """Return a plane on these columns in its public form."""
+    terms = {labels[k]: float(plane.coefficients[k]) for k in np.flatnonzero(plane.coefficients)}
+    return proven_hyperplane(terms or {labels[0]: 0}, plane.bound if terms else 0)
 
 
 @dataclass(frozen=True)
@@ -209,10 +216,3 @@ class Programs:
         """Return the greatest violation of a hyperplane that any quantum state gives."""
         matrix = to_matrix(self._place(plane.coefficients))
         return float(len(matrix) * np.linalg.eigvalsh(matrix)[-1] - plane.bound)
-
-
-def check_size(known: Mask, time_limit: float | None, allow_long: bool) -> Embedding:
-    """Embed some of all 4^n Paulis."""
-    from ..pauli.indexing import pauli_labels, qubit_count
-
-    return embed(pauli_labels(qubit_count(known)), known, time_limit, allow_long)

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import pickle
+import re
 import subprocess
 import sys
 from functools import cache
@@ -145,6 +146,10 @@ def test_missing_bases_give_the_least_magic_that_agrees():
     assert "95% interval" not in str(result) + str(result.monotone)
     assert np.array_equal(result.averages.known, known)
     assert result.averages.values[known] == pytest.approx(values[known], abs=0.01)
+    assert not re.search(r"lower bound\W*\d", str(result) + str(result.monotone))
+    assert (result.is_partial, result.monotone.is_partial, result.to_dict()["is_partial"]) == (
+        True,
+    ) * 3
     assert "high ends only limit" in " ".join(str(result).split())
 
 

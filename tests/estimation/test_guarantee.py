@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import calibration_data as simulate
-from qiskit_magic import analyze_measurements
+from qiskit_magic import Hyperplane, MagicWarning, analyze_measurements
 from qiskit_magic.estimation.counts import CountSource
 from qiskit_magic.estimation.guarantee import any_shots_margin
 from qiskit_magic.estimation.programs import Plane
@@ -89,3 +89,23 @@ def test_the_allowance_for_the_calibration_covers_its_true_bias(balanced):
         value, margin, _ = any_shots_margin(source, plane, 0.95)
         biases.append((value - 3) / margin)
     assert 0.03 < max(biases) < 1
+
+
+def test_a_stated_bound_is_recomputed():
+    counts = {"X": {"0": 750, "1": 250}, "Y": {"0": 750, "1": 250}}
+    with pytest.warns(MagicWarning, match="stated bound"):
+        result = analyze_measurements(
+            counts, hyperplane=Hyperplane.from_terms({"X": 1, "Y": 1}, 0.5)
+        )
+    assert not result.is_magic
+    assert not result.any_shots_bound.is_magic
+    assert not result.notes
+
+
+def test_a_bound_that_is_too_long_to_recompute_is_said_to_be_trusted():
+    terms = {"I" * q + "ZZ" + "I" * (7 - q): 1 for q in range(8)} | {"X" + "I" * 8: 1}
+    table = dict.fromkeys(terms, (0.1, 0.01))
+    result = analyze_measurements(
+        table, hyperplane=Hyperplane.from_terms(terms, 8), time_limit=1e-3, resamples=10
+    )
+    assert any("taken on trust" in note for note in result.notes)

@@ -4,9 +4,18 @@ import pickle
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from benchmarks import calibration_data as simulate
-from qiskit_magic import InputError, LimitError, analyze_measurements, plan_measurements
+from benchmarks import calibration_wide as wide
+from qiskit_magic import (
+    Hyperplane,
+    InputError,
+    LimitError,
+    Measurements,
+    analyze_measurements,
+    plan_measurements,
+)
 from tests.oracles import stabilizer_matrix
 
 GHZ_T = simulate.whiten(simulate.ghz(3, np.pi / 4), 0.4)
@@ -70,6 +79,60 @@ def test_a_plan_for_part_of_a_circuit():
     assert "2 of 3 bases" in plan._repr_html_()
 
 
+def ghz_t_circuit(width):
+    circuit = QuantumCircuit(width)
+    circuit.h(0)
+    circuit.t(0)
+    circuit.cx(range(width - 1), range(1, width))
+    return circuit
+
+
+def test_a_wide_state_gets_a_short_hyperplane():
+    plan, rng = plan_measurements(ghz_t_circuit(100)), np.random.default_rng(0)
+    assert (plan.num_qubits, len(plan.bases), plan.code) == (100, 2, None)
+    assert Hyperplane(plan.hyperplane.terms).bound == pytest.approx(1)
+    device = wide.repetition_device([0] * 100, simulate.t_states(1), 1, rng)
+    results = [
+        analyze_measurements(
+            Measurements({basis: wide.tally(device(basis, plan.shots)) for basis in plan.bases}),
+            hyperplane=plan.hyperplane,
+            resamples=200,
+        )
+        for _ in range(10)
+    ]
+    assert sum(result.is_magic and result.any_shots_bound.is_magic for result in results) >= 8
+    assert plan.shots < 200
+    assert "2 bases of 100 qubits" in str(plan)
+
+
+def test_a_noisy_wide_state_is_planned_on_its_own_code():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "cx")
+    plan = plan_measurements(ghz_t_circuit(50), noise_model=noise)
+    assert (plan.code.num_qubits, plan.num_qubits) == (50, 1)
+    assert plan.expectation == pytest.approx(1.246283, abs=1e-4)
+    assert plan.total_shots == plan.shots * plan.max_bases < 20_000
+    assert json.loads(json.dumps(plan.to_dict()))["code"] == plan.code.to_dict()
+    with pytest.raises(InputError, match="needs max_bases="):
+        plan_measurements(ghz_t_circuit(50), noise_model=noise, max_bases=24)
+
+
+def test_a_plan_on_a_small_code_has_the_shots_that_its_acceptance_needs():
+    rng = np.random.default_rng(0)
+    rho = wide.with_rejects(wide.FIVE, simulate.whiten(simulate.t_states(1), 0.15), 0.5, rng)
+    plan = plan_measurements(rho, code=wide.FIVE)
+
+    def successes(shots):
+        device = wide.dense_device(rho, rng)
+        runs = (wide.measure_code(wide.FIVE, device, shots, None, rng) for _ in range(6))
+        options = {"paulis": plan.paulis, "hyperplane": plan.hyperplane, "resamples": 200}
+        return sum(analyze_measurements(run, **options).is_magic for run in runs)
+
+    assert plan.bases == ("X", "Y")
+    assert successes(plan.shots) >= 5
+    assert successes(plan.shots // 8) <= 3
+
+
 @pytest.mark.parametrize(
     ("state", "options", "error", "cause"),
     [
@@ -77,6 +140,7 @@ def test_a_plan_for_part_of_a_circuit():
         (GHZ_T, {"max_bases": 2}, InputError, "fewest found"),
         (GHZ_T, {"max_bases": 1}, InputError, "max_bases"),
         (GHZ_T, {"power": 1}, InputError, "power"),
+        (simulate.ghz(7), {}, InputError, "no magic"),
         (simulate.t_states(7), {}, LimitError, "qubits="),
     ],
 )
