@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any
 
 from ..geometry.hyperplane import Hyperplane
 from ..geometry.terms import sum_text
@@ -88,8 +87,3 @@ def degrees(angle: float) -> str:
 def axis_tolerance(angle: float) -> tuple[str, str]:
     """Return the row that says how crooked the axes would have to be to undo a claim."""
     return "axis tolerance", f"{degrees(angle)}; axes that are further off could explain the claim"
-
-
-def summary_rows(result: Any) -> Any:
-    """Summarise a whole analysis."""
-    return result.summary()

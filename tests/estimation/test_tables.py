@@ -36,6 +36,7 @@ def test_rounding_is_not_magic(rho):
     assert (result.monotone.value, result.witness.value, result.p_value) == (1, 0, 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*std_error of .* is 0")
 def test_independent_errors_add_in_quadrature():
     result = analyze_measurements({"X": (0.7, 0.03), "Y": (-0.6, 0.004), "Z": (0.3, 0)})
     assert result.monotone.value == pytest.approx(1.6, abs=0.01)
@@ -55,6 +56,7 @@ def test_exact_values_must_agree():
         of_tables(ValueTable({"X": (0.5, 0)}), ValueTable({"X": (0.6, 0)}))
 
 
+@pytest.mark.filterwarnings("ignore:.*std_error of .* is 0")
 def test_a_zero_error_among_errors_from_shots_is_not_exact():
     table = {"X": (1, 0), "Y": (0.2, np.sqrt(0.96 / 20)), "Z": (0, np.sqrt(1 / 20))}
     assert analyze_measurements(table, paulis=["X"]).monotone.std_error > 0.1
@@ -138,6 +140,7 @@ def test_a_lone_table_is_given_at_least_the_covariance_of_shared_shots(seed):
     assert np.linalg.eigvalsh(true / np.sqrt(np.outer(true.diagonal(), true.diagonal()))).max() > 1
 
 
+@pytest.mark.filterwarnings("ignore:.*std_error of .* is 0")
 def test_idle_qubits_that_copy_the_noise_do_not_shrink_the_error():
     rho = np.kron(simulate.t_states(1), simulate.projector([1, 0, 0, 0]))
     table = simulate.sample_batches(rho, 10_000, np.random.default_rng(0), 1)[0]
