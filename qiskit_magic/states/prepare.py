@@ -197,6 +197,7 @@ def _refuse_circuit_options(state: Any, noise_model: Any, twirl: Any, postselect
 
 
 def _from_circuit(reading: Reading, code: StabilizerCode | None, limits: _Limits) -> PreparedState:
+    from ..circuits.reading import MAX_WIRES
     from ..simulation.choice import simulate
 
     count = len(reading.kept)
@@ -205,6 +206,8 @@ def _from_circuit(reading: Reading, code: StabilizerCode | None, limits: _Limits
     try:
         found = simulate(reading, clock(limits.time_limit), frame, seconds)
     except LimitError as error:
+        if count > MAX_WIRES:
+            raise
         from .windows import part_of_circuit
 
         if (part := part_of_circuit(reading, limits.search(error, code))) is None:

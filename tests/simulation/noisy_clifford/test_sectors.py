@@ -61,7 +61,7 @@ def as_clifford(circuit, code=None, **options):
     return reduced(found, 8).with_facts(acceptance=found.acceptance)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 104, 108])
 def test_selected_and_logical_states_against_aer(seed):
     rng = np.random.default_rng(seed)
     circuit = noisy_circuit(rng, 5, seed % 4, 0.1)
@@ -77,6 +77,11 @@ def test_selected_and_logical_states_against_aer(seed):
     matrix = wide.selected_state(state, outcomes, kept)
     wanted = wide.logical_values(matrix, code) if code else wide.all_values(matrix)
     options = {"qubits": kept, "postselect": outcomes, "code": code}
+    if wanted[0] < 1e-14:
+        for way in as_clifford, qm.magic_monotone:
+            with pytest.raises(NeverAccepted):
+                way(measured, **options)
+        return
     for found in as_clifford(measured, **options), qm.magic_monotone(measured, **options).state:
         assert_allclose(found.acceptance * found.pauli_vector().values, wanted, atol=1e-11)
 
