@@ -140,7 +140,9 @@ def run(
     proofs = unsolved(problem)
     lowers, uppers = np.array([[p.lower for p in proofs], [p.upper for p in proofs]])
     threshold, width = problem.threshold, problem.width
-    if (seconds := options.seconds(width)) != options.time_limit:
+    # The search for a part may have used up the time, and a small part takes milliseconds.
+    is_small_part = width <= 4 and bool(getattr(problem.state.remainder, "part", ""))
+    if (seconds := None if is_small_part else options.seconds(width)) != options.time_limit:
         control = Control(seconds, executor=control.executor)
     warm = [p for p in start._proofs if p.program.num_qubits == width] if start is not None else []
 

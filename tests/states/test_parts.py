@@ -128,3 +128,8 @@ def test_a_state_past_the_range_of_a_float_still_has_a_verdict():
     assert result.verify()
     assert result.to_dict()["upper"] is None
     assert "inf]" in str(result)
+
+
+def test_a_part_is_solved_although_the_search_took_all_the_time():
+    result = qm.magic_monotone(wide.ising_chain(30, 2), noise_model=NOISE, time_limit=0)
+    assert result.is_magic
