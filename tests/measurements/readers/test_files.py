@@ -81,6 +81,7 @@ SAME_COUNTS = {
     "joined files": CLEAN.replace("YY,00", "\ufeff" + HEADER + "YY,00"),
     "quoted": long('"{b}", "{o}", "{c}"', '"basis", "outcome", "count"\n'),
     "other columns": long('7,{b},{o},{c},"a, b\nc",', ",basis,outcome,count,note,\n"),
+    "1.087E+03": long(count="{:.3E}".format),
     "480.0": long(count="{}.0".format),
     "480,0": long("{b};{o};{c},0", "basis;outcome;count\n"),
     "thousands commas": long('{b},{o},"{c}"', count="{:,}".format),

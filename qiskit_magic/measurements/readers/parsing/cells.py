@@ -121,7 +121,7 @@ def readings(cell: str, *, grouped: bool = True) -> dict[str, float]:
         if match := pattern.fullmatch(text):
             sign, whole, fraction, exponent, percent = match.groups("")
             digits = re.sub("[^0-9]", "", whole)
-            if grouped or digits == whole:
+            if (grouped and not exponent) or digits == whole:
                 power = int(exponent or 0) - 2 * len(percent)
                 found[mark] = float(f"{sign}0{digits}.{fraction}e{power}")
     return found
