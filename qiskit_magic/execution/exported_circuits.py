@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives.containers import PrimitiveResult, SamplerPubLike
@@ -24,10 +24,11 @@ from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS, pack_counts
 from .kinds import Device, Job, Paulis, Plan
 from .preparation import prepare
 from .rotations import Rotations
+from .runner_copy import checked_max_shots
 from .runners import FALLBACK_SHOTS, describe_backend
 from .source import read_source
 
-Results = Job | PrimitiveResult | Result | Sequence[Any]
+Results: TypeAlias = Job | PrimitiveResult | Result | Sequence[Any]
 
 
 @dataclass(frozen=True, repr=False)
@@ -141,9 +142,9 @@ def measurement_circuits(
         ('XZ', 'YY')
     """
     bases.check_mitigate(mitigate)
-    for name, value, least in (("seed", seed, 0), ("max_shots", max_shots, 1)):
-        if not (is_integer(value) and value >= least) and (value is not None or name == "seed"):
-            raise InputError(f"{name} must be an integer from {least} up, not {shown(value)}")
+    if not is_integer(seed) or seed < 0:
+        raise InputError(f"seed must be an integer that is not negative, not {shown(seed)}")
+    limit = checked_max_shots(max_shots)
     source = read_source(circuit, qubits, postselect)
     width = len(source.qubits)
     design = bases.choose(width, shots, FALLBACK_SHOTS, paulis, plan, code, max_bases, seed=seed)
@@ -152,7 +153,7 @@ def measurement_circuits(
     # A job takes one number of shots, so more than that means repeating a circuit.
     most = design.shots or FALLBACK_SHOTS
     stride = AER_SEED_STRIDE if preparation.shot_by_shot else None
-    cap = min(filter(None, (runner and runner.max_shots, max_shots, stride, MAX_EXECUTIONS)))
+    cap = min(filter(None, (runner.max_shots if runner else None, limit, stride, MAX_EXECUTIONS)))
     each = -(-most // -(-most // cap))
     wanted = bases.schedule(design, most, balanced=False, calibrated=bool(mitigate))
     whole = [(setting, -(-count // each) * each) for setting, count in wanted]

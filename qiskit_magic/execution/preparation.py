@@ -16,7 +16,6 @@ from .noise_check import check_noise, warn_of_lost_labels
 from .providers import Provider, provider_of
 from .runners import RunnerInfo
 from .source import IN_CIRCUIT, Source, measured_bits
-from .source import read_source as read_source
 from .twirling import twirled_channels
 
 _HELPER_LABEL = "qiskit-magic basis"
@@ -104,7 +103,7 @@ def prepare(
     if noise and backend is None and not targets.is_device(target):
         circuit, ends, layout = source.circuit, list(range(source.circuit.num_qubits)), None
     else:
-        circuit, ends, layout = _place(source, target, provider, ledger and ledger.get("layout"))
+        circuit, ends, layout = _place(source, target, provider, (ledger or {}).get("layout"))
         if noise:
             warn_of_lost_labels(noise, source.circuit, circuit)
     if runner is not None and runner.kind == "estimator":

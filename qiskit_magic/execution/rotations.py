@@ -160,7 +160,8 @@ def _native_gates(
     preparation: Preparation, sequences: Mapping[str, Sequence[Gate]]
 ) -> dict[tuple[int, str], QuantumCircuit]:
     """Write each letter's sequence of gates in the gates that each measured qubit has."""
-    target, native = preparation.target, {}
+    target = preparation.target
+    native: dict[tuple[int, str], QuantumCircuit] = {}
     single = {
         name: operation
         for name in sorted(target.operation_names)

@@ -191,10 +191,10 @@ class Run:
             code,
             max_bases,
             seed=None if info.seed is None else derive_seed(info.seed, "bases"),
-            earlier=data and data.metadata,
+            earlier=data.metadata if data else None,
         )
         self._check_options(mitigate, bases_per_job, selects=bool(source.selection))
-        ledger = data and data.metadata["run"]
+        ledger = data.metadata["run"] if data else None
         preparation = prepare(source, info, backend, ledger)
         balanced = self._is_balanced(bool(mitigate) or not calibrate)
         per_job = bases_per_job and int(bases_per_job) * (2 if balanced else 1)

@@ -29,15 +29,20 @@ def derive_seed(seed: int, *context: object) -> int:
     return 1 + int.from_bytes(digest[:8], "big") % (2**31 - 1)
 
 
+def checked_max_shots(max_shots: Any) -> int | None:
+    """Return the argument ``max_shots``, or raise ``InputError``."""
+    if max_shots is not None and not (is_integer(max_shots) and max_shots > 0):
+        raise InputError(f"max_shots must be a positive integer, not {shown(max_shots)}")
+    return max_shots and int(max_shots)
+
+
 def configured(runner: object, run_options: object, max_shots: object) -> RunnerInfo:
     """Check the arguments ``runner``, ``run_options`` and ``max_shots``, and join them."""
     found = describe(runner)
-    if max_shots is not None:
-        if not is_integer(max_shots) or not max_shots > 0:  # type: ignore[operator]
-            raise InputError(f"max_shots must be a positive integer, not {shown(max_shots)}")
+    if (limit := checked_max_shots(max_shots)) is not None:
         if found.is_gaussian:
             raise InputError(f"{found.name} takes no shots, so max_shots= does not apply")
-        found = dataclasses.replace(found, shot_limit=int(max_shots))  # type: ignore[call-overload]
+        found = dataclasses.replace(found, shot_limit=limit)
     if run_options is None:
         return found
     if not isinstance(run_options, Mapping) or not all(isinstance(x, str) for x in run_options):

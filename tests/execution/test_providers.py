@@ -47,7 +47,7 @@ def twirling(primitive=SamplerV2, backend=None, seed=1, **twirl):
 
 
 def test_twirled_shots_spread_as_independent_ones_do():
-    # With 64 shots a frame, the variance here would be 7 times as large.
+    # With 64 shots a frame, the variance here would be 28 times as large.
     model = NoiseModel()
     model.add_all_qubit_readout_error(ReadoutError([[1, 0], [0.6, 0.4]]))
     backend, options = AerSimulator(noise_model=model), {"shots": 128, "paulis": "Z"}

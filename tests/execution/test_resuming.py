@@ -126,7 +126,8 @@ def test_jobs_queued_beside_a_failed_one_are_still_collected():
 def test_a_job_that_failed_while_nobody_waited_is_sent_again(path):
     runner = Scripted({0: "interrupt", 1: "fail"}, remote=True)
     stopped(runner, KeyboardInterrupt, save=path)
-    assert collect(runner, resume=path).shots == WHOLE
+    with pytest.warns(MagicWarning, match="taken again.*fridge"):
+        assert collect(runner, resume=path).shots == WHOLE
     assert runner.paid == 900
 
 

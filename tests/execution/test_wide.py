@@ -23,6 +23,7 @@ from qiskit_magic import (
     load_measurements,
     magic_monotone,
     measurement_circuits,
+    plan_measurements,
     read_results,
 )
 from qiskit_magic.execution import bases
@@ -111,6 +112,15 @@ def test_a_few_paulis_of_100_qubits_are_read_bit_for_bit(make):
     ones = "1" * 29 + "0" + "1" * 70
     assert set(data.counts["Z" * 100]) <= {ones, ones.translate(str.maketrans("01", "10"))}
     assert data.metadata["paulis"] == sorted(labels)
+
+
+@pytest.mark.parametrize("logical", [False, True])
+def test_a_plan_for_a_wide_state_is_measured_and_tested(logical):
+    plan = plan_measurements(ghz_t(20), code=repetition(20) if logical else None)
+    shots = 4 * plan.shots
+    result = estimate_magic(ghz_t(20), AerSimulator(seed_simulator=1), plan=plan, shots=shots)
+    assert result.is_magic
+    assert (result.num_qubits, result.measurements.num_qubits) == (1 if logical else 20, 20)
 
 
 def test_wide_readout_error_is_calibrated_and_undone():
