@@ -7,6 +7,7 @@ each part onto as few qubits as its commutation relations allow.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,18 +99,11 @@ def _split(terms: Terms) -> list[Terms]:
 
 def _compress(terms: Terms, num_qubits: int) -> Terms:
     """Return a sum on the fewest qubits that a Clifford can turn these terms into."""
-    strings, echelon, basis = (
-        [st.from_label(label) for label in terms],
-        st.Echelon(2 * num_qubits),
-        [],
-    )
-    for string in strings:
-        # One string more than the widest scan can hold is enough to refuse.
-        if (
-            len(basis) <= 2 * MAX_QUBITS
-            and echelon.add(vector := st.to_vector(string, num_qubits)) is None
-        ):
-            basis.append(vector)
+    strings, echelon = [st.from_label(label) for label in terms], st.Echelon(2 * num_qubits)
+    vectors = (st.to_vector(string, num_qubits) for string in strings)
+    independent = (vector for vector in vectors if echelon.add(vector) is None)
+    # One string more than the widest scan can hold is enough to refuse.
+    basis = islice(independent, 2 * MAX_QUBITS + 1)
     frame = frame_of(basis, num_qubits)
     if len(frame.zs) > MAX_QUBITS:
         raise LimitError(

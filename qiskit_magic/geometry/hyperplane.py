@@ -337,7 +337,7 @@ class Hyperplane:
         return f"Hyperplane({self})"
 
 
-def _stated(bound: float | None, lower_bound: float | None) -> dict[str, float]:
+def _stated(bound: float | None, lower_bound: float | None) -> dict[str, Any]:
     """Check the bounds that a user gave, and name them as unchecked."""
     stated: dict[str, float] = {}
     for name, value in zip(_SIGNS, (bound, lower_bound), strict=True):

@@ -114,9 +114,7 @@ def sum_text(terms: Terms, shown: int) -> str:
     return text or "0"
 
 
-def conjugate(
-    terms: Terms, num_qubits: int, clifford: object, qargs: Sequence[int] | None
-) -> Terms:
+def conjugate(terms: Terms, num_qubits: int, clifford: Any, qargs: Sequence[int] | None) -> Terms:
     """Return the terms of U A U†, for a Clifford U on the qubits ``qargs``."""
     from qiskit.circuit import Instruction, QuantumCircuit
     from qiskit.exceptions import QiskitError

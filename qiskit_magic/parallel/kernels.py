@@ -122,9 +122,10 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
 
     Use it as ``@kernel``, or as ``@kernel(fastmath=...)`` with further options of ``numba.njit``.
     """
+    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
 
     def decorate(plain: Callable[..., Any]) -> Any:
-        compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(plain)
+        compiled: Any = numba.njit(**options)(plain)
         compiled._cache = _Cache(plain)
         return compiled
 

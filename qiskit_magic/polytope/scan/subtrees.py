@@ -93,12 +93,11 @@ def _search_in_lanes(
         on_threads(work, thread_count())
     else:
         watched(work, control.check, stop)
-    if not all(heaps):
+    finished = [heap for heap in heaps if heap is not None]
+    if len(finished) < len(heaps):
         return None
-    values, paths = (
-        np.concatenate([h.values for h in heaps if h]),
-        np.concatenate([h.paths for h in heaps if h]),
-    )
+    values = np.concatenate([heap.values for heap in finished])
+    paths = np.concatenate([heap.paths for heap in finished])
     filled = paths >= 0
     return keep_best(values[filled], paths[filled], query.count)
 
