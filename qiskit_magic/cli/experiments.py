@@ -12,7 +12,7 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from ..circuits.reading import read_circuit
+from ..circuits.reading import Reading, read_circuit
 from ..errors import MagicWarning
 from ..plain import printable
 from ..states.codes import StabilizerCode
@@ -39,7 +39,7 @@ def analyze_circuit(task: Task, circuit: QuantumCircuit, own_qubits: list[int] |
         for name in filter(vars(options).get, ("noise", "twirl")):
             task.warn(f"--{name} is not written into the circuits")
     device = fake_backend(options.backend) if options.backend else None
-    simulation = Simulation(circuit, channels, device, _choose(task, circuit, own_qubits))
+    simulation = Simulation(circuit, channels, device, *_choose(task, circuit, own_qubits))
 
     plan = _plan(task, simulation) if options.plan else None
     if options.map:
@@ -64,18 +64,20 @@ def analyze_circuit(task: Task, circuit: QuantumCircuit, own_qubits: list[int] |
     return replace(report, record=record, setting=setting).about("circuit", simulation.chosen)
 
 
-def _choose(task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None) -> dict[str, Any]:
-    """Return the library's options that choose the state, with its qubits always named."""
+def _choose(
+    task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None
+) -> tuple[dict[str, Any], Reading]:
+    """Return the library's options that choose the state, with its qubits named, and its reading."""
     options = task.options
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
     selected = postselect_option(options, registers)
-    reading = read_circuit(circuit, qubits=options.qubits, **selected, warn=False)
-    if own_qubits and not options.qubits:
-        options.qubits = [qubit for qubit in reading.qubits if qubit in {*own_qubits}]
-        reading = reading.on(options.qubits)
-    # Files often declare a whole device's register, and M and W depend on the width. This warning
-    # takes the place of the library's, which advises on a Python object.
+    # The warning below takes the place of the library's, which advises on a Python object.
     warnings.filterwarnings("ignore", ".* qubits are idle, and each idle", MagicWarning)
+    reading = read_circuit(circuit, qubits=options.qubits, **selected, twirl=bool(options.twirl))
+    if own_qubits and not options.qubits:
+        options.qubits = sorted(set(reading.qubits) & set(own_qubits))
+        reading = reading.on(options.qubits)
+    # Files often declare a whole device's register, and M and W depend on the width.
     if not (options.qubits or options.map or options.code):
         touched = set(acted_on(circuit, ("barrier", "delay", "measure")))
         used = [q for q, wire in zip(reading.qubits, reading.kept, strict=True) if wire in touched]
@@ -87,7 +89,7 @@ def _choose(task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None) -
             )
     chosen = {"qubits": reading.qubits, **selected}
     code = code_option(options, lambda: StabilizerCode.from_circuit(circuit, **chosen))
-    return chosen | code | given(options, "twirl")
+    return chosen | code | given(options, "twirl"), reading
 
 
 def _plan(task: Task, simulation: Simulation) -> Any:

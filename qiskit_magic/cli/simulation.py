@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from qiskit.circuit import ControlFlowOp, Gate, QuantumCircuit
@@ -34,18 +33,14 @@ class Simulation:
         channels: The noise of ``--noise``.
         device: The device of ``--backend``, if any.
         chosen: The library's ``qubits``, and its ``postselect``, ``code`` and ``twirl`` if given.
+        reading: What the circuit means under those options, before any of this noise.
     """
 
     circuit: QuantumCircuit
     channels: Channels
     device: Any
     chosen: dict[str, Any]
-
-    @cached_property
-    def reading(self) -> Reading:
-        """What the noiseless circuit means."""
-        own = {key: self.chosen.get(key) for key in ("qubits", "postselect")}
-        return read_circuit(self.circuit, **own)
+    reading: Reading
 
     @property
     def white(self) -> float:
@@ -75,8 +70,10 @@ class Simulation:
         """Simulate the state exactly."""
         if self.white:
             return NoisyState(self.noisy(), "white", self.chosen, limits).at(self.white)
+        if self.device is None and (noisy := self.noisy()) is not self.circuit:
+            return prepare_state(noisy, **self.chosen, **limits)
         if self.device is None:
-            return prepare_state(self.noisy(), **self.chosen, **limits)
+            return prepare_state(self.reading, code=self.chosen.get("code"), **limits)
         circuit, wires, model = self._on_device()
         options = self.chosen | {"qubits": wires, "physical": True, "noise_model": model}
         return prepare_state(circuit, **options, **limits)
