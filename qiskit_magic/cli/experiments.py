@@ -67,7 +67,7 @@ def analyze_circuit(task: Task, circuit: QuantumCircuit, own_qubits: list[int] |
 def _choose(
     task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None
 ) -> tuple[dict[str, Any], Reading]:
-    """Return the library's options that choose the state, with its qubits named, and its reading."""
+    """Return the options that choose the state, with its qubits named, and the reading."""
     options = task.options
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
     selected = postselect_option(options, registers)
