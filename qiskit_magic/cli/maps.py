@@ -17,7 +17,7 @@ def report_map(task: Task, subject: Any, num_qubits: int, **settings: Any) -> Re
         settings["pairs"] = list(itertools.pairwise(settings.get("qubits") or range(num_qubits)))
     if further := settings.pop("also", None):
         settings["quantities"] = ["monotone", "witness", *further]
-    more = ShotOptions.__annotations__ if "runner" in settings else ()
+    more = ShotOptions.__annotations__
     study = magic_map(subject, **checked_for(magic_map, settings, "a map", more))
     shown = any(row.get("is_magic") for row in study)
     # Magic in a part proves magic in the whole, but parts without any decide nothing.

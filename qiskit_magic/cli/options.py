@@ -39,7 +39,7 @@ examples:
   qiskit-magic circuit.qasm --noise depolarizing=0.01 --also robustness
   qiskit-magic circuit.qasm --backend manila --shots 2000 --mitigate --save run.json
   qiskit-magic circuit.qasm --noise depolarizing=0.01 --plan
-  qiskit-magic encoded.qasm --noise depolarizing=0.001 --postselect flag=0 --code circuit
+  qiskit-magic circuit.qasm --noise depolarizing=0.01 --postselect flag=0 --code ZZI,IZZ
   qiskit-magic shadow.txt --map --pairs neighbours --plot map.png
 
 With several files, each output file gets its input's name, in place of {} or

@@ -269,11 +269,6 @@ class NoisyState:
         return prepare_state(self._state, **(options | {"qubits": [0]}), warn=False).acceptance
 
 
-def reusable(qubits: Any) -> Any:
-    """Return ``qubits`` in a form that can be read more than once."""
-    return list(qubits) if hasattr(qubits, "__next__") else qubits
-
-
 def _is_circuit(thing: Any) -> bool:
     from qiskit import QuantumCircuit
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import functools
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, ParamSpec, TypeVar
 
 from .. import quantifiers
-from ..errors import warn_user
+from ..errors import LimitError, MagicWarning, warn_user
 from ..parallel.control import Control
 from ..progress import Bar, Progress, progress_bar
 from ..quantifiers.names import QUANTITIES, quantities_named
@@ -21,6 +23,9 @@ from .table import Study, distinct_notes
 Quantities = str | Iterable[str]
 
 DEFAULT_QUANTITIES = ("monotone", "witness")
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 @dataclass
@@ -152,6 +157,13 @@ class Solver:
         complete = len(found) == len(heads) and "interrupted" not in statuses
         if len(found) < len(heads):
             warn_user(f"the study was interrupted, and has {len(found)} of its {len(heads)} rows")
+        elif self.time_limit is None and complete and "stalled" not in statuses:
+            apart = sum(not row.get("converged", True) for row in rows)
+            if apart:
+                warn_user(
+                    f"in {apart} of the {len(rows)} rows some quantities are only bounded, and "
+                    "their columns hold the lower bounds; see those that end in _lower and _upper"
+                )
         results, notes = tuple(each.results for each in found), distinct_notes(found)
         return Study(kind, label, tuple(rows), results, complete, notes, _num_varied=len(heads[0]))
 
@@ -160,6 +172,23 @@ class Solver:
         names = [*self.quantities, *["acceptance"] * selected]
         ends = ("", "_lower", "_upper")
         return ["is_partial", "axis_tolerance", *(name + end for name in names for end in ends)]
+
+
+def study_function(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Fit what the quantifiers say to a study, which has many rows and no ``verdict_only``."""
+
+    @functools.wraps(function)
+    def fitted(*arguments: _P.args, **options: _P.kwargs) -> _T:
+        try:
+            with warnings.catch_warnings():
+                # The table gives one warning for all its rows.
+                warnings.filterwarnings("ignore", "only a part of the state", MagicWarning)
+                return function(*arguments, **options)
+        except LimitError as error:
+            error.args = (str(error).replace(" or verdict_only=True", ""),)
+            raise
+
+    return fitted
 
 
 def state_options(

@@ -15,7 +15,7 @@ from ..states.prepare import prepare_state
 from .channels import Noise, NoisyState, Subject
 from .points import Points, Values, checked_points, checked_values
 from .shots import ShotOptions, Shots
-from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options
+from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options, study_function
 from .table import Study
 from .white_noise import solve_under_white_noise
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ..states.kinds import Qubits, State
 
 
+@study_function
 def sweep_noise(
     state: Subject,
     strengths: Iterable[float],
@@ -122,6 +123,7 @@ def sweep_noise(
     return solver.study("sweep", noisy.label, heads, found, selected=selected)
 
 
+@study_function
 def sweep_parameter(
     circuit: QuantumCircuit | Callable[..., State],
     values: Values,

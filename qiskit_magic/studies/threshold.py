@@ -21,7 +21,7 @@ from ..quantifiers.stopping import TOL, verdict
 from .channels import Noise, NoisyState, Subject
 from .named_noises import NOISES
 from .points import checked_values
-from .solving import Solver, state_options
+from .solving import Solver, state_options, study_function
 from .table import distinct_notes
 
 if TYPE_CHECKING:
@@ -114,6 +114,7 @@ def _rounded(number: float, rounding: str) -> str:
     return f"{float(Context(6, rounding).create_decimal(repr(number))):.6g}"
 
 
+@study_function
 def noise_threshold(
     state: Subject,
     noise: Noise = "white",

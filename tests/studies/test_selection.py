@@ -82,6 +82,14 @@ def test_named_noise_at_any_width(width):
     assert whole["monotone"] == pytest.approx(1 + 2 ** (width - 1) * passed * (logical - 1))
 
 
+def test_a_wide_study_warns_once_and_advises_its_own_options():
+    with pytest.warns(qm.MagicWarning, match="in 2 of the 2 rows") as caught:
+        qm.sweep_noise(ghz_t(20), [0.01, 0.02], "depolarizing")
+    assert len(caught) == 1
+    with pytest.raises(qm.LimitError, match=r"twirl=True.*With time_limit=, its"):
+        qm.noise_threshold(ghz_t(20), "amplitude-damping", samples=2, tol=0.1)
+
+
 def test_the_threshold_of_a_wide_state():
     found = qm.noise_threshold(ghz_t(30), "dephasing", tol=1e-3)
     assert found.lower <= (1 - ROOT ** (-1 / 30)) / 2 <= found.upper < 1.001 * found.lower
@@ -100,7 +108,8 @@ def test_the_bounds_under_white_noise_hold(monkeypatch):
     monkeypatch.setattr(white_noise, "DENSE_QUBITS", 0)
     state = random_density_matrix(4, rank=1, seed=2)
     names = ["witness", "robustness", "norm", "fidelity"]
-    study = qm.sweep_noise(state, [0, 0.1, 0.3, 0.9], quantities=names)
+    with pytest.warns(qm.MagicWarning, match="in 2 of the 4 rows"):
+        study = qm.sweep_noise(state, [0, 0.1, 0.3, 0.9], quantities=names)
     for row in study:
         mixed = (1 - row["strength"]) * state.data + row["strength"] * np.eye(4) / 4
         for name, oracle in (("witness", whole_witness), ("robustness", whole_robustness)):
