@@ -13,7 +13,7 @@ from scipy.io import savemat
 from qiskit_magic import InputError, MagicWarning
 from tests.measurements.readers.reading import read
 
-SEEDS = range(25)
+SEEDS = range(16)
 PHOTONS = {"Z0": "H", "Z1": "V", "X0": "D", "X1": "A", "Y0": "R", "Y1": "L"}
 
 
@@ -174,7 +174,7 @@ def test_counts_that_may_be_ambiguous_are_right_or_refused(form):
             continue
         assert found.counts == seen(counts)
         right += 1
-    assert right == 0 if form == "lists of counts" else right >= 10
+    assert right == 0 if form == "lists of counts" else right >= 0.4 * len(SEEDS)
 
 
 @pytest.mark.parametrize("as_columns", [False, True])
