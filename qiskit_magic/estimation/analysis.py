@@ -18,6 +18,7 @@ from ..progress import progress_bar
 from ..states.codes import StabilizerCode, checked_code
 from ..states.vector import PauliVector
 from .acceptance import acceptance_of, level_of_each, selection_notes
+from .counts import CountSource
 from .crossfit import Excess, Settings, cross_fit, reconcile, splits_for
 from .draws import recorded_code
 from .guarantee import any_shots_margin
@@ -162,8 +163,8 @@ def analyze_measurements(
     bound = None if fixed is None else _any_shots_bound(fit.pooled, fixed, settings)
     if fixed is not None and bound is None:
         notes.append(
-            "There is no any-shots bound: it needs counts for all the hyperplane's terms, and no "
-            "code."
+            "There is no any-shots bound: it needs counts for all the hyperplane's terms, no code, "
+            "and a readout correction that leaves no bias."
         )
     if fixed is not None and fixed.bound_is_trusted:
         notes.append(
@@ -268,6 +269,12 @@ def _fit(
     with progress_bar(progress, "analysis", total=splits * FOLDS + 2) as bar:
         found = cross_fit(pool, programs, plane, splits, settings, rng, lambda: bar.advance(1))
 
+    if mitigated and readout.balanced and not isinstance(pooled.shots, CountSource):
+        notes.append(
+            "The balanced counts were corrected for each qubit's mean readout error. With δᵢ = "
+            "P(0|1) − P(1|0) on qubit i, a bias of order δᵢδⱼ remains, outside the intervals."
+        )
+        pooled = replace(pooled, shots=None)
     if mitigated and data.tables:
         notes.append("Only the counts were mitigated. The tables were taken as they are.")
     if programs.out_of_time:

@@ -190,8 +190,8 @@ class DrawSource:
                 raise InputError(
                     f"only {len(means)} drawn bases of the logical "
                     f"{pauli_label(column - 1, len(frame.xs))} hold accepted shots, and its error "
-                    f"needs {MIN_DRAWS}; complete the run with resume=, or take one with more "
-                    "shots or a larger max_bases"
+                    f"needs {MIN_DRAWS}; complete the run with collect_measurements(resume=), or "
+                    "take one with more shots or a larger max_bases"
                 )
             self.sums[column] = sum(means)
             self.weights[:, column] = fold_sizes(np.array([len(means)]))[0]

@@ -19,10 +19,10 @@ from ..pauli import strings as st
 from ..pauli.frame import Frame
 from ..pauli.indexing import Floats, pauli_labels
 from ..states.codes import StabilizerCode
-from .draws import Draw, DrawSource, alike_elements, read_draws
+from .draws import Draw, DrawSource, read_draws, recorded_code
 from .intervals import margin
 from .options import Mask, listed, marked
-from .parities import Group, ParitySource, Products, Shots, group_by_columns
+from .parities import Group, ParitySource, Products, Records, group_by_columns
 from .pooling import Pooled, pool_paulis, with_calibration
 from .readout import Readout
 from .sources import FOLDS, Folds, Pool
@@ -123,7 +123,8 @@ def pool_logical(
     """
     frame, names = code.frame, pauli_labels(code.num_logical_qubits)
     record = data.metadata.get(CODE_DRAWS)
-    wanted = [0, *np.flatnonzero(marked(names, paulis)).tolist()]
+    planned = record["draws"] if record and recorded_code(record) == code else None
+    wanted = [0, *np.flatnonzero(marked(names, paulis or planned)).tolist()]
     if draws := read_draws(record, code):
         draws = {index: draws[index] for index in wanted if index in draws}
         pooled, matrix, doubt = _from_draws(data, frame, draws, readout, rng)
@@ -139,8 +140,7 @@ def pool_logical(
             f"these data neither cover {what} nor record a fair draw from it, so they could show "
             f"magic that is not there; {_FAIR_BASES}"
         )
-    # A run for some logical Paulis meets a few elements of the others by the way.
-    if paulis is None and record is None and (part := np.flatnonzero(lacks & doubt)).size:
+    if paulis is None and (part := np.flatnonzero(lacks & doubt)).size:
         whole = [names[index] for index in wanted[1:] if not lacks[index]]
         raise InputError(
             f"the bases measure the logical {listed([names[index] for index in part])} times "
@@ -173,7 +173,7 @@ def _from_checks(
     data: Measurements, frame: Frame, wanted: Sequence[int], readout: Readout
 ) -> tuple[Pooled, Floats, Mask]:
     """Use the bases that measure all the checks. Any other basis may have been meant for any L."""
-    shots = Shots(data.counts, data.shadow, frame.num_qubits)
+    shots = Records(data.counts, data.shadow, frame.num_qubits)
     source, checked = _projected(shots, frame, wanted, readout)
     pooled, matrix = _projected_pool(data, frame, [source], readout)
     return pooled, matrix, np.full(len(matrix), not checked.all())
@@ -197,13 +197,13 @@ def _from_draws(
         if bases & missing and len(bases) < len(each):
             raise InputError(
                 f"{len(bases & missing)} of the drawn bases have no shots, and the others are no "
-                "fair sample of the stabilizer group; complete the run with resume="
+                "fair sample of the stabilizer group; take them with collect_measurements(resume=)"
             )
-        if not (z_checks and len(bases) == 1 and len(alike_elements(each[0], frame)) > 1):
+        if not (z_checks and len(bases) == 1):
             drawn[index] = each
     source = DrawSource(drawn, data.counts, frame, readout, rng)
     taken = {draw.basis for each in drawn.values() for draw in each}
-    rest = Shots({b: row for b, row in data.counts.items() if b not in taken}, None, n)
+    rest = Records({b: row for b, row in data.counts.items() if b not in taken}, None, n)
     whole, _ = _projected(rest, frame, [index for index in draws if index not in drawn], readout)
     pooled, matrix = _projected_pool(data, frame, [source, whole], readout)
     source.acceptance = pooled.pool.values[1]
@@ -227,7 +227,7 @@ def _projected_pool(
 
 
 def _projected(
-    shots: Shots, frame: Frame, wanted: Sequence[int], readout: Readout
+    shots: Records, frame: Frame, wanted: Sequence[int], readout: Readout
 ) -> tuple[ParitySource, Mask]:
     """Score ΠL in the bases that measure L and every check. Also return the latter bases."""
     n, size = frame.num_qubits, 1 + 4 ** len(frame.xs)

@@ -24,7 +24,7 @@ from .sources import FOLDS, PSEUDO_SHOTS, fold_sizes, normal_errors, split_count
 _TINY = 1e-30
 
 
-class Shots:
+class Records:
     """Counts and a shadow together, with one record for each outcome seen in a basis.
 
     Attributes:
@@ -89,7 +89,8 @@ class Products:
         slopes = np.zeros((len(bits), 2, len(self.linear)))
         for bit in (0, 1) if readout.counts is not None else ():
             by_sign = (read[bit].T * counts) @ products * linear / factors[bit]
-            by_flip = (signs[:, [bit]] + [1, -1]) / readout.contrast[qubits, None]
+            by_offset = [0, 0] if readout.balanced else [1, -1]
+            by_flip = (signs[:, [bit]] + by_offset) / readout.contrast[qubits, None]
             slopes[qubits] += by_flip[:, :, None] * by_sign[:, None]
         slopes = slopes.reshape(-1, len(self.linear))
         if self.mixing is None:
@@ -106,7 +107,7 @@ class Group:
     observables: Products
 
 
-def group_by_columns(shots: Shots, measured: Mask) -> list[tuple[Ints, Ints]]:
+def group_by_columns(shots: Records, measured: Mask) -> list[tuple[Ints, Ints]]:
     """Return the records and the columns of each group. ``measured`` is (columns, bases)."""
     packed = np.ascontiguousarray(np.packbits(measured, axis=0).T)
     keys = packed.view(f"V{packed.shape[1]}").ravel()
@@ -117,7 +118,7 @@ def group_by_columns(shots: Shots, measured: Mask) -> list[tuple[Ints, Ints]]:
     return [(rows, columns) for rows, columns in pairs if columns.size]
 
 
-def pauli_groups(shots: Shots, labels: Sequence[str]) -> list[Group]:
+def pauli_groups(shots: Records, labels: Sequence[str]) -> list[Group]:
     """Group shots by the Paulis that they measure. The first label is the identity."""
     measured = np.array([shots.measure(label) for label in labels])
     measured[0] = False
@@ -138,7 +139,7 @@ class ParitySource:
         readout: The readout error to undo.
     """
 
-    def __init__(self, shots: Shots, groups: list[Group], size: int, readout: Readout) -> None:
+    def __init__(self, shots: Records, groups: list[Group], size: int, readout: Readout) -> None:
         self.readout, self._groups = readout, groups
         self._counts = [shots.counts[group.records] for group in groups]
         self._sizes = fold_sizes(np.array([counts.sum() for counts in self._counts], np.int64))

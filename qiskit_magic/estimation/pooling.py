@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, LimitError
+from ..errors import LimitError
 from ..measurements.data import Measurements
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from .counts import CountSource
 from .draws import DrawSource
 from .options import Mask, is_dense, marked
-from .parities import ParitySource, Shots, pauli_groups
+from .parities import ParitySource, Records, pauli_groups
 from .readout import CalibrationSource, Readout
 from .sources import Pool, Source
 from .tables import table_sources, zero_error_note
@@ -74,7 +74,7 @@ def pool_paulis(
     if data.counts and is_dense(labels):
         shots = CountSource(data.counts, readout)
     elif data.counts or data.shadow:
-        records = Shots(data.counts, data.shadow, data.num_qubits)
+        records = Records(data.counts, data.shadow, data.num_qubits)
         shots = ParitySource(records, pauli_groups(records, labels), len(labels), readout)
     sources += with_calibration([shots], readout) if shots else []
     pool = Pool(labels, sources, exact, chosen)
@@ -87,11 +87,6 @@ def with_calibration(
     shots: Sequence[CountSource | ParitySource | DrawSource], readout: Readout
 ) -> list[Source]:
     """Return the sources of shots, and the noise of the one calibration that corrects them all."""
-    if readout.balanced and readout.flips.any() and not isinstance(shots[0], CountSource):
-        raise InputError(
-            "counts with balanced readout can be mitigated only on up to eight qubits and without "
-            "a code; pass mitigate=False, or take the shots with mitigate=True"
-        )
     if readout.counts is None:
         return [*shots]
     slopes = np.sum([source.slopes() for source in shots], axis=0)

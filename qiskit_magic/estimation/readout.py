@@ -51,8 +51,11 @@ class Readout:
 
     @property
     def signs(self) -> Floats:
-        """Shape (n, 2): the score of one qubit that reads 0 or 1, in counts without balance."""
-        offsets = self.flips[:, 1:] - self.flips[:, :1]
+        """Shape (n, 2): the score of one qubit that reads 0 or 1, as a factor of a product.
+
+        In balanced counts such products leave the terms of second order in the δs.
+        """
+        offsets = (self.flips[:, 1:] - self.flips[:, :1]) * (not self.balanced)
         return np.asarray((np.array([1, -1]) - offsets) / self.contrast[:, None])
 
     def scores(self) -> Floats:

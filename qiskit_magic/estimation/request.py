@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, LimitError
+from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.calibration import ReadoutCalibration
 from ..measurements.readers.convert import as_calibration
@@ -75,10 +76,10 @@ def check_analysis(
 
 def analysed_qubits(num_qubits: int, code: StabilizerCode | None) -> int:
     """Return the number of qubits whose magic is estimated: with a code, the logical ones."""
-    if code and code.num_logical_qubits > MAX_QUBITS:
+    if code and code.num_logical_qubits > QUICK_QUBITS:
         raise LimitError(
             f"the code has {code.num_logical_qubits} logical qubits, and the limit is "
-            f"{MAX_QUBITS}; give it more stabilizers"
+            f"{QUICK_QUBITS}; fix some of them by adding stabilizers"
         )
     return code.num_logical_qubits if code else num_qubits
 

@@ -275,3 +275,10 @@ def test_an_acceptance_of_zero_is_refused():
     data = Measurements(clbit_counts={"X": {"0": {"0": 9}}}, registers={"flag": [0]})
     with pytest.raises(InputError, match="acceptance is zero"):
         quick(data, postselect={"flag": 1})
+
+
+def test_a_run_for_some_logical_paulis_is_analysed_for_those():
+    rng = np.random.default_rng(0)
+    device = wide.dense_device(wide.encoded(wide.FIVE, NOISY_T), rng)
+    data = with_record(wide.measure_code(wide.FIVE, device, 100, None, rng), lambda d: d.pop("Z"))
+    assert set(quick(data).averages) == {"I", "X", "Y"}

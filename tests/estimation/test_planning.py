@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from benchmarks import calibration_data as simulate
@@ -13,7 +14,9 @@ from qiskit_magic import (
     InputError,
     LimitError,
     Measurements,
+    StabilizerCode,
     analyze_measurements,
+    estimate_magic,
     plan_measurements,
 )
 from tests.oracles import stabilizer_matrix
@@ -147,3 +150,14 @@ def test_a_plan_on_a_small_code_has_the_shots_that_its_acceptance_needs():
 def test_impossible_plans_are_explained(state, options, error, cause):
     with pytest.raises(error, match=cause):
         plan_measurements(state, **options)
+
+
+@pytest.mark.parametrize("encoded", [False, True])
+def test_a_wide_plan_is_measured_and_shows_magic(encoded):
+    circuit = ghz_t_circuit(9 if encoded else 7)
+    code = StabilizerCode.from_circuit(circuit) if encoded else None
+    plan = plan_measurements(circuit, code=code, max_bases=24, power=0.999)
+    result = estimate_magic(circuit, AerSimulator(seed_simulator=1), plan=plan, resamples=200)
+    assert result.is_magic
+    assert result.code == code
+    assert sum(result.measurements.shots.values()) == plan.total_shots

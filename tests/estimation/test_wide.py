@@ -1,7 +1,5 @@
 """A few qubits or a few Paulis of wide data."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,10 +8,11 @@ from benchmarks import calibration_wide as wide
 from qiskit_magic import InputError, LimitError, Measurements, ValueTable, analyze_measurements
 from qiskit_magic.estimation.analysis import estimate_monotone
 from qiskit_magic.estimation.counts import CountSource
-from qiskit_magic.estimation.parities import ParitySource, Products, Shots, pauli_groups
+from qiskit_magic.estimation.parities import ParitySource, Products, Records, pauli_groups
 from qiskit_magic.estimation.readout import Readout, read_calibration
 from qiskit_magic.estimation.request import check_analysis
 from qiskit_magic.estimation.sources import FOLDS
+from qiskit_magic.measurements.counts import add_counts
 from qiskit_magic.pauli.indexing import pauli_labels
 
 NOISY_T = simulate.whiten(simulate.t_states(1), 0.1)
@@ -38,7 +37,7 @@ def test_parities_agree_with_the_table_of_all_outcomes(seed):
     bases = sorted(rng.choice(labels[1:], 12, replace=False))
     data = Measurements(simulate.sample_counts(simulate.random_pure(3, rng), 3000, rng, bases))
     found = read_calibration(simulate.sample_calibration(readout, 500, rng), 3)
-    shots = Shots(data.counts, None, 3)
+    shots = Records(data.counts, None, 3)
     dense = CountSource(data.counts, found)
     sparse = ParitySource(shots, pauli_groups(shots, labels), 64, found)
     assert sparse.sums == pytest.approx(dense.sums)
@@ -54,14 +53,17 @@ def test_parities_agree_with_the_table_of_all_outcomes(seed):
 
 
 @pytest.mark.parametrize("flips", [[[0.02, 0.1], [0.05, 0.01]], [[0, 0], [0.05, 0]]])
-def test_the_slopes_of_a_projector_match_differences(flips):
+@pytest.mark.parametrize("balanced", [False, True])
+def test_the_slopes_of_a_projector_match_differences(flips, balanced):
     bits, counts = np.array([[0, 0, 1, 1], [0, 1, 0, 1]], np.uint8), np.array([5.0, 3, 2, 7])
     projector = Products(
         np.full((2, 2), 0.5), np.array([[0.5, 0.5], [-0.5, -0.5]]), np.ones((2, 1))
     )
 
     def total(flips):
-        scores, slopes = projector.scores(bits, counts, Readout(flips, np.ones((2, 2, 2), int)))
+        scores, slopes = projector.scores(
+            bits, counts, Readout(flips, np.ones((2, 2, 2), int), balanced)
+        )
         return counts @ scores, slopes
 
     value, slopes = total(np.array(flips))
@@ -129,9 +131,17 @@ def test_what_wide_data_cannot_do_is_refused():
         quick(data, paulis=singles)
     with pytest.raises(InputError, match="no data"):
         quick(data, paulis=["Z" * 120])
-    balanced = replace(data, metadata={"balanced_readout": True})
-    with pytest.raises(InputError, match="mitigate=False"):
-        quick(balanced, calibration=[simulate.confusion(0.01, 0.02)] * 120)
+
+
+def test_balanced_wide_counts_are_corrected_for_the_mean_error():
+    flips = np.tile([0.001, 0.004], (120, 1))
+    halves = [Measurements(ghz_t_counts(each)).counts for each in (flips, flips[:, ::-1])]
+    data = Measurements(add_counts(halves), metadata={"balanced_readout": True})
+    matrices = [simulate.confusion(*pair) for pair in flips]
+    result = quick(data, calibration=matrices, hyperplane=dict.fromkeys(GHZ_T, 1))
+    assert result.monotone.value == pytest.approx(0.9 * np.sqrt(2), abs=0.08)
+    assert "bias of order" in result.notes[0]
+    assert result.any_shots_bound is None
 
 
 @pytest.mark.parametrize(
