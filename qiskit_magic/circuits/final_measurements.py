@@ -23,6 +23,7 @@ class FinalMeasurements:
         selected: The mask of the post-selected bits.
 
     Attributes:
+        nodes: The outline, marked.
         found: The qubit and the bit of each final measurement that always runs and is the last to
             write its bit, in the circuit's order.
         lost: The mask of the bits whose last value came, or may have come, from a final
@@ -30,7 +31,8 @@ class FinalMeasurements:
         consumed: The qubits whose last operation is a post-selected measurement.
     """
 
-    def __init__(self, nodes: Sequence[Node], selected: int) -> None:
+    def __init__(self, nodes: list[Node], selected: int) -> None:
+        self.nodes = nodes
         self.found: list[tuple[int, int]] = []
         self.lost = 0
         self.consumed: set[int] = set()

@@ -115,7 +115,7 @@ class Census:
         self.formulas: list[ProductFormula] = []
         self._limit = max(MAX_OPERATIONS, len(circuit.data))
         # The objects are held, so that their ids are not given to others.
-        self._sizes: dict[int, tuple[int, object]] = {}
+        self._sizes: dict[int, tuple[int, Any]] = {}
         self.count = self._circuit(circuit, 0)
 
     @property
@@ -141,8 +141,12 @@ class Census:
         # Each use of a QASM 2 gate is a new object, and only their bytecode's entries are shared.
         identity = next(iter(getattr(operation, "_bytecode", ())), operation)
         if id(identity) not in self._sizes:
-            self._sizes[id(identity)] = max(1, self._expanded(operation, depth)), identity
-        return self._sizes[id(identity)][0]
+            self._sizes[id(identity)] = max(1, self._expanded(operation, depth)), operation
+        size, first = self._sizes[id(identity)]
+        if depth > 1 and first is not operation and first.params == operation.params:
+            # Otherwise each use would build, and keep, its own tree of equal definitions.
+            operation.definition = first.definition
+        return size
 
     def _expanded(self, operation: Any, depth: int) -> int:
         if isinstance(operation, ControlFlowOp):

@@ -38,6 +38,7 @@ def read_circuit(
     twirl: bool = False,
     physical: bool = False,
     warn: bool = True,
+    in_parts: bool = False,
 ) -> Reading:
     """Settle which state a circuit stands for. Nothing is simulated, and the circuit is only read.
 
@@ -50,6 +51,8 @@ def read_circuit(
         twirl: Replace each noise channel by its Pauli twirl.
         physical: Take ``qubits`` as wires, and ignore the circuit's layout.
         warn: Whether to warn where the circuit may not mean what was intended.
+        in_parts: Whether the qubits will be taken one or two at a time, so that idle ones do no
+            harm.
 
     Raises:
         InputError: If the circuit or an argument is invalid.
@@ -65,20 +68,18 @@ def read_circuit(
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
     selection = selected_bits(postselect, registers, circuit.num_clbits, circuit.clbits)
     source = _Source(circuit, places, selection, noise_model, twirl, census, warn)
-    if unwritten := set(selection).difference(set_bits(_written(source.nodes))):
-        raise InputError(
-            f"postselect names classical bit {min(unwritten)}, which the circuit never writes; "
-            "measure a qubit into it"
-        )
-    if qubits is None:
+    for key, value in (postselect or {}).items():
+        entry: Any = {key: value}
+        _check_written(selected_bits(entry, registers, circuit.num_clbits, circuit.clbits), source)
+    if qubits is None and selection:
         chosen = [qubit for qubit in chosen if places[qubit] not in source.final.consumed]
         if not chosen:
             raise InputError(
                 "every qubit ends in a post-selected measurement, so none is left for the state; "
                 "select fewer bits, or name the qubits to keep with qubits="
             )
-    reading = Reading(source, source.nodes, chosen, selection)
-    if warn and not physical:
+    reading = Reading(source, chosen, selection)
+    if warn and not physical and not in_parts:
         warn_if_layout_is_lost(circuit, reading.kept)
     if warn and census.has_single_trotter_step:
         warn_user(
@@ -105,8 +106,14 @@ class _Source:
         self.circuit, self.places, self.census = circuit, places, census
         self.noise_model, self.twirl, self._warn = noise_model, twirl, warn
         self._select = _select(selection)
-        self.nodes = outline(circuit)
-        self.final = FinalMeasurements(self.nodes, sum(1 << bit for bit in selection))
+
+    @cached_property
+    def final(self) -> FinalMeasurements:
+        return FinalMeasurements(outline(self.circuit), sum(step.reads for step in self._select))
+
+    @property
+    def nodes(self) -> list[Node]:
+        return self.final.nodes
 
     @cached_property
     def lowered(self) -> dict[Node, list[Step]]:
@@ -129,10 +136,14 @@ class Reading:
     """
 
     _source: _Source
-    _nodes: list[Node]
     qubits: list[int]
     selection: dict[int, int]
     appended: Sequence[Step] = ()
+    _first_layers: list[Node] | None = None
+
+    @property
+    def _nodes(self) -> list[Node]:
+        return self._source.nodes if self._first_layers is None else self._first_layers
 
     @cached_property
     def kept(self) -> list[int]:
@@ -189,12 +200,12 @@ class Reading:
         """Sentences for a summary, on what a reader might not expect of this state."""
         notes = []
         if averaged := self._averaged_wires():
-            numbers = {wire: qubit for qubit, wire in enumerate(self._source.places)}
-            named = sorted(numbers.get(wire, wire) for wire in averaged)
+            named = sorted(averaged)
+            noun = "qubit" if self._source.circuit.layout is None else "physical qubit"
             which = ", ".join(map(str, named[:8])) + (", ..." if len(named) > 8 else "")
             notes.append(
                 f"The state is averaged over the outcomes of a mid-circuit measurement of "
-                f"qubit{'s' * (len(named) > 1)} {which}. Only a measurement that nothing follows "
+                f"{noun}{'s' * (len(named) > 1)} {which}. Only a measurement that nothing follows "
                 "or reads is left out."
             )
         if self._source.census.formulas:
@@ -279,7 +290,7 @@ class Reading:
         found, done, later = [], self._nodes, 0
         for part in reversed(parts):
             selection = {bit: x for bit, x in self.selection.items() if not later >> bit & 1}
-            state = replace(self, _nodes=done, selection=selection) if found else self
+            state = replace(self, _first_layers=done, selection=selection) if found else self
             found.append((_names(part), state))
             undone = set(part)
             done = [node for node in done if node not in undone]
@@ -305,6 +316,16 @@ def _written(nodes: Iterable[Node]) -> int:
     for node in nodes:
         mask |= 0 if node.dropped else node.writes
     return mask
+
+
+def _check_written(bits: dict[int, int], source: _Source) -> None:
+    """Refuse a selection that all runs pass, or none, because its bits stay 0."""
+    unwritten = set(bits).difference(set_bits(_written(source.nodes)))
+    if impossible := [bit for bit in unwritten if bits[bit] or len(unwritten) == len(bits)]:
+        raise InputError(
+            f"postselect names classical bit {min(impossible)}, which the circuit never writes; "
+            "measure a qubit into it"
+        )
 
 
 def _check_width(count: int) -> None:

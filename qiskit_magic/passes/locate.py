@@ -26,8 +26,9 @@ _LAYOUT_CHOOSERS = (
 
 @dataclass(frozen=True)
 class _ManagerCall:
-    """The running pass manager's input circuit and tasks, and whether it was given a layout."""
+    """The running pass manager, its input circuit and tasks, and whether it was given a layout."""
 
+    manager: Any
     circuit: QuantumCircuit
     tasks: Sequence[Any]
     has_layout: bool
@@ -52,6 +53,8 @@ def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> Qu
     circuit, properties, call = dag_to_circuit(dag), task.property_set, _manager_call()
     before = None if call is None else call.circuit.layout
     if call is not None:
+        # Qiskit 2.1 does this only after the last pass, which would lose the bounds at Ctrl-C.
+        call.manager.property_set = properties
         earlier = takewhile(lambda other: other is not task, call.tasks)
         _warn_of_deleted_gates(call.circuit, list(earlier))
         if before is not None and call.only_looks:
@@ -99,7 +102,8 @@ def _manager_call() -> _ManagerCall | None:
             initial = frame.f_locals.get("initial_property_set") or {}
             if isinstance(program, QuantumCircuit):
                 tasks = getattr(frame.f_locals.get("flow_controller"), "tasks", ())
-                return _ManagerCall(program, tasks, initial.get("layout") is not None)
+                manager = frame.f_locals["pass_manager"]
+                return _ManagerCall(manager, program, tasks, initial.get("layout") is not None)
         frame = frame.f_back
     return None
 

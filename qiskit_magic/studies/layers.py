@@ -15,7 +15,7 @@ from ..quantifiers.stopping import TOL
 from ..states.prepare import PreparedState, prepare_state
 from .rows import Row
 from .shots import ShotOptions, Shots
-from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options
+from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options, study_function
 from .table import Study
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _UNFINISHED = ("touched no gate", "qubits are idle", "twirl=True changes nothing")
 
 
+@study_function
 def magic_by_layer(
     circuit: QuantumCircuit,
     *,

@@ -131,7 +131,7 @@ def magic_map(
     else:
         from ..circuits.reading import read_circuit
 
-        reading = read_circuit(state, qubits=qubits, **given)
+        reading = read_circuit(state, qubits=qubits, in_parts=True, **given)
         parts = _parts(reading.qubits, pairs, reading.num_qubits, reading.coupled_pairs)
         if measuring:
             return map_from_shots(state, parts, measuring, given)

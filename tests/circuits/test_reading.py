@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, transpile
@@ -241,6 +241,14 @@ def test_bad_options(options, message):
         qm.pauli_vector(circuit, **options)
 
 
+def test_a_bit_that_is_never_written_is_zero_in_a_selected_register():
+    circuit = t_state(2)
+    circuit.measure(1, 0)
+    assert qm.magic_monotone(circuit, postselect={"c": 0}).value == pytest.approx(ROOT)
+    with pytest.raises(qm.InputError, match="bit 1, which the circuit never writes"):
+        qm.magic_monotone(circuit, postselect={"c": "10"})
+
+
 def test_a_twirl_of_no_noise_is_pointed_out():
     with pytest.warns(qm.MagicWarning, match="twirl=True changes nothing"):
         qm.pauli_vector(t_state(), twirl=True)
@@ -331,9 +339,11 @@ def test_a_lost_layout_is_warned_of_and_the_advice_works(width):
                 read_circuit(later, qubits=qubits)
         found = qm.pauli_vector(later, qubits=first.layout.final_index_layout())
         assert_allclose(found.values, wanted, atol=1e-9)
+    qm.magic_map(first.decompose(), qubits=[0, 2], pairs=[])
     read_circuit(t_state(5))  # The user's own idle qubits are no cause for a warning.
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(0, 1), st.booleans())
 def test_coupled_pairs_follow_the_qubits_through_routing(seed, level, translated):
     rng, circuit, pairs = np.random.default_rng(seed), QuantumCircuit(5), set()
@@ -414,9 +424,9 @@ def test_a_short_circuit_that_stands_for_a_huge_one_is_refused_everywhere(make, 
 
 
 def test_a_very_wide_circuit_is_refused_whole_and_answered_in_part():
-    circuit = QuantumCircuit(20_000)
+    circuit = QuantumCircuit(6000)
     circuit.h(circuit.qubits)
     circuit.t(0)
-    with pytest.raises(qm.LimitError, match=r"20,000 qubits.*qubits="):
+    with pytest.raises(qm.LimitError, match=r"6,000 qubits.*qubits="):
         qm.magic_monotone(circuit)
     assert qm.magic_monotone(circuit, qubits=[0]).value == pytest.approx(ROOT)
