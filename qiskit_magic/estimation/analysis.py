@@ -317,7 +317,7 @@ def _averages(pool: Pool) -> PauliVector | MeasuredValues:
     if is_dense(pool.labels):
         return PauliVector(np.r_[1.0, pool.values[1:]], pool.known, measured=True)
     return MeasuredValues(
-        {pool.labels[k]: float(pool.values[k]) for k in np.flatnonzero(pool.known)}
+        {pool.labels[k]: float(pool.values[k]) for k in np.flatnonzero(pool.known).tolist()}
     )
 
 

@@ -72,8 +72,8 @@ class CountSource:
 
     def slopes(self) -> Floats:
         """Return the derivative of the sums by each flip probability, as (2n, columns)."""
-        flips = np.ndindex(self.readout.flips.shape)
-        return np.array([self._pool(self.table @ self.readout.derivative(*f).T) for f in flips])
+        flips, table = np.ndindex(self.readout.flips.shape), self.table.astype(float)
+        return np.array([self._pool(table @ self.readout.derivative(*f).T) for f in flips])
 
     def squared_ranges(self, form: Floats) -> float:
         """Return the sum over all shots of the squared range of what each adds to a form."""

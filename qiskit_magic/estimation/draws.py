@@ -51,7 +51,7 @@ def recorded_code(record: Any) -> StabilizerCode | None:
         return None
     if not isinstance(record, Mapping) or not isinstance(record.get("draws"), Mapping):
         raise _damaged()
-    return StabilizerCode.from_dict(record.get("code"))
+    return StabilizerCode.from_dict(record.get("code", {}))
 
 
 def read_draws(record: Any, code: StabilizerCode) -> dict[int, list[Draw]]:

@@ -66,7 +66,7 @@ class Products:
     @classmethod
     def of_paulis(cls, strings: Sequence[st.String], width: int) -> Products:
         """Return the parities of the qubits on which some strings act. Signs are left out."""
-        acts = st.to_rows((x | z for x, z, _ in strings), width) * 1.0
+        acts = st.to_rows((x | z for x, z, _ in strings), width).astype(float)
         return cls(1 - acts, acts)
 
     def scores(self, bits: Bytes, counts: Floats, readout: Readout) -> tuple[Floats, Floats]:
@@ -86,7 +86,7 @@ class Products:
         minus = sum(shots @ (f < 0) for shots, f in zip(read, factors, strict=True))
         products = np.exp(logs) * (1 - 2 * (minus % 2))
 
-        slopes = np.zeros((len(bits), 2, len(self.linear)))
+        slopes: Floats = np.zeros((len(bits), 2, len(self.linear)))
         for bit in (0, 1) if readout.counts is not None else ():
             by_sign = (read[bit].T * counts) @ products * linear / factors[bit]
             by_offset = [0, 0] if readout.balanced else [1, -1]
@@ -152,7 +152,9 @@ class ParitySource:
         self._acts = np.zeros((size, len(readout.flips)), dtype=bool)
         for group, counts, sizes in zip(groups, self._counts, self._sizes, strict=True):
             columns, observables = group.columns, group.observables
-            scores, slopes = observables.scores(shots.bits[:, group.records], counts * 1.0, readout)
+            scores, slopes = observables.scores(
+                shots.bits[:, group.records], counts.astype(float), readout
+            )
             self._scores.append(scores)
             self._slopes[:, columns] += slopes
             self.sums[columns] += counts @ scores

@@ -78,7 +78,7 @@ def pool_paulis(
         shots = ParitySource(records, pauli_groups(records, labels), len(labels), readout)
     sources += with_calibration([shots], readout) if shots else []
     pool = Pool(labels, sources, exact, chosen)
-    if stated := [labels[column] for column in np.flatnonzero(pool.known & ~pool.noisy)]:
+    if stated := [labels[column] for column in np.flatnonzero(pool.known & ~pool.noisy).tolist()]:
         notes.append(zero_error_note(stated, not pool.noisy.any()))
     return Pooled(pool, shots, notes)
 

@@ -52,7 +52,9 @@ class Plane:
 
 def as_hyperplane(plane: Plane, labels: Sequence[str]) -> Hyperplane:
     """Return a plane on these columns in its public form."""
-    terms = {labels[k]: float(plane.coefficients[k]) for k in np.flatnonzero(plane.coefficients)}
+    terms = {
+        labels[k]: float(plane.coefficients[k]) for k in np.flatnonzero(plane.coefficients).tolist()
+    }
     return proven_hyperplane(terms or {labels[0]: 0}, plane.bound if terms else 0)
 
 
@@ -92,7 +94,7 @@ def embed(
     if not paulis.size:
         raise InputError("these data measure none of the Paulis asked for; name others in paulis=")
     if not dense or paulis.size < 4 ** (width - 1):
-        narrow = _narrowed([st.from_label(labels[p]) for p in paulis], paulis, width)
+        narrow = _narrowed([st.from_label(labels[p]) for p in paulis.tolist()], paulis, width)
         embedding = narrow if not dense or narrow.num_qubits < width else embedding
     if embedding.num_qubits > QUICK_QUBITS and time_limit is None and not allow_long:
         raise LimitError(
