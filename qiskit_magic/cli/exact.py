@@ -83,7 +83,7 @@ def solve_state(task: Task, prepare: Callable[..., PreparedState]) -> Report:
     record |= {"acceptance": judge.acceptance, "notes": list(judge.notes)}
     if options.json:
         for name, value in ({"monotone": None, "witness": None} | found).items():
-            record[name] = value.to_dict() if hasattr(value, "to_dict") else value
+            record[name] = value.to_dict() if value and QUANTITIES[name].is_proven else value
     text = verdict_text(judge) if options.verdict_only else summary_text(*joint_summary(found))
     drawn = {name: x for name in ("monotone", "witness", "robustness") if (x := found.get(name))}
     return Report(text, record, drawn, interrupted)

@@ -13,7 +13,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from ..circuits.reading import Reading, read_circuit
-from ..errors import MagicWarning
+from ..errors import InputError, MagicWarning
 from ..plain import printable
 from ..states.codes import StabilizerCode
 from .circuits import acted_on, write_circuits
@@ -61,7 +61,8 @@ def analyze_circuit(task: Task, circuit: QuantumCircuit, own_qubits: list[int] |
     record = report.record | {"noise": conditions, "backend": device.name if device else None}
     if plan is not None:
         record["plan"] = plan.to_dict()
-    return replace(report, record=record, setting=setting).about("circuit", simulation.chosen)
+    code = {"code": simulation.chosen.get("code") or getattr(plan, "code", None)}
+    return replace(report, record=record, setting=setting).about("circuit", code)
 
 
 def _choose(
@@ -96,7 +97,10 @@ def _plan(task: Task, simulation: Simulation) -> Any:
     from ..estimation.planning import plan_measurements
 
     settings = given(task.options, "max_bases", "confidence", "progress")
-    return plan_measurements(simulation.prepare(**given(task.options, "allow_long")), **settings)
+    if simulation.white:
+        return plan_measurements(simulation.prepare(), **settings)
+    circuit, chosen = simulation.numbered()
+    return plan_measurements(circuit, **chosen, **settings)
 
 
 def _write(task: Task, simulation: Simulation, plan: Any) -> Report:
@@ -150,7 +154,9 @@ def _take_shots(task: Task, simulation: Simulation, plan: Any) -> Report:
 def _map(task: Task, simulation: Simulation, measured: bool) -> Report:
     from .maps import report_map
 
-    circuit, settings = _shot_settings(task, simulation) if measured else simulation.for_map()
+    if simulation.white:
+        raise InputError("--map does not take white noise; depolarizing noise acts on each gate")
+    circuit, settings = _shot_settings(task, simulation) if measured else simulation.numbered()
     settings = settings if measured else settings | given(task.options, "also")
     with _keeping_shots(task):
         return report_map(task, circuit, simulation.reading.num_qubits, **settings)

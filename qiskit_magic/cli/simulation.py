@@ -75,13 +75,18 @@ class Simulation:
         if self.device is None:
             return prepare_state(self.reading, code=self.chosen.get("code"), **limits)
         circuit, wires, model = self._on_device()
-        options = self.chosen | {"qubits": wires, "physical": True, "noise_model": model}
+        options: dict[str, Any] = self.chosen | {
+            "qubits": wires,
+            "physical": True,
+            "noise_model": model,
+        }
         return prepare_state(circuit, **options, **limits)
 
-    def for_map(self) -> tuple[QuantumCircuit, dict[str, Any]]:
-        """Return a circuit on which the qubits keep their numbers, and the library's options."""
-        if self.white:
-            raise InputError("--map does not take white noise; depolarizing acts on each gate")
+    def numbered(self) -> tuple[QuantumCircuit, dict[str, Any]]:
+        """Return a circuit on which the qubits keep their numbers, and the library's options.
+
+        White noise is left out.
+        """
         if self.device is None:
             return self.noisy(), self.chosen
         circuit, wires, model = self._on_device()
@@ -127,7 +132,8 @@ class Simulation:
         sampled = self.circuit.num_qubits > _WIDEST_MATRIX
         if sampled and resumed:
             sampled = read_source(self.noisy(), self.chosen["qubits"]).fingerprint != resumed
-        circuit, own = self.noisy(sampled=sampled), {}
+        circuit = self.noisy(sampled=sampled)
+        own: dict[str, Any] = {}
         if self.white:
             circuit, own = NoisyState(circuit, "white", self.chosen, {}).to_measure(self.white)
         settings: dict[str, Any] = {}

@@ -32,9 +32,9 @@ _UNUSED = {
     "simulated shots": (*_READING, *_EXACT),
     "a plan (add --shots to run it)": (
         *(*_READING, *_EXACT, *_ERROR_BARS[1:], *_RUN),
-        *("also", "save", "plot", "verdict_only", "time_limit"),
+        *("also", "save", "plot", "verdict_only", "time_limit", "allow_long"),
     ),
-    "writing circuits": (*_READING, *_EXACT, *_ANALYSIS, "also", "time_limit"),
+    "writing circuits": (*_READING, *_EXACT, *_ANALYSIS, "also", "time_limit", "allow_long"),
 }
 DATA, STATE, CIRCUIT, SHOTS, PLAN, WRITING = _UNUSED
 # Passing over one of these would answer another question than the one that was asked.

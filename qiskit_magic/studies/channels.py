@@ -170,7 +170,10 @@ class NoisyState:
             )
         if self.name == "readout":
             if "noise_model" in self._options:
-                raise InputError("put the readout error in noise_model=, from a function noise")
+                raise InputError(
+                    "readout noise cannot be added to noise_model=; let noise be a function that "
+                    "gives the whole NoiseModel"
+                )
             return self._state, {"noise_model": named_noises.readout_model([(strength,) * 2])}
         made = None if self.name else self._made(strength)
         if _is_model(made):
@@ -216,7 +219,7 @@ class NoisyState:
         """The circuit with no final measurement but the selected ones, and the state's wires."""
         from ..circuits.reading import read_circuit
 
-        own = {key: self._options.get(key) for key in ("qubits", "postselect")}
+        own: dict[str, Any] = {key: self._options.get(key) for key in ("qubits", "postselect")}
         reading = read_circuit(self._state, **own)
         return reading.circuit, reading.kept
 
@@ -266,7 +269,8 @@ class NoisyState:
         if "postselect" not in self._options:
             return 1.0
         options = {key: value for key, value in self._options.items() if key != "code"}
-        return prepare_state(self._state, **(options | {"qubits": [0]}), warn=False).acceptance
+        options["qubits"] = [0]
+        return prepare_state(self._state, **options, warn=False).acceptance
 
 
 def _is_circuit(thing: Any) -> bool:

@@ -62,7 +62,7 @@ class Points:
     ) -> list[dict[str, Any]]:
         """Return each row's first cells, under the user's names or else the default ones."""
         given = default if name is None else name
-        names = list(given) if isinstance(given, list | tuple) else [given]
+        names: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
         for each in names:
             if not isinstance(each, str) or not each or each in {*_RESERVED, *taken}:
                 raise InputError(f"{reprlib.repr(each)} cannot name a column; pass another name=")

@@ -70,7 +70,7 @@ def plot_magic_map(
     (first, second), size = where.reshape(2, -1), len(qubits)
     values = np.full((size, size), np.nan)
     drawn = drawn_values(study, name)[0]
-    if "confidence" in study.columns and name in BOUNDED:
+    if measured := "confidence" in study.columns and name in BOUNDED:
         drawn = np.where(study["is_magic"], drawn, BOUNDED[name])
     values[first, second] = values[second, first] = drawn
     heading = PLOTTED[name] if label is None else f"{printable(str(label))}: {PLOTTED[name]}"
@@ -93,7 +93,8 @@ def plot_magic_map(
         height = 1 if len(scales) == 1 else 0.46
         bar = ax.inset_axes((1.04, (1 - height) * (1 - i), 0.045, height))
         ax.figure.colorbar(image, cax=bar).set_label(f"{heading} of {what}", **PLAIN)
-        for row, column in np.argwhere(np.isfinite(part)) if size <= _MOST_NUMBERS else ():
+        numbered = part > low if measured else np.isfinite(part)
+        for row, column in np.argwhere(numbered) if size <= _MOST_NUMBERS else ():
             color = "white" if np.mean(image.to_rgba(part[row, column])[:3]) < 0.5 else "black"
             text = f"{part[row, column]:.2f}"
             ax.text(column, row, text, color=color, ha="center", va="center", fontsize="small")

@@ -20,7 +20,7 @@ from ..pauli.indexing import Floats
 from . import canvas
 from .canvas import Size
 from .overlay import checked_style, draw_points, plain_entries, recall, remember
-from .subjects import Boundary, Subject, as_list, hyperplane_of, point_of
+from .subjects import Boundary, Subject, as_list, hyperplane_of, is_measured, point_of
 
 _ELEVATION = 18
 # From these, no two corners hide each other.
@@ -96,7 +96,7 @@ def plot_octahedron(
         if len(points) == 1:
             space.plot(*np.outer(points[0], [0, 1]), color=line.get_color(), lw=1, zorder=5)
     elif len(points) == 1:
-        _draw_state(space, points[0], hasattr(given[0], "averages"))
+        _draw_state(space, points[0], is_measured(given[0]))
     elif len(points):
         _draw_path(space, points)
 

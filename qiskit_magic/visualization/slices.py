@@ -20,7 +20,7 @@ from ..states.vector import PauliVector
 from . import canvas
 from .canvas import Size
 from .overlay import checked_style, draw_points, plain_entries
-from .subjects import Boundary, Subject, hyperplane_of, point_of
+from .subjects import Boundary, Subject, hyperplane_of, is_measured, point_of
 
 MAX_SLICE_QUBITS = 5
 _LONGEST_FORMULA = 30
@@ -82,7 +82,7 @@ def plot_slice(
     ax.plot([0, x], [0, y], color="black", lw=0.7)
     ax.plot(0, 0, "+", color="black", label="maximally mixed")
     inside = np.hypot(x, y) <= (1 + 1e-6) * np.hypot(*corners[0])
-    entry = label or ("raw averages" if hasattr(state, "averages") else "state")
+    entry = label or ("raw averages" if is_measured(state) else "state")
     own = {"color": "black" if inside else canvas.RED, "markersize": 8}
     draw_points(ax, place[None], entry, own | look)
 

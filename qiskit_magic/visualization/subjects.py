@@ -43,7 +43,11 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
     if isinstance(subject, MagicEstimate):
         state: Any = subject.averages
     else:
-        state = subject.state if isinstance(subject, MagicResult) else prepare_state(subject)
+        state = (
+            subject.state
+            if isinstance(subject, MagicResult)
+            else prepare_state(subject, quiet=True)
+        )
     if (
         width := (subject if isinstance(subject, MagicEstimate) else state).num_qubits
     ) > max_qubits:
@@ -58,6 +62,11 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
             "shows what is known"
         )
     return vector.values
+
+
+def is_measured(subject: Any) -> bool:
+    """Whether a subject's point is made of averages of shots."""
+    return isinstance(subject, MagicEstimate) or getattr(subject, "measured", False)
 
 
 def as_list(states: Any) -> list[Any]:

@@ -69,7 +69,7 @@ def plot_hyperplane(
     terms = list(plane.terms.items())
     shown = [term for term in terms[:max_terms] if abs(term[1]) >= _VISIBLE * abs(terms[0][1])]
     try:
-        bound = f" (stabilizer bound {plane.bound:.4g})"
+        bound = f" (stabilizer bound {plane.bound:.4g}{', as stated' * plane.bound_is_trusted})"
     except LimitError:
         bound = ""
 
