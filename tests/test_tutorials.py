@@ -6,6 +6,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -46,14 +48,30 @@ EXPECTED = {
 }
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One kernel for all the notebooks, since its imports take longer than most of them."""
+    manager = AsyncKernelManager()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MPLBACKEND", raising=False)  # The kernel's own shows pictures.
+        run_sync(manager.start_kernel)()
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
-def test_tutorial(path, tmp_path, monkeypatch):
+def test_tutorial(path, tmp_path, kernel):
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "store it without outputs"
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (folder := tmp_path / "tutorials").mkdir()
-    monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel's own shows pictures.
-    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": folder}}).execute()
+    fresh_start = f"%reset -f\n__import__('os').chdir({str(folder)!r})"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(fresh_start))
+    client = NotebookClient(notebook, kernel, timeout=900)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     shown = [output.get("data", {}) for output in outputs]

@@ -123,6 +123,7 @@ def magic_map(
             "a map from shots is of a QuantumCircuit's own qubits; leave runner= out for an exact "
             "one, or measure a code's logical qubits with estimate_magic"
         )
+    marginals: Iterable[PreparedState]
     if code is not None or not isinstance(state, QuantumCircuit):
         if given:
             state = prepare_state(state, qubits=qubits if code else None, **given)

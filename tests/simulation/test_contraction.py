@@ -27,6 +27,7 @@ from tests.circuits.circuit_models import (
     values_on,
 )
 from tests.oracles import pauli_values
+from tests.simulation.wide_circuits import ising_chain
 
 NAMES = ["rx", "rz", "sx", "t", "cx", "cz", "rzz", "swap"]
 
@@ -56,16 +57,6 @@ def random_errors(rng):
         "cz": relaxation.tensor(thermal_relaxation_error(1, 1.5, 0.3)),
         "rzz": depolarizing_error(0.05, 2),
     }
-
-
-def ising(width, steps):
-    circuit = QuantumCircuit(width)
-    for _ in range(steps):
-        circuit.rx(0.5, range(width))
-        circuit.rz(0.3, range(width))
-        for qubit in [*range(0, width - 1, 2), *range(1, width - 1, 2)]:
-            circuit.rzz(0.4, qubit, qubit + 1)
-    return circuit
 
 
 ISING_NOISE = model({"rzz": depolarizing_error(0.01, 2)})
@@ -154,12 +145,12 @@ def test_stored_values_are_read_by_later_conditions():
     [(9, 5, [3, 4], 1.544898), (50, 6, [24, 25], 1.503399), (50, 8, [24, 25], 1.224064)],
 )
 def test_the_middle_of_a_noisy_ising_chain_has_its_reference_value(width, steps, kept, monotone):
-    values = contracted(ising(width, steps), kept, ISING_NOISE)
+    values = contracted(ising_chain(width, steps), kept, ISING_NOISE)
     assert magic_monotone(PauliVector(values)).value == pytest.approx(monotone, abs=2e-6)
 
 
 def test_slices_fit_the_memory_and_change_nothing():
-    steps = cone(ising(30, 7), [14, 15], ISING_NOISE)
+    steps = cone(ising_chain(30, 7), [14, 15], ISING_NOISE)
     whole = plan_contraction(steps, [14, 15])
     sliced = plan_contraction(steps, [14, 15], max_bytes=whole.peak_bytes // 3)
     assert sliced.peak_bytes <= whole.peak_bytes // 3
@@ -173,11 +164,11 @@ def test_a_tick_stops_the_contraction():
         raise TimeoutError
 
     with pytest.raises(TimeoutError):
-        plan_contraction(cone(ising(20, 5), [9], ISING_NOISE), [9]).run(tick)
+        plan_contraction(cone(ising_chain(20, 5), [9], ISING_NOISE), [9]).run(tick)
 
 
 def test_deep_circuits_and_while_loops_are_declined():
-    assert plan_contraction(cone(ising(50, 20), [24, 25], ISING_NOISE), [24, 25]) is None
+    assert plan_contraction(cone(ising_chain(50, 20), [24, 25], ISING_NOISE), [24, 25]) is None
     circuit = QuantumCircuit(1, 1)
     with circuit.while_loop((0, 0)):
         circuit.h(0)
