@@ -25,7 +25,7 @@ from ..states.vector import PauliVector
 from ..tolerances import TOLERANCE
 from .measured_maps import ANALYSIS_OPTIONS, Part, map_from_shots, map_of_data
 from .shots import ShotOptions, Shots
-from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options
+from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options, study_function
 from .table import Study
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 Pair = tuple[int, int]
 
 
+@study_function
 def magic_map(
     state: State | Measurements | ClassicalShadow | ValueTable | StrPath,
     *,

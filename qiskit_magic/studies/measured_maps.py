@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, warn_user
 from ..estimation.analysis import analyze_measurements
 from ..estimation.intervals import resamples_for
-from ..estimation.options import check_options, checked_axis_error
-from ..estimation.request import checked_calibration
+from ..estimation.request import check_analysis, checked_calibration
 from ..measurements.data import Measurements
 from ..parallel.tasks import run_tasks
 from ..progress import progress_bar
@@ -104,8 +103,8 @@ def _checked(options: Mapping[str, Any], num_qubits: int) -> dict[str, Any]:
     """Return the options of the analysis that were given, after the checks that need no shots."""
     given = {name: options[name] for name in ANALYSIS_OPTIONS if options.get(name) is not None}
     given.setdefault("confidence", 0.95)
-    check_options(given["confidence"], given.get("resamples", 2000), given.get("seed", 0))
-    checked_axis_error(given.get("axis_error", 0.0))
+    rest = {name: value for name, value in given.items() if name != "mitigate"}
+    check_analysis(num_qubits, paulis=["Z".rjust(num_qubits, "I")], **rest)
     if "calibration" in given:
         given["calibration"] = checked_calibration(given["calibration"], [num_qubits])
     return given
@@ -125,6 +124,9 @@ def map_from_shots(
     circuit: Any, parts: Sequence[Part], shots: Shots, state: Mapping[str, Any]
 ) -> Study:
     """Measure all the parts in one run, and map its data. ``state`` has the noise and selection."""
+    from qiskit.primitives import BaseEstimatorV2
+
+    from ..execution.bases import check_mitigate
     from ..execution.failure import keeping_shots
     from ..execution.run import collect_measurements
     from ..execution.runner_copy import variant
@@ -135,6 +137,9 @@ def map_from_shots(
             raise InputError(f"a map chooses its own bases; leave {name}= out, and use pairs=")
     measured = sorted({qubit for part in parts for qubit in part})
     analysis = _checked(options, len(measured))
+    check_mitigate(options.get("mitigate"))
+    if "calibration" in analysis and isinstance(shots.runner, BaseEstimatorV2):
+        raise InputError("calibration= corrects counts, and an Estimator gives none; use a Sampler")
     sending = {name: value for name, value in options.items() if name not in ANALYSIS_OPTIONS}
     if isinstance(earlier := sending.get("resume"), Study) and earlier.measurements:
         sending["resume"] = earlier.measurements[0]

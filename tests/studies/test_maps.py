@@ -13,6 +13,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from qiskit_magic import ClassicalShadow, InputError, StabilizerCode, magic_map, pauli_vector
 from qiskit_magic.studies.measured_maps import _paulis
+from tests.execution.doubles import Scripted
 from tests.oracles import pauli_values, whole_scale
 
 ROOT = np.sqrt(2)
@@ -166,6 +167,16 @@ def test_verdicts_allow_for_the_number_of_parts():
     assert not among["is_magic"].any()
     assert among["p_value"][0] == pytest.approx(12 * among.estimates[0].p_value)
     assert among["monotone_lower"][0] <= 1 < alone["monotone_lower"][0]
+
+
+@pytest.mark.parametrize(
+    "option", [{"mitigate": "yes"}, {"confidence": 95}, {"calibration": [np.eye(2)]}, {"plan": 1}]
+)
+def test_a_bad_option_costs_no_shots(option):
+    runner = Scripted()
+    with pytest.raises(InputError, match=next(iter(option))):
+        magic_map(QuantumCircuit(2), runner=runner, **option)
+    assert runner.calls == 0
 
 
 def test_one_run_measures_every_part_and_can_be_resumed(tmp_path):

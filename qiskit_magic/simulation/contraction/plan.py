@@ -27,6 +27,7 @@ _GREEDY_PER_TENSOR = 6e-5
 _PER_SUBTREE = 2e-3
 _MAX_SEARCH = 120.0
 _OBJECTIVE = "combo-64"
+_OPTIMAL = OptimalOptimizer(minimize=_OBJECTIVE, accel=False)
 # A longer light cone is not shallow, and merely writing its network would delay a refusal.
 _MAX_STEPS = 20_000
 _MAX_ENTANGLING_GATES = 1_500
@@ -194,10 +195,9 @@ class _Search:
     def _refine(self, plan: Contraction) -> None:
         """Put the costliest few contractions in their optimal order, until that gains no more."""
         tree, idle, seconds = None, 0, plan.seconds
-        optimal = OptimalOptimizer(minimize=_OBJECTIVE, accel=False)
         while idle < 4 and self._spent < self._budget():
             tree = tree or self._tree(plan._path)
-            tree.subtree_reconfigure_(maxiter=25, minimize=_OBJECTIVE, optimize=optimal, seed=0)
+            tree.subtree_reconfigure_(maxiter=25, minimize=_OBJECTIVE, optimize=_OPTIMAL, seed=0)
             before, seconds = seconds, self._offer(tree.get_ssa_path()).seconds
             idle = 0 if seconds < 0.9 * before else idle + 1
             self._spent += 25 * _PER_SUBTREE
@@ -213,7 +213,9 @@ class _Search:
                 )
             except (RuntimeError, ValueError):  # no index is left to slice
                 break
-            plan = self._costed(plan._path, list(tree.sliced_inds))
+            # The best order for the whole network is seldom the best for one slice of it.
+            tree.subtree_reconfigure_(maxiter=50, minimize=_OBJECTIVE, optimize=_OPTIMAL, seed=0)
+            plan = self._costed(tree.get_ssa_path(), list(tree.sliced_inds))
         return plan
 
 
