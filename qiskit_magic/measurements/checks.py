@@ -12,7 +12,6 @@ from ..errors import InputError, LimitError
 
 #: The widest data that are stored. An analysis takes a few qubits of them, or a code.
 MAX_WIDTH = 4096
-MAX_QUBITS = 8
 MAX_COUNT = 2**53
 MAX_NESTING = 32
 

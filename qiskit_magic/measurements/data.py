@@ -302,16 +302,18 @@ class Measurements:
         )
 
 
-def _recorded_paulis(data: Measurements) -> list[str]:
+def recorded_paulis(data: Measurements) -> list[str]:
+    """Return the Paulis that a run on more than eight qubits was meant to measure."""
     labels = data.metadata.get(PAULIS) if data.num_qubits > MAX_QUBITS else None
     listed = labels if isinstance(labels, list) else []
-    return [x for x in listed if isinstance(x, str) and len(x) == data.num_qubits]
+    fitting = (x for x in listed if isinstance(x, str) and len(x) == data.num_qubits)
+    return [label for label in fitting if not label.strip("IXYZ")]
 
 
 def _marginal_metadata(data: Measurements, kept: list[int]) -> dict[str, Any]:
     """Leave out what describes the whole run, and keep those of its Paulis that lie in the part."""
     metadata = {key: x for key, x in data.metadata.items() if key not in ("run", CODE_DRAWS)}
-    if labels := _recorded_paulis(data):
+    if labels := recorded_paulis(data):
         del metadata[PAULIS]
         if len(kept) > MAX_QUBITS:
             parts = ((label, on_qubits(label, kept)) for label in labels)
@@ -349,7 +351,7 @@ def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
             "cannot merge runs whose bases were drawn differently from a code; "
             "add shots to one of them with resume=, or analyse them apart"
         )
-    if labels := {label for run in runs for label in _recorded_paulis(run)}:
+    if labels := {label for run in runs for label in recorded_paulis(run)}:
         metadata[PAULIS] = sorted(labels)
     kinds = [run.metadata.get(BALANCED) or False for run in runs if run.counts or run.shadow]
     if kinds and (any(kinds) or BALANCED in metadata):
