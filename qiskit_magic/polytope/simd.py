@@ -1,9 +1,9 @@
 """Several numbers that numba treats as one value: the *lanes* of a vector.
 
-An array with two axes holds one vector of 64 bytes in each row: 32 lanes of int16, 16 of int32 or
-8 of float64. An array with one axis holds vectors of one lane, so the same code also runs on plain
-numbers. LLVM lowers a vector to what the processor has: one AVX-512 register, two of AVX2, or four
-of SSE2 or NEON. No instruction set is named here.
+An array with two axes holds one vector in each row. With AVX-512 that is 64 bytes: 32 lanes of
+int16, 16 of int32 or 8 of float64. Elsewhere it is half as much, which LLVM lowers to one register
+of AVX2, or two of SSE2 or NEON. An array with one axis holds vectors of one lane, so the same code
+also runs on plain numbers.
 """
 
 from collections.abc import Callable
@@ -11,23 +11,27 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending
+from numba import config, extending
 from numba.core import cgutils, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
 from numpy.typing import DTypeLike, NDArray
 
 #: Type checkers would take the typing context for an argument of the call.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
-_BYTES = 64
+_CHOSEN = getattr(config, "CPU_FEATURES", None)
+_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
+#: The size of a vector. A longer one would leave too few registers for the unrolled code.
+VECTOR_BYTES = 64 if "+avx512bw" in _FEATURES else 32
 INT = ir.IntType(64)
 
 
 def zero_vectors(rows: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Return an array of vectors, each of which fills one cache line."""
-    raw = np.zeros(_BYTES * (rows + 1), np.uint8)
-    skip = -raw.ctypes.data % _BYTES
-    return raw[skip : skip + _BYTES * rows].view(dtype).reshape(rows, -1)
+    """Return an array of vectors, none of which straddles two cache lines."""
+    raw = np.zeros(VECTOR_BYTES * (rows + 1), np.uint8)
+    skip = -raw.ctypes.data % VECTOR_BYTES
+    return raw[skip : skip + VECTOR_BYTES * rows].view(dtype).reshape(rows, -1)
 
 
 class _Lanes(types.Type):
@@ -35,7 +39,7 @@ class _Lanes(types.Type):
 
     def __init__(self, array: Any) -> None:
         self.dtype = array.dtype
-        self.width = 8 * _BYTES // array.dtype.bitwidth if array.ndim == 2 else 1
+        self.width = 8 * VECTOR_BYTES // array.dtype.bitwidth if array.ndim == 2 else 1
         super().__init__(name=f"Lanes({self.width} x {self.dtype})")
 
 
