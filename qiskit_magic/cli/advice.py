@@ -7,7 +7,7 @@ from ..summary import Rows, as_text
 # Advice that is more than a keyword, with what it means here.
 _PHRASES = {
     r"code=StabilizerCode\.from_circuit\(circuit\)": "--code circuit",
-    r"collect_measurements\(\.\.\., code=code\)": "--write-circuits with --code",
+    r"collect_measurements\(\.\.\., code=code\)": "--write-circuits FILE.qpy with --code",
     r"code=False": "--code none",
     r"mitigate=False": "--no-mitigate",
     r"""also=\[['"]robustness['"]\]""": "--also robustness",

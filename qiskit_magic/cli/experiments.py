@@ -14,6 +14,7 @@ from qiskit.circuit import QuantumCircuit
 
 from ..circuits.reading import Reading, read_circuit
 from ..errors import InputError, MagicWarning
+from ..measurements.data import CODE_DRAWS
 from ..plain import printable
 from ..states.codes import StabilizerCode
 from .circuits import acted_on, write_circuits
@@ -115,6 +116,12 @@ def _write(task: Task, simulation: Simulation, plan: Any) -> Report:
     settings |= {"plan": plan} if plan else given(task.options, "max_bases")
     checked_for(measurement_circuits, settings, WRITING)
     made = measurement_circuits(simulation.circuit, simulation.device, **settings)
+    draws = made._label.get("metadata", {}).get(CODE_DRAWS)
+    if draws and not draws["exhaustive"] and path.suffix.lower() != ".qpy":
+        raise InputError(
+            "this code's bases are drawn at random, and their analysis needs the record of the "
+            "draw, which OpenQASM cannot hold; write a .qpy file, and save the job's whole result"
+        )
     write_circuits(made, path)
     text = (
         f"Wrote {len(made.settings)} circuits to {printable(str(path))}. "

@@ -3,7 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import qpy
 from qiskit.quantum_info import random_density_matrix
+from qiskit_aer import AerSimulator
 
 from qiskit_magic import analyze_measurements
 
@@ -66,6 +68,19 @@ def test_noise_at_any_width(run, record, refusal):
     (twirled,) = run("wide.qasm --noise amplitude-damping=0.001 --twirl --json").records
     assert twirled["is_magic"]
     assert any("twirl" in note for note in twirled["notes"])
+
+
+def test_drawn_bases_are_written_only_with_their_record(record, refusal):
+    write_ghz_t(10)
+    line = "wide.qasm --code circuit --max-bases 40 --shots 200 --write-circuits"
+    assert "write a .qpy file" in refusal(f"{line} folder")
+    record(f"{line} all.qpy")
+    with open("all.qpy", "rb") as file:
+        result = AerSimulator(seed_simulator=1).run(qpy.load(file), shots=200).result()
+    Path("result.json").write_text(json.dumps(result.to_dict(), default=str))
+    found = record("result.json --resamples 200")
+    assert found["num_qubits"] == 1
+    assert found["monotone"]["value"] == pytest.approx(ROOT, abs=0.1)
 
 
 def test_a_device_gives_one_state_to_exact_values_maps_and_shots(record):
