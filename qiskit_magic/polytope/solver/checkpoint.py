@@ -14,10 +14,9 @@ import numpy as np
 
 from ...atomic import StrPath, write_atomically
 from ...errors import InputError, warn_user
-from ..stabilizers import as_states, mix
-from ..symmetry import orbit_means
+from ..stabilizers import as_states
 from .bounds import Bounds
-from .proofs import proven_upper
+from .proofs import checked_sum
 
 Arrays = dict[str, np.ndarray]
 
@@ -83,8 +82,7 @@ class Checkpoint:
             raise self._refusal("is the checkpoint of another state or quantity")
         states, weights = as_states(best["states"]), best["weights"]
         symmetry = tuple(map(tuple, best["symmetry"].tolist()))
-        proven_upper(program, states, weights, symmetry)  # Raises unless these are states.
-        point = orbit_means(mix(states, weights), symmetry)
+        point, _ = checked_sum(program, states, weights, symmetry)
         self._bounds.offer_weights(states, weights, point, symmetry)
         self._bounds.offer_hyperplane(best["coefficients"], *map(float, best["range"]))
         self.iterate, self.scan = parts["iterate"], parts["scan"]

@@ -6,6 +6,7 @@ The interior-point run goes on from where they end. A small program has only tha
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -22,19 +23,19 @@ from .standard_form import StandardForm
 from .unbiased_bases import cover_states
 
 #: States for each row: to start with, to take from an earlier solution, and to admit in a step.
-_FIRST, _INHERITED, _ADMITTED = 1.75, 2, 1.4
+_FIRST, _INHERITED, _ADMITTED = 2.0, 2, 1.1
 #: The most states to hold for each row. Late in a solve, dropping the needed ones would cycle.
 _HELD_FIRST, _HELD_EARLY, _HELD_LATE = 4, 12, 40
 #: The solve has stalled when this many Newton steps have not closed a tenth of the gap.
 _PATIENCE = 30
-#: From this many rows on, first-order rounds pay.
-_FIRST_ORDER_FROM = 1500
+#: From this many rows on, first-order rounds pay. For M of a state of low purity they do sooner.
+_FIRST_ORDER_FROM, _MIXED_FROM, _LOW_PURITY = 1500, 1000, 0.6
 #: They admit this many states a row, with slacks up to this share of the usual one.
-_ADMITTED_FIRST, _REACH = 1.0, 0.03
+_ADMITTED_FIRST, _REACH = 1.0, 0.06
 #: They end when the gap has not halved in so many rounds, and one more for each so many rows.
-_ROUNDS, _ROWS_FOR_A_ROUND = 3, 2500
+_ROUNDS, _ROWS_FOR_A_ROUND = 1, 1000
 #: The first few only gather states, and are not judged.
-_SETTLING = 7
+_SETTLING = 6
 #: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
 _WORTH_KEEPING = 0.05
 
@@ -60,7 +61,7 @@ class Generation:
 
     def run(self, start: Solution | None) -> None:
         """Go on from the checkpoint, or else start near an earlier solution, or else afresh."""
-        form, program, price = self._form, self._bounds.program, self._price
+        form, price = self._form, self._price
         interior = Interior(form, self._control, self._timings)
         first: FirstOrder | None = None
         if saved := self._restored():
@@ -72,7 +73,7 @@ class Generation:
         else:
             warm = None if start is None else self._dual_point(start)
             y, weights = self._seed(start, warm)
-            if len(self._rows) >= _FIRST_ORDER_FROM and program.norm != 2:
+            if self._starts_first_order():
                 first = FirstOrder(form, y, max(1.0, form.state_cost * price.hope))
             else:
                 self._add_bases()
@@ -80,7 +81,9 @@ class Generation:
                 if warm is not None:
                     interior.lean(np.abs(weights), warm)
         if first is not None:
-            gap = self._first_order(first)
+            gap = np.inf
+            with suppress(FloatingPointError):
+                gap = self._first_order(first)
             if self._done():
                 return
             if gap < _WORTH_KEEPING * max(1.0, self._bounds.best.upper):
@@ -91,6 +94,14 @@ class Generation:
                 interior.begin(price.best_hope)
         self._newton(interior)
 
+    def _starts_first_order(self) -> bool:
+        rows, form = self._rows, self._form
+        if len(rows) >= _FIRST_ORDER_FROM:
+            return not form.is_quadratic
+        if len(rows) < _MIXED_FROM or rows.first or form.pairs or rows.merges_states:
+            return False
+        return bool(1 + rows.low @ rows.low < _LOW_PURITY * form.columns.height)
+
     def _seed(self, start: Solution | None, warm: Floats | None) -> tuple[Floats, Floats]:
         """Hold the best states for a first hyperplane, after those of a ``warm`` start.
 
@@ -100,7 +111,7 @@ class Generation:
         form, rows = self._form, self._rows
         y = (rows.low + rows.width / 2) / rows.sizes if warm is None else warm.copy()
         y[: rows.first] = 0
-        if not form.state_cost and len(rows) >= _FIRST_ORDER_FROM:
+        if not form.state_cost and self._starts_first_order():
             y = np.clip(y / (2 * y.std() or 1.0), -1, 1)  # The witness's y lies in this box.
         found = self._price(y, None, int(_FIRST * self._size), np.inf, 1e-6)
         weights = np.empty(0)

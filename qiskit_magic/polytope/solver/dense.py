@@ -1,6 +1,7 @@
-"""Programs on one or two qubits, whose matrix is small enough to write out.
+"""Programs with few rows, whose matrix is small enough to write out.
 
-NumPy is as fast as the kernels there, and a first run need not wait for those to compile.
+On one or two qubits, NumPy is as fast as the kernels, and a first run need not wait for those to
+compile. Where symmetry or unknown Paulis leave fewer rows than a state has terms, it is faster.
 """
 
 import numpy as np
@@ -8,11 +9,13 @@ from numpy.typing import NDArray
 
 from ...parallel.control import Control
 from ...pauli.indexing import Floats, Ints
-from ..stabilizers import States, state_vectors
+from ..stabilizers import States, expand
 from .columns import Columns
 
-#: The widest programs that are written out.
-DENSE_UP_TO = 2
+
+def is_small(num_rows: int, num_qubits: int) -> bool:
+    """Tell whether a program is best written out."""
+    return num_qubits <= 2 or num_rows <= 2 << num_qubits
 
 
 class DenseColumns(Columns):
@@ -23,25 +26,32 @@ class DenseColumns(Columns):
     ) -> None:
         super().__init__(rows, values, row_of, num_qubits, control)
         every = np.arange(self._size)
-        self._gather = (row_of[:, None] == every).astype(np.float64)
         self.transposed: Floats = (rows[:, None] == every) * values[:, None].astype(np.float64)
-        self._seen: set[bytes] = set()
+        self._seen: list[bytes] = []
 
     def add(self, states: States, signs: Floats) -> Ints:
-        """Append the states whose columns were never there, and return which those were."""
+        """Append the states whose columns are not there yet, and return which those were."""
         self._control.check()
-        fresh = state_vectors(states) * signs[:, None] @ self._gather + 0.0
-        unseen = {key: j for j, key in enumerate(map(bytes, fresh)) if key not in self._seen}
-        self._seen.update(unseen)
-        new = np.sort(np.fromiter(unseen.values(), np.int64))
+        (paulis, entries), width = expand(states), self._size + 1
+        places = (self.slots[2 * paulis] >> 1) + width * np.arange(len(states))[:, None]
+        sums = np.bincount(places.ravel(), (entries * signs[:, None]).ravel(), width * len(states))
+        fresh, seen = sums.reshape(-1, width)[:, :-1], set(self._seen)
+        keys = map(np.ndarray.tobytes, fresh.astype(np.int16))
+        unseen = {key: j for j, key in enumerate(keys) if key not in seen}
+        self._seen += unseen
+        new = np.fromiter(unseen.values(), np.int64)
         self.transposed = np.concatenate([self.transposed, fresh[new]])
         self.states = np.concatenate([self.states, states[new]])
         self.signs = np.concatenate([self.signs, signs[new]])
         return new
 
     def drop(self, dropped: NDArray[np.bool_]) -> Ints:
-        """Keep every state, since there are at most 120 columns of them."""
-        return np.arange(len(dropped))
+        """Remove some states, and return the others' old places."""
+        order, fixed = np.flatnonzero(~dropped), len(self.units)
+        self.transposed = self.transposed[np.append(np.arange(fixed), fixed + order)]
+        self.states, self.signs = self.states[order], self.signs[order]
+        self._seen = [self._seen[j] for j in order]
+        return order
 
     def times(self, x: Floats) -> Floats:
         """Return A x."""

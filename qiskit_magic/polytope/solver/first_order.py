@@ -25,6 +25,8 @@ _MU_FALL, _MU_LEAST = 0.62, 1e-3
 #: The most iterations of a round or a repair. Each ends sooner, once its gradient is this small
 #: beside its change of the weights.
 _ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 60, 0.2, 0.015
+#: In a small program, Newton steps are too cheap to be worth that many.
+_ROWS_FOR_AN_ITERATION = 80
 #: A repair all but avoids the columns that miss a row, unless they are in use.
 _RELUCTANCE = 0.02
 _UNBOUNDED = 1e300
@@ -142,7 +144,7 @@ class FirstOrder:
         inverse = Preconditioner(rows, sums / max(1, np.count_nonzero(used)), mu)
         move = direction = before = np.zeros(len(rows))
         energy = np.inf
-        for _ in range(_ITERATIONS):
+        for _ in range(min(_ITERATIONS, len(rows) // _ROWS_FOR_AN_ITERATION + 1)):
             gradient = columns.times(x) - rows.low + ridge * move
             scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
             direction = max(0.0, scaled @ (gradient - before) / energy) * direction - scaled

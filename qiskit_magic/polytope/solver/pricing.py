@@ -27,14 +27,15 @@ from .rows import Rows
 _FIRST_STRIDE = {(7, False): 16, (8, False): 1024, (8, True): 16}
 #: A thread scans this many tasks at once, so fewer take no less time.
 _BATCH = 16
-#: The time for a sample, as a share of the time for the other work since the last one.
-_SAMPLE_SHARE = 0.5
+#: The time for a sample over that for the other work since the last one. As the iterate settles,
+#: the states that it lacks get rarer, so this grows by a factor each time, up to a limit.
+_SAMPLE_SHARE, _SHARE_GROWTH, _MOST_SHARE = 0.3, 1.2, 4.0
 #: Exact scans are this many of their own lengths apart, or that many once one could end the solve.
 _PAUSE, _SHORT_PAUSE = 6.0, 0.7
 #: With a checkpoint, an exact scan is cut into parts of about this many seconds.
 _PART_SECONDS = 10.0
 #: For each row, the states whose neighbours are scored. The neighbours to take from each.
-_EXPANDED, _PER_STATE = 1.5, 4
+_EXPANDED, _PER_STATE = 1.5, 8
 
 
 class Candidates(NamedTuple):
@@ -86,7 +87,7 @@ class Pricing:
         self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
         self._cost = float(program.kind != "witness")
         self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
-        self._exact_seconds = 0.0
+        self._exact_seconds, self._share = 0.0, _SAMPLE_SHARE
         self._sampled_at = self._proven_at = time.perf_counter()
         self.hope = self.best_hope = 0.0
 
@@ -129,7 +130,8 @@ class Pricing:
         """Return n, to scan one task in n."""
         stride = self._first_stride
         if stride > 1 and self._exact_seconds:
-            allowed = _SAMPLE_SHARE * (time.perf_counter() - self._sampled_at)
+            self._share = min(_MOST_SHARE, _SHARE_GROWTH * self._share)
+            allowed = self._share * (time.perf_counter() - self._sampled_at)
             stride = int(self._exact_seconds / (allowed + 0.02)) + 1
         stride = min(stride, self._most_parts)
         return 1 if stride < 3 else stride

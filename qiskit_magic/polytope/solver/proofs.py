@@ -61,6 +61,13 @@ def proven_upper(
     Raises:
         ProofError: If a row is no stabilizer state, or a weight is not allowed.
     """
+    return upper_from(program, *checked_sum(program, states, weights, symmetry))
+
+
+def checked_sum(
+    program: Program, states: ArrayLike, weights: ArrayLike, symmetry: Symmetry = ()
+) -> tuple[Floats, float]:
+    """Return Sx and the sum of abs(x), after the checks of ``proven_upper``."""
     codes, amounts = as_states(states), np.asarray(weights, dtype=np.float64)
     if amounts.ndim != 1 or codes.shape != (len(amounts), program.num_qubits):
         raise ProofError("the decomposition does not have n generators for each weight")
@@ -69,8 +76,7 @@ def proven_upper(
     if program.kind != "robustness" and (amounts < 0).any():
         raise ProofError("the decomposition has a negative weight")
     _check_states(codes)
-    point = orbit_means(mix(codes, amounts), symmetry)
-    return upper_from(program, point, float(np.abs(amounts).sum()))
+    return orbit_means(mix(codes, amounts), symmetry), float(np.abs(amounts).sum())
 
 
 def _check_states(states: States) -> None:

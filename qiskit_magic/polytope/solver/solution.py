@@ -7,9 +7,9 @@ import numpy as np
 
 from ...pauli.indexing import Floats
 from ..stabilizers import States, mix, state_vectors
-from ..symmetry import Symmetry, as_generators, orbit_means, symmetrize
+from ..symmetry import Symmetry, as_generators, symmetrize
 from .program import Program
-from .proofs import proven_upper
+from .proofs import checked_sum, proven_upper, upper_from
 from .unbiased_bases import cover_states, cover_weights
 
 Status = Literal["converged", "time limit", "interrupted", "stalled"]
@@ -60,32 +60,33 @@ class Solution:
         For the scale and the robustness they give a point within the program's ranges, to rounding.
         For the witness they give the mixture nearest to those. ``tidy`` looks for fewer states.
         """
-        states, weights = self._completed(*symmetrize(self.states, self.weights, self.symmetry), ())
+        states, weights = symmetrize(self.states, self.weights, self.symmetry)
+        if self.program.kind == "witness":
+            weights = weights / weights.sum()
+        else:
+            more, extra = self._rest(mix(states, weights))
+            states, weights = np.vstack([states, more]), np.concatenate([weights, extra])
+        states, weights = states[weights != 0], weights[weights != 0]
         if tidy:
             return _fewer_states(self.program, states, weights, self.upper)
         return states, weights
 
     def proven_upper(self) -> float:
         """Return what the decomposition proves, without writing out its orbits."""
-        completed = self._completed(self.states, self.weights, self.symmetry)
-        return proven_upper(self.program, *completed, self.symmetry)
+        point, size = checked_sum(self.program, self.states, self.weights, self.symmetry)
+        if self.program.kind != "witness":
+            # The rest is not averaged: it also makes up for a symmetry that holds only nearly.
+            more, extra = checked_sum(self.program, *self._rest(point))
+            point, size = point + more, size + extra
+        return upper_from(self.program, point, size)
 
-    def _completed(
-        self, states: States, weights: Floats, symmetry: Symmetry
-    ) -> tuple[States, Floats]:
-        """Add what an iterate lacks of a decomposition."""
-        program = self.program
-        if program.kind == "witness":
-            weights = weights / weights.sum()
-        else:
-            point = orbit_means(mix(states, weights), symmetry)
-            signed = program.kind == "robustness"
-            extra = cover_weights(program.residual(point), signed=signed)
-            if signed:
-                extra += (1 - point[0]) / len(extra)
-            states = np.vstack([states, cover_states(program.num_qubits)])
-            weights = np.concatenate([weights, extra])
-        return states[weights != 0], weights[weights != 0]
+    def _rest(self, point: Floats) -> tuple[States, Floats]:
+        """Return the states and weights that take an iterate's Sx into the ranges."""
+        signed = self.program.kind == "robustness"
+        extra = cover_weights(self.program.residual(point), signed=signed)
+        if signed:
+            extra += (1 - point[0]) / len(extra)
+        return cover_states(self.program.num_qubits), extra
 
 
 def _fewer_states(

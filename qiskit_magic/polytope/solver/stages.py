@@ -75,12 +75,17 @@ def solve(
     saved = Checkpoint(checkpoint, bounds)
     timings: dict[str, float] = defaultdict(float)
 
+    judged: tuple[Solution | None, bool] = None, False
+
     def met(lower: float, upper: float) -> bool:
         return done(lower, upper) if done else upper - lower <= tol * max(1.0, upper)
 
     def finished() -> bool:
-        control.report(bounds.best.lower, bounds.best.upper)
-        return met(bounds.best.lower, bounds.best.upper)
+        nonlocal judged
+        if judged[0] is not (best := bounds.best):
+            control.report(best.lower, best.upper)
+            judged = best, met(best.lower, best.upper)
+        return judged[1]
 
     def solve_part(part: Program, enough: Callable[[float, float], bool]) -> Solution:
         found = solve(part, done=enough, control=PartControl(control))
@@ -98,7 +103,7 @@ def solve(
                     bound_by_widening(bounds, finished, solve_part)
                     control.check()
                 else:
-                    with single_threaded_blas() if program.num_qubits > 4 else nullcontext():
+                    with single_threaded_blas() if program.num_qubits > 3 else nullcontext():
                         for rows in _row_choices(program, tol):
                             Generation(bounds, rows, finished, tol, control, saved, timings).run(
                                 start

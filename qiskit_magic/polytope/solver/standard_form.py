@@ -6,7 +6,7 @@ from ...parallel.control import Control
 from ...pauli.indexing import Floats, Ints
 from ..stabilizers import States
 from .columns import Columns
-from .dense import DENSE_UP_TO, DenseColumns
+from .dense import DenseColumns, is_small
 from .program import Program
 from .rows import Rows
 
@@ -38,7 +38,7 @@ class StandardForm:
         free = np.arange(rows.first, len(rows))
         sizes = [len(ranged), len(ranged), len(free), len(free)]
         self.pairs, self.fixed, self.widths = len(ranged), sum(sizes), rows.width[ranged]
-        self.columns = (Columns if program.num_qubits > DENSE_UP_TO else DenseColumns)(
+        self.columns = (DenseColumns if is_small(len(rows), program.num_qubits) else Columns)(
             np.concatenate([ranged, ranged, free, free]),
             np.repeat([-1, 0, 1, -1], sizes),
             rows.of_pauli,
@@ -46,7 +46,8 @@ class StandardForm:
             control,
         )
         self.ridge, miss_cost = np.zeros(len(rows)), 1.0
-        if program.norm == 2:
+        self.is_quadratic = program.norm == 2
+        if self.is_quadratic:
             self.ridge[free] = rows.sizes[free]
             miss_cost = 4 + 2 * np.abs(rows.low / rows.sizes).max()
         self.state_cost = float(program.kind != "witness")

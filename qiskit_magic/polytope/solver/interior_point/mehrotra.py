@@ -4,7 +4,7 @@ Its constants come from a search for the least work on random, low-rank, product
 states. They decide the speed alone: the bounds are proven apart from them.
 """
 
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 
@@ -16,12 +16,8 @@ from ..standard_form import StandardForm
 from . import newton
 from .normal_equations import DenseEquations, NormalEquations
 
-#: The share of the way to the boundary that a step goes.
-_TO_BOUNDARY = 0.985
 #: The duality gap stays above this share of the gap between the bounds, which keeps it central.
 _FLOOR = 0.01
-#: The most correctors in a step, and the step length that needs none.
-_CORRECTORS, _LONG_ENOUGH = 3, 0.7
 #: A violation that costs this many duality gaps calls for more damping; that many, for less.
 _STRAYED, _SETTLED = 10, 3
 #: Damping that leaves this many duality gaps of the rows unmet is too strong.
@@ -30,14 +26,8 @@ _HELD_BACK = 20
 _PROXIMAL = 1e-3
 #: The usual ratio of a weight to a slack near the optimum, relative to that at the centre.
 _RATE = 10.0
-
-
-class _Direction(NamedTuple):
-    dx: Floats
-    ds: Floats
-    dy: Floats
-    primal: float
-    dual: float
+#: The most weight, relative to the mean, that an unused state gets when the run takes over.
+_NEW_WEIGHT = 0.3
 
 
 class Interior:
@@ -59,12 +49,12 @@ class Interior:
     @property
     def objective(self) -> float:
         """The cost of the iterate, which need not be feasible."""
-        return newton.dot(self._x, self._form.cost)
+        return float(self._x @ self._form.cost)
 
     @property
     def duality_gap(self) -> float:
         """How far the iterate is from the optimum over the states admitted so far."""
-        return newton.dot(self._x, self._s)
+        return float(self._x @ self._s)
 
     @property
     def mu(self) -> float:
@@ -106,7 +96,9 @@ class Interior:
         form, paired = self._form, 2 * self._form.pairs
         slacks = form.cost - form.columns.transposed_times(y)
         x, mu = np.pad(x, (0, len(slacks) - len(x))), gap / len(slacks)
-        rate = _RATE * x[form.fixed :].sum() / len(form.rows) / form.usual_slack(y)
+        total = x[form.fixed :].sum()
+        rate = _RATE * total / len(form.rows) / form.usual_slack(y)
+        rate = min(rate, (_NEW_WEIGHT * total / len(x)) ** 2 / mu)
         difference = x - rate * np.maximum(slacks, 0) * (x == 0)
         larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * rate * mu)) / 2
         self.y, self._x = y, np.where(difference > 0, larger, rate * mu / larger)
@@ -128,11 +120,11 @@ class Interior:
 
     def admit(self, states: States, signs: Floats, violations: Floats) -> None:
         """Add states whose dual constraints fail by the given amounts."""
-        mu, slacks = self.mu, self.slacks
+        total, slacks = self.duality_gap, self.slacks
         cost = violations.max(initial=0) * (self.objective if self._form.state_cost else 1)
-        if self._unmet > _HELD_BACK or cost < _SETTLED * self.duality_gap:
+        if self._unmet > _HELD_BACK or cost < _SETTLED * total:
             self._damping /= 3
-        elif cost > _STRAYED * self.duality_gap:
+        elif cost > _STRAYED * total:
             self._damping = min(1e4, 4 * self._damping or 5.0)
         added = self._form.add(states, signs)
         # Small slacks mean large weights, and many of those would undo the primal feasibility.
@@ -141,7 +133,7 @@ class Interior:
             least = max(least, np.partition(slacks, len(slacks) // 9)[len(slacks) // 9])
         slack = np.maximum(np.abs(violations[added]) / 2, least)
         self._s = np.concatenate([self._s, slack])
-        self._x = np.concatenate([self._x, 0.45 * mu / slack])
+        self._x = np.concatenate([self._x, 0.45 * total / len(self._x) / slack])
 
     def prune(self, most: int) -> None:
         """Drop the states that are farthest from mattering, down to so many."""
@@ -161,61 +153,32 @@ class Interior:
         Raises:
             FloatingPointError: If rounding allows no step.
         """
-        best = self._direction(gap)
-        if not np.isfinite(best.dy).all():
-            raise FloatingPointError("the Newton direction is not finite")
-        primal, dual = best.primal, best.dual
-        if self._form.ridge.any():
-            primal = dual = min(primal, dual)
-        ahead = np.maximum(self._x + (1 + primal) / 2 * best.dx, 0)
-        self._x, self._s = self._x + primal * best.dx, self._s + dual * best.ds
-        self.y = self.y + dual * best.dy
-        return self._form.decomposition(ahead)
-
-    def _direction(self, gap: float) -> _Direction:
-        """Return Mehrotra's direction, with as many of Gondzio's correctors as help."""
-        x, s, columns, pairs, rows = (
-            self._x,
-            self._s,
-            self._form.columns,
-            self._form.pairs,
-            self._form.rows,
-        )
-        primal_residual = rows.low - columns.times(x) - self._form.ridge * self.y
-        dual_residual = self._form.cost - columns.transposed_times(self.y) - s
-        weights, total = x / (s + _PROXIMAL * self._form.usual_slack(self.y) * x), self.duality_gap
-        if pairs:
-            weights[:pairs] = 1 / (1 / weights[:pairs] + 1 / weights[pairs : 2 * pairs])
-        damping = self._damping * total / columns.height / self._form.usual_slack(self.y) ** 2
-        ridge = self._form.ridge + damping * rows.sizes
-        ridge[: rows.first] = 0
-        self._normal.prepare(weights, ridge)
-
-        def towards(target: Floats) -> _Direction:
-            ds = np.empty(len(x))
-            newton.offset(x, weights, pairs, dual_residual, target, ds)
-            dy = self._normal.solve(primal_residual + columns.times(ds), 0.05 * total)
-            dx = columns.transposed_times(dy)
-            primal, dual = newton.direction(x, s, weights, pairs, target, dx, ds)
-            return _Direction(
-                dx, ds, dy, min(1, _TO_BOUNDARY * primal), min(1, _TO_BOUNDARY * dual)
+        form, x, s, y = self._form, self._x, self._s, self.y
+        rows, columns, usual = form.rows, form.columns, form.usual_slack(y)
+        work, lengths = np.empty((newton.ROWS, len(x))), np.empty(3)
+        image = columns.transposed_times(y)
+        total = newton.predict(x, s, form.cost, image, form.pairs, _PROXIMAL * usual, work)
+        damping = self._damping * total / columns.height / usual**2 * rows.sizes
+        damping[: rows.first] = 0
+        self._normal.prepare(work[newton.WEIGHTS], form.ridge + damping)
+        residual = rows.low - columns.times(x) - form.ridge * y
+        least_shrink = max(6e-4, min(1.0, _FLOOR * gap / total))
+        for turn in itertools.count():
+            trial = self._normal.solve(residual - columns.times(work[newton.OFFSET]), 0.05 * total)
+            image = columns.transposed_times(trial)
+            verdict = newton.correct(
+                turn, x, s, image, form.pairs, total, least_shrink, work, lengths
             )
-
-        products = x * s
-        affine = towards(-products)
-        reached = newton.dot(x + affine.primal * affine.dx, s + affine.dual * affine.ds)
-        shrink = max(abs(reached / total) ** 3.5, 6e-4, min(1, _FLOOR * gap / total))
-        goal = shrink * total / len(x)
-        target = goal - products - affine.dx * affine.ds
-        best = towards(target)
-        for _ in range(_CORRECTORS):
-            if min(best.primal, best.dual) > _LONG_ENOUGH:
+            if verdict != newton.REJECTED:
+                dy = trial
+            if verdict != newton.IMPROVABLE:
                 break
-            longer = min(1.0, 2 * best.primal + 0.15), min(1.0, 2 * best.dual + 0.15)
-            newton.recentre(x, s, best.dx, best.ds, *longer, goal / 10, 10 * goal, target)
-            trial = towards(target)
-            if trial.primal + trial.dual < 1.01 * (best.primal + best.dual):
-                break
-            best = trial
-        self._unmet = np.abs((ridge - self._form.ridge) * best.dy).sum() / total
-        return best
+        self._unmet = float(damping @ np.abs(dy)) / total
+        if not np.isfinite(self._unmet):
+            raise FloatingPointError("the Newton direction is not finite")
+        primal, dual, _ = lengths.tolist()
+        if form.is_quadratic:
+            primal = dual = min(primal, dual)
+        dx = work[newton.DX]
+        self._x, self._s, self.y = x + primal * dx, s + dual * work[newton.DS], y + dual * dy
+        return form.decomposition(np.maximum(x + (1 + primal) / 2 * dx, 0))

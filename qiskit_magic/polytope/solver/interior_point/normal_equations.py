@@ -19,7 +19,6 @@ from ..dense import DenseColumns
 from ..preconditioner import Preconditioner
 from ..rows import Rows
 from .cholesky import Triangle
-from .newton import dot
 from .normal_matrix import add_pairs, tally
 
 _NO_MATRIX, _SINGLE, _DOUBLE = range(3)
@@ -195,7 +194,7 @@ class NormalEquations:
                 break
             self._control.check()
             guess = self._guess(residual)
-            energy = dot(guess, residual)
+            energy = guess @ residual
             if energy == 0:
                 break
             if not (energy > 0 and self._iterations < most):
@@ -206,7 +205,7 @@ class NormalEquations:
             direction, previous = guess + energy / previous * direction, energy
             image = columns.times(self._weights * columns.transposed_times(direction))
             image += self._ridge * direction
-            length = energy / dot(direction, image)
+            length = energy / (direction @ image)
             z = z + length * direction
             residual -= length * image
         # A factor that solved the step's first system at once will solve the others as well.
