@@ -15,7 +15,7 @@ from qiskit.transpiler.basepasses import MetaPass
 from ..circuits.layout import idle_wires, is_mostly_idle
 from ..errors import InputError
 from ..measurements.checks import shown
-from .locate import circuit_with_layout, restore_layout
+from .locate import circuit_with_layout, only_look, restore_layout
 
 
 class _Unhashed(MetaPass):
@@ -144,6 +144,7 @@ def _listed(given: Any, kind: type, name: str) -> list[Any]:
 
 def _run(tasks: list[Task], circuit: QuantumCircuit) -> tuple[QuantumCircuit, PropertySet]:
     properties = PropertySet()
-    restore_layout(circuit.layout, properties)
+    if only_look(tasks):  # To a pass that lays out or routes, it would be a layout of its own.
+        restore_layout(circuit.layout, properties)
     manager = PassManager(tasks)
     return manager.run(circuit, property_set=properties), manager.property_set

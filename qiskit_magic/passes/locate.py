@@ -26,20 +26,19 @@ _LAYOUT_CHOOSERS = (
 
 @dataclass(frozen=True)
 class _ManagerCall:
-    """The running pass manager, its input circuit and tasks, and whether it was given a layout."""
+    """The running pass manager, with the circuit, tasks and properties that it began with."""
 
     manager: Any
     circuit: QuantumCircuit
     tasks: Sequence[Any]
-    has_layout: bool
+    given: PropertySet
 
-    @property
-    def only_looks(self) -> bool:
-        """Whether the tasks leave every qubit where it is."""
-        return bool(self.tasks) and all(
-            isinstance(task, AnalysisPass) and not isinstance(task, _LAYOUT_CHOOSERS)
-            for task in self.tasks
-        )
+
+def only_look(tasks: Sequence[Any]) -> bool:
+    """Whether these tasks leave every qubit where it is."""
+    return bool(tasks) and all(
+        isinstance(task, AnalysisPass) and not isinstance(task, _LAYOUT_CHOOSERS) for task in tasks
+    )
 
 
 def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> QuantumCircuit:
@@ -57,19 +56,24 @@ def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> Qu
         call.manager.property_set = properties
         earlier = takewhile(lambda other: other is not task, call.tasks)
         _warn_of_deleted_gates(call.circuit, list(earlier))
-        if before is not None and call.only_looks:
+        if before is not None and only_look(call.tasks):
             restore_layout(before, properties)  # The output keeps it too.
             circuit._layout = before
             return circuit
-    inputs = _input_qubits(dag, properties, call)
+    is_given = call is not None and properties["layout"] is call.given["layout"] is not None
+    if call is None or is_given:
+        # Up to Qiskit 2.4 a manager overwrites the input qubits that come with a given layout.
+        inputs = _input_qubits(dag, properties if call is None else call.given)
+    else:
+        inputs = call.circuit.qubits[: dag.num_qubits()]
     is_applied = (
         properties["layout"] is not None
         and len(properties["layout"]) == dag.num_qubits()
-        and (list(dag.qregs) == ["q"] or (call is not None and call.has_layout))
+        and (list(dag.qregs) == ["q"] or is_given)
         and not any(isinstance(other, _LAYOUT_CHOOSERS) for other in done)
     )
     starts, ends = _movement(dag, properties, inputs, is_applied)
-    if before is not None and call is not None and not call.has_layout:
+    if before is not None and not is_given:
         # It was transpiled before this manager ran, which may have moved its qubits once more.
         starts = [starts[wire] for wire in before.initial_index_layout(filter_ancillas=True)]
         ends = [ends[wire] for wire in before.final_index_layout()]
@@ -103,18 +107,14 @@ def _manager_call() -> _ManagerCall | None:
             if isinstance(program, QuantumCircuit):
                 tasks = getattr(frame.f_locals.get("flow_controller"), "tasks", ())
                 manager = frame.f_locals["pass_manager"]
-                return _ManagerCall(manager, program, tasks, initial.get("layout") is not None)
+                return _ManagerCall(manager, program, tasks, PropertySet(initial))
         frame = frame.f_back
     return None
 
 
-def _input_qubits(
-    dag: DAGCircuit, properties: PropertySet, call: _ManagerCall | None
-) -> list[Qubit]:
-    """Return the qubits from which the property set's layouts start, without ancillas."""
+def _input_qubits(dag: DAGCircuit, properties: PropertySet) -> list[Qubit]:
+    """Return the qubits from which a property set's layouts start, without ancillas."""
     indices = properties["original_qubit_indices"]
-    if call is not None and not (call.has_layout and indices):
-        return list(call.circuit.qubits[: dag.num_qubits()])
     return _in_order(indices)[: properties["num_input_qubits"]] if indices else list(dag.qubits)
 
 

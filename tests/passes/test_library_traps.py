@@ -3,7 +3,7 @@
 A failure here means that Qiskit has changed, and that a workaround should be looked at again.
 """
 
-from importlib.metadata import distribution
+from importlib.metadata import distribution, version
 
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -19,7 +19,8 @@ from qiskit.utils import should_run_in_parallel
 from tests.execution.doubles import depolarizing, ghz_t, manila
 
 reads_layouts = pytest.mark.skipif(
-    not hasattr(TranspileLayout, "from_property_set"), reason="Qiskit 2.1 lacks these methods"
+    tuple(map(int, version("qiskit").split(".")[:2])) < (2, 5),
+    reason="older releases cannot be handed a layout",
 )
 
 

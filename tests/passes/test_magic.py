@@ -203,6 +203,18 @@ def test_an_elided_swap_is_followed_whatever_the_registers_name(name):
         assert [result.value for result in found] == near([expected] * len(found))
 
 
+def test_a_transpiled_circuit_among_passes_that_change_it():
+    placed, task = transpile(lopsided(), manila(), initial_layout=[4, 3]), MagicMonotone()
+    moving = [passes.SetLayout([2, 0, 4, 3, 1]), passes.ApplyLayout()]
+    for tasks in ([passes.Optimize1qGates(), task], [*moving, task]):
+        assert is_of(run_passes(tasks, placed)["magic_monotone"], lopsided())
+    if hasattr(placed.layout, "write_into_property_set"):
+        placed.layout.write_into_property_set(properties := {})
+        manager = PassManager(task)
+        manager.run(placed.decompose(), property_set=properties)
+        assert is_of(manager.property_set["magic_monotone"], lopsided())
+
+
 def test_selection_codes_and_twirls_reach_the_state():
     circuit = QuantumCircuit(3, 1).compose(ghz_t())
     circuit.h(2)
