@@ -122,8 +122,13 @@ class NoisyState:
         if self._options.get("twirl"):
             transfer = np.diag(np.diag(transfer))
             notes += ["The noise was replaced by its Pauli twirl."] * (not _is_circuit(self._state))
-        vector = _apply(transfer, self._physical_vector, self._targets)
-        noisy = prepare_state(vector, code=self._options.get("code"))
+        values: Mapping[str, float] | PauliVector
+        is_pauli = len(transfer) == 4 and np.array_equal(transfer, np.diag(np.diag(transfer)))
+        if is_pauli and isinstance(before.source, dict):
+            values = _shrunk(before.source, np.diag(transfer))
+        else:
+            values = _apply(transfer, self._physical_vector, self._targets)
+        noisy = prepare_state(values, code=self._options.get("code"))
         return noisy.with_facts(
             acceptance=before.acceptance * noisy.acceptance,
             selected=" and ".join(filter(None, (before.selected, noisy.selected))),
@@ -341,6 +346,15 @@ def _instruction(channel: Any, num_qubits: int) -> Instruction:
     transfer = _checked_channel(channel, num_qubits)
     error = channel if isinstance(channel, QuantumError) else QuantumError(Kraus(transfer))
     return error.to_instruction()
+
+
+def _shrunk(terms: Mapping[str, float], factors: Floats) -> dict[str, float]:
+    """Apply a Pauli channel to each qubit, of any number: it scales each value by itself."""
+    return {
+        label: value
+        * math.prod(float(x) ** label.count(p) for p, x in zip("IXYZ", factors, strict=True))
+        for label, value in terms.items()
+    }
 
 
 def _apply(transfer: Floats, vector: PauliVector, targets: Sequence[int]) -> PauliVector:

@@ -90,6 +90,13 @@ def test_a_wide_study_warns_once_and_advises_its_own_options():
         qm.noise_threshold(ghz_t(20), "amplitude-damping", samples=2, tol=0.1)
 
 
+def test_a_few_known_paulis_of_a_wide_state():
+    known = {"X" * 40: 0.7, "Y" + "X" * 39: 0.7}
+    found = qm.noise_threshold(known, "depolarizing", tol=1e-3)
+    assert found.lower <= 1 - 1.4 ** (-1 / 40) <= found.upper < 1.001 * found.lower
+    assert qm.sweep_noise(known, [0.1])["witness"] == pytest.approx([0.26])
+
+
 def test_the_threshold_of_a_wide_state():
     found = qm.noise_threshold(ghz_t(30), "dephasing", tol=1e-3)
     assert found.lower <= (1 - ROOT ** (-1 / 30)) / 2 <= found.upper < 1.001 * found.lower
