@@ -28,6 +28,7 @@ from .operations import (
     is_directive,
     is_measurement,
     is_standard,
+    is_subcircuit,
 )
 from .steps import Channel, Step
 from .transfer import Transfers, pauli_probabilities
@@ -189,7 +190,9 @@ class Noise:
                     continue
                 key = self._key(operation)
                 by_label = is_standard(operation) or isinstance(operation, UnitaryGate)
-                if operation.name not in runs or (key in self.named and not by_label):
+                # Aer would take a custom gate for its own of the same name.
+                is_known = operation.name in runs and not is_subcircuit(operation)
+                if not is_known or (key in self.named and not by_label):
                     operation = UnitaryGate(_ideal_matrix(operation, key), label=key)
             out._append(instruction.replace(operation=operation))
         return out

@@ -287,7 +287,8 @@ class Reading:
                 earliest layer that its qubits, its bits and the barriers allow.
         """
         parts = [[], *_layers(self._nodes, at_barriers)]
-        found, done, later = [], self._nodes, 0
+        found: list[tuple[str, Reading]] = []
+        done, later = self._nodes, 0
         for part in reversed(parts):
             selection = {bit: x for bit, x in self.selection.items() if not later >> bit & 1}
             state = replace(self, _first_layers=done, selection=selection) if found else self

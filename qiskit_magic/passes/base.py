@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.dagcircuit import DAGCircuit
@@ -90,16 +90,6 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
     def _publish(self, dag: DAGCircuit, name: str, plain: Any) -> None:
         """Put plain JSON in the output's metadata, which alone comes back from a worker process."""
         dag.metadata = {**(dag.metadata or {}), name: plain}  # The old dictionary is the input's.
-
-
-@overload
-def run_passes(passes: Task | Sequence[Task], circuits: QuantumCircuit) -> PropertySet: ...
-
-
-@overload
-def run_passes(
-    passes: Task | Sequence[Task], circuits: Sequence[QuantumCircuit]
-) -> list[PropertySet]: ...
 
 
 def run_passes(

@@ -235,6 +235,9 @@ def test_labelled_gates_keep_their_noise_on_the_way_to_aer():
     circuit.append(ghz_t(1).to_gate(label="slow"), [1])
     circuit.append(DiagonalGate([1, 1j]), [1])
     circuit.append(HGate(label="slow"), [0])
+    impostor = ghz_t(2).to_gate()
+    impostor.name = "cx"
+    circuit.append(impostor, [0, 1])
     sent = Noise(model).translate(circuit, {"sx", "rz", "cx", "unitary", "diagonal"})
     wanted = pauli_vector(circuit, noise_model=model).values
     assert_allclose(pauli_values(aer_matrix(sent, model)), wanted, atol=1e-10)
