@@ -7,8 +7,6 @@ too. Kernels are loaded before the clock starts, and every timed answer is check
 
 import argparse
 import itertools
-import resource
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -22,7 +20,7 @@ from qiskit.quantum_info import DensityMatrix, Pauli
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
-from speed import Table, apart, hidden_state, timed
+from speed import Table, _gigabytes, apart, load_kernels, timed
 
 import qiskit_magic as qm
 
@@ -204,12 +202,11 @@ def time_shadow(path: Path) -> Timed:
 
 def with_memory(work: Callable[..., Timed], *arguments: Any) -> tuple[float, str, float]:
     """Load the kernels and libraries, do the work, and add the process's peak gigabytes."""
-    qm.magic_monotone(hidden_state("Haar", 4))
+    load_kernels(5)
     qm.magic_monotone(ghz_t(20)[0], noise_model=depolarizing(0.01, "cx"))
     qm.magic_monotone(ising(20, chain(20), 5), noise_model=depolarizing(0.01, "rzz"), qubits=[9])
     seconds, found = work(*arguments)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, found, peak / (1e9 if sys.platform == "darwin" else 1e6)
+    return seconds, found, _gigabytes()
 
 
 #: The rows of each part: what is done, the function that times it, and its arguments.
