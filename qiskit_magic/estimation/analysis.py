@@ -22,7 +22,6 @@ from .counts import CountSource
 from .crossfit import Excess, Settings, cross_fit, reconcile, splits_for
 from .draws import recorded_code
 from .guarantee import any_shots_margin
-from .intervals import resamples_for
 from .logical import pool_logical
 from .options import (
     Paulis,
@@ -191,21 +190,6 @@ def analyze_measurements(
     )
 
 
-def estimate_monotone(
-    data: Measurements,
-    *,
-    confidence: float = 0.95,
-    seed: int = 0,
-    mitigate: bool | None = None,
-    axis_error: float = 0.0,
-) -> tuple[Estimate, float]:
-    """Return M alone and its p-value, with resamples to suit ``confidence``, for a map's pairs."""
-    check_options(confidence, resamples_for(0.95), seed)
-    angle = checked_axis_error(axis_error)
-    fit = _fit(data, Settings(("M",), confidence, resamples_for(confidence), angle), seed, mitigate)
-    return fit.estimates["M"], fit.p_value
-
-
 def _run_notes(data: Measurements) -> list[str]:
     """Return what the run recorded about the way that its circuit was read."""
     notes = (
@@ -239,12 +223,12 @@ def _fit(
     settings: Settings,
     seed: int,
     mitigate: bool | None,
-    code: StabilizerCode | None = None,
-    paulis: list[str] | None = None,
-    fixed: Hyperplane | None = None,
-    time_limit: float | None = None,
-    allow_long: bool = False,
-    progress: Progress = False,
+    code: StabilizerCode | None,
+    paulis: list[str] | None,
+    fixed: Hyperplane | None,
+    time_limit: float | None,
+    allow_long: bool,
+    progress: Progress,
 ) -> _Fit:
     """Pool the data, cross-fit, and add to the pool's notes what happened on the way."""
     if not (data.counts or data.tables or data.shadow):

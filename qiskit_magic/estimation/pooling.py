@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import LimitError
-from ..measurements.data import Measurements
+from ..measurements.data import Measurements, recorded_paulis
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from .counts import CountSource
 from .draws import DrawSource
@@ -17,9 +17,6 @@ from .parities import ParitySource, Records, pauli_groups
 from .readout import CalibrationSource, Readout
 from .sources import Pool, Source
 from .tables import table_sources, zero_error_note
-
-#: In the metadata: the Paulis that a wide run was meant to measure.
-PAULIS = "paulis"
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ def pool_physical(
     width, notes = data.num_qubits, []
     if width <= MAX_QUBITS:
         return pool_paulis(data, pauli_labels(width), marked(pauli_labels(width), paulis), readout)
-    if not (wanted := {*paulis} if paulis else {*_recorded_paulis(data), *terms}):
+    if not (wanted := {*paulis} if paulis else {*recorded_paulis(data), *terms}):
         wanted = {*data.counts, *(label for table in data.tables for label in table.values)}
         if data.shadow or len(wanted) >= 4**MAX_QUBITS:
             raise LimitError(
@@ -54,15 +51,6 @@ def pool_physical(
     labels = sorted({"I" * width, *wanted})
     pooled = pool_paulis(data, labels, marked(labels, None), readout)
     return Pooled(pooled.pool, pooled.shots, notes + pooled.notes)
-
-
-def _recorded_paulis(data: Measurements) -> list[str]:
-    labels = data.metadata.get(PAULIS)
-    return [
-        label
-        for label in (labels if isinstance(labels, list) else [])
-        if isinstance(label, str) and len(label) == data.num_qubits and not label.strip("IXYZ")
-    ]
 
 
 def pool_paulis(

@@ -6,7 +6,6 @@ import pytest
 from benchmarks import calibration_data as simulate
 from benchmarks import calibration_wide as wide
 from qiskit_magic import InputError, LimitError, Measurements, ValueTable, analyze_measurements
-from qiskit_magic.estimation.analysis import estimate_monotone
 from qiskit_magic.estimation.counts import CountSource
 from qiskit_magic.estimation.parities import ParitySource, Products, Records, pauli_groups
 from qiskit_magic.estimation.readout import Readout, read_calibration
@@ -108,9 +107,9 @@ def test_qubits_and_paulis_of_a_shadow_agree():
     named = quick(data, paulis=list(labels.values()))
     assert named.averages == pytest.approx({labels[p]: pair.averages[p] for p in labels})
     assert named.monotone.interval == pytest.approx(pair.monotone.interval, abs=0.06)
-    alone, p_value = estimate_monotone(data.marginal([40, 3]), confidence=1 - 1e-5)
-    assert 1 < alone.interval[0] < pair.monotone.interval[0]
-    assert p_value < 1e-5
+    sure = quick(data, qubits=[40, 3], confidence=1 - 1e-5)
+    assert 1 < sure.monotone.interval[0] < pair.monotone.interval[0]
+    assert sure.p_value < 1e-5
     with pytest.raises(LimitError, match=r"qubits=.*magic_map"):
         quick(data)
 
