@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -250,7 +251,7 @@ def main() -> None:
                 arguments = [Path(folder, *arguments)]
                 apart(write_shadow, *arguments, 10**6, 50)
             seconds, found, gigabytes = apart(with_memory, work, *arguments)
-        table.row(label, seconds, notes=f"{found}; {gigabytes:.1f} GB")
+        table.row(label, seconds, notes=found, solve=SimpleNamespace(kind="", gigabytes=gigabytes))
 
 
 if __name__ == "__main__":
