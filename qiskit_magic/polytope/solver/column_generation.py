@@ -65,7 +65,7 @@ class Generation:
         interior = Interior(form, self._control, self._timings)
         first: FirstOrder | None = None
         if saved := self._restored():
-            price.resume()
+            price.resume(saved["clock"])
             if "s" in saved:
                 interior.restore(saved)
             else:
@@ -218,7 +218,7 @@ class Generation:
         if self._checkpoint.path is not None:
             columns = self._form.columns
             held = {"rows": self._rows.of_pauli, "states": columns.states, "signs": columns.signs}
-            self._checkpoint.iterate = held | snapshot()
+            self._checkpoint.iterate = held | snapshot() | {"clock": self._price.clock()}
             self._checkpoint.save_if_due()
 
     def _restored(self) -> Arrays:

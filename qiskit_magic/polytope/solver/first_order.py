@@ -140,15 +140,15 @@ class FirstOrder:
         caps[: form.pairs] = form.widths
         x, ridge = np.clip(z, 0, caps), mu * curvature * rows.sizes
         ridge[: rows.first] *= columns.height
-        used, sums = form.decomposition((x > 0) * 1.0)
-        inverse = Preconditioner(rows, sums / max(1, np.count_nonzero(used)), mu)
+        used, sums = form.decomposition((x > 0).astype(np.float64))
+        inverse = Preconditioner(rows, sums / max(1, int(np.count_nonzero(used))), mu)
         move = direction = before = np.zeros(len(rows))
         energy = np.inf
         for _ in range(min(_ITERATIONS, len(rows) // _ROWS_FOR_AN_ITERATION + 1)):
             gradient = columns.times(x) - rows.low + ridge * move
             scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
-            direction = max(0.0, scaled @ (gradient - before) / energy) * direction - scaled
-            before, energy, slope = gradient, scaled @ gradient, gradient @ direction
+            direction = max(0.0, float(scaled @ (gradient - before)) / energy) * direction - scaled
+            before, energy, slope = gradient, float(scaled @ gradient), gradient @ direction
             if not (slope < 0 and energy > accuracy**2 * (change @ (change / rates))):
                 break
             image, bend = columns.transposed_times(direction), direction @ (ridge * direction)

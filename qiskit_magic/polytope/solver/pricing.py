@@ -50,7 +50,7 @@ class Candidates(NamedTuple):
         if len(self.signs) <= count:
             return self
         chosen = np.argpartition(self.violations, -count)[-count:]
-        return Candidates(*(array[chosen] for array in self))
+        return Candidates(self.states[chosen], self.signs[chosen], self.violations[chosen])
 
 
 def _joined(*parts: Candidates) -> Candidates:
@@ -116,8 +116,14 @@ class Pricing:
             found = _joined(found, self._scan(plane, count, reach, 1))
         return found
 
-    def resume(self) -> None:
-        """Finish the exact scan that the checkpoint holds in part, if there is one."""
+    def clock(self) -> Floats:
+        """Return what times the next exact scan, so that many short runs get to one too."""
+        return np.array([time.perf_counter() - self._proven_at, self._exact_seconds, self._share])
+
+    def resume(self, clock: Floats) -> None:
+        """Set the clock, and finish the exact scan that the checkpoint holds in part, if any."""
+        waited, self._exact_seconds, self._share = clock.tolist()
+        self._proven_at = time.perf_counter() - waited
         if self._checkpoint.scan:
             self._scan(self._checkpoint.scan["plane"], len(self._sides), np.inf, 1)
 
@@ -139,10 +145,10 @@ class Pricing:
     def _is_due(self) -> bool:
         """Tell whether an exact scan is worth its time now."""
         best, length, left = self._bounds.best, self._exact_seconds, self._control.remaining
-        if self.hope <= best.lower or left < length:
+        if self.hope <= best.lower or (left < length and self._checkpoint.path is None):
             return False
         enough = best.upper - self.hope <= 0.8 * self._tol * max(1.0, best.upper)
-        last_chance = left < 1.6 * length + 3 * (time.perf_counter() - self._sampled_at)
+        last_chance = length <= left < 1.6 * length + 3 * (time.perf_counter() - self._sampled_at)
         pause = _SHORT_PAUSE if enough or last_chance else _PAUSE
         return time.perf_counter() - self._proven_at > pause * length
 
@@ -189,6 +195,7 @@ class Pricing:
 
         def search(vector: Floats, side: float, least: float) -> tuple[Floats, States]:
             distinct, peak = self._rows.merges_states, peaks[int(side < 0)]
+            least = max(least, peak) if most == 1 else least
             some = self._scanner.best(vector, most, least, distinct=distinct, share=share)
             if not len(some[0]) and peak < least:
                 some = self._scanner.best(vector, 1, peak, share=share)

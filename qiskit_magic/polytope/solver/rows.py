@@ -62,7 +62,7 @@ class Rows:
         """Tell which states may be columns. Where rows were dropped, they must vanish on those."""
         if self.axis is None:
             return np.ones(len(states), dtype=np.bool_)
-        return ~is_imaginary(states >> 1, self.axis).any(axis=1)
+        return np.asarray(~is_imaginary(states >> 1, self.axis).any(axis=1))
 
     def gather(self, vector: Floats) -> Floats:
         """Sum a Pauli vector over each row."""

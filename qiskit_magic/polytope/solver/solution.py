@@ -102,8 +102,8 @@ def _fewer_states(
     from scipy.optimize import nnls
 
     target = mix(states, weights)[known]
-    for dust in (1e-3, 1e-5):
-        heavy = np.abs(weights) > dust * np.abs(weights).max()
+    for cutoff in (1e-3, 1e-5):
+        heavy = np.abs(weights) > cutoff * np.abs(weights).max()
         signs = np.sign(weights[heavy])
         try:
             amounts = nnls(state_vectors(states[heavy])[:, known].T * signs, target)[0]

@@ -60,7 +60,8 @@ def solve(
         start: The solution of a similar program. It only saves steps: its bounds are not used.
         done: Takes the two bounds and says whether to stop, in place of ``tol``. That then only
             tells when a long scan is likely to be the last.
-        checkpoint: A file that saves the progress on this one program, and resumes it.
+        checkpoint: A file that keeps the progress on this one program. It is written every
+            20 seconds or so and at the end, and a later call goes on from it.
 
     Raises:
         InputError: If ``tol`` is not a positive number, or the checkpoint's file holds anything

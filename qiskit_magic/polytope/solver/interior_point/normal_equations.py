@@ -194,7 +194,7 @@ class NormalEquations:
                 break
             self._control.check()
             guess = self._guess(residual)
-            energy = guess @ residual
+            energy = float(guess @ residual)
             if energy == 0:
                 break
             if not (energy > 0 and self._iterations < most):

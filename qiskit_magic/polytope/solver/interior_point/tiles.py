@@ -9,17 +9,13 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import config
 from numba.core import cgutils, types
-from numba.core.codegen import get_host_cpu_features
 
-from ...simd import Emitter, intrinsic, lower
+from ...simd import VECTOR_BYTES, Emitter, intrinsic, lower
 
-_CHOSEN = getattr(config, "CPU_FEATURES", None)
-_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 _REGISTERS = 3
 #: The size of a strip.
-STRIP_BYTES = _REGISTERS * (64 if "+avx512f" in _FEATURES else 32)
+STRIP_BYTES = _REGISTERS * VECTOR_BYTES
 #: The strips that :func:`subtract_block` updates at once.
 BLOCK = 4
 
