@@ -77,7 +77,7 @@ class WithRemainder(Problem):
         frame, rest, base = self.frame, self.rest, self.threshold
         (low, high), *extremes = self._each(lowers, uppers)
         checks = len(frame.stabilizers) + frame.num_classical
-        ceiling = self.ceiling(len(frame.xs), checks) if frame.xs else 0.0
+        ceiling = self.ceiling(len(frame.xs), checks)
         slack = rest.error * ceiling if rest.error else 0.0
         lower = base + dilution * rest.share * (low - base) - slack
         if rest.num_checks or rest.part:
@@ -85,6 +85,8 @@ class WithRemainder(Problem):
             lower = lower if lower > base else 0.0 if isinstance(self.main, Scale) else base
         if rest.part:
             return lower, base + self.ceiling(frame.num_qubits, 0)
+        if rest.num_checks and not frame.xs:  # every sector is a stabilizer state
+            return lower, base
         excess = rest.share * (high - base) + slack
         if not rest.num_checks:
             return max(0.0, lower), base + excess

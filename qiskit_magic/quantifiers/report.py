@@ -105,6 +105,11 @@ def notes(result: Any) -> tuple[str, ...]:
             "The given numbers were taken as exact. If they were measured or fitted, shot noise "
             "can look like this much magic; give the counts to analyze_measurements."
         )
+    if (rest := state.remainder) is not None and rest.error > 1e-7 * rest.share:
+        found.append(
+            f"A series, or rounding in a very rare selection, leaves a weight of {rest.error:.2g} "
+            "of the state unknown. The bounds allow for it."
+        )
     if state.remainder is not None and state.remainder.part:
         found.append(
             f"The lower bound comes from {state.remainder.part}, and the upper one holds for "

@@ -17,10 +17,10 @@ from ..pauli.indexing import MAX_QUBITS, Floats
 from ..tolerances import TOLERANCE
 from .clifford_machine import is_noisy
 from .decoding import with_decoding
-from .density_matrix import average_state, check_average
+from .density_matrix import average_state_and_rarity, check_average
 from .near_clifford import NearClifford
 from .noisy_clifford.sectors import simulate_noisy_clifford
-from .outcome import IMPOSSIBLE, Declined, Simulated, Tick, never_accepted
+from .outcome import IMPOSSIBLE, ROUNDING, Declined, Simulated, Tick, never_accepted
 from .projection import SMALL_CORE, in_code, project, project_ket
 from .state_vector import AER_FROM, final_ket
 
@@ -141,7 +141,7 @@ def _plan_network(task: Task, tick: Tick, rivals: list[Way], max_seconds: float)
     network = plan_contraction(task.steps, task.kept, max_seconds=limit, tick=tick)
     if network is None:
         return []
-    return [(network.seconds, lambda: _from_values(network.run(tick), task, IMPOSSIBLE))]
+    return [(network.seconds, lambda: _from_values(task, network.run(tick)))]
 
 
 def _plan_ket(task: Task, tick: Tick) -> list[Way]:
@@ -169,19 +169,20 @@ def _plan_density_matrix(task: Task, tick: Tick) -> list[Way]:
     if len(kept) > DENSE_QUBITS or is_small_ket:
         return []
     seconds = check_average(steps, kept) * _NUMPY_SECONDS
-    return [(seconds, lambda: _from_values(average_state(steps, kept, tick), task))]
+    return [(seconds, lambda: _from_values(task, *average_state_and_rarity(steps, kept, tick)))]
 
 
-def _from_values(values: Floats, task: Task, rounding: float = 0.0) -> Simulated:
-    """Normalise Pauli values. An acceptance of up to ``rounding`` cannot be told from 0."""
+def _from_values(task: Task, values: Floats, rarity: float | None = None) -> Simulated:
+    """Normalise Pauli values. Their rounding grows by 1/rarity, or else by 1/acceptance."""
     trace, count = float(values[0]) if np.isfinite(values).all() else math.nan, len(task.kept)
     if not (task.is_selected and trace < 1):
         _checked_trace(trace)
-    elif trace <= rounding:
+    elif trace <= (IMPOSSIBLE if rarity is None else 0):
         raise never_accepted()
     state = FramedState(plain_frame(count), values / trace)
     acceptance = min(1.0, trace) if task.is_selected else 1.0
-    return Simulated(state, list(range(count)), acceptance=acceptance)
+    rounding = ROUNDING / (rarity or acceptance)
+    return Simulated(state, list(range(count)), acceptance=acceptance, rounding=rounding)
 
 
 def _checked_trace(trace: float) -> float:

@@ -157,7 +157,7 @@ class _Evolution:
 
     def __init__(self, tick: Callable[[], None]) -> None:
         self.wires: list[int] = []
-        self.acceptance = 1.0
+        self.acceptance = self.rarity = 1.0
         self._tick = tick
 
     def widen(self, branches: Branches, qubits: Sequence[int]) -> Branches:
@@ -218,6 +218,7 @@ class _Evolution:
         if passed <= IMPOSSIBLE * total:
             raise never_accepted()
         self.acceptance *= passed / total
+        self.rarity *= min(1.0, 4 * passed / total)
         return {bits: values * (total / passed) for bits, values in accepted.items()}
 
     def _loop(self, loop: Loop, branches: Branches, needed: int) -> Branches:
@@ -251,6 +252,13 @@ def _add(total: Branches, more: Branches) -> None:
 
 def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Callable[[], None]) -> Floats:
     """Return the Pauli vector of the kept qubits. Its first entry is the acceptance."""
+    return average_state_and_rarity(steps, kept, tick)[0]
+
+
+def average_state_and_rarity(
+    steps: Sequence[Step], kept: Sequence[int], tick: Callable[[], None]
+) -> tuple[Floats, float]:
+    """Also return the chance of the unlikely selections alone, which magnify the rounding."""
     steps = _fused(_selected_early(steps))
     evolution = _Evolution(tick)
     branches: Branches = {0: np.ones(())}
@@ -264,7 +272,5 @@ def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Callable[[],
         for bits, values in apart.items():
             _add(branches, {bits & needed: values})
     total = evolution.widen(branches, kept).get(0, np.zeros((4,) * len(kept)))
-    return (
-        evolution.acceptance
-        * total.transpose([evolution.wires.index(q) for q in reversed(kept)]).ravel()
-    )
+    values = total.transpose([evolution.wires.index(q) for q in reversed(kept)]).ravel()
+    return evolution.acceptance * values, evolution.rarity

@@ -15,6 +15,8 @@ Tick = Callable[[], None]
 
 #: A probability below this, given all that came before, is the rounding of 0.
 IMPOSSIBLE = 1e-13
+#: The rounding of a Pauli value. Dividing by a small probability magnifies it.
+ROUNDING = 1e-15
 
 
 class Declined(Exception):
@@ -30,7 +32,8 @@ class Remainder:
 
     Attributes:
         share: The probability of the known sector.
-        error: The greatest total weight of the terms that a series left out.
+        error: The greatest total weight of the terms that a series left out, or that rounding
+            may have changed.
         num_checks: The number of checks. With none, only ``error`` is left of the remainder.
         peak: A bound on the probability of any one other sector.
         total: The weight of all sectors. A selection that acts inside them makes it exceed 1.
@@ -60,6 +63,7 @@ class Simulated:
         acceptance: The probability of passing the selection and the code.
         acceptance_error: A bound on the error of that probability.
         remainder: What is not known of the state, if anything.
+        rounding: The error of its Pauli values, as a selection has magnified it.
     """
 
     state: Complexes | FramedState
@@ -68,6 +72,7 @@ class Simulated:
     acceptance: float = 1.0
     acceptance_error: float = 0.0
     remainder: Remainder | None = None
+    rounding: float = ROUNDING
 
 
 def never_accepted() -> NeverAccepted:

@@ -21,7 +21,7 @@ from ..pauli.frame import Coordinates, Frame, FramedState, core_indices, plain_f
 from ..pauli.indexing import Floats
 from ..pauli.strings import String
 from .kets import apply_string, ket_expectations
-from .outcome import IMPOSSIBLE, Declined, Simulated, Tick, never_accepted
+from .outcome import IMPOSSIBLE, ROUNDING, Declined, Simulated, Tick, never_accepted
 
 #: A ket of up to this many qubits is written out as Pauli values.
 SMALL_CORE = 10
@@ -160,7 +160,8 @@ def _normalised(overlap: Overlap, table: Floats) -> Simulated:
         raise never_accepted()
     frame = overlap.frame()
     state = FramedState(frame, core_of(table / chance, frame))
-    return Simulated(state, list(range(frame.num_qubits)), acceptance=overlap.acceptance(chance))
+    qubits, acceptance = list(range(frame.num_qubits)), overlap.acceptance(chance)
+    return Simulated(state, qubits, acceptance=acceptance, rounding=ROUNDING / chance)
 
 
 def in_code(found: Simulated, code: Frame, tick: Tick) -> Simulated:
@@ -180,7 +181,8 @@ def in_code(found: Simulated, code: Frame, tick: Tick) -> Simulated:
         raise LimitError(
             f"the logical state is too wide: {declined}; choose a code with fewer logical qubits"
         ) from None
-    return replace(logical, acceptance=found.acceptance * logical.acceptance)
+    rounding = logical.rounding * found.rounding / ROUNDING
+    return replace(logical, acceptance=found.acceptance * logical.acceptance, rounding=rounding)
 
 
 def _placed(code: Frame, qubits: list[int], num_qubits: int) -> Frame:

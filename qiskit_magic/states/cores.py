@@ -1,6 +1,7 @@
 """The smallest core of each kind of state: Pauli values, a mapping, a frame or a ket."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..pauli.frame import FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS, Floats, pauli_label
 from ..plain import checked_qubits
 from ..simulation.kets import shrink
-from ..simulation.outcome import Simulated
+from ..simulation.outcome import Remainder, Simulated
 from ..tolerances import NEGLIGIBLE, TOLERANCE
 from .prepared import PreparedState
 from .reduction import known_on_core, quantum_qubits_seen, reduce_values, span_of_labels
@@ -28,10 +29,22 @@ from .vector import PauliVector
 
 # Up to this width a mapping's unknown Paulis stay in the program: leaving them out saves nothing.
 _SMALL = 3
+# Rounding that can move M by more than this is put into the bounds.
+_HARMLESS = 1e-8
 
 
 def reduced(found: Simulated, max_core: int) -> PreparedState:
     """Reduce a state. Raise ``LimitError`` once over ``max_core`` qubits are sure to stay."""
+    prepared = _reduced(found, max_core)
+    frame, rest = prepared.reduced.frame, prepared.remainder or Remainder()
+    doublings = min(len(frame.zs) + len(frame.stabilizers), 100)
+    if found.rounding > NEGLIGIBLE and found.rounding * 2**doublings > _HARMLESS:
+        rest = replace(rest, error=rest.error + rest.share * found.rounding)
+        return replace(prepared, remainder=rest)
+    return prepared
+
+
+def _reduced(found: Simulated, max_core: int) -> PreparedState:
     state, qubits = found.state, found.qubits
     if isinstance(state, FramedState) and found.remainder is not None:
         # The remainder refers to this frame, so the core is left as it is.

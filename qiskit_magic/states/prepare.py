@@ -17,8 +17,9 @@ from ..pauli.frame import Coordinates, Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import checked_qubits
 from ..simulation.kets import has_too_many_magnitudes
-from ..simulation.outcome import IMPOSSIBLE, Simulated, clock, never_accepted
+from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Remainder, Simulated, clock, never_accepted
 from ..simulation.projection import in_code
+from ..tolerances import NEGLIGIBLE
 from .codes import StabilizerCode, checked_code
 from .cores import from_terms, from_vector, reduced, terms_on, too_many_qubits
 from .prepared import GIVEN, MEASURED, PreparedState
@@ -318,7 +319,8 @@ def _logical_terms(terms: dict[str, float], code: StabilizerCode) -> PreparedSta
     if acceptance <= IMPOSSIBLE:
         raise never_accepted()
     logical_state = from_terms({label: mean / acceptance for label, mean in means.items()})
-    return logical_state.with_facts(acceptance=acceptance, selected="the code")
+    rest = Remainder(error=error) if (error := ROUNDING / acceptance) > NEGLIGIBLE else None
+    return logical_state.with_facts(acceptance=acceptance, selected="the code", remainder=rest)
 
 
 def _from_prepared(
@@ -332,7 +334,8 @@ def _from_prepared(
     else:
         chosen = checked_qubits(qubits, state.num_qubits)
         places = [state.source_qubits[qubit] for qubit in chosen]
-        found = _finished(Simulated(state.source, places), code, limits, chosen)
+        rounding = ROUNDING if state.remainder is None else state.remainder.error
+        found = _finished(Simulated(state.source, places, rounding=rounding), code, limits, chosen)
     return found.with_facts(
         acceptance=state.acceptance * found.acceptance,
         selected=" and ".join(filter(None, (state.selected, found.selected))),

@@ -83,7 +83,8 @@ class PreparedState:
             )
         if rest.error > 1e-9:
             warn_user(
-                f"the state comes from a series, so each value may be off by {rest.error:.2g}"
+                f"the state comes from a series or a very rare selection, so each Pauli value may "
+                f"be off by {rest.error:.2g}"
             )
 
     def pauli_vector(self) -> PauliVector:

@@ -13,11 +13,12 @@ from qiskit.circuit.library import HGate, SXGate
 from ..circuits.reading import Reading
 from ..circuits.steps import Branch, Channel, Measure, Step, Unitary
 from ..errors import LimitError, NeverAccepted
+from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import FramedState, plain_frame
 from ..pauli.indexing import Floats
 from ..polytope import Program, solve
 from ..simulation.choice import QUICK_SECONDS, Task, simulate
-from ..simulation.outcome import Remainder, clock
+from ..simulation.outcome import Remainder, Simulated, clock
 from ..summary import counted
 from .codes import code_of
 from .cores import reduced
@@ -79,18 +80,24 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
         found = simulate(reading, tick, code.frame, seconds)
         if found.remainder is not None:
             return None
-        values = reduced(found, search.size).pauli_vector().values
+        values = _values(found)
         if (
             solve(Program.scale(values), done=lambda low, up: low > 1.001 or up < 1.002).lower
             > 1.001
         ):
             state, count = FramedState(code.frame, values), len(code.stabilizers)
             words = f"the sector that passes the noiseless state's {counted(count, 'stabilizer')}"
-            rest = Remainder(found.acceptance / acceptance, num_checks=count, part=words)
+            share = found.acceptance / acceptance
+            rest = Remainder(share, share * found.rounding, count, part=words)
             return PreparedState(
                 state, state, range(code.num_qubits), acceptance=acceptance, remainder=rest
             )
     return None
+
+
+def _values(found: Simulated) -> Floats:
+    """Return all Pauli values. The caller puts their rounding into the bounds."""
+    return reduced(replace(found, rounding=0), DENSE_QUBITS).pauli_vector().values
 
 
 def _without_noise(steps: Sequence[Step]) -> list[Step]:
@@ -126,7 +133,8 @@ def _in_windows(reading: Reading, search: Search) -> PreparedState | None:
         return None
     chosen, alone = (max(some, key=lambda found: found.part.merit) for some in (checked, unchecked))
     best = chosen.placed(search, {}, 1.0)
-    if best.excess and not search.verdict_only:
+    plain_rounding = windows.rounding
+    if best.scale > 1.001 and not search.verdict_only:
         for checks in _sectors(likeliest, chosen.window):
             with suppress(LimitError, NeverAccepted):
                 values, weight = windows.simulate(chosen.window, checks)
@@ -137,7 +145,15 @@ def _in_windows(reading: Reading, search: Search) -> PreparedState | None:
                 break
     parts = best, alone.placed(search, {}, 1.0)
     state = as_state(parts, plain_frame(len(reading.qubits)), reading.qubits)
+    subsystem = state.subsystem and _with_rounding(state.subsystem, plain_rounding)
+    state = replace(_with_rounding(state, windows.rounding), subsystem=subsystem)
     return state.with_facts(acceptance=windows.acceptance)
+
+
+def _with_rounding(state: PreparedState, rounding: float) -> PreparedState:
+    assert state.remainder is not None
+    error = state.remainder.share * rounding
+    return replace(state, remainder=replace(state.remainder, error=error))
 
 
 def _sectors(likeliest: dict[int, tuple[int, float]], window: list[int]) -> Iterator[Checks]:
@@ -156,7 +172,7 @@ class _Windows:
 
     def __init__(self, reading: Reading, search: Search) -> None:
         self._reading, self._search = reading, search
-        self.acceptance = 1.0
+        self.acceptance, self.rounding = 1.0, 0.0
         places = {wire: place for place, wire in enumerate(reading.kept)}
         self._neighbours: dict[int, dict[int, None]] = defaultdict(dict)
         for step in reading.all_steps:
@@ -180,10 +196,11 @@ class _Windows:
         found = simulate(part, clock(3 * seconds), max_seconds=seconds)
         if found.remainder is not None:
             raise LimitError("the window is known only from a series")
+        self.rounding = max(self.rounding, found.rounding)
         if not checks:
             self.acceptance = found.acceptance
         weight = math.ldexp(found.acceptance / self.acceptance, len(checks))
-        return reduced(found, len(window)).pauli_vector().values, weight
+        return _values(found), weight
 
     def __iter__(self) -> Iterator[tuple[list[int], Floats]]:
         """Yield windows that cover the qubits, from the middle on, with their Pauli values."""

@@ -15,6 +15,7 @@ from qiskit.quantum_info import (
     random_density_matrix,
     random_statevector,
 )
+from qiskit_aer.noise import pauli_error
 
 import qiskit_magic as qm
 from tests.circuits import circuit_models as models
@@ -131,3 +132,32 @@ def test_a_long_selection_needs_no_branches_and_keeps_a_tiny_acceptance():
     result = qm.magic_monotone(circuit, postselect={"c": 0})
     assert result.acceptance == pytest.approx(2.0**-70, rel=1e-9, abs=0)
     assert result.value == pytest.approx(np.cos(0.7) + np.sin(0.7) * (np.cos(0.4) + np.sin(0.4)))
+
+
+@pytest.mark.parametrize("rarity", [1e-9, 1e-11, 3e-13])
+def test_the_rounding_in_a_rare_selection_is_no_magic(rarity):
+    # Qubit 1 is seldom 1, and qubit 0 is on a face of the octahedron whatever qubit 1 is.
+    face = DensityMatrix(np.array([[1.3, 0.3 - 0.4j], [0.3 + 0.4j, 0.7]]) / 2)
+    matrix = DensityMatrix(np.diag([1 - rarity, rarity])).tensor(face)
+    code = qm.StabilizerCode(["-ZI"])
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0)
+    circuit.append(pauli_error([("I", 0.75), ("Z", 0.25)]), [0])
+    circuit.rz(np.pi / 4, 0)
+    circuit.append(pauli_error([("I", (1 + 0.5**0.5) / 2), ("X", (1 - 0.5**0.5) / 2)]), [0])
+    circuit.ry(2 * rarity**0.5, 1)
+    circuit.measure(1, 0)
+    scale = 0.5 * (0.5**0.5 + 0.5)
+    stabilizer = wide.ghz_t(3)
+    stabilizer.t(0)
+    stabilizer.append(pauli_error([("X", rarity), ("I", 1 - rarity)]), [0])
+    for state, options, wanted in (
+        (matrix, {"code": code}, 1),
+        (qm.pauli_vector(matrix).to_dict(), {"code": code}, 1),
+        (stabilizer, {"code": qm.StabilizerCode(["-IZZ", "ZZI"])}, 1),
+        (circuit, {"postselect": {0: 1}}, scale),
+    ):
+        result = qm.magic_monotone(state, time_limit=600, **options)
+        assert not result.is_magic
+        assert result.scale_bounds[0] <= wanted <= result.scale_bounds[1]
+        assert result.verify()

@@ -18,7 +18,7 @@ from ...pauli.indexing import MAX_QUBITS, Floats, Ints
 from ...pauli.span import span_basis
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
-from ..outcome import IMPOSSIBLE, Declined, Remainder, Simulated, Tick, never_accepted
+from ..outcome import IMPOSSIBLE, ROUNDING, Declined, Remainder, Simulated, Tick, never_accepted
 from ..projection import Overlap, core_of
 from .faults import FaultyCircuit
 from .paths import Paths, trace_paths
@@ -163,6 +163,7 @@ class _Sectors:
         frame = Frame(width, *(tuple(map(overlap.logical, part)) for part in parts))
         share = min(1.0, weight / accepted)
         least = accepted - selection.error
+        rounding = ROUNDING * float(selection.signs[0]) / accepted
         remainder = Remainder(share, (sector.error + share * selection.error) / least)
         if self._checks:
             remainder = replace(
@@ -178,6 +179,7 @@ class _Sectors:
             acceptance=min(1.0, overlap.acceptance(accepted)),
             acceptance_error=overlap.acceptance(selection.error),
             remainder=remainder if self._checks or remainder.error > NEGLIGIBLE else None,
+            rounding=rounding,
         )
 
     def _extremes(

@@ -324,3 +324,9 @@ def test_noisy_corrections_are_exact_where_their_conditions_are_fair_coins():
     for other in {"postselect": {0: 1}}, {"qubits": [4, 1]}:  # the outcome is then seen
         with pytest.raises(Declined, match="fair coin"):
             as_clifford(circuit, **options | other)
+
+
+@pytest.mark.parametrize("function", PROVEN)
+def test_a_noisy_circuit_without_rotations_has_no_magic(function):
+    result = function(wide.brickwork(30, 8, 0, rotations=0), noise_model=wide.depolarizing(0.01))
+    assert (result.is_magic, result.converged, result.verify()) == (False, True, True)
