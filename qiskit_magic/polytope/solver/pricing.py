@@ -5,6 +5,7 @@ sample of the scan and the neighbours of the best states then find the columns, 
 runs when its bound is wanted. Nothing but an exact scan ever gives a bound.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -87,7 +88,7 @@ class Pricing:
         self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
         self._cost = float(program.kind != "witness")
         self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
-        self._exact_seconds, self._share = 0.0, _SAMPLE_SHARE
+        self._exact_seconds, self._share, self._covered = 0.0, _SAMPLE_SHARE, 0.0
         self._sampled_at = self._proven_at = time.perf_counter()
         self.hope = self.best_hope = 0.0
 
@@ -118,11 +119,12 @@ class Pricing:
 
     def clock(self) -> Floats:
         """Return what times the next exact scan, so that many short runs get to one too."""
-        return np.array([time.perf_counter() - self._proven_at, self._exact_seconds, self._share])
+        waited = time.perf_counter() - self._proven_at
+        return np.array([waited, self._exact_seconds, self._share, self._covered])
 
     def resume(self, clock: Floats) -> None:
         """Set the clock, and finish the exact scan that the checkpoint holds in part, if any."""
-        waited, self._exact_seconds, self._share = clock.tolist()
+        waited, self._exact_seconds, self._share, self._covered = clock.tolist()
         self._proven_at = time.perf_counter() - waited
         if self._checkpoint.scan:
             self._scan(self._checkpoint.scan["plane"], len(self._sides), np.inf, 1)
@@ -133,14 +135,20 @@ class Pricing:
             self._scan(self._rows.spread(y), len(self._sides), np.inf, 1)
 
     def _stride(self) -> int:
-        """Return n, to scan one task in n."""
+        """Return n, a power of two, to scan one task in n."""
         stride = self._first_stride
         if stride > 1 and self._exact_seconds:
             self._share = min(_MOST_SHARE, _SHARE_GROWTH * self._share)
             allowed = self._share * (time.perf_counter() - self._sampled_at)
             stride = int(self._exact_seconds / (allowed + 0.02)) + 1
         stride = min(stride, self._most_parts)
-        return 1 if stride < 3 else stride
+        return 1 if stride < 3 else 1 << round(math.log2(stride))
+
+    def _next_sample(self, stride: int) -> int:
+        """Return the first task of a sample. In bit-reversed order, samples of any sizes tile."""
+        turn = int(self._covered * stride)
+        self._covered = (turn + 1) / stride % 1
+        return int(f"{turn:0{stride.bit_length() - 1}b}"[::-1], 2)
 
     def _is_due(self) -> bool:
         """Tell whether an exact scan is worth its time now."""
@@ -182,7 +190,7 @@ class Pricing:
     def _scan(self, plane: Floats, count: int, reach: float, stride: int) -> Candidates:
         """Search one task in ``stride``, and keep the bound if that is all of them."""
         began, most, saved = time.perf_counter(), count // len(self._sides), self._checkpoint
-        first, parts = int(self._random.integers(stride)) if stride > 1 else 0, 1
+        first, parts = self._next_sample(stride) if stride > 1 else 0, 1
         peaks = np.full(len(self._sides), -np.inf)
         if stride == 1 and saved.scan:
             first, parts = map(int, saved.scan["parts"])
