@@ -34,6 +34,8 @@ _SOLVED, _TRIES = 4, 3
 _SECONDS_FOR = {5: 3.0, 6: 60.0}
 # The share of the time limit that goes to the search, and the seconds if there is no limit.
 _SHARE, _UNLIMITED = 0.5, 20.0
+# A part grows to its size even if the time is up, with these seconds for each qubit.
+_GRACE = 0.1
 # An excess that decides the verdict with room to spare.
 _CLEAR = 1e-3
 _EIGENVECTORS = {1: (1, 1), -1: (1, -1), 2: (1, 1j), -2: (1, -1j), 3: (2**0.5, 0), -3: (0, 2**0.5)}
@@ -59,9 +61,13 @@ class Search:
         left = self._end - time.monotonic()
         return max([_SOLVED, *(size for size, seconds in _SECONDS_FOR.items() if left > seconds)])
 
+    def is_decided(self, best: "Part") -> bool:
+        """Whether a verdict is all that is wanted, and this part gives it."""
+        return self.verdict_only and best.excess > _CLEAR
+
     def is_over(self, best: "Part") -> bool:
         """Whether to stop looking for a better part."""
-        return self.remaining <= 0 or (self.verdict_only and best.excess > _CLEAR)
+        return self.remaining <= 0 or self.is_decided(best)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +137,7 @@ def likeliest_check(bloch: Floats) -> int:
 def best_parts(view: View, n: int, search: Search) -> tuple[Part, Part]:
     """Return the best part that is found with checks on the other qubits, and the best without."""
     alone = _improved(view, n, {}, search)
-    if search.verdict_only and alone.excess > _CLEAR:
+    if search.is_decided(alone):
         return alone, alone
     checks: dict[int, int] = {}
     for qubit in range(n):
@@ -164,15 +170,16 @@ def _improved(view: View, n: int, checks: Checks, search: Search) -> Part:
 
     def best_of(options: Iterable[tuple[int, ...]], *held: Part) -> Part:
         tried: list[Part] = []
+        grace = time.monotonic() + _GRACE
         for qubits in options:
-            if tried and search.remaining <= 0:
+            if tried and search.remaining <= 0 and time.monotonic() > grace:
                 break
             tried.append(_unsolved(view, checks, qubits))
         tried.sort(key=lambda part: -part.promise)
         return max([*held, *map(_solved, tried[:_TRIES])], key=lambda part: part.merit)
 
     best = best_of((q,) for q in range(n))
-    while len(best.qubits) < min(n, _SOLVED) and not search.is_over(best):
+    while len(best.qubits) < min(n, _SOLVED) and not search.is_decided(best):
         best = best_of((*best.qubits, q) for q in range(n) if q not in best.qubits)
     before = None
     while best is not before and not search.is_over(best):
@@ -185,7 +192,7 @@ def _improved(view: View, n: int, checks: Checks, search: Search) -> Part:
 
 def widened(part: Part, view: View, n: int, search: Search) -> Part:
     """Add the qubits that the time allows. A qubit never proves less than its check did."""
-    if search.verdict_only and part.excess > _CLEAR:
+    if search.is_decided(part):
         return part
     while _SOLVED <= len(part.qubits) < min(n, search.size):
         options = []

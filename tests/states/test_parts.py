@@ -12,6 +12,7 @@ from qiskit_aer.noise import amplitude_damping_error
 import qiskit_magic as qm
 from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.states import parts, windows
+from qiskit_magic.states.prepare import prepare_state
 from tests.oracles import pauli_values
 from tests.simulation import wide_circuits as wide
 
@@ -69,6 +70,9 @@ def test_the_chain_of_ten_beats_its_reference_bound(monkeypatch):
     assert middle.value == pytest.approx(3.24, abs=0.01)
     result = qm.magic_monotone(circuit, noise_model=NOISE, time_limit=600)
     assert result.lower >= 31.58
+    monkeypatch.setattr(parts, "_GRACE", 600)
+    whole = prepare_state(circuit, noise_model=NOISE, allow_long=True)
+    assert qm.magic_monotone(whole, time_limit=0).lower >= 31.58  # with no time to search
     assert (result.status, result.converged) == ("bounded", False)
     assert str(result).startswith("M >= ")
     assert "The lower bound comes from qubits" in str(result)
