@@ -12,6 +12,7 @@ from ..geometry.terms import sum_text
 from ..simulation.outcome import Remainder
 from ..states.prepared import GIVEN, MEASURED
 from ..summary import Rows, counted
+from ..tolerances import TOLERANCE
 from .lifting import count_text
 from .problems import Problem, Scale
 
@@ -88,6 +89,15 @@ def hyperplane_text(result: Any) -> str:
     return f"{sum_text(terms, _SHOWN_TERMS)} <= {hyperplane.bound:.6g}"
 
 
+def is_within_precision(result: Any) -> bool:
+    """Whether the rounding of a state in single precision could be all of a result's magic."""
+    state, problem = result.state, result._problem
+    if not state.precision:
+        return False
+    reach = state.precision / state.acceptance * problem.ceiling(state.num_qubits, 0)
+    return bool(min(result.tol, TOLERANCE) < result.lower - problem.threshold <= reach)
+
+
 def notes(result: Any) -> tuple[str, ...]:
     """Return the state's own notes, and those that depend on the value."""
     state, found = result.state, []
@@ -104,6 +114,11 @@ def notes(result: Any) -> tuple[str, ...]:
         found.append(
             "The given numbers were taken as exact. If they were measured or fitted, shot noise "
             "can look like this much magic; give the counts to analyze_measurements."
+        )
+    if is_within_precision(result):
+        found.append(
+            "The state was given in single precision, whose rounding can look like this much "
+            "magic; compute it in double precision."
         )
     if (rest := state.remainder) is not None and rest.error > 1e-7 * rest.share:
         found.append(

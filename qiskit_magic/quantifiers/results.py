@@ -63,10 +63,12 @@ class MagicResult:
     def is_magic(self) -> bool | None:
         """Whether the state has magic, or ``None`` if the bounds do not tell to within ``tol``.
 
-        It is never ``True`` for averages of shots, whose noise looks like magic.
+        It is never ``True`` for averages of shots, whose noise looks like magic, nor for what the
+        rounding of a state in single precision can explain.
         """
         found = verdict(self.lower, self.upper, self._problem.threshold, self.tol)
-        return None if found and self.state.origin == MEASURED else found
+        is_doubtful = self.state.origin == MEASURED or report.is_within_precision(self)
+        return None if found and is_doubtful else found
 
     @property
     def acceptance(self) -> float:

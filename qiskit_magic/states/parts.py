@@ -307,5 +307,14 @@ def in_best_sector(state: PreparedState) -> PreparedState:
 
 def _like(part: PreparedState, whole: PreparedState) -> PreparedState:
     """Give a part what is known of the whole state's history."""
-    names = "light_cone", "acceptance", "selected", "notes", "origin", "residual", "residual_weight"
+    names = (
+        "light_cone",
+        "acceptance",
+        "selected",
+        "notes",
+        "origin",
+        "precision",
+        "residual",
+        "residual_weight",
+    )
     return part.with_facts(**{name: getattr(whole, name) for name in names})

@@ -24,7 +24,7 @@ from .codes import StabilizerCode, checked_code
 from .cores import from_terms, from_vector, reduced, terms_on, too_many_qubits
 from .prepared import GIVEN, MEASURED, PreparedState
 from .reduction import quantum_qubits_seen
-from .validation import checked_array, checked_terms, shaped_array, warn_if_negative
+from .validation import checked_array, checked_terms, precision_of, shaped_array, warn_if_negative
 from .vector import PauliVector, select_qubits
 
 if TYPE_CHECKING:
@@ -178,7 +178,9 @@ def prepare_state(
         return _from_values(given, qubits, code, limits).with_facts(origin=origin)
     found = _from_array(given, qubits, limits, may_refuse=code is None)
     is_matrix = isinstance(found.state, np.ndarray) and found.state.ndim == 2
-    return _finished(found, code, limits, found.qubits).with_facts(origin=GIVEN * is_matrix)
+    precision = precision_of(shaped_array(given)) if isinstance(found.state, np.ndarray) else 0.0
+    prepared = _finished(found, code, limits, found.qubits)
+    return prepared.with_facts(origin=GIVEN * is_matrix, precision=precision)
 
 
 def _refuse_circuit_options(state: Any, noise_model: Any, twirl: Any, postselect: Any) -> None:
@@ -341,5 +343,6 @@ def _from_prepared(
         selected=" and ".join(filter(None, (state.selected, found.selected))),
         notes=state.notes,
         origin=state.origin,
+        precision=state.precision,
         light_cone=state.light_cone,
     )

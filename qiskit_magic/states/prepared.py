@@ -44,6 +44,7 @@ class PreparedState:
         selected: In words, what that is the probability of. Empty if nothing was selected.
         notes: Sentences on what a reader might not expect of this state.
         origin: ``GIVEN`` for a bare matrix or mapping, and ``MEASURED`` for averages of shots.
+        precision: The relative rounding of the given numbers, if they were single precision.
         remainder: If only one sector of the state is known, bounds on the rest.
         subsystem: If only a part is known, another that has no checks, for the robustness.
     """
@@ -59,6 +60,7 @@ class PreparedState:
     selected: str = ""
     notes: tuple[str, ...] = ()
     origin: str = ""
+    precision: float = 0.0
     remainder: Remainder | None = None
     subsystem: PreparedState | None = None
 

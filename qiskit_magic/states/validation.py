@@ -15,6 +15,8 @@ from ..tolerances import TOLERANCE
 _ABSURD = 1e6
 # Negative eigenvalues that can raise M by less than this look like rounding.
 _SLIGHT = 0.02
+# What some gates in single precision leave of rounding.
+_SINGLE_PRECISION = 1e-6
 
 _KINDS = (
     "a state is a DensityMatrix, Statevector, StabilizerState, QuantumCircuit, PauliVector, "
@@ -92,6 +94,18 @@ def checked_array(array: np.ndarray) -> Complexes:
     if not abs(trace - 1) <= TOLERANCE:
         raise InputError(f"the matrix has trace {trace:.8g}, not 1; divide it by its trace")
     return array
+
+
+def precision_of(array: np.ndarray) -> float:
+    """Return the rounding of a state in single precision, even if since widened, and else 0.
+
+    Short binary fractions, such as 1/2, are exact in either precision.
+    """
+    sample = array.ravel()[:: max(1, array.size >> 16)].astype(np.complex128)
+    if not np.array_equal(sample, sample.astype(np.complex64)):
+        return 0.0
+    is_short = np.array_equal(sample * 2**16, np.round(sample * 2**16))
+    return 0.0 if is_short else _SINGLE_PRECISION
 
 
 def warn_if_negative(matrix: Complexes) -> None:

@@ -179,3 +179,12 @@ def test_what_is_no_state_is_sent_to_the_right_function():
     )
     with pytest.raises(qm.LimitError, match="limit is 12"):
         qm.stabilizer_renyi_entropy(random_statevector(2**14, seed=1))
+
+
+def test_single_precision_rounding_is_no_magic():
+    ket = np.full(16, 0.25) * np.exp(1e-6j * np.random.default_rng(0).normal(size=16))
+    assert qm.magic_monotone(ket).is_magic
+    rounded = qm.magic_monotone(ket.astype(np.complex64).astype(complex))
+    assert rounded.is_magic is None
+    assert "single precision" in str(rounded)
+    assert qm.magic_monotone(np.array([1, 1j**0.5], dtype=np.complex64) / 2**0.5).is_magic
