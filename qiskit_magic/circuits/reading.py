@@ -211,7 +211,10 @@ class Reading:
         if self._source.census.formulas:
             notes.append("A PauliEvolutionGate was read as its product formula, not as exp(-iHt).")
         if self._source.twirl:
-            notes.append("Each noise channel was replaced by its Pauli twirl.")
+            notes.append(
+                "Each noise channel was replaced by its Pauli twirl. The state under the "
+                "original noise may have more magic, or less."
+            )
         return tuple(notes)
 
     def _averaged_wires(self) -> set[int]:

@@ -165,7 +165,8 @@ def summary(result: Any) -> tuple[str, Rows]:
     if result.is_magic and (threshold := getattr(result, "noise_threshold", None)):
         share = _rounded(min(99.99, 100 * threshold), 4, ROUND_FLOOR)
         more = " or more" * (result.is_partial or not result.converged or threshold > 0.9999)
-        rows.append(("noise threshold", f"{share}%{more} of white noise"))
+        where = ", added after the selection" * bool(result.state.selected)
+        rows.append(("noise threshold", f"{share}%{more} of white noise{where}"))
     if result.is_magic:
         rows.append(("hyperplane", hyperplane_text(result)))
     if result.reductions:

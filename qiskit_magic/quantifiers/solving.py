@@ -75,6 +75,8 @@ def quantify(
     options = Options(tol, time_limit, verdict_only, allow_long)
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f"checkpoint must be a file's path, not a {type(checkpoint).__name__}")
+    if checkpoint is not None and not os.path.isdir(folder := os.path.dirname(checkpoint) or "."):
+        raise InputError(f"checkpoint cannot be written: there is no folder {folder!r}")
     if start is not None and not isinstance(start, MagicResult):
         raise InputError(f"start must be an earlier result, not a {type(start).__name__}")
     control = Control(options.time_limit, executor=executor)

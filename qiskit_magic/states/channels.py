@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, warn_user
 from ..pauli.dense import DENSE_QUBITS, to_matrix
 from ..pauli.indexing import Floats
 
@@ -18,12 +19,15 @@ if TYPE_CHECKING:
     from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
     from qiskit_aer.noise import NoiseModel, QuantumError
 
+    from ..selection import Postselect
+
 
 def choi_state(
     operation: Operation | Operator | QuantumChannel | QuantumError | QuantumCircuit,
     *,
     noise_model: NoiseModel | None = None,
     twirl: bool = False,
+    postselect: Postselect = None,
     qubits: Iterable[int] | None = None,
 ) -> DensityMatrix:
     """Return the state that a channel E makes of one half of n Bell pairs.
@@ -39,6 +43,8 @@ def choi_state(
         noise_model: An Aer noise model, for a circuit or a gate. A gate acts on qubits 0, 1, …
             of the model. The Bell pairs are made without noise.
         twirl: Replace each noise channel by its Pauli twirl.
+        postselect: For a heralded gate, the values that a circuit's classical bits must have. The
+            state is then that of the accepted runs, normalised.
         qubits: The qubits of a circuit that are the input and the output. The others start in
             |0⟩ and are traced out. By default, all.
 
@@ -57,7 +63,9 @@ def choi_state(
     """
     from qiskit.quantum_info import DensityMatrix
 
-    values = choi_values(operation, noise_model=noise_model, twirl=twirl, qubits=qubits)
+    values = choi_values(
+        operation, noise_model=noise_model, twirl=twirl, postselect=postselect, qubits=qubits
+    )
     return DensityMatrix(to_matrix(values))
 
 
@@ -66,6 +74,7 @@ def choi_values(
     *,
     noise_model: NoiseModel | None = None,
     twirl: bool = False,
+    postselect: Postselect = None,
     qubits: Iterable[int] | None = None,
     warn: bool = True,
 ) -> Floats:
@@ -73,15 +82,15 @@ def choi_values(
     from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
     if isinstance(operation, QuantumChannel) or hasattr(operation, "to_quantumchannel"):
-        if noise_model is not None or qubits is not None:
-            name = "qubits" if noise_model is None else "noise_model"
+        given = {"noise_model": noise_model, "postselect": postselect, "qubits": qubits}
+        if name := next((name for name, value in given.items() if value is not None), None):
             raise InputError(
                 f"{name}= applies to gates and circuits, not to a {type(operation).__name__}; "
                 "append the channel to a circuit, and pass that"
             )
         return _of_channel(operation, twirl)
     options = {"qubits": qubits, "noise_model": noise_model, "twirl": twirl, "warn": warn}
-    return _of_circuit(_as_circuit(operation), options)
+    return _of_circuit(_as_circuit(operation), options | {"postselect": postselect})
 
 
 def _check_width(count: int) -> None:
@@ -137,7 +146,7 @@ def _of_circuit(circuit: QuantumCircuit, options: dict[str, Any]) -> Floats:
     from qiskit.circuit.library import CXGate, HGate
 
     from ..circuits.reading import read_circuit
-    from ..circuits.steps import Step, Unitary, light_cone
+    from ..circuits.steps import Measure, Select, Step, Unitary, light_cone, walk
     from ..simulation.density_matrix import average_state, check_average
 
     reading = read_circuit(circuit, **options)
@@ -153,6 +162,19 @@ def _of_circuit(circuit: QuantumCircuit, options: dict[str, Any]) -> Floats:
             Unitary(CXGate(), qubits=(partner, wire)),
         ]
     kept = reading.kept + partners
-    steps = light_cone(bell_pairs + reading.all_steps, kept)
+    selection = [step for step in reading.steps[-1:] if isinstance(step, Select)]
+    steps = light_cone(bell_pairs + reading.all_steps + selection, kept)
+    read = reduce(operator.or_, (step.reads for step in steps), 0)
+    written = [step.writes for step in walk(steps) if isinstance(step, Measure)]
+    # A final measurement of an ancilla has left the steps, but it is averaged over all the same.
+    used = {wire for step in steps for wire in step.qubits}.difference(kept)
+    unread = any(bit & ~read for bit in written) or any(wire in used for wire, _ in reading.final)
+    unread &= circuit.size() > 2 or circuit.num_qubits > 1  # a bare measurement is meant as such
+    if options["warn"] and unread:
+        warn_user(
+            "the channel is averaged over a measurement whose outcome nothing reads; add its "
+            "correction, or keep one outcome with postselect="
+        )
     check_average(steps, kept)
-    return average_state(steps, kept, lambda: None)
+    values = average_state(steps, kept, lambda: None)
+    return values / values[0] if selection else values

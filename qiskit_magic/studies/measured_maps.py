@@ -84,6 +84,8 @@ def map_of_data(
         f"The intervals, verdicts and p-values allow for testing {count:,} parts at once: each was "
         f"analysed at a confidence of {100 * level:.6g}%."
     ] * (count > 1)
+    if estimates and (angle := estimates[0].axis_error):
+        notes.append(f"The intervals allow for axes that are off by up to {angle:g} radians.")
     if count < len(parts):
         notes.append(f"The data hold nothing of {len(parts) - count} parts, which have no row.")
     return Study(

@@ -182,3 +182,11 @@ def test_a_batch_is_checked_before_any_work():
         magic_batch([t_gates(1)], "M")
     assert magic_batch([]) == []
     assert [r.num_qubits for r in magic_batch(BATCH[:2], qubits=iter([1]))] == [1, 1]
+
+
+def test_a_checkpoint_is_written_and_needs_its_folder(tmp_path):
+    state, path = random_density_matrix(8, seed=1), tmp_path / "solve.npz"
+    first = magic_monotone(state, checkpoint=path)
+    assert magic_monotone(state, checkpoint=path, time_limit=0).lower == pytest.approx(first.lower)
+    with pytest.raises(InputError, match="no folder"):
+        magic_monotone(state, checkpoint=tmp_path / "absent" / "solve.npz")

@@ -13,7 +13,7 @@ from qiskit_aer.noise import (
     pauli_error,
 )
 
-from qiskit_magic import InputError, LimitError, magic_monotone, noise_threshold
+from qiskit_magic import InputError, LimitError, MagicWarning, magic_monotone, noise_threshold
 from qiskit_magic.states.channels import choi_state
 from tests.circuits.circuit_models import add_gates
 
@@ -114,3 +114,14 @@ def test_what_is_no_channel_is_refused(operation, options, cause):
 def test_seven_qubits_are_too_many():
     with pytest.raises(LimitError, match="qubits="):
         choi_state(QuantumCircuit(7))
+
+
+def test_a_heralded_gate_is_selected_or_said_to_be_averaged():
+    injection = QuantumCircuit(2, 1)
+    injection.h(1)
+    injection.t(1)
+    injection.cx(0, 1)
+    injection.measure(1, 0)
+    assert choi_state(injection, postselect={0: 0}) == choi_state(TGate())
+    with pytest.warns(MagicWarning, match="averaged over a measurement.*postselect="):
+        assert not magic_monotone(choi_state(injection, qubits=[0])).is_magic
