@@ -148,10 +148,10 @@ class FirstOrder:
             gradient = columns.times(x) - rows.low + ridge * move
             scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
             direction = max(0.0, float(scaled @ (gradient - before)) / energy) * direction - scaled
-            before, energy, slope = gradient, float(scaled @ gradient), gradient @ direction
+            before, energy, slope = gradient, float(scaled @ gradient), float(gradient @ direction)
             if not (slope < 0 and energy > accuracy**2 * (change @ (change / rates))):
                 break
-            image, bend = columns.transposed_times(direction), direction @ (ridge * direction)
+            image, bend = columns.transposed_times(direction), float(ridge @ direction**2)
             move = move + _advance(z, rates, caps, image, slope, bend, x) * direction
         if not np.isfinite(move).all():
             raise FloatingPointError("the first-order step is not finite")

@@ -7,6 +7,7 @@ runs when its bound is wanted. Nothing but an exact scan ever gives a bound.
 
 import math
 import time
+import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from ...parallel.control import Control
 from ...parallel.threads import thread_count
-from ...pauli.indexing import Floats
+from ...pauli.indexing import Floats, Ints
 from ..scan.neighbours import best_neighbours
 from ..scan.support import Scanner
 from ..stabilizers import States
@@ -126,8 +127,14 @@ class Pricing:
         """Set the clock, and finish the exact scan that the checkpoint holds in part, if any."""
         waited, self._exact_seconds, self._share, self._covered = clock.tolist()
         self._proven_at = time.perf_counter() - waited
-        if self._checkpoint.scan:
-            self._scan(self._checkpoint.scan["plane"], len(self._sides), np.inf, 1)
+        scan = self._checkpoint.scan
+        if scan and np.array_equal(scan["tree"], self._tree()):
+            self._scan(scan["plane"], len(self._sides), np.inf, 1)
+        self._checkpoint.scan = {}
+
+    def _tree(self) -> Ints:
+        """Identify the tasks. The parts of a scan make a whole only if all came from one list."""
+        return np.array([zlib.crc32(self._scanner.tasks.tobytes()), self._real, self._axis])
 
     def prove(self, y: Floats) -> None:
         """Scan a dual point exactly, unless its bound is known already."""
@@ -215,8 +222,12 @@ class Pricing:
             if share.start + 1 < parts:
                 if len(found[0].signs) == count and len(self._sides) == 1:
                     reach = -found[0].violations.min()
-                saved.scan = {"plane": plane, "parts": np.array([share.start + 1, parts])}
-                saved.scan["peaks"] = peaks.copy()
+                saved.scan = {
+                    "plane": plane,
+                    "tree": self._tree(),
+                    "parts": np.array([share.start + 1, parts]),
+                    "peaks": peaks.copy(),
+                }
                 saved.save_if_due()
         self._timings["scan"] += (seconds := time.perf_counter() - began)
         self._exact_seconds = seconds * stride * parts / len(shares)
