@@ -38,6 +38,8 @@ _ROUNDS, _ROWS_FOR_A_ROUND = 1, 1000
 _SETTLING = 6
 #: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
 _WORTH_KEEPING = 0.05
+#: So it does with this many states a row in use. Then the rounds have not singled out a hyperplane.
+_DEGENERATE = 3
 
 
 class Generation:
@@ -86,7 +88,8 @@ class Generation:
                 gap = self._first_order(first)
             if self._done():
                 return
-            if gap < _WORTH_KEEPING * max(1.0, self._bounds.best.upper):
+            close = gap < _WORTH_KEEPING * max(1.0, self._bounds.best.upper)
+            if close and np.count_nonzero(first.x[form.fixed :]) < _DEGENERATE * self._size:
                 interior.take_over(first.x, first.y, gap)
             else:
                 first.prune(_HELD_FIRST * self._size)
