@@ -72,8 +72,11 @@ class CountSource:
 
     def slopes(self) -> Floats:
         """Return the derivative of the sums by each flip probability, as (2n, columns)."""
-        flips, table = np.ndindex(self.readout.flips.shape), self.table.astype(float)
-        return np.array([self._pool(table @ self.readout.derivative(*f).T) for f in flips])
+        flips = np.ndindex(self.readout.flips.shape)
+        moved: list[Floats] = [
+            np.asarray(self.table @ self.readout.derivative(*f).T, float) for f in flips
+        ]
+        return np.array([self._pool(by_subset) for by_subset in moved])
 
     def squared_ranges(self, form: Floats) -> float:
         """Return the sum over all shots of the squared range of what each adds to a form."""

@@ -28,6 +28,11 @@ _SLOW_QUBITS, _NOISY, _COARSE_TOLERANCE = 5, 1e-3, 1e-5
 # A fold's hyperplane is valid at any tolerance. It need only be good to a part of the noise.
 _FOLD_TOLERANCE = 0.05
 _ROW_RADIUS = 0.5
+# A value within this many errors of 0 is unclear, and is poorly measured if its error is this many
+# times that of the clear ones.
+_UNCLEAR, _POORER = 3, 4
+# Values beyond this have small errors for their size, and not for their shots.
+_NEARLY_ONE = 0.95
 # Terms this far below the largest are the solver's residue.
 _RESIDUE = 1e-4
 
@@ -96,16 +101,17 @@ def cross_fit(
     plug_ins = _best_planes(programs, names, pool.values, pool.values, 0, pool.known, tol)
     advance()
     if folds:
-        fitted, held = _fit(folds, programs, names, fixed, advance), folds.held
+        (fitted, spare), held = _fit(folds, programs, names, fixed, advance), folds.held
     else:
         fitted = {name: [plug_ins[name][0]] * FOLDS for name in names}
-        held = np.tile(pool.values, (1, FOLDS, 1))
+        held, spare = np.tile(pool.values, (1, FOLDS, 1)), {name: [] for name in names}
 
     estimates: dict[str, Excess] = {}
     # R has a bootstrap of its own, so that asking for it leaves M and W as they are.
     for group in filter(None, ([n for n in names if n != "R"], [n for n in names if n == "R"])):
         found = {name: (fitted[name], *plug_ins[name]) for name in group}
-        estimates |= _intervals(pool, programs, held, found, settings, rng)
+        others = [plane for name in group for plane in spare[name]]
+        estimates |= _intervals(pool, programs, held, found, others, settings, rng)
     advance()
     return estimates
 
@@ -115,6 +121,7 @@ def _intervals(
     programs: Programs,
     held: Floats,
     found: dict[str, tuple[list[Plane], Plane, float, float]],
+    others: list[Plane],
     settings: Settings,
     rng: Generator,
 ) -> dict[str, Excess]:
@@ -123,6 +130,7 @@ def _intervals(
     by_fold = np.array([[plane.coefficients for plane in each[0]] for each in found.values()])
     # The true optimum is unknown, so the high end takes the worst case of all hyperplanes met.
     met = [each[1] for each in found.values()] + [p for each in found.values() for p in each[0]]
+    met += others
     fold_errors, whole_errors = pool.resample(
         by_fold.reshape(-1, *held.shape[1:]),
         np.array([plane.coefficients for plane in met]),
@@ -227,19 +235,28 @@ def _fit(
     names: tuple[str, ...],
     fixed: Plane | None,
     advance: Callable[[], None],
-) -> dict[str, list[Plane]]:
-    """Return each quantity's hyperplane for each fold of each split, from its training data."""
+) -> tuple[dict[str, list[Plane]], dict[str, list[Plane]]]:
+    """Return each quantity's hyperplane for each fold of each split, from its training data.
+
+    Where poorly measured Paulis were left out, also return those with them, for the high end.
+    """
     size = folds.held.shape[-1]
     training, errors = folds.training.reshape(-1, size), folds.errors.reshape(-1, size)
     usable = np.tile(folds.usable, (len(folds.held), 1))
     errors = errors * usable
     given = {name: programs.scaled(fixed, name) for name in names} if fixed else {}
     fitted: dict[str, list[Plane]] = {name: [] for name in names}
+    spare: dict[str, list[Plane]] = {name: [] for name in names}
     for raw, centre, error, known in zip(
         training, denoise(training, errors), errors, usable, strict=True
     ):
         tol = float(np.clip(_FOLD_TOLERANCE * error.max(), _FINE_TOLERANCE, 1e-2))
         best = _best_planes(programs, names, raw, centre, _ROW_RADIUS * error, known, tol)
+        if (poor := _poorly_measured(centre, error, known)).any():
+            for name, (plane, _, _) in best.items():
+                spare[name].append(plane)
+            radius = np.where(poor, _UNCLEAR, _ROW_RADIUS) * error
+            best = _best_planes(programs, names, raw, centre, radius, known, tol)
         for name, (learnt, _, _) in best.items():
             if given and not given[name].coefficients[~known].any():
                 # The in-sample violation is biased upward by about sum(|a_i| σ_i).
@@ -248,7 +265,14 @@ def _fit(
                     learnt = given[name]
             fitted[name].append(learnt)
         advance()
-    return fitted
+    return fitted, spare
+
+
+def _poorly_measured(centre: Floats, error: Floats, known: Mask) -> Mask:
+    """Mark the values near 0 whose terms would add more noise than violation."""
+    clear = abs(centre) > _UNCLEAR * error
+    typical = error[known & clear & (abs(centre) < _NEARLY_ONE)]
+    return np.asarray(~clear & (error > _POORER * np.median(typical if typical.size else np.inf)))
 
 
 def _or_largest(plane: Plane, values: Floats, known: Mask) -> Plane:

@@ -120,6 +120,15 @@ def test_shots_that_all_agree_still_have_an_error():
     assert not result.is_magic
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_poorly_measured_pauli_does_not_hide_precise_ones(seed):
+    precise = {"0": 5500, "1": 1500}
+    result = quick({"X": precise, "Y": precise, "Z": {"0": 10, "1": 10}}, seed=seed)
+    assert result.is_magic
+    assert result.monotone.value == pytest.approx(8 / 7, abs=0.01)
+    assert result.monotone.interval[1] > 8 / 7 + 0.3
+
+
 def test_more_shots_than_numpy_can_deal():
     result = quick(counts_of(NOISY_T, 10**11))
     assert result.monotone.interval == pytest.approx((NOISY_T_M, NOISY_T_M), abs=1e-4)
