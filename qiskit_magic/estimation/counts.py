@@ -65,7 +65,7 @@ class CountSource:
         self._sizes = fold_sizes(self.shots)
 
         self.sums = self._pool(self.table @ self._scores.T)
-        self.weights = self._pool(self._sizes.T[:, :, None] * np.ones(self.table.shape[1]))
+        self.weights = self._pool(np.ones(self.table.shape[1]) * self._sizes.T[:, :, None])
         self.taper = self.weights.sum(axis=0)
         squares = (self._scores**2).mean(axis=1)
         self.spread = self._pool(self.shots[:, None] * squares)

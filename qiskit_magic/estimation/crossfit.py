@@ -251,12 +251,13 @@ def _fit(
         training, denoise(training, errors), errors, usable, strict=True
     ):
         tol = float(np.clip(_FOLD_TOLERANCE * error.max(), _FINE_TOLERANCE, 1e-2))
-        best = _best_planes(programs, names, raw, centre, _ROW_RADIUS * error, known, tol)
         if (poor := _poorly_measured(centre, error, known)).any():
-            for name, (plane, _, _) in best.items():
+            pushed = centre + poor * np.copysign(2 * error, raw)
+            found = _best_planes(programs, names, raw, pushed, _ROW_RADIUS * error, known, tol)
+            for name, (plane, _, _) in found.items():
                 spare[name].append(plane)
-            radius = np.where(poor, _UNCLEAR, _ROW_RADIUS) * error
-            best = _best_planes(programs, names, raw, centre, radius, known, tol)
+        radius = np.where(poor, _UNCLEAR, _ROW_RADIUS) * error
+        best = _best_planes(programs, names, raw, centre, radius, known, tol)
         for name, (learnt, _, _) in best.items():
             if given and not given[name].coefficients[~known].any():
                 # The in-sample violation is biased upward by about sum(|a_i| σ_i).

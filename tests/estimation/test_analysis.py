@@ -127,6 +127,10 @@ def test_a_poorly_measured_pauli_does_not_hide_precise_ones(seed):
     assert result.is_magic
     assert result.monotone.value == pytest.approx(8 / 7, abs=0.01)
     assert result.monotone.interval[1] > 8 / 7 + 0.3
+    values = {"X": (0.52, 0.003), "Y": (0.52, 0.003), "Z": (0, 0.1)}
+    table = analyze_measurements(values, seed=seed).monotone
+    assert table.interval == pytest.approx((1.03, 1.24), abs=0.04)
+    assert table.is_magic
 
 
 def test_more_shots_than_numpy_can_deal():
