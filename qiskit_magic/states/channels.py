@@ -32,7 +32,7 @@ def choi_state(
 ) -> DensityMatrix:
     """Return the state that a channel E makes of one half of n Bell pairs.
 
-    It is (1 ⊗ E)(|Φ⟩⟨Φ|) with |Φ⟩ = Σᵢ |i⟩|i⟩ / √2ⁿ, which is Qiskit's ``Choi(E)`` over 2ⁿ. Qubits
+    It is (1 ⊗ E)(∣Φ⟩⟨Φ∣) with ∣Φ⟩ = Σᵢ ∣i⟩∣i⟩ / √2ⁿ, which is Qiskit's ``Choi(E)`` over 2ⁿ. Qubits
     0 to n − 1 are the output, and qubit n + q is the partner of qubit q. If this state has no
     magic, E makes none from any stabilizer state, however it is entangled with other qubits.
 
@@ -46,7 +46,7 @@ def choi_state(
         postselect: For a heralded gate, the values that a circuit's classical bits must have. The
             state is then that of the accepted runs, normalised.
         qubits: The qubits of a circuit that are the input and the output. The others start in
-            |0⟩ and are traced out. By default, all.
+            ∣0⟩ and are traced out. By default, all.
 
     Returns:
         The density matrix of 2n qubits.

@@ -54,7 +54,7 @@ def magic_by_layer(
 ) -> Study:
     """Follow the magic of a circuit's state from layer to layer.
 
-    Row k is about ρ_k = E_k ∘ … ∘ E_1(|0…0⟩⟨0…0|), where E_i is layer i with its noise, averaged
+    Row k is about ρ_k = E_k ∘ … ∘ E_1(∣0…0⟩⟨0…0∣), where E_i is layer i with its noise, averaged
     over resets and mid-circuit measurements. Final measurements are left out. Every row is about
     the same qubits, and is simulated in the cheapest way. Ctrl-C returns the finished rows.
 
