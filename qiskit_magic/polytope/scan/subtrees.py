@@ -21,7 +21,7 @@ from .workspace import workspace
 Found = tuple[Floats, States]
 
 #: From this width on a scan is worth the tree, a second thread, narrow lanes, or an executor.
-_TREE, _THREADED, _NARROW, _DISTRIBUTED = 4, 5, 6, 6
+_TREE, _THREADED, _NARROW, _DISTRIBUTED = 4, 6, 6, 6
 #: From this width on a scan is too long to run without a look at the clock and at Ctrl-C.
 LONG = 7
 #: The lanes to try. Each is half as fast as the one before, and tells closer values apart.

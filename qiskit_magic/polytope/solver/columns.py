@@ -18,7 +18,7 @@ from ..stabilizers import States, group_codes
 Groups = NDArray[np.unsignedinteger]
 
 #: Entries that are worth a thread of their own, and that one call should not exceed.
-_FEWEST, _MOST = 1 << 18, 1 << 25
+_FEWEST, _MOST = 1 << 20, 1 << 25
 
 
 @kernel
