@@ -139,7 +139,7 @@ def time_solves(name: str, num_qubits: int, kinds: tuple[str, ...], options: dic
     load_kernels(num_qubits)
     for kind in kinds:
         state = named_state(kind, num_qubits)
-        repeats = {4: 101, 5: 9}.get(num_qubits, 1)
+        repeats = {4: 101, 5: 9, 6: 3}.get(num_qubits, 1)
         seconds, result = timed(lambda s=state: function(s, progress=False, **options), repeats)
         assert result.converged
         result.verify()
