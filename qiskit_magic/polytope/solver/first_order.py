@@ -5,7 +5,8 @@ A round starts from weights x and a dual point y0, and minimises over y
     -b.y + |max(0, x + sigma (A^T y - c))|^2 / (2 sigma) + mu |y - y0|^2 / 2
 
 by nonlinear conjugate gradients. The maximum at that y is the next x. From round to round sigma
-rises and mu falls. The constants decide the speed alone: the bounds are proven apart from them.
+rises, as long as the iterations keep up, and mu falls. The constants decide the speed alone: the
+bounds are proven apart from them.
 """
 
 import numpy as np
@@ -20,11 +21,13 @@ from .standard_form import StandardForm
 _SIGMA = 3.0
 #: It grows by this factor in a round, by more for each state in use beyond one a row, and at most.
 _GROWTH, _GROWTH_WHEN_CROWDED, _MOST_GROWTH = 1.15, 0.15, 1.6
+#: After a round that ran out of iterations it shrinks instead, which makes the next one easier.
+_RETREAT = 0.8
 #: mu starts as large as the curvature, and falls by a factor in each round, down to a limit.
-_MU_FALL, _MU_LEAST = 0.62, 1e-3
+_MU_FALL, _MU_LEAST = 0.62, 1e-2
 #: The most iterations of a round or a repair. Each ends sooner, once its gradient is this small
 #: beside its change of the weights.
-_ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 60, 0.2, 0.015
+_ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 200, 0.2, 0.015
 #: In a small program, Newton steps are too cheap to be worth that many.
 _ROWS_FOR_AN_ITERATION = 80
 #: A repair all but avoids the columns that miss a row, unless they are in use.
@@ -102,10 +105,13 @@ class FirstOrder:
         """Take one round. Return signed weights of the states, and their part of A x."""
         form = self._form
         crowd = max(0.0, np.count_nonzero(self.x[form.fixed :]) / len(form.rows) - 1)
-        self._sigma *= min(_MOST_GROWTH, _GROWTH + _GROWTH_WHEN_CROWDED * crowd)
+        growth = min(_MOST_GROWTH, _GROWTH + _GROWTH_WHEN_CROWDED * crowd)
+        self._sigma *= growth
         rates, curvature = self._scales(self._sigma / form.usual_slack(self.y))
         z, mu = self.x - rates * self.slacks, max(_MU_FALL**self.rounds, _MU_LEAST)
-        x, move = self._minimise(z, rates, curvature, mu, _ROUND_ACCURACY)
+        x, move, settled = self._minimise(z, rates, curvature, mu, _ROUND_ACCURACY)
+        if not settled:
+            self._sigma *= _RETREAT / growth
         self.x, self.y, self.slacks = x, self.y + move, (self.x - z) / rates
         self.rounds += 1
         return form.decomposition(x)
@@ -120,7 +126,7 @@ class FirstOrder:
         rates, curvature = self._scales(1.0)
         misses = slice(2 * form.pairs, form.fixed)
         rates[misses] *= np.where(self.x[misses] > 0, 1, _RELUCTANCE)
-        x, _ = self._minimise(self.x.copy(), rates, curvature, 1e-9, _REPAIR_ACCURACY)
+        x = self._minimise(self.x.copy(), rates, curvature, 1e-9, _REPAIR_ACCURACY)[0]
         return form.decomposition(x)
 
     def _scales(self, sigma: float) -> tuple[Floats, float]:
@@ -133,8 +139,12 @@ class FirstOrder:
 
     def _minimise(
         self, z: Floats, rates: Floats, curvature: float, mu: float, accuracy: float
-    ) -> tuple[Floats, Floats]:
-        """Return the weights and the move of y after Polak-Ribiere steps. z moves along."""
+    ) -> tuple[Floats, Floats, bool]:
+        """Take Polak-Ribiere steps, and move z along.
+
+        Returns:
+            The weights, the move of y, and whether the iterations sufficed.
+        """
         form, rows, columns = self._form, self._form.rows, self._form.columns
         caps = np.full(len(z), _UNBOUNDED)
         caps[: form.pairs] = form.widths
@@ -143,19 +153,19 @@ class FirstOrder:
         used, sums = form.decomposition((x > 0).astype(np.float64))
         inverse = Preconditioner(rows, sums / max(1, int(np.count_nonzero(used))), mu)
         move = direction = before = np.zeros(len(rows))
-        energy = np.inf
+        energy, settled = np.inf, False
         for _ in range(min(_ITERATIONS, len(rows) // _ROWS_FOR_AN_ITERATION + 1)):
             gradient = columns.times(x) - rows.low + ridge * move
             scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
             direction = max(0.0, float(scaled @ (gradient - before)) / energy) * direction - scaled
             before, energy, slope = gradient, float(scaled @ gradient), float(gradient @ direction)
-            if not (slope < 0 and energy > accuracy**2 * (change @ (change / rates))):
+            if settled := not (slope < 0 and energy > accuracy**2 * (change @ (change / rates))):
                 break
             image, bend = columns.transposed_times(direction), float(ridge @ direction**2)
             move = move + _advance(z, rates, caps, image, slope, bend, x) * direction
         if not np.isfinite(move).all():
             raise FloatingPointError("the first-order step is not finite")
-        return x, move
+        return x, move, settled
 
     def prune(self, most: int) -> None:
         """Drop the states with the most slack, down to so many, or to more if many are in use."""
