@@ -1,7 +1,7 @@
 """Measure the package's speed and memory, as ratios from one run on an otherwise idle machine.
 
 Run ``python benchmarks/speed.py`` for every part, or name some; ``--help`` lists them.
-It prints the Markdown table of ``docs/performance.md``. Each measurement has a process of its own,
+It prints the first table of ``docs/performance.md``. Each measurement has a process of its own,
 so that its peak memory is its own too. Every timed answer is checked.
 """
 
@@ -173,7 +173,8 @@ def time_eight(most: float, tol: float, limit: float) -> Solve:
     # The lower bound's scan is too long to repeat.
     assert proof.proven_upper() <= proof.upper + 1e-9
     found = max(1.0, proof.lower), proof.upper, proof.timings, proof.coefficients
-    return Solve(seconds, f"mixed, {proof.status}", _gigabytes(), *found)
+    kind = "mixed" if proof.status == "converged" else f"mixed, {proof.status}"
+    return Solve(seconds, kind, _gigabytes(), *found)
 
 
 def time_scan(coefficients: np.ndarray) -> tuple[float, float]:

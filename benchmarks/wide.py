@@ -1,6 +1,6 @@
 """Measure the speed and memory of wide noisy circuits and wide data, on an otherwise idle machine.
 
-Run ``python benchmarks/wide.py``, which takes about four minutes on two cores, or name some parts.
+Run ``python benchmarks/wide.py``, which takes about two minutes on two cores, or name some parts.
 It prints a Markdown table. Each row has a process of its own, so that its peak memory is its own
 too. Kernels are loaded before the clock starts, and every timed answer is checked.
 """
