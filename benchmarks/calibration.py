@@ -1,6 +1,6 @@
 """The calibration study: do the intervals of ``analyze_measurements`` keep their promise?
 
-    python benchmarks/calibration.py --jobs 2   # the whole study, about 40 CPU minutes
+    python benchmarks/calibration.py --jobs 2   # the whole study, about 30 CPU minutes
     python benchmarks/calibration.py --table 2  # selections, codes, shadows and systematic errors
     python benchmarks/calibration.py --scale 0.1 --only "2 mitigated"
 
