@@ -6,16 +6,20 @@ import pickle
 import pickletools
 import shutil
 import zipfile
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import qiskit
 from qiskit.primitives import StatevectorSampler
 
 import qiskit_magic as qm
 from qiskit_magic import visualization
+from tests.oracles import pauli_values
+from tests.quantifiers.named_states import mixture_of
 from tests.release import record
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_magic.errors.MagicWarning")
@@ -47,6 +51,10 @@ def load(name):
 def differences(old, new, where="", tolerance=1e-9):
     """Yield each place where something released is missing or has changed. More is allowed."""
     if old == "any" or where.endswith(("format_version", ".version")):
+        return
+    if where.endswith(".decomposition") and isinstance(old, list) and isinstance(new, list):
+        # It is not stored, and the processor's rounding picks one of many that are equally good.
+        # ``test_a_pickled_result_still_decomposes`` holds it to its definition.
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
@@ -135,6 +143,40 @@ def test_a_pickle_opens_whole(name):
     for attribute, _ in inspect.getmembers(type(value), lambda x: isinstance(x, property)):
         if attribute in ("acceptance", "notes", "acceptance_interval", "axis_tolerance"):
             getattr(value, attribute)
+
+
+def recorded_results(value, seen):
+    """Yield each result in an object, beside what the release read from it."""
+    if isinstance(seen, list):
+        for item, part in zip(value, seen, strict=False):
+            yield from recorded_results(item, part)
+    elif isinstance(seen, dict) and "decomposition" in seen:
+        yield value, seen
+    elif isinstance(seen, dict):
+        for key, part in seen.items():
+            if '"decomposition": [' in json.dumps(part):
+                member = value[key] if isinstance(value, Mapping) else getattr(value, key)
+                yield from recorded_results(member, part)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, seen in EXPECTED.items() if '"decomposition": [' in json.dumps(seen)]
+)
+def test_a_pickled_result_still_decomposes(name):
+    found = list(recorded_results(load(name), EXPECTED[name]))
+    assert len(found) == json.dumps(EXPECTED[name]).count('"decomposition": [')
+    for result, seen in found:
+        weights = np.array([weight for weight, _ in result.decomposition])
+        vector = qm.pauli_vector(result.state)
+        miss = (pauli_values(mixture_of(result)) - vector.values)[vector.known][1:]
+        if seen["name"] in ("M", "robustness"):
+            assert np.abs(miss).max() < 1e-9
+            proven = max(1.0, np.abs(weights).sum())
+        else:
+            proven = np.linalg.norm(miss, 1 if seen["name"] == "W" else 2)
+        assert seen["name"] == "M" or weights.sum() == pytest.approx(1)
+        assert seen["name"] == "robustness" or (weights > 0).all()
+        assert seen["lower"] - 1e-9 <= proven <= seen["upper"] + 1e-9
 
 
 @pytest.mark.parametrize(
