@@ -145,6 +145,10 @@ def test_a_pickle_opens_whole(name):
             getattr(value, attribute)
 
 
+def count_decompositions(seen):
+    return json.dumps(seen).count('"decomposition": [')
+
+
 def recorded_results(value, seen):
     """Yield each result in an object, beside what the release read from it."""
     if isinstance(seen, list):
@@ -154,17 +158,15 @@ def recorded_results(value, seen):
         yield value, seen
     elif isinstance(seen, dict):
         for key, part in seen.items():
-            if '"decomposition": [' in json.dumps(part):
+            if count_decompositions(part):
                 member = value[key] if isinstance(value, Mapping) else getattr(value, key)
                 yield from recorded_results(member, part)
 
 
-@pytest.mark.parametrize(
-    "name", [name for name, seen in EXPECTED.items() if '"decomposition": [' in json.dumps(seen)]
-)
+@pytest.mark.parametrize("name", [n for n in EXPECTED if count_decompositions(EXPECTED[n])])
 def test_a_pickled_result_still_decomposes(name):
     found = list(recorded_results(load(name), EXPECTED[name]))
-    assert len(found) == json.dumps(EXPECTED[name]).count('"decomposition": [')
+    assert len(found) == count_decompositions(EXPECTED[name])
     for result, seen in found:
         weights = np.array([weight for weight, _ in result.decomposition])
         vector = qm.pauli_vector(result.state)
