@@ -1,4 +1,8 @@
-"""Released names that have moved. Pickles and programs still find them in their old places."""
+"""Released names that have moved. Pickles and programs still find them in their old places.
+
+A pickle names the module of each of its classes. So a subpackage's ``__init__.py`` lists, as
+``MOVED``, each such module that is gone, with its successor. Both are named from the package down.
+"""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -9,19 +13,6 @@ from types import ModuleType
 from typing import Any
 
 _PREFIX = f"{__package__}."
-
-# A pickle names the module of each of its classes. These are the old ones, with their successors.
-_MODULES = {
-    "measurements.collect": "execution",
-    "measurements.collect.failure": "execution.failure",
-    "measurements.collect.manual": "execution.exported_circuits",
-    "measurements.collect.preparation": "execution.preparation",
-    "measurements.collect.rotations": "execution.rotations",
-    "measurements.collect.run": "execution.run",
-    "polytope.program": "polytope.solver.program",
-    "polytope.solution": "polytope.solver.solution",
-    "states.frame": "pauli.frame",
-}
 
 # The names that a subpackage exported, with the modules that hold them now.
 _NAMES = {
@@ -44,18 +35,24 @@ _NAMES = {
 }
 
 
+def _successor(module: str) -> str | None:
+    if not module.startswith(_PREFIX):
+        return None
+    old = module.removeprefix(_PREFIX)
+    subpackage = sys.modules.get(_PREFIX + old.partition(".")[0])
+    return getattr(subpackage, "MOVED", {}).get(old)
+
+
 class _Finder(MetaPathFinder, Loader):
     """Imports an old module as an empty one that hands every name on to its successor."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in _MODULES:
-            return ModuleSpec(name, self, is_package=True)
-        return None
+        return ModuleSpec(name, self, is_package=True) if _successor(name) else None
 
     def exec_module(self, module: ModuleType) -> None:
-        successor = import_module(_PREFIX + _MODULES[module.__name__.removeprefix(_PREFIX)])
+        successor = import_module(f"{_PREFIX}{_successor(module.__name__)}")
         vars(module)["__getattr__"] = lambda name: getattr(successor, name)
 
 

@@ -10,3 +10,12 @@ from ..moved import with_moved_names
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __getattr__ = with_moved_names(__name__, __getattr__)
+
+MOVED = {
+    "measurements.collect": "execution",
+    "measurements.collect.failure": "execution.failure",
+    "measurements.collect.manual": "execution.exported_circuits",
+    "measurements.collect.preparation": "execution.preparation",
+    "measurements.collect.rotations": "execution.rotations",
+    "measurements.collect.run": "execution.run",
+}

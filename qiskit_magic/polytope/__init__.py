@@ -10,3 +10,8 @@ from ..moved import with_moved_names
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __getattr__ = with_moved_names(__name__, __getattr__)
+
+MOVED = {
+    "polytope.program": "polytope.solver.program",
+    "polytope.solution": "polytope.solver.solution",
+}
