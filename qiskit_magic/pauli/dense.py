@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import LimitError
+from ..errors import YOURS, LimitError, Remedy
 from .indexing import Floats, qubit_count
 
 Complexes = NDArray[np.complex128]
 
 # The most qubits whose 4^n Pauli values are ever written out.
 DENSE_QUBITS = 12
+FEWER_QUBITS = Remedy("choose fewer with {}", qubits=YOURS)
 
 # Row P holds the entries of P's transpose, so that it maps a flattened 2x2 matrix to Tr(rho P).
 _TRACES = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]])
@@ -23,7 +24,7 @@ def width(array: NDArray[np.generic]) -> int:
     return len(array).bit_length() - 1
 
 
-def require_memory(size: int, what: str, way_out: str) -> None:
+def require_memory(size: int, what: str, *remedies: Remedy | str) -> None:
     """Refuse work that needs more bytes than are free."""
     if size < 2**27:
         return
@@ -33,19 +34,20 @@ def require_memory(size: int, what: str, way_out: str) -> None:
     if size > free:
         needed = f"{size / 2**30:,.1f} GB" if size < 2**50 else f"2^{size.bit_length() - 1} bytes"
         raise LimitError(
-            f"{what} needs {needed} of memory, and {free / 2**30:,.1f} GB are free; {way_out}"
+            f"{what} needs {needed} of memory, and {free / 2**30:,.1f} GB are free",
+            *(Remedy(remedy) if isinstance(remedy, str) else remedy for remedy in remedies),
         )
 
 
 def require_dense(num_qubits: int) -> None:
     """Refuse to write out the Pauli values of too many qubits."""
-    way_out = "choose fewer with qubits="
     if num_qubits > DENSE_QUBITS:
         raise LimitError(
             f"{num_qubits} qubits are too many to write out all Pauli values "
-            f"(the limit is {DENSE_QUBITS}); {way_out}"
+            f"(the limit is {DENSE_QUBITS})",
+            FEWER_QUBITS,
         )
-    require_memory(64 * 4**num_qubits, f"a Pauli vector of {num_qubits} qubits", way_out)
+    require_memory(64 * 4**num_qubits, f"a Pauli vector of {num_qubits} qubits", FEWER_QUBITS)
 
 
 def marginal(array: Complexes, qubits: Sequence[int]) -> Complexes:

@@ -137,6 +137,45 @@ def frame_of(vectors: Iterable[int], num_qubits: int) -> Frame:
     return Frame(num_qubits, xs, zs)
 
 
+class CliffordTracker:
+    """Follows Clifford gates C by their inverse tableau: C† X C and C† Z C of each qubit.
+
+    A gate then changes only the strings of its own qubits, and any Pauli is quickly moved to before
+    the first gate. Stim's simulator works this way too.
+
+    Attributes:
+        xs: C† X C of each qubit.
+        zs: C† Z C of each qubit.
+    """
+
+    def __init__(self, num_qubits: int) -> None:
+        identity = plain_frame(num_qubits)
+        self.xs, self.zs = list(identity.xs), list(identity.zs)
+
+    def word(self, letters: str, qubit: int) -> None:
+        """Apply the gates ``"h"`` and ``"s"``, from left to right. S† X S is -iXZ."""
+        x, z = self.xs[qubit], self.zs[qubit]
+        for letter in letters:
+            x, z = (z, x) if letter == "h" else (st.times((0, 0, 3), st.times(x, z)), z)
+        self.xs[qubit], self.zs[qubit] = x, z
+
+    def cx(self, control: int, target: int) -> None:
+        """Apply CX."""
+        self.xs[control] = st.times(self.xs[control], self.xs[target])
+        self.zs[target] = st.times(self.zs[control], self.zs[target])
+
+    def apply(self, inverse: Sequence[String], qubits: Sequence[int]) -> None:
+        """Apply a gate G to some qubits, given G† X G of each of them and then G† Z G."""
+        images = [self.conjugate_by_inverse(st.scattered(row, qubits)) for row in inverse]
+        for i, qubit in enumerate(qubits):
+            self.xs[qubit], self.zs[qubit] = images[i], images[len(qubits) + i]
+
+    def conjugate_by_inverse(self, string: String) -> String:
+        """Return C† P C."""
+        x, z, e = string
+        return st.product(self.zs, z, st.product(self.xs, x, (0, 0, e)))
+
+
 def core_indices(frame: Frame) -> Ints:
     """Return the indices in the core's Pauli vector that match the last two axes of ``span``."""
     k, c = len(frame.xs), frame.num_classical

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from .indexing import Ints
+
 String = tuple[int, int, int]
 
 IDENTITY: String = (0, 0, 0)
@@ -145,11 +147,17 @@ def swapped(vector: int, num_qubits: int) -> int:
 
 
 class Echelon:
-    """A growing set of independent vectors, whose first ``length`` bits count."""
+    """Gaussian elimination over GF(2), on vectors whose first ``length`` bits count.
+
+    A member's *pivot* is its highest such bit. No two members share one.
+    """
 
     def __init__(self, length: int) -> None:
         self._mask = (1 << length) - 1
         self._rows: dict[int, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def reduce(self, vector: int) -> int:
         """Add members to a vector. Only a tag is left if it lies in their span."""
@@ -164,6 +172,26 @@ class Echelon:
             return vector >> self._mask.bit_length()
         self._rows[(vector & self._mask).bit_length()] = vector
         return None
+
+    def reduced(self) -> dict[int, int]:
+        """Return the reduced echelon form by rising pivot. Just one vector has each pivot."""
+        basis: dict[int, int] = {}
+        pivots = 0
+        for length, vector in sorted(self._rows.items()):
+            for pivot in bits(vector & pivots):
+                vector ^= basis[pivot]
+            basis[length - 1] = vector
+            pivots |= 1 << length - 1
+        return basis
+
+
+def span_basis(vectors: Ints) -> list[int]:
+    """Do the elimination of :class:`Echelon` on a whole array at once, and return the members."""
+    basis = []
+    while vectors.size and (largest := int(vectors.max())):
+        basis.append(largest)
+        vectors = np.minimum(vectors, vectors ^ largest)
+    return basis
 
 
 def symplectic_basis(
