@@ -24,12 +24,40 @@ from tests.release import record
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_magic.errors.MagicWarning")
 
-RELEASE = Path(__file__).parent / "release" / "0.1.0"
-OFFERED = json.loads((RELEASE / "interface.json").read_text())
-with zipfile.ZipFile(RELEASE / "pickles.zip") as archive:
-    PICKLES = {name: archive.read(name) for name in archive.namelist()}
-EXPECTED = json.loads(PICKLES.pop("expected.json"))
-SAME_QISKIT = qiskit.__version__.split(".")[:2] == OFFERED["qiskit"].split(".")[:2]
+
+class Release:
+    """What ``record.py`` wrote down for one released commit."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.offered = json.loads((folder / "interface.json").read_text())
+        with zipfile.ZipFile(folder / "pickles.zip") as archive:
+            self.pickles = {name: archive.read(name) for name in archive.namelist()}
+        self.expected = json.loads(self.pickles.pop("expected.json"))
+        self.same_qiskit = (
+            qiskit.__version__.split(".")[:2] == self.offered["qiskit"].split(".")[:2]
+        )
+
+    def load(self, name):
+        content = self.pickles[name if "." in name else f"{name}.fresh"]
+        words = (word for _, word, _ in pickletools.genops(content) if isinstance(word, str))
+        if not self.same_qiskit and any(w.startswith(("qiskit.", "qiskit_aer.")) for w in words):
+            pytest.skip("it holds Qiskit's own objects, which only their own version unpickles")
+        return pickle.loads(content)
+
+
+RELEASES = [Release(Path(__file__).parent / "release" / name) for name in ("6401439", "98e18f4")]
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.folder.name)
+def release(request):
+    return request.param
+
+
+def for_each(names):
+    """Run a test on each release, with each of the names that a function finds in it."""
+    cases = [pytest.param(r, n, id=f"{r.folder.name}-{n}") for r in RELEASES for n in names(r)]
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 def find(path):
@@ -38,14 +66,6 @@ def find(path):
     for name in names.split("."):
         found = getattr(found, name)
     return found
-
-
-def load(name):
-    content = PICKLES[name if "." in name else f"{name}.fresh"]
-    words = (word for _, word, _ in pickletools.genops(content) if isinstance(word, str))
-    if not SAME_QISKIT and any(word.startswith(("qiskit.", "qiskit_aer.")) for word in words):
-        pytest.skip("it holds Qiskit's own objects, which only their own version unpickles")
-    return pickle.loads(content)
 
 
 def differences(old, new, where="", tolerance=1e-9):
@@ -69,18 +89,18 @@ def differences(old, new, where="", tolerance=1e-9):
         yield f"{where} was {old!r:.80}, and is {new!r:.80}"
 
 
-def test_every_name_is_still_exported():
-    for module, names in OFFERED["names"].items():
+def test_every_name_is_still_exported(release):
+    for module, names in release.offered["names"].items():
         assert [name for name in names if not find(f"{module}:{name}")] == []
         if module in ("", ".geometry", ".visualization"):
             assert set(names) <= set(find(f"{module}:__all__"))
 
 
-def test_every_class_keeps_its_attributes():
+def test_every_class_keeps_its_attributes(release):
     def has(kind, name):
         return hasattr(kind, name) or name in record.attributes(kind)
 
-    classes = OFFERED["classes"].items()
+    classes = release.offered["classes"].items()
     assert [f"{path}.{n}" for path, names in classes for n in names if not has(find(path), n)] == []
     assert issubclass(qm.LimitError, qm.InputError)
     assert issubclass(qm.InputError, ValueError)
@@ -106,8 +126,8 @@ def broken_calls(old, function):
             yield f"now needs {name}"
 
 
-def test_every_call_still_binds_with_the_same_defaults():
-    signatures = OFFERED["signatures"].items()
+def test_every_call_still_binds_with_the_same_defaults(release):
+    signatures = release.offered["signatures"].items()
     assert [f"{path} {x}" for path, old in signatures for x in broken_calls(old, find(path))] == []
 
 
@@ -120,22 +140,24 @@ def test_the_comparisons_can_fail():
     assert len(list(differences({"a": [1.0, 2], "b": 1}, {"a": [1.001, 2], "c": 1}))) == 2
 
 
-def test_every_flag_is_still_taken():
+def test_every_flag_is_still_taken(release):
     now = record.flags()
-    for flag, old in OFFERED["flags"].items():
+    for flag, old in release.offered["flags"].items():
         assert now[flag]["takes_value"] == old["takes_value"], flag
         assert not now[flag]["choices"] or set(old["choices"]) <= set(now[flag]["choices"]), flag
 
 
-@pytest.mark.parametrize("line", OFFERED["commands"])
-def test_the_command_gives_the_same_keys_and_values(line):
-    assert list(differences(OFFERED["commands"][line], record.command(line), "", 1e-5)) == []
+@for_each(lambda release: release.offered["commands"])
+def test_the_command_gives_the_same_keys_and_values(release, name):
+    assert (
+        list(differences(release.offered["commands"][name], record.command(name), "", 1e-5)) == []
+    )
 
 
-@pytest.mark.parametrize("name", PICKLES)
-def test_a_pickle_opens_whole(name):
-    value = load(name)
-    assert list(differences(EXPECTED[name.split(".")[0]], record.observed(value))) == []
+@for_each(lambda release: release.pickles)
+def test_a_pickle_opens_whole(release, name):
+    value = release.load(name)
+    assert list(differences(release.expected[name.split(".")[0]], record.observed(value))) == []
     assert repr(value)
     assert "<" in getattr(value, "_repr_html_", lambda: "<")()
     assert type(pickle.loads(pickle.dumps(value))) is type(value)
@@ -163,10 +185,11 @@ def recorded_results(value, seen):
                 yield from recorded_results(member, part)
 
 
-@pytest.mark.parametrize("name", [n for n in EXPECTED if count_decompositions(EXPECTED[n])])
-def test_a_pickled_result_still_decomposes(name):
-    found = list(recorded_results(load(name), EXPECTED[name]))
-    assert len(found) == count_decompositions(EXPECTED[name])
+@for_each(lambda release: [n for n, seen in release.expected.items() if count_decompositions(seen)])
+def test_a_pickled_result_still_decomposes(release, name):
+    found = list(recorded_results(release.load(name), release.expected[name]))
+    assert len(found) == count_decompositions(release.expected[name])
+    y_dual = np.inf if name == "witness_y1" else 2
     for result, seen in found:
         weights = np.array([weight for weight, _ in result.decomposition])
         vector = qm.pauli_vector(result.state)
@@ -175,7 +198,7 @@ def test_a_pickled_result_still_decomposes(name):
             assert np.abs(miss).max() < 1e-9
             proven = max(1.0, np.abs(weights).sum())
         else:
-            proven = np.linalg.norm(miss, 1 if seen["name"] == "W" else 2)
+            proven = np.linalg.norm(miss, 1 if seen["name"] == "W" else y_dual)
         assert seen["name"] == "M" or weights.sum() == pytest.approx(1)
         assert seen["name"] == "robustness" or (weights > 0).all()
         assert seen["lower"] - 1e-9 <= proven <= seen["upper"] + 1e-9
@@ -194,28 +217,32 @@ def test_a_pickled_result_still_decomposes(name):
         ("plot_magic_map", "study_map"),
     ],
 )
-def test_a_pickle_can_be_drawn(plot, name):
-    getattr(visualization, plot)(load(name))
+def test_a_pickle_can_be_drawn(release, plot, name):
+    figure = getattr(visualization, plot)(release.load(name))
+    figure.canvas.draw()
+    assert any(axes.has_data() for axes in figure.axes)
     plt.close("all")
 
 
-def test_pickled_results_can_be_used_for_more_work():
-    monotone = load("monotone")
+def test_pickled_results_can_be_used_for_more_work(release):
+    monotone = release.load("monotone")
     again = qm.magic_monotone(monotone.state, start=monotone)
     assert again.value == pytest.approx(monotone.value, abs=1e-5)
-    assert qm.magic_witness(load("pauli_vector")).value == pytest.approx(load("witness").value)
-    assert load("monotone_wide").state.num_qubits == 9
-    assert load("monotone_symmetric").facet().is_facet
-    assert qm.analyze_measurements(load("measurements"), resamples=20).is_magic
-    assert load("measurements").marginal([1]).num_qubits == 1
-    assert len(load("study_noise").to_csv().splitlines()) == 3
-    plan = load("plan")
+    assert qm.magic_witness(release.load("pauli_vector")).value == pytest.approx(
+        release.load("witness").value
+    )
+    assert release.load("monotone_wide").state.num_qubits == 9
+    assert release.load("monotone_symmetric").facet().is_facet
+    assert qm.analyze_measurements(release.load("measurements"), resamples=20).is_magic
+    assert release.load("measurements").marginal([1]).num_qubits == 1
+    assert len(release.load("study_noise").to_csv().splitlines()) == 3
+    plan = release.load("plan")
     data = qm.collect_measurements(record.ghz_t(), StatevectorSampler(seed=1), plan=plan)
     assert set(data.counts) == set(plan.bases)
 
 
-def test_pickled_circuits_and_their_results_are_read():
-    made, result = load("measurement_circuits"), load("exported_result")
+def test_pickled_circuits_and_their_results_are_read(release):
+    made, result = release.load("measurement_circuits"), release.load("exported_result")
     data = qm.read_results(result)
     assert data.shots == {"XX": record.SHOTS, "XY": record.SHOTS}
     assert data.calibration
@@ -225,13 +252,13 @@ def test_pickled_circuits_and_their_results_are_read():
 
 
 @pytest.mark.parametrize("name", ["monotone", "witness"])
-def test_a_pickled_pass_runs(name):
-    load(f"pass_{name}")(record.ghz_t(), found := {})
+def test_a_pickled_pass_runs(release, name):
+    release.load(f"pass_{name}")(record.ghz_t(), found := {})
     assert found[f"magic_{name}"].is_magic
 
 
-def test_a_pickled_pass_of_layers_runs():
-    load("pass_layers")(record.ghz_t(), found := {})
+def test_a_pickled_pass_of_layers_runs(release):
+    release.load("pass_layers")(record.ghz_t(), found := {})
     assert list(found["magic_by_layer"]["is_magic"])[-1]
 
 
@@ -240,31 +267,46 @@ def holds(data, earlier):
     return all(data.counts[basis][bits] >= n for basis, row in rows for bits, n in row.items())
 
 
-@pytest.mark.parametrize("name", record.RUNS)
-def test_a_saved_run_opens_and_resumes(name, tmp_path):
-    path = shutil.copy(RELEASE / f"{name}.json", tmp_path)
+@for_each(lambda release: [n for n in record.RUNS if (release.folder / f"{n}.json").exists()])
+def test_a_saved_run_opens_and_resumes(release, name, tmp_path):
+    path = shutil.copy(release.folder / f"{name}.json", tmp_path)
     saved = json.loads(Path(path).read_text())
     assert list(differences(saved, qm.load_measurements(path).to_dict())) == []
-    if not SAME_QISKIT and name == "device":
+    if not release.same_qiskit and name == "device":
         pytest.skip("another Qiskit may place the circuit elsewhere")
     circuit, runner, options = record.RUNS[name]()
     # An Estimator's run cannot take more shots.
     shots = record.SHOTS * (1 if saved["tables"] else 2)
     data = qm.collect_measurements(circuit, runner, shots=shots, save=path, resume=True, **options)
-    assert data.shots == dict.fromkeys(saved["counts"], shots)
+    assert data.select({}).shots == dict.fromkeys(saved["counts"], shots)
     assert holds(data, saved)
     assert list(differences(saved["tables"], data.to_dict()["tables"])) == []
     assert qm.load_measurements(path) == data
 
 
 @pytest.mark.parametrize("source", ["file", "exception"])
-def test_a_stopped_run_is_finished(source, tmp_path):
-    path = shutil.copy(RELEASE / "stopped.json", tmp_path)
+def test_a_stopped_run_is_finished(release, source, tmp_path):
+    path = shutil.copy(release.folder / "stopped.json", tmp_path)
     saved = json.loads(Path(path).read_text())
     assert 0 < len(saved["counts"]) < 9
-    earlier = path if source == "file" else load("run_error")
+    earlier = path if source == "file" else release.load("run_error")
     data = qm.collect_measurements(
         record.ghz_t(), record.Failing(9), shots=record.SHOTS, resume=earlier
     )
     assert list(data.shots.values()) == [record.SHOTS] * 9
     assert all(data.counts[basis] == row for basis, row in saved["counts"].items())
+
+
+def test_a_checkpoint_is_taken_up(tmp_path):
+    path = shutil.copy(RELEASES[1].folder / "checkpoint.npz", tmp_path)
+    state = record.checkpointed()
+    # The file's bounds are within 10%, so a call that asks for far less still gets them.
+    rough, afresh = (qm.magic_monotone(state, tol=0.9, checkpoint=file) for file in (path, None))
+    assert rough.upper - rough.lower <= 0.1 * rough.upper < afresh.upper - afresh.lower
+    fine = qm.magic_monotone(state, checkpoint=path)
+    assert fine.value == pytest.approx(qm.magic_monotone(state).value, abs=1e-5)
+
+
+def test_a_stored_code_opens():
+    stored = RELEASES[1].expected["code"]["to_dict"]
+    assert qm.StabilizerCode.from_dict(stored).to_dict() == RELEASES[1].load("code").to_dict()

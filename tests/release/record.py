@@ -1,7 +1,7 @@
 """Record what a release offers and stores, for ``tests/test_release.py`` to hold later code to.
 
-Run it once for each release, with that release installed: ``python tests/release/record.py``. It
-writes a folder named after the version, which is never written again.
+Run it once for each release, with that release installed: ``python tests/release/record.py
+COMMIT``. It writes a folder of that name, which is never written again.
 """
 
 import contextlib
@@ -9,6 +9,7 @@ import inspect
 import io
 import json
 import pickle
+import sys
 import warnings
 import zipfile
 from collections.abc import Mapping
@@ -38,6 +39,8 @@ COMMANDS = [
     "ghz_t.qasm --qubits 0,2 --verdict-only --time-limit 60 --allow-long --no-progress",
     "ghz_t.qasm --plan --max-bases 4",
     "simulated_counts.csv --paulis XX,XY,YX,YY --confidence 0.9 --resamples 50 --seed 1",
+    "flagged_t.qasm --noise dephasing=0.01 --twirl --postselect flag=0 --code ZZI,IZZ",
+    "ghz_t.qasm --map --pairs coupled",
 ]
 
 
@@ -59,6 +62,28 @@ def teleported_t():
     with circuit.if_test((0, 1)):
         circuit.s(0)
     return circuit
+
+
+def flagged_t():
+    circuit = QuantumCircuit(2, 1)
+    circuit.h([0, 1])
+    circuit.t(1)
+    circuit.cx(0, 1)
+    circuit.measure(1, 0)
+    return circuit
+
+
+def ising_chain(width):
+    circuit = QuantumCircuit(width)
+    for _ in range(2):
+        circuit.rx(0.6, range(width))
+        circuit.rzz(0.6, range(width - 1), range(1, width))
+    return circuit
+
+
+def checkpointed():
+    """Return the state whose solve the stored checkpoint holds."""
+    return random_density_matrix(16, seed=1)
 
 
 def measured():
@@ -106,6 +131,8 @@ RUNS = {
     "measured": lambda: (measured(), StatevectorSampler(seed=1), {"qubits": [1]}),
     "device": lambda: (ghz_t(), device(), {"paulis": ["XX"]}),
     "estimator": lambda: (ghz_t(), StatevectorEstimator(seed=1), {}),
+    "selected": lambda: (flagged_t(), aer(), {"postselect": {"c": 0}}),
+    "logical": lambda: (ghz_t(3), aer(), {"code": qm.StabilizerCode(["ZZI", "IZZ"])}),
 }
 SHOTS = 40
 
@@ -133,7 +160,33 @@ def stored_objects():
     table = qm.ValueTable({"X": (0.7, 0.02), "Y": (0.6, 0.02)}, correlated=True)
     estimate = qm.analyze_measurements(counts, resamples=20, hyperplane=plan.hyperplane)
     exported = qm.measurement_circuits(bell, shots=SHOTS, paulis=["XX", "XY"], mitigate=True)
+    code, sampler = qm.StabilizerCode.from_circuit(ghz_t(12)), StatevectorSampler(seed=1)
+    shadow = qm.ClassicalShadow(
+        *(np.random.default_rng(1).integers(k, size=(60, 2)) for k in (2, 3))
+    )
+    few = {"shots": 200, "resamples": 20}
+    drawn = qm.collect_measurements(ghz_t(12), aer(), code=code, shots=20, max_bases=32)
     return {
+        "code": code,
+        "monotone_selected": qm.magic_monotone(flagged_t(), noise_model=noise(), postselect={0: 0}),
+        "monotone_logical": qm.magic_monotone(ghz_t(12), noise_model=noise(), code=code),
+        "monotone_sectors": qm.magic_monotone(ghz_t(30), noise_model=noise(), twirl=True),
+        "witness_sectors": qm.magic_witness(ghz_t(30), noise_model=noise()),
+        "monotone_part": qm.magic_monotone(ising_chain(30), verdict_only=True),
+        "monotone_single": qm.magic_monotone(mixed.data.astype(np.complex64)),
+        "witness_y1": qm.magic_witness_y(mixed, 1),
+        "pauli_vector_averages": estimate.averages,
+        "shadow": shadow,
+        "measurements_shadow": qm.as_measurements(shadow),
+        "measurements_drawn": drawn,
+        "plan_logical": qm.plan_measurements(ghz_t(12), noise_model=noise(), code=code),
+        "estimate_selected": qm.estimate_magic(
+            flagged_t(), sampler, postselect={0: 0}, also=["robustness"], axis_error=0.01, **few
+        ),
+        "estimate_logical": qm.analyze_measurements(drawn, resamples=20),
+        "study_shots": qm.sweep_parameter(angle, [0, 0.5], runner=sampler, **few),
+        "study_selected": qm.sweep_noise(flagged_t(), [0, 0.1], postselect={0: 0}),
+        "pass_selected": qm.MagicMonotone(postselect={0: 0}, twirl=True, noise_model=noise()),
         "monotone": monotone,
         "monotone_qubit": qm.magic_monotone(ghz_t(1)),
         "monotone_symmetric": qm.magic_monotone(symmetric),
@@ -203,7 +256,7 @@ def interface():
                 for method in classes[path]:
                     if callable(member := getattr(value, method, None)):
                         signatures[f"{path}.{method}"] = parameters(member)
-            with contextlib.suppress(ValueError):  # an exception has no signature
+            with contextlib.suppress(ValueError, TypeError):  # exceptions and unions have none
                 # A constructor with private fields is not for users.
                 if not any(name[0] == "_" for name, *_ in parameters(value)):
                     signatures[path] = parameters(value)
@@ -275,7 +328,7 @@ def observed(value, depth=0):
 
 def main():
     warnings.simplefilter("ignore", qm.MagicWarning)
-    folder = HERE / qm.__version__
+    folder = HERE / sys.argv[1]
     folder.mkdir()
     for name, arguments in RUNS.items():
         circuit, runner, options = arguments()
@@ -283,6 +336,7 @@ def main():
             circuit, runner, shots=SHOTS, save=folder / f"{name}.json", **options
         )
     stopped_run().measurements.save(folder / "stopped.json")
+    qm.magic_monotone(checkpointed(), tol=0.1, checkpoint=folder / "checkpoint.npz")
     expected = {}
     with zipfile.ZipFile(folder / "pickles.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for name, value in stored_objects().items():
