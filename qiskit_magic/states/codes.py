@@ -177,13 +177,15 @@ def code_of(found: Simulated, num_qubits: int) -> StabilizerCode:
     return StabilizerCode(labels or ["I" * num_qubits])
 
 
-def checked_code(code: Any, num_qubits: int) -> StabilizerCode:
+def checked_code(code: Any, num_qubits: int | None = None) -> StabilizerCode:
     """Return the ``code=`` of a state of this width, or raise ``InputError``."""
     if not isinstance(code, StabilizerCode):
         raise InputError(
             f"code must be a StabilizerCode, not a {type(code).__name__}; make one with "
             "StabilizerCode(stabilizers)"
         )
+    if num_qubits is None:
+        return code
     if code.num_qubits != num_qubits:
         raise InputError(
             f"the code is on {code.num_qubits} qubits, and the state has {num_qubits}; name the "

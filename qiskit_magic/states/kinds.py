@@ -1,22 +1,24 @@
 """The types of the arguments that choose a state."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
-if TYPE_CHECKING:
-    from collections.abc import Mapping
+from numpy.typing import ArrayLike
 
-    from numpy.typing import ArrayLike
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
-
-    from .prepared import PreparedState
-    from .vector import PauliVector
+from ..foreign import DensityMatrix, QuantumCircuit, StabilizerState, Statevector
+from .prepared import PreparedState
+from .vector import PauliVector
 
 #: Whatever the quantifiers take. An array is a ket or a density matrix.
 State: TypeAlias = (
-    "QuantumCircuit | DensityMatrix | Statevector | StabilizerState | PauliVector | PreparedState "
-    "| Mapping[str, float] | ArrayLike"
+    QuantumCircuit
+    | DensityMatrix
+    | Statevector
+    | StabilizerState
+    | PauliVector
+    | PreparedState
+    | Mapping[str, float]
+    | ArrayLike
 )
 #: The qubits to keep, in order, or ``None`` for all.
 Qubits: TypeAlias = Iterable[int] | None

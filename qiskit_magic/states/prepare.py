@@ -20,6 +20,7 @@ from ..simulation.kets import has_too_many_magnitudes
 from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Remainder, Simulated, clock, never_accepted
 from ..simulation.projection import in_code
 from ..tolerances import NEGLIGIBLE
+from .choice import Effort, StateChoice
 from .codes import StabilizerCode, checked_code
 from .cores import from_terms, from_vector, reduced, terms_on, too_many_qubits
 from .prepared import GIVEN, MEASURED, PreparedState
@@ -108,6 +109,17 @@ class _Limits:
         if fits or self.allow_long:
             return math.inf
         return _VERDICT_SECONDS if self.verdict_only else QUICK_SECONDS
+
+
+def prepare(
+    state: State | Reading,
+    choice: StateChoice = StateChoice(),  # noqa: B008
+    effort: Effort = Effort(),  # noqa: B008
+    **how: Any,
+) -> PreparedState:
+    """Validate a state, simulate it if it is a circuit, and apply the exact reductions."""
+    limits = Effort.picked_from(vars(effort)).given()
+    return prepare_state(state, **choice.given(), **limits, **how)
 
 
 def prepare_state(

@@ -15,7 +15,7 @@ from ..pauli import strings as st
 from ..pauli.dense import Complexes, width
 from ..pauli.frame import Coordinates, Frame, FramedState, frame_of, plain_frame, read_core
 from ..pauli.indexing import Floats, qubit_count, walsh_hadamard
-from ..pauli.span import span_basis
+from ..pauli.strings import span_basis
 from ..tolerances import NEGLIGIBLE
 
 # A reduction that would widen the bounds by more than this is not made.
