@@ -2,18 +2,19 @@
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from .errors import InputError
+from .foreign import BIT_INDEX, BIT_REGISTER, ClassicalRegister, Clbit
 from .plain import is_integer
-
-if TYPE_CHECKING:
-    from qiskit.circuit import ClassicalRegister, Clbit
 
 #: The value that each register, register's name, ``Clbit`` or bit's index must have.
 Postselect: TypeAlias = (
-    "Mapping[str, int | str] | Mapping[int, int | str] | Mapping[Clbit, int | str] "
-    "| Mapping[ClassicalRegister, int | str] | None"
+    Mapping[str, int | str]
+    | Mapping[int, int | str]
+    | Mapping[Clbit, int | str]
+    | Mapping[ClassicalRegister, int | str]
+    | None
 )
 
 
@@ -21,7 +22,7 @@ def selected_bits(
     postselect: Postselect,
     registers: Mapping[str, Sequence[int]],
     num_bits: int,
-    clbits: Sequence["Clbit"] | None = None,
+    clbits: Sequence[Clbit] | None = None,
 ) -> dict[int, int]:
     """Return the value, 0 or 1, that ``postselect`` asks of each bit's index.
 
@@ -53,17 +54,17 @@ def selected_bits(
 def _places(
     key: Any, registers: Mapping[str, Sequence[int]], num_bits: int, clbits: Sequence[Any] | None
 ) -> Sequence[int]:
-    kind = type(key).__name__
     if is_integer(key) and 0 <= key < num_bits:
         return [int(key)]
-    if kind == "Clbit" and clbits is not None:
+    if isinstance(key, Clbit) and clbits is not None:
         if key in clbits:
             return [list(clbits).index(key)]
-    elif kind == "Clbit":
-        home = registers.get(getattr(key._register, "name", ""), ())
-        if home and len(home) == key._register.size:
-            return [home[key._index]]
-    elif kind == "ClassicalRegister":
+    elif isinstance(key, Clbit):
+        register = BIT_REGISTER.of(key)
+        home = registers.get(getattr(register, "name", ""), ())
+        if home and len(home) == register.size:
+            return [home[BIT_INDEX.of(key)]]
+    elif isinstance(key, ClassicalRegister):
         if len(registers.get(key.name, ())) == key.size:
             return registers[key.name]
     elif isinstance(key, str) and key in registers:

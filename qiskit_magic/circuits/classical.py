@@ -7,7 +7,7 @@ from typing import Any
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from .steps import Expression
 
 _BINARY: dict[str, Callable[[Any, Any], Any]] = {
@@ -35,8 +35,9 @@ _TABLE_BITS = 8
 
 def _unsupported(what: Any) -> InputError:
     return InputError(
-        f"the circuit's state cannot be averaged exactly over the classical expression {what}; "
-        "use Boolean and unsigned integer operations, or measure it with estimate_magic"
+        f"the circuit's state cannot be averaged exactly over the classical expression {what}",
+        Remedy("use Boolean and unsigned integer operations"),
+        Remedy("measure it with {}", "estimate_magic"),
     )
 
 

@@ -19,9 +19,9 @@ from qiskit.circuit import (
 from qiskit.circuit.library import Initialize, StatePreparation
 from qiskit.quantum_info import Clifford
 
-from ..errors import InputError, warn_user
+from ..errors import YOURS, InputError, Remedy, warn_user
 from .classical import Memory
-from .noise import Noise
+from .noise import Noise, error_in
 from .operations import (
     MATRIX_QUBITS,
     definition_of,
@@ -32,9 +32,11 @@ from .operations import (
 )
 from .steps import (
     Branch,
+    Channel,
     Jump,
     Loop,
     Measure,
+    Origin,
     Reset,
     Step,
     Store,
@@ -64,16 +66,21 @@ class Lowering:
         self._transfers = Transfers(twirl)
         self._noise = None if noise_model is None else Noise(noise_model, self._transfers)
         self._has_channels = False
+        self._index = 0
 
-    def steps(self, instructions: Iterable[CircuitInstruction]) -> list[Step]:
-        """Return the steps of some of the circuit's instructions."""
+    def steps(self, instructions: Iterable[CircuitInstruction], index: int = 0) -> list[Step]:
+        """Return the steps of some instructions. Their noise is that of the circuit's ``index``."""
+        self._index = index
         return self._instructions(instructions, self._wire, self._place, self._noise)
 
     def check(self, steps: Sequence[Step], warn: bool) -> None:
         """Refuse noise that cannot be averaged, and warn of noise that did not apply."""
         if self._noise is None:
             if warn and self._transfers.twirl and not self._has_channels:
-                warn_user("twirl=True changes nothing, as there is no noise; pass noise_model=")
+                warn_user(
+                    "twirl changes nothing, as there is no noise",
+                    Remedy("pass {}", noise_model=YOURS),
+                )
             return
         reads = 0
         for step in steps:
@@ -130,15 +137,22 @@ class Lowering:
         if clbits and is_measurement(operation):
             errors = self._channels(operation, qubits, noise)
             readout = noise.readout(qubits[0]) if noise else None
-            return [Measure(errors, readout, qubits=qubits, writes=1 << clbits[0])]
+            origin = Origin(operation.name, qubits, self._index)
+            return [Measure(errors, readout, qubits=qubits, writes=1 << clbits[0], origin=origin)]
         if noise is not None and (simpler := noise.simpler(operation)) is not None:
             return self._block(simpler, qubits, clbits, noise)
         return self._ideal(operation, qubits, clbits) + self._channels(operation, qubits, noise)
 
     def _channels(self, operation: Any, qubits: tuple[int, ...], noise: Noise | None) -> list[Step]:
-        found = noise.channels(operation, qubits) if noise else []
-        self._has_channels |= bool(found)
-        return found
+        return self._noise_of(qubits, *noise.channels(operation, qubits)) if noise else []
+
+    def _noise_of(self, qubits: tuple[int, ...], name: str, steps: list[Step]) -> list[Step]:
+        """Tell the channels among some steps where they came from."""
+        for step in steps:
+            if isinstance(step, Channel):
+                step.origin = Origin(name, qubits, self._index)
+                self._has_channels = True
+        return steps
 
     def _without_noise(self, operation: Any, qubits: tuple[int, ...]) -> list[Step] | None:
         """Return the steps of an instruction that is no gate and that no model adds noise to."""
@@ -149,16 +163,14 @@ class Lowering:
             return []
         if name in ("break_loop", "continue_loop"):
             return [Jump(name == "break_loop")]
-        if name == "kraus" and operation.params:
-            error = operation.params
-        elif name == "quantum_channel" and hasattr(operation, "_quantum_error"):
-            error = operation._quantum_error
+        if (error := error_in(operation)) is not None:
+            steps = self._transfers.steps(error, qubits)
         elif name == "quantum_channel":  # QPY keeps only the definition.
-            return self._block(definition_of(operation), qubits, [], None)
+            steps = self._block(definition_of(operation), qubits, [], None)
         else:
             return None
         self._has_channels = True
-        return self._transfers.steps(error, qubits)
+        return self._noise_of(qubits, operation.label or name, steps)
 
     def _ideal(self, operation: Any, qubits: tuple[int, ...], clbits: list[int]) -> list[Step]:
         if is_standard(operation):

@@ -6,7 +6,7 @@ private tables; the tests compare the outcome with Aer's own density matrices.
 """
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -18,7 +18,8 @@ from qiskit.quantum_info import Clifford, Operator
 from qiskit.transpiler import TranspilerError
 from qiskit.transpiler.passes import BasisTranslator
 
-from ..errors import InputError, warn_user
+from .. import foreign
+from ..errors import InputError, Remedy, warn_user
 from ..pauli.indexing import Floats
 from .operations import (
     MATRIX_QUBITS,
@@ -35,6 +36,7 @@ from .transfer import Transfers, pauli_probabilities
 
 # Instructions that are no gates, and that no noise model translates.
 _PRIMITIVE = ("reset", "delay", "kraus", "quantum_channel", "store", "break_loop", "continue_loop")
+_TRANSPILE = Remedy("if the pair is uncoupled, transpile the circuit for the device")
 
 
 @lru_cache(maxsize=1024)
@@ -54,16 +56,19 @@ class Noise:
     """One use of a noise model. It notes where the model did and did not apply."""
 
     def __init__(self, model: Any, transfers: Transfers | None = None) -> None:
-        from qiskit_aer.noise import NoiseModel
-
-        if not isinstance(model, NoiseModel):
+        if not isinstance(model, foreign.NoiseModel):
             raise InputError(
                 f"noise_model must be an Aer NoiseModel, not {type(model).__name__}; for a "
                 "backend use NoiseModel.from_backend(backend)"
             )
         self._model, self._transfers = model, transfers or Transfers()
-        self.named: set[str] = {*model._default_quantum_errors, *model._local_quantum_errors}
-        self.passes: list[Any] = model._custom_noise_passes
+        self._default, self._local = (
+            foreign.DEFAULT_ERRORS.of(model),
+            foreign.LOCAL_ERRORS.of(model),
+        )
+        self._local_readout = foreign.LOCAL_READOUT_ERRORS.of(model)
+        self.named: set[str] = {*self._default, *self._local}
+        self.passes: list[Any] = foreign.NOISE_PASSES.of(model)
         self._gates = frozenset(model.basis_gates)
         self._basis = self._gates.union(self.named) & frozenset(STANDARD)
         self._uncoupled: dict[str, None] = {}
@@ -87,7 +92,8 @@ class Noise:
             return definition_of(operation)
         if name in ("id", "reset", "delay"):
             return None
-        if (template := _template(name, self._basis)) is None:
+        template = _template(name, self._basis)
+        if template is None:
             self._untranslated[name] = None
             return None
         circuit, angles = template
@@ -112,8 +118,8 @@ class Noise:
     def error(self, operation: Any, qubits: tuple[int, ...]) -> tuple[str, Any]:
         """Return an operation's key in the model, and its Aer error or ``None``."""
         key = self._key(operation)
-        local = self._model._local_quantum_errors.get(key, {})
-        error = local.get(qubits, self._model._default_quantum_errors.get(key))
+        local = self._local.get(key, {})
+        error = local.get(qubits, self._default.get(key))
         if error is None and local and len(qubits) > 1:
             self._uncoupled[f"{key} on {qubits}"] = None
         if error is not None and error.num_qubits > len(qubits):
@@ -123,27 +129,28 @@ class Noise:
             )
         return key, error
 
-    def channels(self, operation: Any, qubits: tuple[int, ...]) -> list[Step]:
-        """Return the noise that goes with an operation, relaxation in a delay included."""
-        error = self.error(operation, qubits)[1]
+    def channels(self, operation: Any, qubits: tuple[int, ...]) -> tuple[str, list[Step]]:
+        """Return an operation's key in the model, and its noise, relaxation in a delay included."""
+        key, error = self.error(operation, qubits)
         found = [] if error is None else self._transfers.steps(error, qubits[: error.num_qubits])
         for noise_pass in self.passes:
-            if getattr(noise_pass, "_method", None) != "append":
+            if foreign.NOISE_PASS_METHOD.of(noise_pass, None) != "append":
                 raise InputError(
                     "the noise model holds a custom pass that rewrites the circuit; run that pass "
                     "on the circuit yourself, and leave it out of the model"
                 )
-            if not noise_pass._ops or isinstance(operation, noise_pass._ops):
+            kinds = foreign.NOISE_PASS_OPERATIONS.of(noise_pass)
+            if not kinds or isinstance(operation, kinds):
                 build = partial(self._appended, noise_pass, operation, qubits)
                 found.append(Channel(lru_cache(build), qubits=qubits))
-        return found
+        return key, found
 
     def _appended(self, noise_pass: Any, operation: Any, qubits: tuple[int, ...]) -> Floats:
         """Return the transfer matrix of what a noise pass appends to an operation."""
         from qiskit_aer.noise.noiseerror import NoiseError
 
         try:
-            error = noise_pass._func(operation, list(qubits))
+            error = foreign.NOISE_PASS_FUNCTION.of(noise_pass)(operation, list(qubits))
         except (NoiseError, IndexError, TypeError, ValueError) as cause:
             raise InputError(
                 f"the noise model gives no error for {operation.name} on qubit(s) {list(qubits)} "
@@ -156,8 +163,7 @@ class Noise:
 
         Twirling a measurement with X gates makes both flips equally likely.
         """
-        model = self._model
-        error = model._local_readout_errors.get((qubit,), model._default_readout_error)
+        error = self._local_readout.get((qubit,), foreign.DEFAULT_READOUT_ERROR.of(self._model))
         if error is None:
             return None
         if error.number_of_qubits != 1:
@@ -167,7 +173,7 @@ class Noise:
 
     def has_joint_readout(self) -> bool:
         """Whether some readout error is correlated between qubits."""
-        return any(len(qubits) > 1 for qubits in self._model._local_readout_errors)
+        return any(len(qubits) > 1 for qubits in self._local_readout)
 
     def translate(self, circuit: QuantumCircuit, runs: Collection[str]) -> QuantumCircuit:
         """Return a circuit to which Aer adds the same noise as the exact simulation does.
@@ -213,30 +219,10 @@ class Noise:
         return found
 
     def twirled_model(self) -> Any:
-        """Return a copy of the model with each error twirled, for Aer to take shots from."""
-        from qiskit_aer.noise import LocalNoisePass, ReadoutError, pauli_error
+        """Return ``twirled_model`` of the model."""
+        return twirled_model(self._model)
 
-        def twirled(error: Any) -> Any:
-            if error is None or hasattr(error, "generators") or hasattr(error, "paulis"):
-                return error
-            if isinstance(error, ReadoutError):
-                return ReadoutError(_symmetric(np.asarray(error.probabilities)))
-            return pauli_error(list(pauli_probabilities(error).items()))
-
-        def table(errors: dict[Any, Any]) -> dict[Any, Any]:
-            return {k: table(x) if isinstance(x, dict) else twirled(x) for k, x in errors.items()}
-
-        def appending(old: Any) -> Any:
-            return LocalNoisePass(lambda op, qubits: twirled(old._func(op, qubits)), old._ops)
-
-        model = copy.copy(self._model)
-        for name in ("_default_quantum_errors", "_local_quantum_errors", "_local_readout_errors"):
-            setattr(model, name, table(getattr(model, name)))
-        model._default_readout_error = twirled(model._default_readout_error)
-        model._custom_noise_passes = [appending(old) for old in self.passes]
-        return model
-
-    def warn(self, applied: bool, way_out: str = "transpile the circuit for the device") -> None:
+    def warn(self, applied: bool, way_out: Remedy | str = _TRANSPILE) -> None:
         """Tell the user of noise that they probably expected and did not get.
 
         Args:
@@ -253,7 +239,10 @@ class Noise:
         if self._uncoupled:
             warn_user(
                 f"the noise model has no error for {_some(self._uncoupled)}, which ran without "
-                f"noise; if the pair is uncoupled, {way_out}"
+                "noise",
+                Remedy(f"if the pair is uncoupled, {way_out}")
+                if isinstance(way_out, str)
+                else way_out,
             )
         if self._hidden:
             warn_user(
@@ -265,6 +254,63 @@ class Noise:
                 f"the noise model's basis gates cannot express {_some(self._untranslated)}, "
                 "which ran without noise"
             )
+
+
+def twirled_model(model: foreign.NoiseModel) -> foreign.NoiseModel:
+    """Return a copy of a noise model with each error twirled, for Aer to take shots from."""
+    return _changed_model(model, _twirled)
+
+
+def twirled_channels(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a translated circuit with the noise channels that stand in it twirled."""
+    out = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        operation = instruction.operation
+        if instruction.is_control_flow():
+            operation = operation.replace_blocks([twirled_channels(x) for x in operation.blocks])
+        elif (error := error_in(operation)) is not None and (new := _twirled(error)) is not error:
+            operation = new.to_instruction()
+        out._append(instruction.replace(operation=operation))
+    return out
+
+
+def error_in(operation: Any) -> Any:
+    """Return the Kraus operators or the Aer error that an instruction is, or ``None``."""
+    if operation.name == "kraus" and operation.params:
+        return operation.params
+    return foreign.INSTRUCTION_ERROR.of(operation, None)
+
+
+def _changed_model(model: foreign.NoiseModel, change: Callable[[Any], Any]) -> foreign.NoiseModel:
+    """Return a copy of a noise model with ``change(error)`` in place of each of its errors."""
+    from qiskit_aer.noise import LocalNoisePass
+
+    def changed(entry: Any) -> Any:
+        if isinstance(entry, dict):
+            return {key: changed(inner) for key, inner in entry.items()}
+        return None if entry is None else change(entry)
+
+    def changed_pass(old: Any) -> Any:
+        error_for = foreign.NOISE_PASS_FUNCTION.of(old)
+        kinds = foreign.NOISE_PASS_OPERATIONS.of(old)
+        return LocalNoisePass(lambda operation, on: changed(error_for(operation, on)), kinds)
+
+    new = copy.copy(model)
+    gates = foreign.DEFAULT_ERRORS, foreign.LOCAL_ERRORS
+    for table in (*gates, foreign.DEFAULT_READOUT_ERROR, foreign.LOCAL_READOUT_ERRORS):
+        table.set(new, changed(table.of(model)))
+    foreign.NOISE_PASSES.set(new, [changed_pass(old) for old in foreign.NOISE_PASSES.of(model)])
+    return new
+
+
+def _twirled(error: Any) -> Any:
+    from qiskit_aer.noise import ReadoutError, pauli_error
+
+    if hasattr(error, "generators") or hasattr(error, "paulis"):
+        return error
+    if isinstance(error, ReadoutError):
+        return ReadoutError(_symmetric(np.asarray(error.probabilities)))
+    return pauli_error(list(pauli_probabilities(error).items()))
 
 
 def _symmetric(readout: Floats) -> Floats:

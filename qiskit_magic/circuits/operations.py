@@ -18,6 +18,7 @@ from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 from qiskit.synthesis import LieTrotter, ProductFormula
 
 from ..errors import InputError, LimitError
+from ..foreign import IS_DIRECTIVE, QASM2_GATE_BODY
 
 STANDARD = get_standard_gate_name_mapping()
 
@@ -45,16 +46,20 @@ def is_measurement(operation: Any) -> bool:
 
 def is_directive(operation: Any) -> bool:
     """Whether an operation is a barrier or one of Aer's ``save_`` instructions."""
-    marked = getattr(operation, "_directive", False)
+    marked = IS_DIRECTIVE.of(operation, False)
     return marked and operation.name.startswith(("barrier", "save_"))
 
 
 def is_subcircuit(operation: Any) -> bool:
     """Whether an operation is no more than a name for a circuit, as from ``to_gate`` or QASM."""
-    plain = type(operation) in (Gate, Instruction) or hasattr(operation, "_bytecode")
+    plain = type(operation) in (Gate, Instruction) or _is_from_qasm2(operation)
     return (plain or operation.num_clbits > 0) and (
         getattr(operation, "definition", None) is not None
     )
+
+
+def _is_from_qasm2(operation: Any) -> bool:
+    return QASM2_GATE_BODY.of(operation, None) is not None
 
 
 def has_matrix(operation: Any) -> bool:
@@ -68,7 +73,7 @@ def has_matrix(operation: Any) -> bool:
         and operation.num_qubits <= MATRIX_QUBITS
         and (hasattr(operation, "__array__") or type(operation).to_matrix is not Gate.to_matrix)
         and not isinstance(operation, PauliEvolutionGate)
-        and not hasattr(operation, "_bytecode")
+        and not _is_from_qasm2(operation)
     )
 
 
@@ -139,7 +144,7 @@ class Census:
 
     def _operation(self, operation: Any, depth: int) -> int:
         # Each use of a QASM 2 gate is a new object, and only their bytecode's entries are shared.
-        identity = next(iter(getattr(operation, "_bytecode", ())), operation)
+        identity = next(iter(QASM2_GATE_BODY.of(operation, ())), operation)
         if id(identity) not in self._sizes:
             self._sizes[id(identity)] = max(1, self._expanded(operation, depth)), operation
         size, first = self._sizes[id(identity)]

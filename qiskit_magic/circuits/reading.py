@@ -6,24 +6,20 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qiskit.circuit import Barrier, ClassicalRegister, QuantumCircuit
 
-from ..errors import InputError, LimitError, warn_user
+from ..errors import YOURS, InputError, LimitError, Remedy, warn_user
+from ..foreign import CIRCUIT_LAYOUT, NoiseModel
 from ..plain import checked_qubits
 from ..selection import Postselect, selected_bits
 from .classical import set_bits
-from .final_measurements import UNFINISHED, FinalMeasurements
-from .layout import physical_qubits, warn_if_layout_is_lost
+from .layout import Pair, coupled_pairs, physical_qubits, warn_if_layout_is_lost
 from .lowering import Lowering
 from .operations import Census
-from .outline import Node, outline, rebuilt
-from .routing import Pair, coupled_pairs
+from .outline import UNFINISHED, FinalMeasurements, Node, outline, rebuilt
 from .steps import Select, Step, light_cone, walk
-
-if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
 
 # A Clifford frame of n qubits takes n² bits, and a device has far fewer.
 MAX_WIRES = 5_000
@@ -67,7 +63,7 @@ def read_circuit(
     census = Census(circuit)
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
     selection = selected_bits(postselect, registers, circuit.num_clbits, circuit.clbits)
-    source = _Source(circuit, places, selection, noise_model, twirl, census, warn)
+    source = _SharedReading(circuit, places, selection, noise_model, twirl, census, warn)
     for key, value in (postselect or {}).items():
         entry: Any = {key: value}
         _check_written(selected_bits(entry, registers, circuit.num_clbits, circuit.clbits), source)
@@ -75,8 +71,9 @@ def read_circuit(
         chosen = [qubit for qubit in chosen if places[qubit] not in source.final.consumed]
         if not chosen:
             raise InputError(
-                "every qubit ends in a post-selected measurement, so none is left for the state; "
-                "select fewer bits, or name the qubits to keep with qubits="
+                "every qubit ends in a post-selected measurement, so none is left for the state",
+                Remedy("select fewer bits"),
+                Remedy("name the qubits to keep with {}", qubits=YOURS),
             )
     reading = Reading(source, chosen, selection)
     if warn and not physical and not in_parts:
@@ -84,13 +81,14 @@ def read_circuit(
     if warn and census.has_single_trotter_step:
         warn_user(
             "a PauliEvolutionGate with terms that do not commute is read as the one Trotter step "
-            "that a device would run, not as exp(-iHt); give it synthesis=MatrixExponential() for "
-            "the exact evolution, or synthesis=SuzukiTrotter(reps=...) for a closer formula"
+            "that a device would run, not as exp(-iHt)",
+            Remedy("give it synthesis=MatrixExponential() for the exact evolution"),
+            Remedy("give it synthesis=SuzukiTrotter(reps=...) for a closer formula"),
         )
     return reading
 
 
-class _Source:
+class _SharedReading:
     """What all readings of one circuit share, whichever qubits and layers they are about."""
 
     def __init__(
@@ -118,7 +116,7 @@ class _Source:
     @cached_property
     def lowered(self) -> dict[Node, list[Step]]:
         lowering = Lowering(self.circuit, self.noise_model, self.twirl)
-        steps = {node: lowering.steps(node.remains()) for node in self.nodes}
+        steps = {node: lowering.steps(node.remains(), i) for i, node in enumerate(self.nodes)}
         lowering.check(
             [step for some in steps.values() for step in some] + self._select, self._warn
         )
@@ -135,7 +133,7 @@ class Reading:
         appended: Steps that follow the circuit, and precede the selection.
     """
 
-    _source: _Source
+    _source: _SharedReading
     qubits: list[int]
     selection: dict[int, int]
     appended: Sequence[Step] = ()
@@ -202,10 +200,11 @@ class Reading:
         if averaged := self._averaged_wires():
             named = sorted(averaged)
             noun = "qubit" if self._source.circuit.layout is None else "physical qubit"
+            noun += "s" if len(named) > 1 else ""
             which = ", ".join(map(str, named[:8])) + (", ..." if len(named) > 8 else "")
             notes.append(
                 f"The state is averaged over the outcomes of a mid-circuit measurement of "
-                f"{noun}{'s' * (len(named) > 1)} {which}. Only a measurement that nothing follows "
+                f"{noun} {which}. Only a measurement that nothing follows "
                 "or reads is left out."
             )
         if self._source.census.formulas:
@@ -222,9 +221,7 @@ class Reading:
             return set()
         nodes = [node for node in self._nodes if node.kind != "barrier" and not node.dropped]
         cone = light_cone(nodes, self.kept, sum(1 << bit for bit in self.selection))
-        measured = (
-            node for node in walk(cone) if isinstance(node, Node) and node.kind == "measure"
-        )
+        measured = (node for node in walk(cone) if node.kind == "measure")
         return {node.qubits[0] for node in measured if not node.dropped and not node.selected}
 
     @cached_property
@@ -235,7 +232,8 @@ class Reading:
         measurements, no layout and no metadata.
         """
         bare = rebuilt(self._source.circuit, self._nodes)
-        bare._layout, bare.metadata = None, {}
+        bare.metadata = {}
+        CIRCUIT_LAYOUT.set(bare, None)
         if loose := [bit for bit in bare.clbits if not bare.find_bit(bit).registers]:
             # The runtime cannot rewrite a circuit with bits outside every register.
             bare.add_register(ClassicalRegister(bits=loose, name=unused_name(bare, "loose")))
@@ -301,6 +299,12 @@ class Reading:
             later |= _written(part)
         return found[::-1]
 
+    def layer_numbers(self, at_barriers: bool = False) -> dict[int, int]:
+        """Return the place in :meth:`layers` of each instruction, by its index in the circuit."""
+        index = {node: i for i, node in enumerate(self._source.nodes)}
+        parts = enumerate(_layers(self._nodes, at_barriers), 1)
+        return {index[node]: number for number, part in parts for node in part}
+
 
 def unused_name(circuit: QuantumCircuit, name: str) -> str:
     """Return a register name that the circuit does not have yet."""
@@ -322,7 +326,7 @@ def _written(nodes: Iterable[Node]) -> int:
     return mask
 
 
-def _check_written(bits: dict[int, int], source: _Source) -> None:
+def _check_written(bits: dict[int, int], source: _SharedReading) -> None:
     """Refuse a selection that all runs pass, or none, because its bits stay 0."""
     unwritten = set(bits).difference(set_bits(_written(source.nodes)))
     if impossible := [bit for bit in unwritten if bits[bit] or len(unwritten) == len(bits)]:
@@ -335,8 +339,8 @@ def _check_written(bits: dict[int, int], source: _Source) -> None:
 def _check_width(count: int) -> None:
     if count > MAX_WIRES:
         raise LimitError(
-            f"the state depends on {count:,} qubits, and the limit is {MAX_WIRES:,}; choose a few "
-            "of them with qubits="
+            f"the state depends on {count:,} qubits, and the limit is {MAX_WIRES:,}",
+            Remedy("choose a few of them with {}", qubits=YOURS),
         )
 
 

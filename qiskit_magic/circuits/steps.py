@@ -6,7 +6,7 @@ Several light cones share the same steps, so a simulator must not change them.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,13 +17,29 @@ Expression = Callable[[int], Any]
 AnyStep = TypeVar("AnyStep", bound="Step")
 
 
+class Origin(NamedTuple):
+    """What a noise step came with. ``Reading.layer_numbers`` gives the instruction's layer.
+
+    Attributes:
+        name: The gate as its noise model lists it, or the label or name of a channel that stands
+            in the circuit.
+        qubits: The wires of that gate or channel.
+        instruction: The index, in the user's ``circuit.data``, of the instruction that holds it.
+    """
+
+    name: str
+    qubits: tuple[int, ...]
+    instruction: int
+
+
 @dataclass(eq=False, kw_only=True)
 class Step:
-    """Something that happens to qubits or bits."""
+    """Something that happens to qubits or bits. The circuit's noise has an ``origin``."""
 
     qubits: tuple[int, ...] = ()
     reads: int = 0
     writes: int = 0
+    origin: Origin | None = None
 
     def blocks(self) -> Sequence[Sequence["Step"]]:
         """Return the lists of steps that are nested in this one."""
@@ -120,12 +136,12 @@ class Select(Step):
     values: int
 
 
-def walk(steps: Iterable[Step]) -> Iterator[Step]:
+def walk(steps: Iterable[AnyStep]) -> Iterator[AnyStep]:
     """Yield the steps and all that are nested in them."""
     for step in steps:
         yield step
         for block in step.blocks():
-            yield from walk(block)
+            yield from walk(cast(Sequence[AnyStep], block))
 
 
 def enclosing(step: Step) -> Step:

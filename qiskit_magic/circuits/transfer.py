@@ -1,7 +1,4 @@
-"""Pauli transfer matrices of noise: R[i, j] = tr(P_i E(P_j)) / 2^n, in ``pauli_basis`` order.
-
-The Pauli twirl of a channel E keeps the diagonal of R, and sets the rest to 0.
-"""
+"""Pauli transfer matrices of noise: R[i, j] = tr(P_i E(P_j)) / 2^n, in ``pauli_basis`` order."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -14,6 +11,7 @@ from qiskit.quantum_info import PTM, PauliList, SuperOp, pauli_basis
 
 from ..pauli.dense import Complexes, apply_matrix, require_memory
 from ..pauli.indexing import Floats
+from .channels import twirled_transfer
 from .steps import Channel, Step, Unitary
 
 # _SIGNS[p, q] is -1 where the one-qubit Paulis p and q, of I, X, Y and Z, anticommute.
@@ -44,7 +42,7 @@ def _signs(label: str) -> Floats:
 
 
 def _lindblad_transfer(labels: Sequence[str], rates: Sequence[float]) -> Floats:
-    """Each generator damps the Paulis that anticommute with it by exp(-2 rate)."""
+    """Return exp(L), for L(ρ) = Σ λ (PρP − ρ). P damps what anticommutes with it by e^(−2λ)."""
     exponent = sum(rate * (_signs(label) - 1) for label, rate in zip(labels, rates, strict=True))
     return np.diag(np.exp(exponent))
 
@@ -76,7 +74,7 @@ class Transfers:
         return self._by_error[id(error)][0]
 
     def _shared(self, matrix: Floats) -> Floats:
-        matrix = np.diag(np.diag(matrix)) if self.twirl else np.ascontiguousarray(matrix)
+        matrix = twirled_transfer(matrix) if self.twirl else np.ascontiguousarray(matrix)
         return self._by_value.setdefault(matrix.tobytes(), matrix)
 
     def _convert(self, error: Any) -> Floats:
@@ -120,7 +118,8 @@ class Transfers:
             return np.diag(_signs(params[0]))
         if not instruction.is_standard_gate():
             return PTM(SuperOp(instruction.operation)).data.real
-        if (key := (name, *params)) not in self._gates:
+        key = (name, *params)
+        if key not in self._gates:
             self._gates[key] = kraus_transfer([instruction.matrix])
         return self._gates[key]
 
@@ -138,14 +137,15 @@ class Transfers:
         # Packed into few layers, they widen a light cone least.
         layers: list[tuple[set[int], list[Step]]] = []
         for on, group in groups.items():
-            if not (free := [layer for layer in layers if layer[0].isdisjoint(on)]):
-                layers += (free := [(set(), [])])
-            free[0][0].update(on)
+            if not any(busy.isdisjoint(on) for busy, _ in layers):
+                layers.append((set(), []))
+            busy, steps = next(layer for layer in layers if layer[0].isdisjoint(on))
+            busy.update(on)
             if len(on) <= 2:
-                free[0][1].append(Channel(self._lindblad(group), qubits=on))
+                steps.append(Channel(self._lindblad(group), qubits=on))
                 continue
             for label, total in group.items():
-                free[0][1].extend(_about_pauli(label, on, self._lindblad({"Z": total})))
+                steps.extend(_about_pauli(label, on, self._lindblad({"Z": total})))
         return [step for _, steps in layers for step in steps]
 
     def _lindblad(self, rates: dict[str, float]) -> Callable[[], Floats]:

@@ -5,8 +5,8 @@ import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
+from ..circuits.channels import NOISES, noise_name
 from ..quantifiers.names import ALIASES, QUANTITIES
-from ..studies.named_noises import NOISES, noise_name
 
 #: The sets of pairs that have a name.
 PAIRS = ("all", "neighbours", "coupled")

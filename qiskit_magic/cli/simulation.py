@@ -1,27 +1,21 @@
 """A circuit under ``--noise`` or on ``--backend``, the same for exact values and for shots."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit.circuit import ControlFlowOp, Gate, QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 
+from ..circuits.channels import GateNoise, readout_model, with_gate_noise
 from ..circuits.layout import physical_qubits
-from ..circuits.operations import MAX_OPERATIONS, STANDARD, Census
+from ..circuits.operations import MAX_OPERATIONS, Census
 from ..circuits.reading import Reading, read_circuit
 from ..errors import InputError, LimitError
 from ..states.prepare import prepare_state
 from ..states.prepared import PreparedState
-from ..studies import named_noises
 from ..studies.channels import NoisyState
 
-# A name, and its probabilities after a gate on one qubit and on several.
-Channels = Sequence[tuple[str, float, float]]
-
-_WIDEST_GATE = 3
 _WIDEST_MATRIX = 9
-_WHOLE_GATES = {*STANDARD, "unitary"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,7 @@ class Simulation:
     """
 
     circuit: QuantumCircuit
-    channels: Channels
+    channels: GateNoise
     device: Any
     chosen: dict[str, Any]
     reading: Reading
@@ -50,8 +44,6 @@ class Simulation:
     def noisy(self, *, sampled: bool = False) -> QuantumCircuit:
         """Return the circuit with the channels after each gate.
 
-        They go into the circuit and not into a ``NoiseModel``, which would also apply them to the
-        basis changes before the shots, and would lose them on any gate that Aer must translate.
         The final measurements are settled first, so that no channel makes one a mid-circuit one.
         """
         channels = [channel for channel in self.channels if channel[0] not in ("readout", "white")]
@@ -60,7 +52,7 @@ class Simulation:
         if Census(self.circuit).count * (1 + len(channels)) > MAX_OPERATIONS // 2:
             most = MAX_OPERATIONS // 2 // (1 + len(channels))
             raise LimitError(f"with this --noise, a circuit is limited to {most:,} gates")
-        noisy = _with_gate_noise(self.reading.circuit, channels, sampled)
+        noisy = with_gate_noise(self.reading.circuit, channels, sampled)
         for wire, bit in self.reading.final:
             noisy.measure(wire, bit)
         noisy._layout = self.circuit.layout
@@ -143,36 +135,6 @@ class Simulation:
             if "channel" in steps and "measure" not in steps:
                 settings["method"] = "density_matrix"
         flips = [(up, down) for name, up, down in self.channels if name == "readout"]
-        if model := named_noises.readout_model(flips):
+        if model := readout_model(flips):
             settings["noise_model"] = model
         return circuit, AerSimulator(**settings), self.chosen | own
-
-
-def _with_gate_noise(circuit: QuantumCircuit, channels: Channels, sampled: bool) -> QuantumCircuit:
-    noisy = circuit.copy_empty_like()
-
-    def append(part: QuantumCircuit, qubits: Any, clbits: Any) -> None:
-        wires = dict(zip((*part.qubits, *part.clbits), (*qubits, *clbits), strict=True))
-        for step in part.data:
-            operation = step.operation
-            on, bits = [wires[q] for q in step.qubits], [wires[c] for c in step.clbits]
-            if isinstance(operation, ControlFlowOp):
-                blocks = [_with_gate_noise(x, channels, sampled) for x in operation.blocks]
-                noisy.append(operation.replace_blocks(blocks), on, bits)
-                continue
-            is_whole = operation.name in _WHOLE_GATES and len(on) <= _WIDEST_GATE
-            if not is_whole and (inner := getattr(operation, "definition", None)) is not None:
-                append(inner, on, bits)
-                continue
-            noisy.append(operation, on, bits)
-            for name, single, several in channels if on and isinstance(operation, Gate) else ():
-                if strength := single if len(on) == 1 else several:
-                    joint = name == "depolarizing" and len(on) <= _WIDEST_GATE
-                    for group in [on] if joint else [[qubit] for qubit in on]:
-                        error = named_noises.instruction(
-                            name, strength, len(group), sampled=sampled
-                        )
-                        noisy.append(error, group, copy=False)
-
-    append(circuit, noisy.qubits, noisy.clbits)
-    return noisy

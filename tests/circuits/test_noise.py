@@ -308,3 +308,25 @@ def test_a_wide_lindblad_error_is_split_into_small_channels():
     wide.append(PauliLindbladError(chain, [0.01] * 59), range(60))
     assert pauli_vector(wide, qubits=[30])["X"] == pytest.approx(np.exp(-0.04))
     assert len(read_circuit(wide, qubits=[58]).wires) <= 4
+
+
+def test_a_noise_step_knows_its_gate_qubits_layer_and_instruction():
+    inner = QuantumCircuit(2)
+    inner.cx(1, 0)
+    circuit = QuantumCircuit(3)
+    circuit.sx([0, 1])
+    circuit.append(inner.to_gate(), [0, 2])
+    damping = amplitude_damping_error(0.1).to_instruction()
+    damping.label = "decay"
+    circuit.append(damping, [1])
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "sx")
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 2), "cx")
+    reading = read_circuit(circuit, noise_model=model)
+    assert [step.origin for step in reading.steps if step.origin] == [
+        ("sx", (0,), 0),
+        ("sx", (1,), 1),
+        ("cx", (2, 0), 2),
+        ("decay", (1,), 3),
+    ]
+    assert reading.layer_numbers() == {0: 1, 1: 1, 2: 2, 3: 2}
