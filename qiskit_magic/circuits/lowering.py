@@ -78,7 +78,7 @@ class Lowering:
         if self._noise is None:
             if warn and self._transfers.twirl and not self._has_channels:
                 warn_user(
-                    "twirl changes nothing, as there is no noise",
+                    "twirl=True changes nothing, as there is no noise",
                     Remedy("pass {}", noise_model=YOURS),
                 )
             return

@@ -250,7 +250,7 @@ def test_a_bit_that_is_never_written_is_zero_in_a_selected_register():
 
 
 def test_a_twirl_of_no_noise_is_pointed_out():
-    with pytest.warns(qm.MagicWarning, match="twirl changes nothing"):
+    with pytest.warns(qm.MagicWarning, match="twirl=True changes nothing"):
         qm.pauli_vector(t_state(), twirl=True)
 
 
