@@ -36,7 +36,7 @@ from qiskit_magic.parallel.control import Control
 from qiskit_magic.parallel.threads import thread_count
 from qiskit_magic.polytope.scan.neighbours import best_neighbours
 from qiskit_magic.polytope.scan.support import Scanner
-from qiskit_magic.polytope.solver.rows import Rows
+from qiskit_magic.polytope.solver.standard_form import Rows
 
 GENERAL = ("mixed", "rank 2", "Haar")
 KINDS = (*GENERAL, "product phase", "W")
@@ -361,7 +361,7 @@ class Table:
         self._solved("M at most 2.9, 8 qubits", solve, bounds=True)
 
     def eight_both(self) -> None:
-        """Bounds within 10% on that state."""
+        """BestProofs within 10% on that state."""
         solve = apart(time_eight, 0.0, 0.1, 3000 * self.unit)
         self._solved("M to 10%, 8 qubits", solve, bounds=True)
 

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from functools import partial
 from typing import Any, TypeVar
 
-from ..errors import InputError, ProofError, WorkerError
+from ..errors import InputError, ProofError, Remedy, WorkerError
 from .control import Control
 
 Result = TypeVar("Result")
@@ -47,7 +47,9 @@ def run_tasks(
             pending[executor.submit(call, *arguments[task])] = task, attempt
         except Exception as error:
             raise WorkerError(
-                f"the executor takes no tasks ({error!r}); start a new one, or pass executor=None"
+                f"the executor takes no tasks ({error!r})",
+                Remedy("start a new one"),
+                Remedy("pass {}", executor=None),
             ) from error
 
     try:
@@ -66,8 +68,11 @@ def run_tasks(
                 except (Exception, CancelledError) as error:
                     if attempt == _ATTEMPTS:
                         raise WorkerError(
-                            f"a task failed {_ATTEMPTS} times on the executor ({error!r}); check "
-                            "that its workers are alive and have this release of qiskit-magic"
+                            f"a task failed {_ATTEMPTS} times on the executor ({error!r})",
+                            Remedy(
+                                "check that its workers are alive and have this release of "
+                                "qiskit-magic"
+                            ),
                         ) from error
                     submit(task, attempt + 1)
     finally:

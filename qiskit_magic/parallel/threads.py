@@ -1,19 +1,26 @@
 """The package's one pool of threads.
 
 Kernels release the GIL and run on plain threads: numba's own threading layer does not survive the
-fork of Qiskit's process pool. The solver's loops call no BLAS, whose idle threads would spin on
-the cores that a scan needs.
+fork of Qiskit's process pool. BLAS is kept on the calling thread, since its idle threads would spin
+on the cores that a scan needs.
 """
 
 import itertools
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError
 
 _POLL_SECONDS = 0.05
+
+_blas_lock, _blas_limits, _blas_users = threading.Lock(), ExitStack(), 0
+_controller = cache(ThreadpoolController)
 
 
 @cache
@@ -85,3 +92,20 @@ def for_each(work: Callable[[int], object], count: int, threads: int) -> None:
             raise
 
     on_threads(draw, min(threads, count))
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Limit BLAS, which is a setting of the whole process, until the last solve has ended."""
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limits.close()

@@ -1,10 +1,12 @@
 from .scan.support import best_states as best_states
 from .scan.support import support as support
 from .solver.program import Program as Program
-from .solver.proofs import proven_lower as proven_lower
-from .solver.proofs import proven_upper as proven_upper
+from .solver.program import lower_from as lower_from
+from .solver.program import proven_lower as proven_lower
+from .solver.program import proven_upper as proven_upper
 from .solver.solution import Solution as Solution
 from .solver.stages import solve as solve
+from .stabilizers import States as States
 from .stabilizers import all_states as all_states
 from .stabilizers import expand as expand
 from .stabilizers import mix as mix

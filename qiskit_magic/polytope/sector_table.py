@@ -12,7 +12,6 @@ import numpy as np
 from ..pauli import strings as st
 from ..pauli.frame import Frame, frame_of
 from ..pauli.indexing import Floats, Ints, walsh_hadamard
-from ..pauli.span import span_basis
 from .stabilizers import States
 
 
@@ -25,7 +24,7 @@ class SectorTable:
     @classmethod
     def holding(cls, indices: Ints, num_qubits: int) -> "SectorTable":
         """Return a frame with the fewest logical qubits (one at least) that holds these Paulis."""
-        strings = map(st.from_index, span_basis(indices) or [1])
+        strings = map(st.from_index, st.span_basis(indices) or [1])
         frame = frame_of((st.to_vector(string, num_qubits) for string in strings), num_qubits)
         return cls(frame if frame.xs else replace(frame, xs=frame.clifford.xs[:1]))
 

@@ -37,6 +37,7 @@ def product_codes(left: Any, right: Any) -> Any:
 
 @kernel(_nrt=False)
 def _fill_groups(states: States, groups: NDArray[np.int32], basis: Ints) -> None:
+    """Write each state's group: entry t is the product of the generators at the bits of t."""
     count, n = states.shape
     for j in range(count):
         # In reduced echelon form the products come out sorted, with no sort of 2^n entries.

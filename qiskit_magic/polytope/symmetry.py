@@ -12,8 +12,8 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..pauli.indexing import Floats, Ints, anticommute, qubit_count
-from ..pauli.span import span_basis
+from ..pauli.indexing import LOW_BITS, Floats, Ints, anticommute, qubit_count
+from ..pauli.strings import span_basis
 from .stabilizers import States, group_codes, product_codes
 
 #: Generators of a group of qubit permutations. Entry q of each is where qubit q goes.
@@ -51,7 +51,8 @@ def find_permutations(*vectors: Floats, tolerance: float) -> Symmetry:
         trial = candidates[0]
         for vector in finite:
             changes = np.abs(_permuted(vector, trial) - vector)
-            if changes[worst := int(changes.argmax())] > tolerance:
+            worst = int(changes.argmax())
+            if changes[worst] > tolerance:
                 images = vector[_moved(worst, candidates)]
                 candidates = candidates[np.abs(images - vector[worst]) <= tolerance]
                 break
@@ -157,7 +158,7 @@ def _elements(symmetry: Symmetry) -> Ints:
 def is_imaginary(paulis: ArrayLike, axis: int = 0) -> NDArray[np.bool_]:
     """Tell which Paulis have an odd number of Y, once rotated about an axis."""
     index = np.asarray(paulis, dtype=np.int64)
-    odd = np.bitwise_count(index >> 1 & ~index & 0x55555555) & 1
+    odd = np.bitwise_count(index >> 1 & ~index & LOW_BITS) & 1
     return odd != (anticommute(index, axis) if axis else 0)
 
 
@@ -169,7 +170,8 @@ def real_axis(paulis: ArrayLike, num_qubits: int, symmetry: Symmetry = ()) -> in
     index = np.asarray(paulis, dtype=np.int64)
     if 2 * len(index) > 4**num_qubits + 2**num_qubits:
         return None
-    if not (odd := is_imaginary(index)).any():
+    odd = is_imaginary(index)
+    if not odd.any():
         return 0
     axes = np.arange(4**num_qubits)
     for equation in span_basis(2 * index + odd):

@@ -135,6 +135,7 @@ def all_paths(num_qubits: int, real: bool = False) -> Iterator[Paths]:
 def _decode(
     paths: Paths, n: int, table: NDArray[np.int32], starts: Ints, order: Ints
 ) -> NDArray[np.int32]:
+    """Lift the generator of each move on a path through all the moves before it."""
     states = np.empty((len(paths), n), dtype=np.int32)
     for j in range(len(paths)):
         rest = paths[j] >> n

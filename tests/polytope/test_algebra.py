@@ -7,10 +7,10 @@ import pytest
 
 from qiskit_magic.parallel.control import Control
 from qiskit_magic.polytope import Program, best_states, mix, state_vectors
+from qiskit_magic.polytope.solver.cholesky import Triangle
 from qiskit_magic.polytope.solver.columns import Columns
-from qiskit_magic.polytope.solver.interior_point.cholesky import Triangle
-from qiskit_magic.polytope.solver.interior_point.normal_equations import NormalEquations
-from qiskit_magic.polytope.solver.rows import Rows
+from qiskit_magic.polytope.solver.normal_equations import NormalEquations
+from qiskit_magic.polytope.solver.standard_form import Rows
 from qiskit_magic.polytope.solver.unbiased_bases import cover_states, cover_weights
 from qiskit_magic.polytope.symmetry import orbit_leaders
 

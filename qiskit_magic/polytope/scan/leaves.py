@@ -166,7 +166,8 @@ def surviving_lanes(
             moves = range(4 >> code.real)
             options = [code.best(child, move, list(code.groups(child, move))) for move in moves]
             tops.append(code.add(child[0], reduce(code.larger, options)))
-        code.write(BEST, best := code.larger(*tops))
+        best = code.larger(*tops)
+        code.write(BEST, best)
         return code.survivors(best)
 
     return _unrolled(generate, lanes, table)

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from ...parallel.control import Control
 from ...parallel.kernels import kernel, subroutine
 from ...parallel.threads import for_each, thread_count
-from ...pauli.indexing import Floats, Ints, from_masks, qubit_count, to_masks, walsh_hadamard
+from ...pauli.dense import to_matrix
+from ...pauli.indexing import Floats, Ints, qubit_count, to_masks
 from ..simd import lowest_bit
 from ..stabilizers import States, as_states, product_codes
 
@@ -25,7 +26,6 @@ Words = NDArray[np.int32]
 
 #: The entries of A that one call of the kernel reads: some milliseconds of work.
 _BLOCK = 1 << 25
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 @cache
@@ -36,20 +36,11 @@ def _masks(num_qubits: int) -> Words:
     return (x | z << 8 | (np.bitwise_count(x & z) + 2 * codes & 3) << 16).astype(np.int32)
 
 
-@cache
-def _layout(num_qubits: int) -> tuple[Ints, NDArray[np.complex128]]:
-    """Return the index of the Pauli with masks (x, z), and its factor in front of X^x Z^z."""
-    x, z = np.arange(1 << num_qubits)[:, None], np.arange(1 << num_qubits)
-    return from_masks(x, z, num_qubits), _POWERS_OF_I[np.bitwise_count(x & z) & 3]
-
-
 def _columns(vector: Floats, real: bool) -> Singles:
     """Return one row for each column of A: its real part and then, unless real, the imaginary."""
-    indices, phases = _layout(qubit_count(vector))
-    terms, y = vector[indices] * phases, np.arange(len(indices))
-    parts = (terms.real,) if real else (terms.real, terms.imag)
-    by_shift = y[:, None] ^ y, y[:, None]
-    return np.hstack([walsh_hadamard(part)[by_shift] for part in parts], dtype=np.float32)
+    columns = to_matrix(vector).T * 2 ** qubit_count(vector)
+    parts = (columns.real,) if real else (columns.real, columns.imag)
+    return np.ascontiguousarray(np.hstack(parts), dtype=np.float32)
 
 
 @subroutine

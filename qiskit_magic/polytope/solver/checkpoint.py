@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from ...atomic import StrPath, write_atomically
-from ...errors import InputError, warn_user
+from ...errors import YOURS, InputError, Remedy, warn_user
 from ..stabilizers import as_states
-from .bounds import Bounds
-from .proofs import checked_sum
+from .program import checked_sum
+from .solution import BestProofs
 
 Arrays = dict[str, np.ndarray]
 
@@ -38,7 +38,7 @@ class Checkpoint:
         OSError: If it cannot be read or written.
     """
 
-    def __init__(self, path: StrPath | None, bounds: Bounds) -> None:
+    def __init__(self, path: StrPath | None, bounds: BestProofs) -> None:
         self.path, self._bounds, self._saved_at = path, bounds, time.monotonic()
         self.iterate: Arrays = {}
         self.scan: Arrays = {}
@@ -58,7 +58,10 @@ class Checkpoint:
             raise self._refusal("is not a checkpoint of qiskit-magic, or is damaged") from None
 
     def _refusal(self, cause: str) -> InputError:
-        return InputError(f"{self.path} {cause}. It was left as it is: name another file")
+        return InputError(
+            f"{self.path} {cause}. It was left as it is",
+            Remedy("name another file with {}", checkpoint=YOURS),
+        )
 
     def _read(self, file: Path) -> None:
         if not (file.is_file() and zipfile.is_zipfile(file)):
@@ -66,7 +69,8 @@ class Checkpoint:
         with np.load(file, allow_pickle=False) as archive:
             if str(archive["format"]) != _FORMAT:
                 raise LookupError
-            if (version := int(archive["version"])) != _VERSION:
+            version = int(archive["version"])
+            if version != _VERSION:
                 raise self._refusal(f"has format version {version}, and this release {_VERSION}")
             parts: dict[str, Arrays] = {"program": {}, "best": {}, "iterate": {}, "scan": {}}
             for name in set(archive.files) - {"format", "version"}:

@@ -12,14 +12,12 @@ import numpy as np
 
 from ...parallel.control import Control
 from ...pauli.indexing import Floats
-from .bounds import Bounds
 from .checkpoint import Arrays, Checkpoint
 from .first_order import FirstOrder
-from .interior_point.mehrotra import Interior
+from .interior_point import InteriorPoint
 from .pricing import Candidates, Pricing
-from .rows import Rows
-from .solution import Solution
-from .standard_form import StandardForm
+from .solution import BestProofs, Solution
+from .standard_form import Rows, StandardForm
 from .unbiased_bases import cover_states
 
 #: States for each row: to start with, to take from an earlier solution, and to admit in a step.
@@ -42,12 +40,12 @@ _WORTH_KEEPING = 0.05
 _DEGENERATE = 3
 
 
-class Generation:
+class ColumnGeneration:
     """Improves the bounds of one program until ``done`` says so, or until no step helps."""
 
     def __init__(
         self,
-        bounds: Bounds,
+        bounds: BestProofs,
         rows: Rows,
         done: Callable[[], bool],
         tol: float,
@@ -64,7 +62,7 @@ class Generation:
     def run(self, start: Solution | None) -> None:
         """Go on from the checkpoint, or else start near an earlier solution, or else afresh."""
         form, price = self._form, self._price
-        interior = Interior(form, self._control, self._timings)
+        interior = InteriorPoint(form, self._control, self._timings)
         first: FirstOrder | None = None
         if saved := self._restored():
             price.resume(saved["clock"])
@@ -76,10 +74,10 @@ class Generation:
             warm = None if start is None else self._dual_point(start)
             y, weights = self._seed(start, warm)
             if self._starts_first_order():
-                first = FirstOrder(form, y, max(1.0, form.state_cost * price.hope))
+                first = FirstOrder(form, y, max(1.0, form.state_cost * price.estimate))
             else:
                 self._add_bases()
-                interior.begin(price.hope)
+                interior.begin(price.estimate)
                 if warm is not None:
                     interior.lean(np.abs(weights), warm)
         if first is not None:
@@ -94,7 +92,7 @@ class Generation:
             else:
                 first.prune(_HELD_FIRST * self._size)
                 self._add_bases()
-                interior.begin(price.best_hope)
+                interior.begin(price.best_estimate)
         self._newton(interior)
 
     def _starts_first_order(self) -> bool:
@@ -164,13 +162,13 @@ class Generation:
     def _first_order(self, first: FirstOrder) -> float:
         """Take rounds while they pay. Return the gap that they leave, proven or not."""
         form, bounds, price, size = self._form, self._bounds, self._price, self._size
-        best_gap, idle, hopes = np.inf, 0, [0.0]
+        best_gap, idle, estimates = np.inf, 0, [0.0]
         while idle < _ROUNDS + size // _ROWS_FOR_A_ROUND and not self._done():
             began = time.perf_counter()
             weights, sums = first.step()
             self._offer(weights, sums)
             # A repair helps once the residual, and not the hyperplane, is most of the gap.
-            if bounds.best.upper - first.objective > first.objective - price.best_hope:
+            if bounds.best.upper - first.objective > first.objective - price.best_estimate:
                 self._offer(*first.repaired())
             self._timings["first order"] += time.perf_counter() - began
             self._timings["rounds"] += 1
@@ -181,19 +179,19 @@ class Generation:
             first.prune(_HELD_FIRST * size)
             first.admit(*found)
             self._remember(first.snapshot)
-            gap = bounds.best.upper - price.best_hope
+            gap = bounds.best.upper - price.best_estimate
             best_gap, idle = (gap, 0) if gap < 0.5 * best_gap else (best_gap, idle + 1)
             idle *= first.rounds > _SETTLING
-            hopes = [*hopes[-2:], price.hope]
-        return max(bounds.best.upper - max(hopes), 1e-7)
+            estimates = [*estimates[-2:], price.estimate]
+        return max(bounds.best.upper - max(estimates), 1e-7)
 
-    def _newton(self, interior: Interior) -> None:
+    def _newton(self, interior: InteriorPoint) -> None:
         """Take Newton steps while they help."""
         bounds, price, size = self._bounds, self._price, self._size
         best_gap, idle = np.inf, 0
         while not self._done():
             self._control.check()
-            upper, lower = bounds.best.upper, price.best_hope
+            upper, lower = bounds.best.upper, price.best_estimate
             self._offer(
                 *interior.step((upper - lower) * (upper if bounds.program.norm == 2 else 1))
             )
@@ -210,7 +208,7 @@ class Generation:
             interior.prune(size * (_HELD_EARLY if early else _HELD_LATE))
             interior.admit(*found)
             self._remember(interior.snapshot)
-            gap = bounds.best.upper - price.best_hope
+            gap = bounds.best.upper - price.best_estimate
             best_gap, idle = (gap, 0) if gap < 0.9 * best_gap else (best_gap, idle + 1)
             if idle == _PATIENCE:
                 price.prove(interior.y)

@@ -1,6 +1,7 @@
-"""First-order steps: the proximal method of multipliers, whose rounds need only A x and A^T y.
+"""First-order rounds, which need only A x and A^T y.
 
-A round starts from weights x and a dual point y0, and minimises over y
+This is the proximal method of multipliers of Rockafellar (1976). A round starts from weights x and
+a dual point y0, and minimises over y
 
     -b.y + |max(0, x + sigma (A^T y - c))|^2 / (2 sigma) + mu |y - y0|^2 / 2
 
@@ -159,7 +160,8 @@ class FirstOrder:
             scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
             direction = max(0.0, float(scaled @ (gradient - before)) / energy) * direction - scaled
             before, energy, slope = gradient, float(scaled @ gradient), float(gradient @ direction)
-            if settled := not (slope < 0 and energy > accuracy**2 * (change @ (change / rates))):
+            settled = not (slope < 0 and energy > accuracy**2 * (change @ (change / rates)))
+            if settled:
                 break
             image, bend = columns.transposed_times(direction), float(ridge @ direction**2)
             move = move + _advance(z, rates, caps, image, slope, bend, x) * direction

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...pauli.indexing import Floats, Ints, from_masks, qubit_count, walsh_hadamard
-from .rows import Rows
+from .standard_form import Rows
 
 Matrix = NDArray[np.complex64]
 #: Smaller eigenvalues of R, relative to their mean, count as this.

@@ -20,10 +20,10 @@ from ..scan.neighbours import best_neighbours
 from ..scan.support import Scanner
 from ..stabilizers import States
 from ..symmetry import free_swaps, rotate_states, rotate_vector
-from .bounds import Bounds
 from .checkpoint import Checkpoint
-from .proofs import lower_from
-from .rows import Rows
+from .program import lower_from
+from .solution import BestProofs
+from .standard_form import Rows
 
 #: The first sample is one in so many of the scan's tasks, by its width and whether it is real.
 _FIRST_STRIDE = {(7, False): 16, (8, False): 1024, (8, True): 16}
@@ -65,13 +65,13 @@ class Pricing:
     """Searches the states at the dual points of one program.
 
     Attributes:
-        hope: The lower bound that the last dual point may prove, or does. It only steers.
-        best_hope: The highest that any has suggested since the last exact scan, or has proven.
+        estimate: The lower bound that the last dual point may prove, or does. It only steers.
+        best_estimate: The highest that any has suggested since the last exact scan, or has proven.
     """
 
     def __init__(
         self,
-        bounds: Bounds,
+        bounds: BestProofs,
         rows: Rows,
         tol: float,
         control: Control,
@@ -91,7 +91,7 @@ class Pricing:
         self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
         self._exact_seconds, self._share, self._covered = 0.0, _SAMPLE_SHARE, 0.0
         self._sampled_at = self._proven_at = time.perf_counter()
-        self.hope = self.best_hope = 0.0
+        self.estimate = self.best_estimate = 0.0
 
     def __call__(
         self, y: Floats, held: Candidates | None, count: int, reach: float, jitter: float
@@ -113,7 +113,7 @@ class Pricing:
         if held is not None:
             seeds = _joined(seeds, held.best(int(_EXPANDED * len(self._rows)) + 16))
         found = _joined(found, self._neighbours(plane, seeds, 2 * count, reach))
-        self._estimate(plane, _joined(found, seeds))
+        self._estimate_bound(plane, _joined(found, seeds))
         if self._is_due():
             found = _joined(found, self._scan(plane, count, reach, 1))
         return found
@@ -160,9 +160,9 @@ class Pricing:
     def _is_due(self) -> bool:
         """Tell whether an exact scan is worth its time now."""
         best, length, left = self._bounds.best, self._exact_seconds, self._control.remaining
-        if self.hope <= best.lower or (left < length and self._checkpoint.path is None):
+        if self.estimate <= best.lower or (left < length and self._checkpoint.path is None):
             return False
-        enough = best.upper - self.hope <= 0.8 * self._tol * max(1.0, best.upper)
+        enough = best.upper - self.estimate <= 0.8 * self._tol * max(1.0, best.upper)
         last_chance = length <= left < 1.6 * length + 3 * (time.perf_counter() - self._sampled_at)
         pause = _SHORT_PAUSE if enough or last_chance else _PAUSE
         return time.perf_counter() - self._proven_at > pause * length
@@ -229,23 +229,24 @@ class Pricing:
                     "peaks": peaks.copy(),
                 }
                 saved.save_if_due()
-        self._timings["scan"] += (seconds := time.perf_counter() - began)
+        seconds = time.perf_counter() - began
+        self._timings["scan"] += seconds
         self._exact_seconds = seconds * stride * parts / len(shares)
         if stride == 1:
             coefficients = plane.copy()
             coefficients[0] = 0
             bound, floor = float(peaks[0]), -float(peaks[1]) if len(peaks) > 1 else np.nan
-            self.hope = self._bounds.offer_hyperplane(coefficients, bound, floor)
-            self.best_hope, saved.scan = self._bounds.best.lower, {}
+            self.estimate = self._bounds.offer_hyperplane(coefficients, bound, floor)
+            self.best_estimate, saved.scan = self._bounds.best.lower, {}
             self._timings["exact scans"] += 1
             self._sampled_at = self._proven_at = time.perf_counter()
         return found[0]
 
-    def _estimate(self, plane: Floats, seen: Candidates) -> None:
+    def _estimate_bound(self, plane: Floats, seen: Candidates) -> None:
         """Estimate what a hyperplane proves, as if no state did better than those seen."""
         ends = [
             side * (self._cost + seen.violations[seen.signs == side].max(initial=-1e-9)) - plane[0]
             for side in self._sides
         ]
-        self.hope = lower_from(self._bounds.program, plane, *(*ends, np.nan)[:2])
-        self.best_hope = max(self.best_hope, self.hope)
+        self.estimate = lower_from(self._bounds.program, plane, *(*ends, np.nan)[:2])
+        self.best_estimate = max(self.best_estimate, self.estimate)

@@ -12,11 +12,9 @@ import numpy as np
 
 from ...parallel.control import Control
 from ...pauli.indexing import Floats, qubit_count
-from ..scan.support import support
 from ..sector_table import SectorTable
-from .bounds import Bounds
-from .program import Program
-from .solution import Solution
+from .program import Program, exact_range
+from .solution import BestProofs, Solution
 
 #: The checks to try at each step of the greedy choice.
 _TRIES = 8
@@ -55,7 +53,7 @@ def _is_settled(to_beat: float, tol: float, lower: float, upper: float) -> bool:
 
 
 def bound_by_sectors(
-    bounds: Bounds,
+    bounds: BestProofs,
     done: Callable[[], bool],
     solve: Callable[[Program, Callable[[float, float], bool]], Solution],
     control: Control,
@@ -84,7 +82,6 @@ def bound_by_sectors(
         logical[0] = -inner.bound
         lifted = frame.lift_vector(logical, sector)
         lifted[0] = 0
-        floor = -support(-lifted, control) if program.kind == "robustness" else np.nan
-        bounds.offer_hyperplane(lifted, support(lifted, control), floor)
+        bounds.offer_hyperplane(lifted, *exact_range(program, lifted, control))
         if done():
             return

@@ -1,30 +1,38 @@
-"""The one solver, for every program over the polytope."""
+"""The one solver for every program over the polytope, and the order of its stages."""
 
 import numbers
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...atomic import StrPath
 from ...errors import InputError
 from ...parallel.control import Control, PartControl, Stopped
+from ...parallel.threads import single_threaded_blas
 from ..stabilizers import mix
-from .blas import single_threaded_blas
-from .bounds import Bounds
 from .checkpoint import Checkpoint
-from .column_generation import Generation
-from .maximum_norm import bound_by_widening
-from .program import Program
-from .rounding import tidy_hyperplane
-from .rows import ROUNDING, Rows
+from .column_generation import ColumnGeneration
+from .program import Program, exact_range, lower_from
 from .sectors import bound_by_sectors
-from .solution import Solution, Status
+from .solution import BestProofs, Solution, Status
+from .standard_form import ROUNDING, Rows
+from .unbiased_bases import cover_states
 
 #: From this width on, the first exact scan is too long to wait for.
 _WIDE = 7
+#: The most scales that the witness with the 1-norm takes.
+_MOST_ROUNDS = 40
+#: The largest denominator to try, and how far from a whole number a coefficient may then be.
+_DENOMINATORS = np.arange(1.0, 65.0)
+_NEAR = 0.02
+#: A coefficient below this, relative to the largest, may be zero at the optimum.
+_TINY = 1e-4
+#: With a wider gap, the caller stopped early and wants the best bound there is.
+_SMALL_GAP = 1e-4
 
 
 def _row_choices(program: Program, tol: float) -> Iterator[Rows]:
@@ -33,7 +41,8 @@ def _row_choices(program: Program, tol: float) -> Iterator[Rows]:
     A change of e in each Pauli costs the upper bound about 3 e 2^(3n/2).
     """
     tolerance = max(ROUNDING, 0.03 * min(tol, 1e-2) / 2 ** (1.5 * program.num_qubits))
-    yield (nearly := Rows(program, tolerance))
+    nearly = Rows(program, tolerance)
+    yield nearly
     if nearly.symmetry or nearly.axis is not None:
         exactly = Rows(program)
         if len(exactly) > len(nearly):
@@ -72,7 +81,7 @@ def solve(
     if start is not None and start.program.num_qubits != program.num_qubits:
         start = None
     control = control or Control()
-    bounds = Bounds(program)
+    bounds = BestProofs(program)
     saved = Checkpoint(checkpoint, bounds)
     timings: dict[str, float] = defaultdict(float)
 
@@ -83,7 +92,8 @@ def solve(
 
     def finished() -> bool:
         nonlocal judged
-        if judged[0] is not (best := bounds.best):
+        best = bounds.best
+        if judged[0] is not best:
             control.report(best.lower, best.upper)
             judged = best, met(best.lower, best.upper)
         return judged[1]
@@ -101,14 +111,14 @@ def solve(
         if not finished():
             try:
                 if program.norm == 1:
-                    bound_by_widening(bounds, finished, solve_part)
+                    _bound_by_widening(bounds, finished, solve_part)
                     control.check()
                 else:
                     with single_threaded_blas() if program.num_qubits > 3 else nullcontext():
                         for rows in _row_choices(program, tol):
-                            Generation(bounds, rows, finished, tol, control, saved, timings).run(
-                                start
-                            )
+                            ColumnGeneration(
+                                bounds, rows, finished, tol, control, saved, timings
+                            ).run(start)
                             if finished():
                                 break
             except FloatingPointError:
@@ -121,7 +131,7 @@ def solve(
                 bounds.offer_hyperplane(linear.coefficients, linear.bound)
                 control.check()
             if program.num_qubits < _WIDE:
-                tidy_hyperplane(bounds, met, control)
+                _tidy_hyperplane(bounds, met, control)
         finished()
     except Stopped:
         status = "time limit"
@@ -132,3 +142,61 @@ def solve(
     if status != "interrupted" and met(bounds.best.lower, bounds.best.upper):
         status = "converged"
     return replace(bounds.best, status=status, timings=dict(timings))
+
+
+def _is_within(tol: float, lower: float, upper: float) -> bool:
+    return upper - lower <= tol
+
+
+def _bound_by_widening(
+    bounds: BestProofs,
+    done: Callable[[], bool],
+    solve: Callable[[Program, Callable[[float, float], bool]], Solution],
+) -> None:
+    """Bound the witness with the 1-norm on a: the distance to the polytope in the maximum norm.
+
+    It is the least t for which the ranges, widened by t, have a scale of 1. That scale is convex in
+    t, and each of its hyperplanes proves a larger t. So this is Newton's method, from below.
+    """
+    program = bounds.program
+    basis = cover_states(program.num_qubits)[: 2**program.num_qubits]
+    for _ in range(_MOST_ROUNDS):
+        reach, gap = bounds.best.lower, bounds.best.upper - bounds.best.lower
+        close = partial(_is_within, max(1e-10, min(1e-2, gap) * gap))
+        inner = solve(Program.scale(program.low - reach, program.high + reach), close)
+        bounds.offer_hyperplane(inner.coefficients, inner.bound)
+        states, weights = inner.decomposition(tidy=False)
+        # What the weights lack of 1 goes to the maximally mixed state.
+        padding = np.full(len(basis), max(0.0, 1 - weights.sum()) / len(basis))
+        states, weights = np.vstack([states, basis]), np.append(weights, padding)
+        states, weights = states[weights > 0], weights[weights > 0]
+        bounds.offer_weights(states, weights, mix(states, weights), ())
+        if done() or bounds.best.upper - bounds.best.lower > 0.999 * gap:
+            return
+
+
+def _tidy_hyperplane(
+    bounds: BestProofs, met: Callable[[float, float], bool], control: Control
+) -> None:
+    """Round the hyperplane to small fractions, or set its tiny terms to zero.
+
+    The simpler one must prove more, or else lose less than the gap and leave the bounds ``met``.
+    """
+    program, best = bounds.program, bounds.best
+    largest = np.abs(best.coefficients).max()
+    if not largest:
+        return
+    unit = best.coefficients / largest
+    multiples = _DENOMINATORS[:, None] * unit[np.abs(unit) > _NEAR / 64][:256]
+    errors = np.abs(multiples - multiples.round()).max(axis=1)
+    options = [(d * unit).round() + 0.0 for d in _DENOMINATORS[errors < _NEAR][:1]]
+    tiny = np.abs(unit) < _TINY
+    if np.count_nonzero(unit[tiny]) > len(unit) / 16:
+        options.append(np.where(tiny, 0, unit))
+    for coefficients in options:
+        bound, floor = exact_range(program, coefficients, control)
+        lower = lower_from(program, coefficients, bound, floor)
+        close = lower >= 2 * best.lower - best.upper - 1e-14 * lower and met(lower, best.upper)
+        if lower >= best.lower or (close and best.upper - best.lower < _SMALL_GAP):
+            bounds.take_hyperplane(lower, coefficients, bound, floor)
+            return

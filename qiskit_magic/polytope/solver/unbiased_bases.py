@@ -65,6 +65,7 @@ def _cover(vector: Floats, signed: bool) -> tuple[Floats, float]:
 
 @kernel
 def _transform(groups: NDArray[np.int32], vector: Floats, signed: bool, out: Floats) -> float:
+    """Give each state S the weight 2^-n sum_P S_P v_P, less its group's least unless signed."""
     size, total = groups.shape[1], 0.0
     for j in range(len(groups)):
         part = out[j]

@@ -5,7 +5,7 @@ import pytest
 
 from qiskit_magic.pauli.indexing import pauli_index, pauli_labels
 from qiskit_magic.polytope import best_states, overlaps, state_vectors, support
-from qiskit_magic.polytope.scan import subtrees
+from qiskit_magic.polytope.scan import support as scanning
 from qiskit_magic.polytope.scan.support import Scanner
 from tests.oracles import stabilizer_matrix
 from tests.polytope.scan.test_scan import conjugated
@@ -32,8 +32,8 @@ def vectors(n, seed):
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("lanes", LANES)
 def test_each_kind_of_lane_agrees_with_the_plain_enumeration(lanes, real, monkeypatch):
-    monkeypatch.setattr(subtrees, "_NARROW", 4)
-    monkeypatch.setattr(subtrees, "_LANES", (lanes, np.float64))
+    monkeypatch.setattr(scanning, "_NARROW", 4)
+    monkeypatch.setattr(scanning, "_LANES", (lanes, np.float64))
     banned, matrix = imaginary(4) & real, stabilizer_matrix(4)
     matrix = matrix[~matrix[:, banned].any(axis=1), 1:].astype(float)
     scanner = Scanner(4, np.arange(256), (), None, real)
@@ -49,17 +49,17 @@ def test_each_kind_of_lane_agrees_with_the_plain_enumeration(lanes, real, monkey
 
 
 def test_six_qubits_give_the_same_in_every_kind_of_lane(monkeypatch):
-    used, search = [], subtrees._search_in_lanes
+    used, search = [], scanning._search_in_lanes
 
     def spy(root, tasks, query, dtype, control):
         found = search(root, tasks, query, dtype, control)
         used.extend([dtype] if found else [])
         return found
 
-    monkeypatch.setattr(subtrees, "_search_in_lanes", spy)
+    monkeypatch.setattr(scanning, "_search_in_lanes", spy)
     narrow = [best_states(a, 20)[0] for a in vectors(6, 0)]
     assert set(used) == set(LANES)
-    monkeypatch.setattr(subtrees, "_LANES", (np.float64,))
+    monkeypatch.setattr(scanning, "_LANES", (np.float64,))
     for a, values in zip(vectors(6, 0), narrow, strict=True):
         assert values == pytest.approx(best_states(a, 20)[0], rel=1e-13, abs=1e-320)
 
@@ -75,8 +75,8 @@ def test_a_few_qubits_have_their_real_states(n):
 @pytest.mark.parametrize("n", [5, 6])
 def test_a_real_vector_behind_a_clifford_gets_the_real_scan_and_the_same_bound(n, monkeypatch):
     a = conjugated(np.random.default_rng(n).standard_normal(4**n) * ~imaginary(n), n)
-    expected, queries, search = best_states(a, 1)[0][0], [], subtrees._search_here
-    monkeypatch.setattr(subtrees, "_search_here", lambda *x: queries.append(x[2]) or search(*x))
+    expected, queries, search = best_states(a, 1)[0][0], [], scanning._search_here
+    monkeypatch.setattr(scanning, "_search_here", lambda *x: queries.append(x[2]) or search(*x))
     assert support(a) == pytest.approx(expected, abs=1e-12)
     assert [query.real for query in queries] == [True]
 
@@ -112,5 +112,5 @@ def test_parts_of_the_wide_trees_agree_in_narrow_and_wide_lanes(n, share, monkey
     scanner = Scanner(n, np.arange(4**n), (), None)
     values, states = scanner.best(a, 30, share=share)
     assert overlaps(states, a) == pytest.approx(values, abs=1e-11)
-    monkeypatch.setattr(subtrees, "_LANES", (np.float64,))
+    monkeypatch.setattr(scanning, "_LANES", (np.float64,))
     assert np.array_equal(np.sort(scanner.best(a, 30, share=share)[0]), np.sort(values))

@@ -2,11 +2,12 @@ import io
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from qiskit_magic.errors import InputError, MagicWarning
+from qiskit_magic.errors import InputError, MagicWarning, WorkerError
 from qiskit_magic.parallel.control import Control
 from qiskit_magic.polytope import Program, solve, support
 from qiskit_magic.polytope.scan.support import Scanner
@@ -88,9 +89,11 @@ def test_an_exact_scan_goes_on_where_it_stopped(monkeypatch, tmp_path, kind, par
     first = solve(program, checkpoint=path)
     assert first.status == "interrupted"
     monkeypatch.setattr(Scanner, "best", watched)
-    offered, offer = [], checkpoint.Bounds.offer_hyperplane
+    offered, offer = [], checkpoint.BestProofs.offer_hyperplane
     monkeypatch.setattr(
-        checkpoint.Bounds, "offer_hyperplane", lambda s, *a: (offered.append(a), offer(s, *a))[1]
+        checkpoint.BestProofs,
+        "offer_hyperplane",
+        lambda s, *a: (offered.append(a), offer(s, *a))[1],
     )
     with np.load(path) as saved:
         plane = saved["scan.plane"]
@@ -156,3 +159,17 @@ def test_a_path_that_cannot_be_written_fails_first_and_later_only_warns(tmp_path
 
     with pytest.warns(MagicWarning, match="could not be saved"):
         assert solve(program, done=done, checkpoint=folder / "progress").status == "converged"
+
+
+def test_the_remedies_of_a_refused_file_and_of_a_dead_executor_work(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(InputError) as refusal:
+        solve(Program.scale(POINT), checkpoint=tmp_path / "notes")
+    options = dict.fromkeys(refusal.value.remedies[0].options, tmp_path / "other")
+    assert solve(Program.scale(POINT), **options).lower == pytest.approx(VALUE, abs=3e-6)
+
+    dead, a = ThreadPoolExecutor(1), np.random.default_rng(0).standard_normal(4**6)
+    dead.shutdown()
+    with pytest.raises(WorkerError) as failure:
+        support(a, Control(executor=dead))
+    assert support(a, Control(**{"executor": dead, **failure.value.remedies[1].options})) > 0

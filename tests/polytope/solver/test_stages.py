@@ -7,9 +7,9 @@ import pytest
 from qiskit.quantum_info import DensityMatrix, random_clifford, random_density_matrix
 
 from qiskit_magic.polytope import Program, mix, solve, state_vectors
-from qiskit_magic.polytope.solver import rows as rows_module
+from qiskit_magic.polytope.solver import standard_form
 from qiskit_magic.polytope.solver.preconditioner import Preconditioner
-from qiskit_magic.polytope.solver.rows import Rows
+from qiskit_magic.polytope.solver.standard_form import Rows
 from qiskit_magic.polytope.symmetry import orbit_means
 from tests.oracles import pauli_values
 from tests.polytope.solver.test_solver import WHOLE, T, assert_solves, proven, random_values
@@ -26,7 +26,7 @@ def real_values(n, seed, hidden=False):
 @pytest.mark.parametrize("radius", [0, 0.02])
 @pytest.mark.parametrize("shape", ["real", "hidden", "shifts", "T"])
 def test_symmetric_programs_agree_with_the_whole_program(monkeypatch, kind, radius, shape):
-    monkeypatch.setattr(rows_module, "_SYMMETRIC_FROM", 2)
+    monkeypatch.setattr(standard_form, "_SYMMETRIC_FROM", 2)
     point, count = {
         "real": (real_values(3, 1), 36),
         "hidden": (real_values(3, 2, hidden=True), 36),
@@ -47,7 +47,7 @@ def test_a_nearly_symmetric_state_gets_its_own_bounds(monkeypatch, error):
     # Here the symmetry that suits ``tol`` is too rough for ``done``, and must be given up.
     fine = solve(program, tol=1e-2, done=lambda lower, upper: upper - lower < 1e-8)
     assert fine.status == "converged"
-    monkeypatch.setattr(rows_module, "_SYMMETRIC_FROM", 9)
+    monkeypatch.setattr(standard_form, "_SYMMETRIC_FROM", 9)
     lower, upper = proven(solve(program, tol=1e-8))
     for solution in (coarse, fine):
         assert proven(solution)[0] <= upper

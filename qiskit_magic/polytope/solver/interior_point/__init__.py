@@ -1,1 +1,0 @@
-"""The Newton steps of the interior-point run."""
