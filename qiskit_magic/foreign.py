@@ -27,7 +27,11 @@ if TYPE_CHECKING:
     from qiskit.circuit import Parameter as Parameter
     from qiskit.circuit import QuantumCircuit as QuantumCircuit
     from qiskit.circuit import Qubit as Qubit
+    from qiskit.primitives import BaseEstimatorV2 as BaseEstimatorV2
+    from qiskit.primitives import BasePrimitiveJob as BasePrimitiveJob
+    from qiskit.primitives import BaseSamplerV2 as BaseSamplerV2
     from qiskit.providers import BackendV2 as BackendV2
+    from qiskit.providers import JobV1 as JobV1
     from qiskit.quantum_info import Clifford as Clifford
     from qiskit.quantum_info import DensityMatrix as DensityMatrix
     from qiskit.quantum_info import Operator as Operator
@@ -39,6 +43,7 @@ if TYPE_CHECKING:
     from qiskit.quantum_info.operators.channel.quantum_channel import (
         QuantumChannel as QuantumChannel,
     )
+    from qiskit.transpiler import Target as Target
     from qiskit_aer.noise import NoiseModel as NoiseModel
     from qiskit_aer.noise import QuantumError as QuantumError
 else:
@@ -50,7 +55,11 @@ else:
     Parameter = _stand_in("qiskit.circuit.Parameter")
     QuantumCircuit = _stand_in("qiskit.circuit.QuantumCircuit")
     Qubit = _stand_in("qiskit.circuit.Qubit")
+    BaseEstimatorV2 = _stand_in("qiskit.primitives.BaseEstimatorV2")
+    BasePrimitiveJob = _stand_in("qiskit.primitives.BasePrimitiveJob")
+    BaseSamplerV2 = _stand_in("qiskit.primitives.BaseSamplerV2")
     BackendV2 = _stand_in("qiskit.providers.BackendV2")
+    JobV1 = _stand_in("qiskit.providers.JobV1")
     Clifford = _stand_in("qiskit.quantum_info.Clifford")
     DensityMatrix = _stand_in("qiskit.quantum_info.DensityMatrix")
     Operator = _stand_in("qiskit.quantum_info.Operator")
@@ -62,6 +71,7 @@ else:
     QuantumChannel = _stand_in(
         "qiskit.quantum_info.operators.channel.quantum_channel.QuantumChannel"
     )
+    Target = _stand_in("qiskit.transpiler.Target")
     NoiseModel = _stand_in("qiskit_aer.noise.NoiseModel")
     QuantumError = _stand_in("qiskit_aer.noise.QuantumError")
 

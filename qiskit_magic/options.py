@@ -29,9 +29,14 @@ class Options:
     """A group of options. A subclass declares them with ``option``, and checks them when made."""
 
     @classmethod
+    def names(cls) -> set[str]:
+        """Return the names of the group's options."""
+        return set(cls.__dataclass_fields__)
+
+    @classmethod
     def picked_from(cls, keywords: Mapping[str, Any]) -> Self:
         """Return the group that holds its own among some keyword arguments."""
-        return cls(**{name: keywords[name] for name in keywords.keys() & cls.__dataclass_fields__})
+        return cls(**{name: keywords[name] for name in keywords.keys() & cls.names()})
 
     def given(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""
@@ -82,7 +87,7 @@ def takes(
                 )
             docstring = _with_entries(docstring, name, fields)
         signature = declared.replace(parameters=list(parameters.values()))
-        grouped = {name for group in groups.values() for name in group.__dataclass_fields__}
+        grouped = {name for group in groups.values() for name in group.names()}
         grouped -= {*without, *own}
         positional = [p.name for p in parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
         open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
