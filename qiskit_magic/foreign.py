@@ -21,6 +21,7 @@ def _stand_in(path: str) -> type:
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure as Figure
+    from pandas import DataFrame as DataFrame
     from qiskit.circuit import ClassicalRegister as ClassicalRegister
     from qiskit.circuit import Clbit as Clbit
     from qiskit.circuit import Instruction as Instruction
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
 else:
     Axes = _stand_in("matplotlib.axes.Axes")
     Figure = _stand_in("matplotlib.figure.Figure")
+    DataFrame = _stand_in("pandas.DataFrame")
     ClassicalRegister = _stand_in("qiskit.circuit.ClassicalRegister")
     Clbit = _stand_in("qiskit.circuit.Clbit")
     Instruction = _stand_in("qiskit.circuit.Instruction")

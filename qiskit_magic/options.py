@@ -9,6 +9,8 @@ import typing
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, Self, TypeVar
 
+from .errors import Advising
+
 Result = TypeVar("Result")
 
 
@@ -101,7 +103,15 @@ def takes(
             chosen = {name: value for name, value in chosen.items() if name not in without}
             values = {name: group.picked_from(chosen) for name, group in groups.items()}
             others = {name: value for name, value in keywords.items() if name not in grouped}
-            return function(*arguments, **others, **values)
+            try:
+                return function(*arguments, **others, **values)
+            except Advising as error:
+                # An option that this function lacks is no remedy here.
+                kept = [
+                    r for r in error.remedies if r.function or r.options.keys().isdisjoint(without)
+                ]
+                error.args = (error.advice.cause, *kept)
+                raise
 
         vars(entry_point).update(__signature__=signature, option_groups=groups)
         entry_point.__doc__ = docstring

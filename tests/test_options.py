@@ -33,6 +33,8 @@ def make(thing, shape=None, *, choice: Choice, last: int = 0) -> tuple:
         choice: The options.
         last: The last.
     """
+    if thing == "wide":
+        raise LimitError("too wide", Remedy("give {}", hidden=True), Remedy("give {}", size=1))
     return thing, shape, choice, last
 
 
@@ -56,6 +58,11 @@ def test_options_arrive_as_one_checked_value():
 def test_other_keywords_are_refused(name):
     with pytest.raises(TypeError, match=name):
         make("a", **{name: 1})
+
+
+def test_an_option_that_the_function_lacks_is_not_advised():
+    with pytest.raises(LimitError, match=r"^too wide; give size=1$"):
+        make("wide")
 
 
 def test_remedies_survive_wrapping_and_pickling():
