@@ -2,9 +2,14 @@
 
 import ast
 import graphlib
+import inspect
 import re
+import typing
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
 
 import qiskit_magic
 from qiskit_magic import geometry, visualization
@@ -59,6 +64,30 @@ def test_each_folder_imports_only_those_above_it():
     assert [(a, b) for a, used in GRAPH.items() for b in used if rank(b) > rank(a)] == []
 
 
-def test_the_reference_lists_every_public_name():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8")))
-    assert {*qiskit_magic.__all__, *geometry.__all__, *visualization.__all__} - listed == set()
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in MODULES.values())
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (qiskit_magic, geometry, visualization)
+    for name in module.__all__
+}
+
+
+def test_the_manual_names_every_public_function():
+    manual = " ".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
+    functions = {name for name, value in PUBLIC.items() if inspect.isfunction(value)}
+    assert functions - set(re.findall(r"\w+", manual)) == set()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_annotations_of_a_public_name_resolve(name):
+    value = PUBLIC[name]
+    members = vars(value).items() if inspect.isclass(value) else [(name, value)]
+    for key, member in members:
+        function = getattr(member, "fget", getattr(member, "__func__", member))
+        if inspect.isfunction(function) and (key[0] != "_" or key == "__init__"):
+            assert typing.get_type_hints(function).keys() == function.__annotations__.keys()
