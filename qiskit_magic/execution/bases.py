@@ -1,29 +1,32 @@
-"""Which bases, Paulis and calibration states to measure, and with how many shots."""
+"""Which bases, Paulis and calibration states to measure, and with how many shots.
+
+With Π the projector on a code's space, a logical Pauli L has the value ⟨ΠL⟩ / ⟨Π⟩, and ⟨ΠL⟩ is the
+mean of ⟨gL⟩ over the elements g of the stabilizer group. A small group is measured whole. From a
+large one, elements are drawn uniformly and with replacement, so the cost does not grow with width.
+"""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import Pauli, PauliList
 
-from ..errors import InputError, LimitError
-from ..measurements.checks import check_string, shown
-from ..measurements.data import CODE_DRAWS
+from ..errors import YOURS, InputError, LimitError, Remedy
+from ..measurements.checks import check_string
+from ..measurements.data import CODE_DRAWS, PAULIS
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
-from ..plain import is_integer, is_real
 from ..states.codes import StabilizerCode, checked_code
-from .stabilizer_draws import drawn_products, every_product
+from .choice import ShotChoice, checked_shots, pauli_list
 
-# Far more than any device takes, and few enough that the list of jobs stays small.
-MAX_SHOTS = 10**9
-_MAX_BASES = 100_000
 _ALL_CALIBRATION_STATES_UP_TO = 3
 _LARGEST_WHOLE_GROUP = 4096
 _WIDEST_WHOLE_PLAN = 6
 # The spread between draws is the error bar, so each logical Pauli needs several.
 _FEWEST_DRAWS, _USUAL_DRAWS, _USUAL_BASES = 8, 16, 200
 _RANDOM_BASES = "random_bases"
+_FEWER_PAULIS = Remedy("name fewer with {}", paulis=YOURS)
 
 #: Settings with their shots, in the order in which they are sent. A setting may recur.
 Schedule = list[tuple[str, int]]
@@ -52,51 +55,53 @@ class Design:
     record: dict[str, Any] = field(default_factory=dict)
 
 
-def choose(
+def check_mitigate(mitigate: Any) -> None:
+    """Refuse anything but True, False or None."""
+    ShotChoice(mitigate=mitigate)
+
+
+def choose(num_qubits: int, *given: Any, **keywords: Any) -> Design:
+    """Turn the options that say what to measure into bases."""
+    if not isinstance(given[0], ShotChoice):
+        given = (ShotChoice(shots=1, paulis=given[2], max_bases=keywords.pop("max_bases", None)),)
+    return _choose(num_qubits, *given, **keywords)
+
+
+def _choose(
     num_qubits: int,
-    shots: object,
-    default_shots: int | None,
-    paulis: Any = None,
-    plan: Any = None,
-    code: Any = None,
-    max_bases: Any = None,
+    choice: ShotChoice,
+    code: StabilizerCode | None = None,
     *,
+    default_shots: int | None = None,
     seed: int | None = None,
     earlier: Mapping[str, Any] | None = None,
 ) -> Design:
-    """Check the arguments that say what to measure, and turn them into bases.
+    """Turn the options that say what to measure into bases.
 
     Args:
         num_qubits: The number of measured qubits.
-        shots: The user's shots of each basis.
-        default_shots: The runner's.
-        paulis: The user's Paulis.
-        plan: The user's plan.
+        choice: The user's shots, Paulis, plan and cap on the distinct bases.
         code: The user's code.
-        max_bases: The user's cap on the distinct bases.
+        default_shots: The runner's shots of each basis.
         seed: For bases that are drawn at random. None takes fresh entropy.
         earlier: The metadata of the run that is resumed. Its draw is used again.
     """
-    if paulis is not None and plan is not None:
-        raise InputError("give either paulis or a plan, not both")
-    if plan is not None and not all(hasattr(plan, x) for x in ("bases", "shots", "hyperplane")):
-        raise InputError(f"plan must come from plan_measurements, and {shown(plan)} does not")
-    if max_bases is not None and not (is_integer(max_bases) and 0 < max_bases <= _MAX_BASES):
-        raise InputError(f"max_bases must be from 1 to {_MAX_BASES:,}, not {shown(max_bases)}")
-    if shots is None:
-        shots = default_shots if plan is None else plan.shots
-    each = None if shots is None else _check_shots(shots)
+    paulis, plan, max_bases = choice.paulis, choice.plan, choice.max_bases
+    shots = choice.shots or (default_shots if plan is None else plan.shots)
+    each = None if shots is None else checked_shots(shots)
     code, rng = _code(code, plan, num_qubits), np.random.default_rng(seed)
     if code is not None:
         paulis = paulis if plan is None else list(plan.hyperplane.terms)
         max_bases = max_bases or getattr(plan, "max_bases", None)
-        logicals = None if paulis is None else _labels(paulis, code.num_logical_qubits, "logical ")
+        logicals = pauli_list(paulis, code.num_logical_qubits, logical=True)
         record = _draws(code, logicals, max_bases, rng, earlier)
         return _from_draws(record, each, logicals, code)
     if earlier and CODE_DRAWS in earlier:
-        raise InputError("cannot resume: the earlier run measured a code; pass the same code=")
+        raise InputError(
+            "cannot resume: the earlier run measured a code", Remedy("pass the same {}", code=YOURS)
+        )
 
-    labels = None if paulis is None else _labels(paulis, num_qubits, "")
+    labels = pauli_list(paulis, num_qubits)
     if plan is None and labels is None:
         if max_bases is not None and max_bases < 3**num_qubits:
             drawn = _random_bases(num_qubits, max_bases, rng, (earlier or {}).get(_RANDOM_BASES))
@@ -104,26 +109,20 @@ def choose(
             return Design(groups, drawn, each, is_random=True, record={_RANDOM_BASES: drawn})
         groups = _every_basis(num_qubits)
     else:
-        groups = _cover(labels) if labels else _planned(plan, num_qubits)
+        groups = cover(labels) if labels else _planned(plan, num_qubits)
     if max_bases is not None and len(groups) > max_bases:
         raise InputError(
-            f"these Paulis need {len(groups)} bases, and max_bases is {max_bases}; "
-            "raise it, or ask for fewer"
+            f"these Paulis need {len(groups)} bases, and max_bases is {max_bases}",
+            Remedy("raise it to {}", max_bases=len(groups)),
         )
     # On many qubits, all the Paulis that the bases happen to measure are too many to analyse.
     is_wide = num_qubits > MAX_QUBITS or (plan is not None and num_qubits > _WIDEST_WHOLE_PLAN)
-    record = {"paulis": sorted(itertools.chain(*groups.values()))} if is_wide else {}
+    record = {PAULIS: sorted(itertools.chain(*groups.values()))} if is_wide else {}
     return Design(groups, list(groups), each, labels, record=record)
 
 
 def schedule(design: Design, shots: int, *, balanced: bool, calibrated: bool) -> Schedule:
-    """Return the circuits of a run that takes counts, with the calibration first.
-
-    A qubit that misreads 1 more often than 0 adds an offset along X, Y and Z alike, and that
-    looks like magic. So a *balanced* run reads half of each basis's shots with every bit inverted,
-    which reverses the offset. Readout error then acts as depolarising noise. With
-    δᵢ = P(0|1) − P(1|0) on qubit i, a bias of order δᵢδⱼ remains.
-    """
+    """Return the circuits of a run that takes counts, with the calibration first."""
     if balanced:
         halves = ((basis, basis.lower()) for basis in design.order)
         bases = [(setting, -(-shots // 2)) for pair in halves for setting in pair]
@@ -149,52 +148,15 @@ def calibration_shots(num_qubits: int, shots: int) -> dict[str, int]:
     return dict.fromkeys(states, shots * (8 // len(states)))
 
 
-def check_mitigate(mitigate: object) -> None:
-    """Refuse a calibration, or anything else, in the place of True or False."""
-    if not isinstance(mitigate, bool | np.bool_ | None):
-        raise InputError(
-            f"mitigate must be True or False, not {shown(mitigate)}; a calibration goes in "
-            "calibration= of estimate_magic or analyze_measurements"
-        )
-
-
-def _check_shots(shots: Any) -> int:
-    real = is_real(shots)
-    if not real or not shots >= 1 or shots % 1 != 0:
-        raise InputError(f"shots must be a positive whole number, not {shown(shots)}")
-    if shots > MAX_SHOTS:
-        raise LimitError(f"shots is for each basis, and at most {MAX_SHOTS:,}; take fewer")
-    return int(shots)
-
-
-def _labels(paulis: Any, num_qubits: int, kind: str) -> list[str]:
-    paulis = getattr(paulis, "paulis", paulis)
-    if isinstance(paulis, str) or hasattr(paulis, "to_label"):
-        paulis = [paulis]
-    if not isinstance(paulis, Iterable) and not hasattr(paulis, "to_labels"):
-        raise InputError(f"paulis must be a list of labels such as 'XZI', not {shown(paulis)}")
-    labels = set()
-    for pauli in paulis:
-        label = pauli.to_label().lstrip("-i") if hasattr(pauli, "to_label") else pauli
-        label = label.upper() if isinstance(label, str) else label
-        if len(check_string(label, "IXYZ", "Pauli", None)) != num_qubits:
-            raise InputError(
-                f"Pauli {shown(label)} has {len(label)} letters, but {num_qubits} {kind}qubits are "
-                "measured; give one letter for each of them"
-            )
-        labels.add(str(label))
-    if not (labels := labels - {"I" * num_qubits}):
-        raise InputError("paulis must hold a Pauli other than the identity")
-    return sorted(labels)
-
-
 def _code(code: Any, plan: Any, num_qubits: int) -> StabilizerCode | None:
     planned = getattr(plan, "code", None)
     if code is None and planned is None:
         return None
     code = checked_code(planned if code is None else code, num_qubits)
     if planned is not None and planned.to_dict() != code.to_dict():
-        raise InputError("the plan was made for another code; leave code= out")
+        raise InputError(
+            "the plan was made for another code", Remedy("leave yours out, with {}", code=None)
+        )
     return code
 
 
@@ -209,30 +171,64 @@ def _draws(
     k = code.num_logical_qubits
     if named is None and k > MAX_QUBITS - 2:
         raise LimitError(
-            f"the code's {k} logical qubits have 4^{k} Paulis, each measured in bases of its own; "
-            "name a few with paulis="
+            f"the code's {k} logical qubits have 4^{k} Paulis, each measured in bases of its own",
+            _FEWER_PAULIS,
         )
     logicals = ["I" * k, *named] if named else list(pauli_labels(k))
     if earlier is not None:
         return _recorded_draws(earlier.get(CODE_DRAWS), code, logicals, max_bases)
     cap = max_bases or max(_USUAL_BASES, _USUAL_DRAWS * len(logicals))
     record: dict[str, Any] = {"code": code.to_dict(), "exhaustive": True}
-    whole = None
-    if len(logicals) << len(code.stabilizers) <= _LARGEST_WHOLE_GROUP:
-        products = every_product(code, logicals)
-        groups = _cover(sorted(x[1:] for row in products.values() for x in row))
-        if (whole := len(groups)) <= cap:
+    generators, fewest = len(code.stabilizers), _FEWEST_DRAWS * len(logicals)
+    enough = fewest
+    if len(logicals) * 2**generators <= _LARGEST_WHOLE_GROUP:
+        every = (np.arange(2**generators)[:, None] >> np.arange(generators) & 1).astype(bool)
+        products = _products(code, logicals, np.tile(every, (len(logicals), 1)))
+        groups = cover(sorted(x[1:] for row in products.values() for x in row))
+        if len(groups) <= cap:
             home = {label: basis for basis, group in groups.items() for label in group}
             draws = {name: [[x, home[x[1:]]] for x in row] for name, row in products.items()}
             return {**record, "draws": draws}
-    if cap < (fewest := _FEWEST_DRAWS * len(logicals)):
+        enough = min(fewest, len(groups))
+    if cap < fewest:
         raise InputError(
-            f"max_bases={cap} is too few for the acceptance and {len(logicals) - 1} logical "
-            f"Paulis; raise it to {min(fewest, whole or fewest)}, or name fewer with paulis="
+            f"max_bases is {cap}, too few for the acceptance and {len(logicals) - 1} "
+            "logical Paulis",
+            Remedy("raise it to {}", max_bases=enough),
+            _FEWER_PAULIS,
         )
-    products = drawn_products(code, logicals, cap // len(logicals), rng)
+    shape = (cap - cap % len(logicals), generators)
+    products = _products(code, logicals, rng.integers(2, size=shape).astype(bool))
     draws = {name: [[x, x[1:].replace("I", "Z")] for x in row] for name, row in products.items()}
     return {**record, "exhaustive": False, "draws": draws}
+
+
+def _products(
+    code: StabilizerCode, logicals: Sequence[str], choices: np.ndarray
+) -> dict[str, list[str]]:
+    """Return signed labels gL for each L, whose share of ``choices`` picks each g's generators."""
+    count = len(choices) // len(logicals)
+    products = PauliList([_physical(code, label) for label in logicals])
+    products = products[np.repeat(np.arange(len(logicals)), count)]
+    for chosen, label in zip(choices.T, code.stabilizers, strict=True):
+        g, where = Pauli(label), chosen[:, None]
+        products = products.dot(
+            PauliList.from_symplectic(where & g.z, where & g.x, chosen * g.phase)
+        )
+    signed = [label if label[0] == "-" else "+" + label for label in products.to_labels()]
+    return {label: signed[i * count : (i + 1) * count] for i, label in enumerate(logicals)}
+
+
+def _physical(code: StabilizerCode, logical: str) -> Pauli:
+    product = Pauli("I" * code.num_qubits)
+    for letter, x, z in zip(logical[::-1], code.logical_x, code.logical_z, strict=True):
+        if letter in "XY":
+            product = product.dot(Pauli(x))
+        if letter in "YZ":
+            product = product.dot(Pauli(z))
+        if letter == "Y":
+            product = 1j * product
+    return product
 
 
 def _recorded_draws(
@@ -252,8 +248,9 @@ def _recorded_draws(
         raise InputError("cannot resume: the record of the drawn stabilizers is broken") from None
     if not same or sorted(record["draws"]) != sorted(logicals):
         raise InputError(
-            "cannot resume: the earlier run drew its stabilizers for other paulis= or another "
-            "max_bases=. Pass the same, and raise shots= for a narrower interval"
+            "cannot resume: the earlier run drew its stabilizers for other Paulis or another "
+            "number of bases. Pass the same",
+            Remedy("raise {} for a narrower interval", shots=YOURS),
         )
     return record
 
@@ -262,9 +259,8 @@ def _from_draws(
     record: dict[str, Any], shots: int | None, named: list[str] | None, code: StabilizerCode
 ) -> Design:
     # The logical Paulis take turns, so a drift or an early stop meets them all alike.
-    pairs = list(
-        itertools.chain(*zip(*map(record["draws"].get, sorted(record["draws"])), strict=False))
-    )
+    rows = [row for _, row in sorted(record["draws"].items())]
+    pairs = [pair for turn in zip(*rows, strict=False) for pair in turn]
     groups: dict[str, list[str]] = {}
     for product, basis in pairs:
         if product[1:].strip("I"):
@@ -280,7 +276,10 @@ def _random_bases(
     """Return distinct bases with a random axis for each qubit: the earlier ones, and then new."""
     bases = dict.fromkeys(check_string(x, "XYZ", "basis", num_qubits) for x in earlier or ())
     if len(bases) > count:
-        raise InputError(f"cannot resume with max_bases={count}: the run has {len(bases)} bases")
+        raise InputError(
+            f"cannot resume with {count} bases: the run has {len(bases)}",
+            Remedy("give {}", max_bases=len(bases)),
+        )
     while len(bases) < count:
         bases["".join(rng.choice(list("XYZ"), num_qubits))] = None
     return list(bases)
@@ -290,7 +289,9 @@ def _every_basis(num_qubits: int) -> dict[str, list[str]]:
     if num_qubits > MAX_QUBITS:
         raise LimitError(
             f"{num_qubits} qubits have 3^{num_qubits} bases, and for all bases the limit is "
-            f"{MAX_QUBITS} qubits; choose some with qubits=, or pass paulis=, plan= or code="
+            f"{MAX_QUBITS} qubits",
+            Remedy("choose some with {}", qubits=YOURS),
+            *(Remedy("pass {}", **{name: YOURS}) for name in ("paulis", "plan", "code")),
         )
     groups: dict[str, list[str]] = {}
     for label in pauli_labels(num_qubits)[1:]:
@@ -298,7 +299,7 @@ def _every_basis(num_qubits: int) -> dict[str, list[str]]:
     return dict(sorted(groups.items()))
 
 
-def _cover(labels: list[str]) -> dict[str, list[str]]:
+def cover(labels: list[str]) -> dict[str, list[str]]:
     """Put each Pauli, heaviest first, into the first basis that has room for it."""
     letters = np.zeros((len(labels), len(labels[0])), dtype=np.uint8)
     members: list[list[str]] = []
@@ -321,8 +322,8 @@ def _planned(plan: Any, num_qubits: int) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {basis: [] for basis in plan.bases}
     if plan.hyperplane.num_qubits != num_qubits:
         raise InputError(
-            f"the plan is for {plan.hyperplane.num_qubits} qubits, but {num_qubits} are "
-            "measured; choose them with qubits="
+            f"the plan is for {plan.hyperplane.num_qubits} qubits, but {num_qubits} are measured",
+            Remedy("choose them with {}", qubits=YOURS),
         )
     for label in plan.hyperplane.terms:
         basis = next((basis for basis in groups if _measures(basis, label)), None)

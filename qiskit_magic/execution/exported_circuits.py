@@ -14,17 +14,15 @@ from ..measurements.checks import shown
 from ..measurements.data import CODE_DRAWS, Measurements
 from ..measurements.runs.exported import KEY, LABEL_VERSION, read_exported, read_in_order
 from ..measurements.runs.rows import is_calibration
+from ..options import takes
 from ..plain import is_integer
-from ..selection import Postselect
-from ..states.codes import StabilizerCode
-from ..states.kinds import Qubits
+from ..states.choice import StateChoice
 from . import bases
+from .choice import Device, Job, ShotChoice
 from .fingerprint import digest
 from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS, pack_counts
-from .kinds import Device, Job, Paulis, Plan
 from .preparation import prepare
 from .rotations import Rotations
-from .runner_copy import checked_max_shots
 from .runners import FALLBACK_SHOTS, describe_backend
 from .source import read_source
 
@@ -94,38 +92,34 @@ class MeasurementCircuits:
         return f"<MeasurementCircuits: {len(self.settings)} circuits of {self.shots:,} shots>"
 
 
+_SENDING = ("run_options", "bases_per_job", "save", "resume", "jobs", "give_up")
+
+
+@takes(
+    choice=StateChoice,
+    taking=ShotChoice,
+    without=("noise_model", "twirl", *_SENDING),
+    defaults={"mitigate": False},
+)
 def measurement_circuits(
     circuit: QuantumCircuit,
     backend: Device | None = None,
     *,
-    shots: int | None = None,
-    postselect: Postselect = None,
-    qubits: Qubits = None,
-    code: StabilizerCode | None = None,
-    paulis: Paulis | None = None,
-    plan: Plan | None = None,
-    max_bases: int | None = None,
-    mitigate: bool = False,
-    max_shots: int | None = None,
+    choice: StateChoice,
+    taking: ShotChoice,
     seed: int = 0,
 ) -> MeasurementCircuits:
     """Make the circuits that :func:`collect_measurements` would run, to run them yourself.
 
     Do not transpile them again: that may delete T gates and move the calibration to other qubits.
+    By default each basis gets 4,096 shots.
 
     Args:
         circuit: Prepares the state. Final measurements of the state's qubits are left out.
         backend: The ``BackendV2`` or ``Target`` to transpile for. Without one the circuits are
             in standard gates.
-        shots: The shots of each basis. The default is the plan's, or else 4,096.
-        postselect: Accept the shots in which classical bits have these values.
-        qubits: The qubits to measure, in order; of a transpiled circuit, the original ones.
-        code: Measure what the logical state of this code needs.
-        paulis: Measure only the bases that these Paulis need. With a code they are logical.
-        plan: Measure only the bases of this result of :func:`plan_measurements`.
-        max_bases: The most distinct bases, as for :func:`collect_measurements`.
-        mitigate: Add readout calibration circuits, on the same physical qubits.
-        max_shots: The most shots of one circuit, where the backend does not tell.
+        choice: The state.
+        taking: The shots.
         seed: Drives the bases that are drawn at random, so the same call gives the same circuits.
 
     Returns:
@@ -141,21 +135,28 @@ def measurement_circuits(
         >>> measurement_circuits(QuantumCircuit(2), paulis=["XI", "IZ", "YY"]).settings
         ('XZ', 'YY')
     """
-    bases.check_mitigate(mitigate)
+    return export_circuits(circuit, choice, taking, seed)
+
+
+def export_circuits(
+    circuit: QuantumCircuit, choice: StateChoice, taking: ShotChoice, seed: int = 0
+) -> MeasurementCircuits:
+    """Do the work of :func:`measurement_circuits`."""
     if not is_integer(seed) or seed < 0:
         raise InputError(f"seed must be an integer that is not negative, not {shown(seed)}")
-    limit = checked_max_shots(max_shots)
-    source = read_source(circuit, qubits, postselect)
-    width = len(source.qubits)
-    design = bases.choose(width, shots, FALLBACK_SHOTS, paulis, plan, code, max_bases, seed=seed)
+    source, backend = read_source(circuit, choice), taking.backend
+    design = bases.choose(
+        len(source.qubits), taking, choice.code, default_shots=FALLBACK_SHOTS, seed=seed
+    )
     runner = describe_backend(backend) if isinstance(backend, BackendV2) else None
     preparation = prepare(source, runner, None if runner else backend, may_set_method=False)
     # A job takes one number of shots, so more than that means repeating a circuit.
     most = design.shots or FALLBACK_SHOTS
     stride = AER_SEED_STRIDE if preparation.shot_by_shot else None
-    cap = min(filter(None, (runner.max_shots if runner else None, limit, stride, MAX_EXECUTIONS)))
+    limits = (runner.max_shots if runner else None, taking.max_shots, stride, MAX_EXECUTIONS)
+    cap = min(filter(None, limits))
     each = -(-most // -(-most // cap))
-    wanted = bases.schedule(design, most, balanced=False, calibrated=bool(mitigate))
+    wanted = bases.schedule(design, most, balanced=False, calibrated=bool(taking.mitigate))
     whole = [(setting, -(-count // each) * each) for setting, count in wanted]
     requests = pack_counts(whole, each, 1000, MAX_EXECUTIONS)
     settings = tuple(setting for request in requests for setting in request.settings)

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..errors import Advice, Advising, Remedy, Written
 from ..measurements.data import Measurements
 
 
-class RunError(RuntimeError):
+class RunError(Advising, RuntimeError):
     """A job, or the analysis after it, failed. Pass the error as ``resume=`` to go on.
 
     Its ``__cause__`` is the original error. A ``KeyboardInterrupt`` during a run stays what it
@@ -43,20 +44,20 @@ def keeping_shots(
         yield
     except BaseException as error:
         data, jobs, path = state()
-        where = "the exception's .measurements"
-        if path is None:
-            kept = f"{data!r} is in {where}; pass the exception as resume= to go on"
-        else:
-            kept = f"{data!r} is in {where} and in {str(path)!r}; go on with resume=True"
+        kept = f"{data!r} is in the exception's .measurements"
+        go_on = Remedy("pass the exception as {} to go on", resume=Written("error"))
+        if path is not None:
+            kept, go_on = f"{kept} and in {str(path)!r}", Remedy("go on with {}", resume=True)
         if data.job_ids:
             more = ", ..." if len(data.job_ids) > 3 else ""
             kept += f" (jobs {', '.join(repr(x[:100]) for x in data.job_ids[:-4:-1])}{more})"
         raised: Any = error
         if isinstance(error, Exception):
-            reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-            raised = RunError(f"{stage} failed: {reason}. {kept}")
+            advice = error.advice if isinstance(error, Advising) else Advice(str(error))
+            reason = " ".join(advice.cause.split()).rstrip(".") or type(error).__name__
+            raised = RunError(f"{stage} failed: {reason}. {kept}", go_on, *advice.remedies)
         else:
-            error.add_note(f"{kept}. At a prompt, the exception is sys.last_value.")
+            error.add_note(f"{Advice(kept, go_on)}. At a prompt, the exception is sys.last_value.")
         raised.measurements, raised.job_ids, raised.jobs = data, data.job_ids, tuple(jobs)
         if raised is error:
             raise

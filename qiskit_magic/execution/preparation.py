@@ -7,17 +7,17 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from ..circuits.noise import Noise
+from ..circuits.noise import Noise, twirled_channels
 from ..circuits.outline import circuit_light_cone
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..measurements.checks import shown
 from . import simulators, targets, wires
-from .noise_check import check_noise, warn_of_lost_labels
 from .providers import Provider, provider_of
 from .runners import RunnerInfo
-from .source import IN_CIRCUIT, Source, measured_bits
-from .twirling import twirled_channels
+from .source import IN_CIRCUIT, MeasuredCircuit, measured_bits
 
+#: The device that is recorded for shots without noise.
+IDEAL = "an ideal simulator"
 _HELPER_LABEL = "qiskit-magic basis"
 
 
@@ -48,7 +48,7 @@ class Preparation:
     device: str | None
     method: str | None = None
     shot_by_shot: bool = False
-    source: Source | None = None
+    source: MeasuredCircuit | None = None
     final: Sequence[tuple[int, int]] = ()
     helper_label: str | None = None
     last_stage: str | None = None
@@ -56,7 +56,7 @@ class Preparation:
 
     @property
     def clbits(self) -> str:
-        """The letters of :attr:`Source.clbits`, or nothing if no bit is read from the shots."""
+        """The letters of the source's ``clbits``, or nothing if no bit is read from the shots."""
         return self.source.clbits if self.source and measured_bits(self.source.clbits) else ""
 
     def facts(self, runner: str | None, keeps_qubits: bool = True) -> dict[str, Any]:
@@ -76,7 +76,7 @@ class Preparation:
 
 
 def prepare(
-    source: Source,
+    source: MeasuredCircuit,
     runner: RunnerInfo | None,
     backend: Any,
     ledger: Mapping[str, Any] | None = None,
@@ -105,7 +105,7 @@ def prepare(
     else:
         circuit, ends, layout = _place(source, target, provider, (ledger or {}).get("layout"))
         if noise:
-            warn_of_lost_labels(noise, source.circuit, circuit)
+            simulators.warn_of_lost_labels(noise, source.circuit, circuit)
     if runner is not None and runner.kind == "estimator":
         source = source.recording(set())
     elif runner is not None and runner.is_simulated and ledger is None:
@@ -126,8 +126,8 @@ def prepare(
     own = provider.target_for(circuit, targets.runner_target(runner)) if runner.backend else None
     if own and targets.is_device(own) and not targets.fits(circuit, own):
         raise InputError(
-            f"backend= is not the device of {runner.name}, which is "
-            f"{shown(runner.backend.name)}; leave backend= out"
+            f"backend is not the device of {runner.name}, which is {shown(runner.backend.name)}",
+            Remedy("leave it out, with {}", backend=None),
         )
     if runner.is_simulated:
         return _for_simulator(placed, runner, noise, may_set_method)
@@ -138,7 +138,7 @@ def prepare(
 
 
 def _place(
-    source: Source, target: Target, provider: Provider, layout: Sequence[int] | None
+    source: MeasuredCircuit, target: Target, provider: Provider, layout: Sequence[int] | None
 ) -> tuple[QuantumCircuit, list[int], list[int] | None]:
     """Return the circuit on a target, where each wire ends, and the layout if it was chosen."""
     circuit = source.circuit
@@ -168,15 +168,15 @@ def _place(
     return provider.within_bounds(circuit), ends, None if layout is None else list(layout)
 
 
-def _cone(source: Source, circuit: QuantumCircuit, read: Sequence[int]) -> QuantumCircuit:
+def _cone(source: MeasuredCircuit, circuit: QuantumCircuit, read: Sequence[int]) -> QuantumCircuit:
     """Drop what can reach neither the wires that are read nor the recorded bits."""
     inside = [bit for bit, letter in enumerate(source.clbits) if letter == IN_CIRCUIT]
     return circuit_light_cone(circuit, read, inside)
 
 
 def _affordable(
-    source: Source, runner: RunnerInfo, circuit: QuantumCircuit, ends: Sequence[int]
-) -> Source:
+    source: MeasuredCircuit, runner: RunnerInfo, circuit: QuantumCircuit, ends: Sequence[int]
+) -> MeasuredCircuit:
     """Record only the selected bits, if the others would make the simulation much wider."""
     selected = source.recording(set(source.selection))
     if selected.clbits == source.clbits:
@@ -205,9 +205,8 @@ def _for_simulator(
         circuit = noise.translate(
             circuit, targets.aer_instructions(runner.simulator_option("method"))
         )
-    if (
-        placed.is_old and circuit.has_control_flow_op()
-    ):  # The noise on all of these is in the run's hash.
+    if placed.is_old and circuit.has_control_flow_op():
+        # The noise on all of these is in the run's hash.
         circuit = circuit_light_cone(circuit, [*read, *wires.gate_qubits(circuit)])
     else:
         circuit = _cone(source, circuit, read)
@@ -232,9 +231,8 @@ def _for_simulator(
 
     device = _device_name(runner, None)
     if noise:
-        device = (
-            f"{device} with noise {check_noise(noise, circuit, qubits, not runner.is_gaussian)}"
-        )
+        applied = simulators.check_noise(noise, circuit, qubits, not runner.is_gaussian)
+        device = f"{device} with noise {applied}"
     simulators.check_memory(runner, circuit, active, method)
     if runner.family == "statevector":
         circuit, target = wires.narrowed(circuit, active), own
@@ -260,6 +258,6 @@ def _for_simulator(
 
 def _device_name(runner: RunnerInfo, backend: Any) -> str | None:
     if runner.is_ideal and (runner.is_aer or runner.family == "statevector"):
-        return "an ideal simulator"
+        return IDEAL
     name = getattr(backend if runner.backend is None else runner.backend, "name", None)
     return name if isinstance(name, str) else None

@@ -13,8 +13,19 @@ from qiskit.result import Result
 from qiskit.transpiler import Target
 
 from ..errors import warn_user
-from .attributes import defined_in, option
 from .wires import instructions, random_steps
+
+
+def look_up(owner: Any, path: str) -> Any:
+    """Follow a dotted path through attributes and dictionaries; None where it ends early."""
+    for name in path.split("."):
+        owner = owner.get(name) if isinstance(owner, dict) else getattr(owner, name, None)
+    return None if type(owner).__name__ == "UnsetType" else owner
+
+
+def defined_in(thing: object, *modules: str) -> bool:
+    """Whether an object's class, or one of its bases, comes from one of these modules."""
+    return any(cls.__module__.startswith(modules) for cls in type(thing).__mro__)
 
 
 class Provider:
@@ -37,11 +48,11 @@ class Provider:
     def max_shots(self) -> int | None:
         """The most shots of one circuit."""
         configuration = getattr(self.backend, "configuration", None)
-        allowed = option(self.backend, "options.validator.shots")
+        allowed = look_up(self.backend, "options.validator.shots")
         return _least(
-            option(configuration(), "max_shots") if callable(configuration) else None,
-            option(self.backend, "max_shots"),
-            option(self.backend, "MAX_SHOTS"),  # AQT's.
+            look_up(configuration(), "max_shots") if callable(configuration) else None,
+            look_up(self.backend, "max_shots"),
+            look_up(self.backend, "MAX_SHOTS"),  # AQT's.
             allowed[-1] if isinstance(allowed, tuple) else None,
         )
 
@@ -89,7 +100,7 @@ class Provider:
         """Return a function from a job's id to the job, where the provider keeps jobs."""
         for path in ("service.job", "retrieve_job", "provider.retrieve_job", "provider.get_job"):
             for owner in (primitive, self.backend):
-                if callable(fetch := option(owner, path)):
+                if callable(fetch := look_up(owner, path)):
                     return fetch
         return None
 
@@ -120,28 +131,28 @@ class Braket(Provider):
 
     @property
     def _program_sets(self) -> Any:
-        actions = option(self.backend, "_device.properties.action") or {}
+        actions = look_up(self.backend, "_device.properties.action") or {}
         return next((x for x in actions.values() if hasattr(x, "maximumExecutables")), None)
 
     @property
     def _is_qpu(self) -> bool:
-        return option(self.backend, "_device.type.name") == "QPU"
+        return look_up(self.backend, "_device.type.name") == "QPU"
 
     @property
     def max_circuits(self) -> int | None:
         """The most circuits in one program set."""
-        return _least(option(self._program_sets, "maximumExecutables"))
+        return _least(look_up(self._program_sets, "maximumExecutables"))
 
     @property
     def max_shots(self) -> int | None:
         """The most shots of one task."""
-        allowed = option(self.backend, "_device.properties.service.shotsRange")
+        allowed = look_up(self.backend, "_device.properties.service.shotsRange")
         return _least(allowed and allowed[-1])
 
     @property
     def max_executions(self) -> int | None:
         """The most shots in one program set."""
-        return _least(option(self._program_sets, "maximumTotalShots"))
+        return _least(look_up(self._program_sets, "maximumTotalShots"))
 
     def run_options(self) -> dict[str, Any]:
         """Ask for native gates. Otherwise the service compiles again, and may move the qubits."""
@@ -172,7 +183,7 @@ class IonQ(Provider):
     """IonQ's devices, and its simulator in the cloud."""
 
     def _setting(self, name: str) -> Any:
-        return self.options.get(name) or option(self.backend, f"options.{name}")
+        return self.options.get(name) or look_up(self.backend, f"options.{name}")
 
     @property
     def max_shots(self) -> int | None:
@@ -182,14 +193,14 @@ class IonQ(Provider):
     @property
     def seed(self) -> object:
         """The simulator's seed."""
-        own = option(self.backend, "options.sampler_seed")
+        own = look_up(self.backend, "options.sampler_seed")
         return self.options.get("sampler_seed", own) if self.backend._simulator else None
 
     def run_options(self) -> dict[str, Any]:
         """Turn debiasing off. It runs each circuit as a few variants that share the shots."""
-        asked = option(self._setting("error_mitigation"), "value.debiasing")
+        asked = look_up(self._setting("error_mitigation"), "value.debiasing")
         if asked is None:
-            asked = option(self._setting("job_settings"), "error_mitigation.debiasing")
+            asked = look_up(self._setting("job_settings"), "error_mitigation.debiasing")
         if asked:
             warn_user(
                 "IonQ's debiasing shares the shots among a few variants of each circuit, so they "

@@ -1,58 +1,39 @@
 """Taking the shots of a circuit: check everything, then send jobs and keep what returns."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from ..atomic import StrPath
-from ..errors import InputError, warn_user
-from ..measurements.checks import shown
-from ..measurements.data import BALANCED, Measurements
+from ..errors import YOURS, InputError, Remedy, warn_user
+from ..measurements.calibration import ReadoutCalibration
+from ..measurements.data import PAULIS, Measurements
+from ..measurements.readout import BALANCED
 from ..measurements.runs import journal
-from ..plain import is_integer
+from ..options import takes
 from ..progress import Progress, progress_bar
-from ..selection import Postselect
-from ..states.codes import StabilizerCode
-from ..states.kinds import Qubits
+from ..states.choice import StateChoice
 from . import bases
-from .dispatch import Dispatcher
+from .choice import Runner, ShotChoice
 from .failure import keeping_shots
-from .jobs import BATCHES, Sender, still_missing
-from .kinds import Device, Job, Paulis, Plan, Resume
-from .preparation import prepare
-from .resuming import read_earlier
+from .jobs import BATCHES, Dispatcher, Sender, still_missing
+from .preparation import IDEAL, prepare
+from .resuming import RunFile, read_earlier
 from .runner_copy import configured, derive_seed
-from .runners import FALLBACK_SHOTS, Runner
+from .runners import FALLBACK_SHOTS
 from .source import read_source
-from .storage import RunFile
-from .twirling import twirled_runner
 
 
+@takes(choice=StateChoice, taking=ShotChoice, without=["noise_model"], defaults={"mitigate": False})
 def collect_measurements(
     circuit: QuantumCircuit,
     runner: Runner,
     *,
-    shots: int | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    qubits: Qubits = None,
-    code: StabilizerCode | None = None,
-    paulis: Paulis | None = None,
-    plan: Plan | None = None,
-    max_bases: int | None = None,
-    mitigate: bool = False,
-    backend: Device | None = None,
-    run_options: Mapping[str, object] | None = None,
-    max_shots: int | None = None,
-    bases_per_job: int | None = None,
-    save: StrPath | None = None,
-    resume: Resume = None,
-    jobs: Iterable[Job] = (),
-    give_up: Iterable[str] | bool = False,
+    choice: StateChoice,
+    taking: ShotChoice,
     progress: Progress = None,
 ) -> Measurements:
     """Take the shots of :func:`estimate_magic`, without analysing them.
@@ -63,31 +44,8 @@ def collect_measurements(
         circuit: Prepares the state. Final measurements of the state's qubits are left out. All
             other classical bits are kept with each shot, so that one can select on them later.
         runner: A V2 Sampler, a V2 Estimator or a ``BackendV2``. It is never changed.
-        shots: The shots of each basis, or of each draw from a code's group; for an Estimator, a
-            precision of ``1/sqrt(shots)``. The default is the plan's, or else the runner's own.
-            On a noisy runner without ``mitigate``, half of them are read inverted, and an odd
-            number is rounded up.
-        twirl: Replace each of an Aer runner's noise channels by its Pauli twirl.
-        postselect: Accept the shots in which classical bits have these values, such as
-            ``{"flag": 0}``. The others are kept too, and count towards ``shots``.
-        qubits: The qubits to measure, in order; of a transpiled circuit, the original ones.
-        code: Measure what the logical state of this code needs, at any width.
-        paulis: Measure only the bases that these Paulis need. With a code they are logical.
-        plan: Measure only the bases of this result of :func:`plan_measurements`.
-        max_bases: The most distinct bases. For a code it is the number of draws from its group,
-            by default 200 or more. With no code, Paulis or plan, so many bases are drawn at
-            random: a classical shadow, at any width, for :func:`magic_map`.
-        mitigate: Also take readout calibration shots, on the same physical qubits.
-        backend: The device to transpile for, where the runner does not tell.
-        run_options: Keywords for the backend's ``run``, such as a provider's own.
-        max_shots: The most shots of one circuit in one job, where the backend does not tell.
-        bases_per_job: The most bases in one job, and so the most that a failed job can cost.
-        save: A new file, rewritten whenever a job is sent or returns.
-        resume: An earlier run to complete: ``True`` for the one in ``save`` (if there is one
-            yet), a path, a ``Measurements``, or the exception that stopped it.
-        jobs: The earlier run's unfinished jobs, where the runner cannot fetch them by id.
-        give_up: The ids of unfinished jobs whose shots are to be taken anew, or ``True`` for
-            every one that cannot be read.
+        choice: The state.
+        taking: The shots.
         progress: ``True`` or ``False`` to show or hide the progress bar.
 
     Returns:
@@ -106,38 +64,16 @@ def collect_measurements(
         >>> data.shots, data.counts["Z"]
         ({'X': 100, 'Y': 100, 'Z': 100}, {'0': 100})
     """
-    run = Run(
-        circuit,
-        runner,
-        shots=shots,
-        twirl=twirl,
-        postselect=postselect,
-        qubits=qubits,
-        code=code,
-        paulis=paulis,
-        plan=plan,
-        max_bases=max_bases,
-        mitigate=mitigate,
-        backend=backend,
-        run_options=run_options,
-        max_shots=max_shots,
-        bases_per_job=bases_per_job,
-        save=save,
-        resume=resume,
-        jobs=jobs,
-        give_up=give_up,
-    )
-    data = run.collect(progress)
+    # Here False is the default, and so does not overrule the record of a resumed run.
+    taking = taking.replace(mitigate=taking.mitigate or None)
+    data = Run(circuit, runner, choice, taking).collect(progress)
     if data.selection and not data.counts:
-        warn_user("the acceptance is zero: no shot has the classical bits of postselect=")
+        warn_user("the acceptance is zero: no shot has the selected classical bits")
     return data
 
 
 class Run:
     """One experiment. Making it checks every argument; only ``collect`` sends or writes anything.
-
-    The arguments are those of :func:`collect_measurements`. With ``calibrate=False`` the user has
-    a readout calibration, so none is taken and the readout is not balanced.
 
     Attributes:
         runner: The runner.
@@ -149,71 +85,56 @@ class Run:
         self,
         circuit: QuantumCircuit,
         runner: Runner,
-        *,
-        shots: int | None,
-        twirl: bool,
-        postselect: Postselect,
-        qubits: Qubits,
-        code: StabilizerCode | None,
-        paulis: Paulis | None,
-        plan: Plan | None,
-        max_bases: int | None,
-        mitigate: bool | None,
-        backend: Device | None,
-        run_options: Mapping[str, object] | None,
-        max_shots: int | None,
-        bases_per_job: int | None,
-        save: StrPath | None,
-        resume: Resume,
-        jobs: Iterable[Job],
-        give_up: Iterable[str] | bool,
-        calibrate: bool = True,
+        choice: Any = None,
+        taking: Any = None,
+        calibration: Callable[[int], ReadoutCalibration] | None = None,
+        **loose: Any,
     ) -> None:
-        info = configured(runner, run_options, max_shots)
-        if info.extrapolates:
-            warn_user(
-                f"{info.name} is set to ZNE or PEC. The result then describes an extrapolated "
-                "state that was never prepared, and its interval leaves out that method's bias"
-            )
-        source = read_source(circuit, qubits, postselect, twirl)
-        self.runner = info = twirled_runner(info) if twirl else info
-        self.num_qubits = len(source.qubits)
-        self._earlier = read_earlier(save, resume, jobs, give_up)
-        data = self._earlier.data
+        """Prepare the run. ``calibration`` gives the user's own, for so many measured qubits."""
+        if loose:
+            choice, taking = StateChoice.picked_from(loose), ShotChoice.picked_from(loose)
+        self._loose = not loose.get("calibrate", True)
+        self._earlier = earlier = read_earlier(taking)
+        choice, taking = earlier.completed(choice, taking)
+        self.runner = info = configured(runner, choice, taking)
+        source, data = read_source(circuit, choice), earlier.data
         if data is not None:
             source = source.resuming(data)
-        self.design = bases.choose(
+        self.num_qubits = len(source.qubits)
+        self.design = design = bases.choose(
             self.num_qubits,
-            shots,
-            info.default_shots,
-            paulis,
-            plan,
-            code,
-            max_bases,
+            taking,
+            choice.code,
+            default_shots=info.default_shots,
             seed=None if info.seed is None else derive_seed(info.seed, "bases"),
             earlier=data.metadata if data else None,
         )
-        self._check_options(mitigate, bases_per_job, selects=bool(source.selection))
-        ledger = data.metadata["run"] if data else None
-        preparation = prepare(source, info, backend, ledger)
-        balanced = self._is_balanced(bool(mitigate) or not calibrate)
-        per_job = bases_per_job and int(bases_per_job) * (2 if balanced else 1)
+        if info.kind == "estimator":
+            self._refuse_what_needs_counts(taking, calibration, bool(source.selection))
+        given = calibration(self.num_qubits) if calibration else None
+        preparation = prepare(source, info, taking.backend, earlier.ledger or None)
+        corrected_by = self._correction(taking.mitigate, given)
+        balanced = self._is_balanced(bool(corrected_by))
+        per_job = taking.bases_per_job and taking.bases_per_job * (2 if balanced else 1)
         self._sender = Sender(info, preparation, per_job)
 
         facts = preparation.facts(info.name, self._sender.keeps_qubits)
         self._schedule: bases.Schedule = []
-        self._batches, self._batch_shots = 1, self.design.shots
+        self._batches, self._batch_shots = 1, design.shots
         if info.kind == "estimator":
             if self._batch_shots and not info.is_gaussian:
                 self._batches, self._batch_shots = BATCHES, -(-self._batch_shots // BATCHES)
             kinds = "batches of values" if self._batches > 1 else "values"
             facts |= {"data": kinds, "batch_shots": self._batch_shots or 0}
         else:
-            each, calibrated = self.design.shots or FALLBACK_SHOTS, bool(mitigate) and calibrate
+            due = bool(taking.mitigate) or not (data and data.calibration)
             self._schedule = bases.schedule(
-                self.design, each, balanced=balanced, calibrated=calibrated
+                design,
+                design.shots or FALLBACK_SHOTS,
+                balanced=balanced,
+                calibrated=due and corrected_by == journal.OWN_SHOTS,
             )
-        metadata = self.design.record | ({BALANCED: True} if balanced else {})
+        metadata = design.record | ({BALANCED: True} if balanced else {})
         metadata |= {"notes": list(source.notes)} if source.notes else {}
         if data is None:
             classical = source.classical(preparation.clbits)
@@ -222,40 +143,68 @@ class Run:
             journal.check_same_setup(data, facts)
             data = _continued(data, metadata, source.selection)
         self._journal = journal.Journal(data)
+        self._journal.begin(_asked(taking, design), corrected_by, given)
         self._dispatcher = Dispatcher(info, self._sender, self._journal)
         # These are only for their refusals, which must come before anything is paid for.
         self._requests()
         if self._sender.rotations and preparation.last_stage:
-            self._sender.rotations.circuits(self.design.order[:1])
+            self._sender.rotations.circuits(design.order[:1])
+
+    def _refuse_what_needs_counts(
+        self, taking: ShotChoice, calibration: Any, selects: bool
+    ) -> None:
+        needs_counts = {
+            "readout mitigation (the runtime Estimator has its own resilience_level) needs": (
+                taking.mitigate
+            ),
+            "a readout calibration corrects": calibration,
+            "postselect needs": selects,
+            "bases that are drawn at random need": self.design.is_random,
+        }
+        for what, asked in needs_counts.items():
+            if asked:
+                raise InputError(
+                    f"{what} counts, and {self.runner.name} gives none; use a Sampler or the "
+                    "backend itself"
+                )
+
+    def _correction(self, mitigate: bool | None, given: ReadoutCalibration | None) -> str | None:
+        """Return what corrects the readout, if anything. A run keeps what it began with."""
+        earlier = self._earlier
+        recorded = journal.correction(earlier.data) if earlier.data else None
+        declined = mitigate is not None and not mitigate
+        if recorded and declined and earlier.was_stopped:
+            raise InputError(
+                "cannot resume without mitigation: the earlier run was to be corrected by a "
+                "readout calibration",
+                Remedy("pass {}", mitigate=True),
+            )
+        if recorded or declined:
+            return recorded
+        if given or self._loose:
+            return journal.GIVEN
+        return journal.OWN_SHOTS if mitigate else None
 
     def _is_balanced(self, corrected: bool) -> bool:
         """Whether to read half of the shots inverted. A calibration makes that needless."""
-        runner, data = self.runner, self._earlier.data
+        runner, data, ledger = self.runner, self._earlier.data, self._earlier.ledger
         if runner.kind == "estimator":
             return False
-        if data is not None:
-            return bool(data.metadata.get(BALANCED))
         # Twirled counts are balanced in any case, and a calibration must be told so.
-        return runner.twirls_readout or not (corrected or runner.is_ideal)
-
-    def _check_options(self, mitigate: Any, bases_per_job: Any, selects: bool) -> None:
-        runner = self.runner
-        bases.check_mitigate(mitigate)
-        needs_counts = {
-            "readout mitigation needs": mitigate,
-            "postselect= needs": selects,
-            "bases that are drawn at random need": self.design.is_random,
-        }
-        for what in filter(needs_counts.get, needs_counts if runner.kind == "estimator" else ()):
-            own = " (the runtime Estimator has its own resilience_level)" if mitigate else ""
+        wanted = runner.twirls_readout or not (corrected or runner.is_ideal)
+        if data is not None and data.metadata.get(BALANCED):
+            return True
+        if data is None or not (data.total_shots or ledger["pending"]):
+            return wanted
+        # Exported circuits name no runner, and were never meant to be balanced.
+        if wanted and not corrected and ledger.get("runner") and ledger.get("device") != IDEAL:
             raise InputError(
-                f"{what} counts, and {runner.name} gives none; use a Sampler or the backend "
-                f"itself{own}"
+                "cannot resume: the earlier shots were read for a readout calibration, which the "
+                "run does not hold, and uncorrected they may look like magic",
+                Remedy("take one with {}", mitigate=True),
+                Remedy("give yours to {}", "estimate_magic", calibration=YOURS),
             )
-        if bases_per_job is not None and not (is_integer(bases_per_job) and bases_per_job > 0):
-            raise InputError(
-                f"bases_per_job must be a positive integer, not {shown(bases_per_job)}"
-            )
+        return False
 
     def collect(self, progress: Progress) -> Measurements:
         """Take whatever shots are missing, and return them all."""
@@ -267,6 +216,7 @@ class Run:
                 dispatcher.live.update(earlier.jobs)
                 dispatcher.recover(earlier.give_up)
                 dispatcher.send_all(self._requests(), bar.advance)
+                dispatcher.finish()
                 self._warn_if_short()
         return self._journal.data
 
@@ -298,8 +248,16 @@ class Run:
         if lacking > asked / 100:  # Counts that are rounded from probabilities may lose a few.
             warn_user(
                 f"{self.runner.name} returned {asked - lacking:,} of the {asked:,} shots that "
-                "were asked for; look for an option of its own that sets them, or pass max_shots="
+                "were asked for; look for an option of its own that sets them",
+                Remedy("pass {} if it has a limit", max_shots=YOURS),
             )
+
+
+def _asked(taking: ShotChoice, design: bases.Design) -> dict[str, Any]:
+    """Return the options with which the run goes on if it stops, in plain JSON types."""
+    asked = {name: getattr(taking, name) for name in ("max_bases", "max_shots", "bases_per_job")}
+    chosen = {"paulis": design.paulis} if taking.plan is None else {"plan": True}
+    return {**asked, **chosen, "shots": design.shots, "mitigate": taking.mitigate or None}
 
 
 def _continued(
@@ -307,7 +265,7 @@ def _continued(
 ) -> Measurements:
     """Return an earlier run with this call's selection, and with the Paulis of both calls."""
     joined = {**data.metadata, **metadata}
-    if "paulis" in metadata:
-        joined["paulis"] = sorted({*metadata["paulis"], *data.metadata.get("paulis", ())})
+    if PAULIS in metadata:
+        joined[PAULIS] = sorted({*metadata[PAULIS], *data.metadata.get(PAULIS, ())})
     counts = {} if data.clbit_counts else data.counts
     return replace(data, counts=counts, metadata=joined, selection=selection)

@@ -12,11 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, warn_user
+from ..circuits.noise import twirled_model
+from ..errors import InputError, Remedy, Written, warn_user
+from ..foreign import RUNNER_BACKEND, RUNNER_OPTIONS, RUNNER_SEED, RUNTIME_MODE
 from ..measurements.checks import shown
 from ..plain import is_integer
-from .attributes import option
-from .runners import Runner, RunnerInfo, describe
+from ..states.choice import StateChoice
+from .choice import ShotChoice
+from .providers import look_up
+from .runners import RunnerInfo, describe
 
 # The runtime's default in a full-size job. A batch is 1/16 of that, and dividing by a readout
 # calibration of so few shots would bias every value outwards.
@@ -29,37 +33,32 @@ def derive_seed(seed: int, *context: object) -> int:
     return 1 + int.from_bytes(digest[:8], "big") % (2**31 - 1)
 
 
-def checked_max_shots(max_shots: Any) -> int | None:
-    """Return the argument ``max_shots``, or raise ``InputError``."""
-    if max_shots is not None and not (is_integer(max_shots) and max_shots > 0):
-        raise InputError(f"max_shots must be a positive integer, not {shown(max_shots)}")
-    return max_shots and int(max_shots)
-
-
-def configured(runner: object, run_options: object, max_shots: object) -> RunnerInfo:
-    """Check the arguments ``runner``, ``run_options`` and ``max_shots``, and join them."""
+def configured(runner: object, choice: StateChoice, shots: ShotChoice) -> RunnerInfo:
+    """Return a runner with the user's limit on shots, options for its backend, and noise."""
     found = describe(runner)
-    if (limit := checked_max_shots(max_shots)) is not None:
+    if shots.max_shots is not None:
         if found.is_gaussian:
-            raise InputError(f"{found.name} takes no shots, so max_shots= does not apply")
-        found = dataclasses.replace(found, shot_limit=limit)
-    if run_options is None:
-        return found
-    if not isinstance(run_options, Mapping) or not all(isinstance(x, str) for x in run_options):
-        raise InputError(f"run_options must be a dictionary of keywords, not {shown(run_options)}")
-    if "shots" in run_options:
-        raise InputError("run_options cannot set the shots; pass shots=, and max_shots= for a job")
-    if run_options.get("meas_level") in (0, 1):
-        raise InputError("run_options asks for IQ points, and classified bits are needed")
-    options = dict(run_options)
-    if found.is_aer and (unknown := [x for x in options if not hasattr(found.backend.options, x)]):
-        raise InputError(f"Aer has no option {shown(unknown[0])}, and would ignore it")
+            raise InputError(
+                f"{found.name} takes no shots, so a limit on them does not apply",
+                Remedy("pass {}", max_shots=None),
+            )
+        found = dataclasses.replace(found, shot_limit=shots.max_shots)
+    options = dict(shots.run_options or {})
+    for name in options:
+        if found.is_aer and not hasattr(found.backend.options, name):
+            raise InputError(f"Aer has no option {shown(name)}, and would ignore it")
     if found.is_simulated and is_integer(options.get("seed_simulator")):
         found = dataclasses.replace(found, own_seed=int(options.pop("seed_simulator")))
-    return with_run_options(found, options)
+    found = _with_noise(with_run_options(found, options), choice.noise_model)
+    if found.extrapolates:
+        warn_user(
+            f"{found.name} is set to ZNE or PEC. The result then describes an extrapolated "
+            "state that was never prepared, and its interval leaves out that method's bias"
+        )
+    return _twirled(found) if choice.twirl else found
 
 
-def variant(runner: Runner, stream: int, noise_model: Any = None) -> Runner:
+def variant(runner: object, stream: int, noise_model: Any = None) -> Any:
     """Return a runner for one of several runs that must not share their random numbers.
 
     Args:
@@ -70,21 +69,47 @@ def variant(runner: Runner, stream: int, noise_model: Any = None) -> Runner:
     Raises:
         InputError: There is a noise model, and the runner is no noiseless Aer simulator.
     """
-    found = describe(runner)
-    if noise_model is not None:
-        if not (found.is_aer and found.is_ideal):
-            raise InputError(
-                f"a noise model needs an Aer runner without noise of its own, and {found.name} is "
-                "not one; use AerSimulator(), or leave the noise model out"
-            )
-        found = with_run_options(found, {"noise_model": noise_model})
+    found = _with_noise(describe(runner), noise_model)
     seed = found.seed
     return found if seed is None else dataclasses.replace(found, own_seed=derive_seed(seed, stream))
 
 
-def takes_run_options(runner: RunnerInfo) -> bool:
+def _with_noise(runner: RunnerInfo, noise_model: Any) -> RunnerInfo:
+    if noise_model is None:
+        return runner
+    if not (runner.is_aer and runner.is_ideal):
+        raise InputError(
+            f"a noise model needs an Aer runner without noise of its own, and {runner.name} is "
+            "not one",
+            Remedy("use {}", runner=Written("AerSimulator()")),
+            Remedy("leave the noise model out, with {}", noise_model=None),
+        )
+    return with_run_options(runner, {"noise_model": noise_model})
+
+
+def _twirled(runner: RunnerInfo) -> RunnerInfo:
+    """Return the runner with each channel of its noise model replaced by its Pauli twirl."""
+    if runner.is_ideal:
+        return runner
+    if runner.noise_model is not None:
+        return with_run_options(runner, {"noise_model": twirled_model(runner.noise_model)})
+    cause = (
+        f"twirl replaces the channels of a noise model, and {runner.name} has none that can be "
+        "changed"
+    )
+    if runner.runs_on_aer:
+        simulator = Written("AerSimulator.from_backend(device)")
+        raise InputError(cause, Remedy("use {}", runner=simulator))
+    raise InputError(
+        f"{cause}. A provider's own gate twirling, such as the runtime Sampler's "
+        "options.twirling.enable_gates, has a like effect on two-qubit gates",
+        Remedy("leave it out, with {}", twirl=False),
+    )
+
+
+def _takes_run_options(runner: RunnerInfo) -> bool:
     """Whether the runner passes any keywords on to its backend's ``run``."""
-    has_place = hasattr(option(runner.core, "options"), "run_options")
+    has_place = hasattr(look_up(runner.core, "options"), "run_options")
     return runner.kind == "backend" or (has_place and runner.family in ("aer", "backend"))
 
 
@@ -99,7 +124,7 @@ def with_run_options(runner: RunnerInfo, options: Mapping[str, Any]) -> RunnerIn
     if runner.kind == "backend":
         return dataclasses.replace(runner, keywords={**runner.keywords, **options})
     own = _copy(runner)
-    if takes_run_options(runner):
+    if _takes_run_options(runner):
         own.core.options.run_options = {**runner.run_options, **options}
         return own
     local = runner.family == "backend" or (runner.family == "runtime" and runner.is_simulated)
@@ -126,7 +151,7 @@ class PrivateRunner:
 
     def __init__(self, runner: RunnerInfo, simulator_options: Mapping[str, Any]) -> None:
         runner = with_run_options(runner, simulator_options)
-        if takes_run_options(runner):
+        if _takes_run_options(runner):
             needed = runner.provider.run_options()
             if needed.keys() - runner.run_options.keys():
                 runner = with_run_options(runner, needed)
@@ -145,9 +170,9 @@ class PrivateRunner:
         if seed is None:
             pass
         elif runner.family == "statevector":
-            core._seed = np.random.default_rng(seed)  # An integer would restart at each binding.
+            RUNNER_SEED.set(core, np.random.default_rng(seed))  # An int restarts at each binding.
         elif runner.family == "aer" and runner.kind == "sampler":
-            core._seed = seed
+            RUNNER_SEED.set(core, seed)
         elif runner.family == "aer":
             core.options.run_options["seed_simulator"] = seed
         elif runner.family == "backend":
@@ -164,13 +189,13 @@ def _set_randomizations(runner: RunnerInfo) -> None:
     correlated. So a Sampler gets a new frame for every shot. An Estimator's batches are separate
     jobs with frames of their own, and their spread is the error bar.
     """
-    learning = option(runner.core, "options.resilience.measure_noise_learning")
-    if option(learning, "num_randomizations") == "auto":
+    learning = look_up(runner.core, "options.resilience.measure_noise_learning")
+    if look_up(learning, "num_randomizations") == "auto":
         learning.num_randomizations = _CALIBRATION_RANDOMIZATIONS
     if not runner.is_twirled:
         return
     twirling = runner.core.options.twirling
-    frames, each = (option(twirling, x) for x in ("num_randomizations", "shots_per_randomization"))
+    frames, each = (look_up(twirling, x) for x in ("num_randomizations", "shots_per_randomization"))
     fixed = isinstance(frames, int), isinstance(each, int)
     if runner.kind == "sampler":
         if fixed[0] or (fixed[1] and each != 1):
@@ -193,12 +218,13 @@ def _copy(runner: RunnerInfo) -> RunnerInfo:
         return runner
     core = given = copy.copy(runner.core)
     if runner.family == "runtime":
-        name = "options" if "options" in vars(core) else "_options"
+        name = "options" if "options" in vars(core) else RUNNER_OPTIONS.name
         setattr(core, name, copy.deepcopy(core.options))
     elif runner.family == "aer":
-        core._options = dataclasses.replace(core.options, run_options={**core.options.run_options})
+        run_options = {**core.options.run_options}
+        RUNNER_OPTIONS.set(core, dataclasses.replace(core.options, run_options=run_options))
     elif runner.family == "backend":
-        core._options = dataclasses.replace(core.options)
+        RUNNER_OPTIONS.set(core, dataclasses.replace(core.options))
     if runner.given is not runner.core:
         given = copy.copy(runner.given)
         vars(given).update({name: core for name, x in vars(given).items() if x is runner.core})
@@ -212,7 +238,7 @@ def _on_own_backend(own: RunnerInfo, options: Mapping[str, Any]) -> RunnerInfo:
         if name in vars(backend):
             setattr(backend, name, copy.copy(getattr(backend, name)))
     backend.set_options(**options)
-    own.core._backend = backend
+    RUNNER_BACKEND.set(own.core, backend)
     if own.family == "runtime":
-        own.core._mode = None  # A local session or batch would bring the original back.
+        RUNTIME_MODE.set(own.core, None)  # A local session would bring the original back.
     return dataclasses.replace(own, backend=backend)

@@ -1,20 +1,19 @@
 """What a Sampler, an Estimator or a backend is: its target, its noise, its seed and its limits."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from ..errors import InputError
+from ..foreign import RUNNER_BACKEND
 from ..measurements.checks import shown
-from .attributes import defined_in, option
-from .providers import Provider, provider_of
+from .choice import Runner as Runner
+from .providers import Provider, defined_in, look_up, provider_of
 
 Kind = Literal["sampler", "estimator", "backend"]
 Family = Literal["statevector", "aer", "backend", "runtime", "other"]
@@ -58,7 +57,7 @@ class RunnerInfo:
     @property
     def run_options(self) -> Mapping[str, Any]:
         """The options that reach the backend's ``run``."""
-        return self.keywords or option(self.core, "options.run_options") or {}
+        return self.keywords or look_up(self.core, "options.run_options") or {}
 
     @property
     def provider(self) -> Provider:
@@ -97,7 +96,7 @@ class RunnerInfo:
     @property
     def twirls_readout(self) -> bool:
         """Whether it inverts bits at random before it reads them, and back again after."""
-        return option(self.core, "options.twirling.enable_measure") is True
+        return look_up(self.core, "options.twirling.enable_measure") is True
 
     @property
     def is_gaussian(self) -> bool:
@@ -109,21 +108,24 @@ class RunnerInfo:
         """Whether it is a runtime primitive that rewrites circuits in random frames."""
         if self.family != "runtime":
             return False
-        gates = option(self.core, "options.twirling.enable_gates") is True
+        gates = look_up(self.core, "options.twirling.enable_gates") is True
         return self.kind == "estimator" or gates or self.twirls_readout
 
     @property
     def extrapolates(self) -> bool:
         """Whether it is a runtime Estimator with zero-noise extrapolation or error cancellation."""
-        zne, pec = (option(self.core, f"options.resilience.{x}_mitigation") for x in ("zne", "pec"))
-        level_two = option(self.core, "options.resilience_level") == 2
+        zne, pec = (
+            look_up(self.core, f"options.resilience.{x}_mitigation") for x in ("zne", "pec")
+        )
+        level_two = look_up(self.core, "options.resilience_level") == 2
         return zne is True or pec is True or (level_two and zne is None)
 
     def simulator_option(self, name: str) -> Any:
         """Return a simulator's setting from the innermost place that overrides the others."""
         places = [(self, "run_options"), (self.core, "options.simulator")]
         for owner, path in (*places, (self.backend, "options"), (self.core, "options")):
-            if (value := option(owner, f"{path}.{name}")) is not None:
+            value = look_up(owner, f"{path}.{name}")
+            if value is not None:
                 return value
         return None
 
@@ -136,7 +138,7 @@ class RunnerInfo:
     @property
     def seed(self) -> int | None:
         """The fixed seed, which would give every job the same noise."""
-        own = (option(self.core, path) for path in ("seed", "options.seed_simulator"))
+        own = (look_up(self.core, path) for path in ("seed", "options.seed_simulator"))
         provided = self.provider.seed if self.kind == "backend" else None
         for seed in (self.own_seed, *own, provided, self.simulator_option("seed_simulator")):
             if isinstance(seed, numbers.Integral):
@@ -147,10 +149,12 @@ class RunnerInfo:
     def default_shots(self) -> int | None:
         """The shots that it takes when it is not told, or None if it is then exact."""
         for path in ("default_shots", "options.default_shots", "options.shots"):
-            if isinstance(shots := option(self.core, path), numbers.Integral) and shots:
+            shots = look_up(self.core, path)
+            if isinstance(shots, numbers.Integral) and shots:
                 return int(shots)
         for path in ("default_precision", "options.default_precision"):
-            if isinstance(precision := option(self.core, path), float | int):
+            precision = look_up(self.core, path)
+            if isinstance(precision, float | int):
                 return math.ceil(round(precision**-2, 6)) if precision else None
         return FALLBACK_SHOTS
 
@@ -163,10 +167,6 @@ class RunnerInfo:
     def fetch_job(self) -> Callable[[str], Any] | None:
         """A function from a job's id to the job, where the provider keeps jobs."""
         return None if self.is_simulated else self.provider.fetcher(self.given)
-
-
-#: Whatever takes shots: a V2 Sampler, a V2 Estimator or a backend.
-Runner: TypeAlias = BaseSamplerV2 | BaseEstimatorV2 | BackendV2 | RunnerInfo
 
 
 def describe(runner: object) -> RunnerInfo:
@@ -195,7 +195,7 @@ def describe(runner: object) -> RunnerInfo:
         core = inner[0] if len(inner) == 1 else runner
     backend = runner if kind == "backend" else _backend(core) or _backend(runner)
     found = RunnerInfo(runner, core, kind, "other" if kind == "backend" else _family(core), backend)
-    if option(core, "options.execution.meas_type") in ("kerneled", "avg_kerneled") or (
+    if look_up(core, "options.execution.meas_type") in ("kerneled", "avg_kerneled") or (
         found.simulator_option("meas_level") in (0, 1)
     ):
         raise InputError(f"{found.name} is set to return IQ points; set it to classified bits")
@@ -220,7 +220,7 @@ def _family(runner: object) -> Family:
 
 
 def _backend(primitive: object) -> Any:
-    for name in ("backend", "_backend"):
+    for name in ("backend", RUNNER_BACKEND.name):
         backend = getattr(primitive, name, None)
         backend = backend() if callable(backend) else backend
         if isinstance(backend, BackendV2):

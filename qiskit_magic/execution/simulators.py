@@ -1,5 +1,6 @@
-"""What a simulator can run and hold, and the method that it needs for a circuit."""
+"""What a simulator can run and hold, the method that it needs, and the noise that it applies."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
-from ..errors import InputError, LimitError
+from ..circuits.noise import Noise
+from ..errors import YOURS, InputError, LimitError, Remedy, Written, warn_user
 from . import wires
+from .fingerprint import digest
 from .runners import RunnerInfo
 
 MATRIX_PRODUCT_STATE = "matrix_product_state"
@@ -22,7 +25,7 @@ _OF_RANK_TWO = {"cx", "cy", "cz", "ch", "cp", "crx", "cry", "crz", "cs", "csx", 
 _OF_RANK_TWO |= {"rxx", "ryy", "rzz", "rzx"}
 # The local runtime Estimator measures, and so simulates shot by shot, every qubit of a circuit.
 _WIDEST_LOCAL_RUNTIME_ESTIMATOR = 16
-_AVERAGING = "Aer's SamplerV2 or an AerSimulator"
+_AVERAGING = Remedy("use Aer's SamplerV2 or {}", runner=Written("AerSimulator()"))
 
 
 def suits_matrix_products(runner: RunnerInfo, circuit: QuantumCircuit, active: list[int]) -> bool:
@@ -53,12 +56,14 @@ def refuse_branches(runner: RunnerInfo, circuit: QuantumCircuit, steps: set[str]
         found = words[min(steps)] if steps else "control flow"
         raise InputError(
             f"{runner.name} follows one pure state, so it cannot give the average state of a "
-            f"circuit with a {found}; use {_AVERAGING}"
+            f"circuit with a {found}",
+            _AVERAGING,
         )
     if runner.is_gaussian and "measure" in steps:
         raise InputError(
             f"{runner.name} samples the branches of a mid-circuit measurement, and its errors "
-            f"leave that noise out; use {_AVERAGING}"
+            "leave that noise out",
+            _AVERAGING,
         )
     if dynamic and runner.is_twirled:
         raise InputError(
@@ -93,14 +98,11 @@ def check_memory(
         return
     if method == "automatic" and _is_clifford(wires.narrowed(circuit, active)):
         return
-    way_out = (
-        "use Aer's SamplerV2"
-        if method == "density_matrix"
-        else "use AerSimulator(method='matrix_product_state')"
-    )
+    method = "" if method == "density_matrix" else "method='matrix_product_state'"
     raise LimitError(
-        f"{runner.name} would have to simulate {len(active)} qubits, which does not fit in "
-        f"memory; measure qubits that depend on fewer, or {way_out}"
+        f"{runner.name} would have to simulate {len(active)} qubits, which does not fit in memory",
+        Remedy("measure qubits that depend on fewer, with {}", qubits=YOURS),
+        Remedy("use {}", runner=Written(f"AerSimulator({method})")),
     )
 
 
@@ -114,3 +116,60 @@ def _is_clifford(circuit: QuantumCircuit) -> bool:
     except QiskitError:
         return False
     return True
+
+
+def check_noise(noise: Noise, circuit: QuantumCircuit, qubits: Sequence[int], readout: bool) -> str:
+    """Warn about noise that will not be applied, which Aer skips in silence.
+
+    Args:
+        noise: The runner's noise model.
+        circuit: The preparation, as it will run.
+        qubits: The qubits that will be measured.
+        readout: Whether the runner measures, and so applies readout error.
+
+    Returns:
+        A hash of the noise that will be applied.
+    """
+    applied = noise.applied(circuit)
+    noise.warn(True, Remedy("pass {} to lay the circuit out on its coupled pairs", backend=YOURS))
+    relaxes = bool(noise.passes) and "delay" in circuit.count_ops()
+    gate_noise = sorted(noise.named - {"measure"})
+    if gate_noise and not applied and not relaxes:
+        warn_user(
+            "the noise model touched no gate of the circuit: it has errors for "
+            f"{', '.join(map(repr, gate_noise))}, and the circuit runs "
+            f"{', '.join(map(repr, circuit.count_ops())) or 'nothing'}"
+        )
+    elif not gate_noise and not relaxes and not readout:
+        warn_user("Aer's EstimatorV2 applies no readout error, and the noise model has no other")
+    # One error often serves every gate, and converting it is slow.
+    numbers = {id(error): error for error in applied.values()}
+    numbers = {key: _numbers(error) for key, error in numbers.items()}
+    misread = [noise.readout(qubit) for qubit in qubits]
+    return digest(
+        [(key, numbers[id(applied[key])]) for key in sorted(applied)],
+        [None if matrix is None else np.round(matrix, 12).tolist() for matrix in misread],
+    )
+
+
+def warn_of_lost_labels(noise: Noise, before: QuantumCircuit, after: QuantumCircuit) -> None:
+    """Warn if transpiling for a device took apart a gate whose label has an error."""
+    had, has = (
+        {step.label for step, _ in wires.instructions(circuit) if step.label in noise.named}
+        for circuit in (before, after)
+    )
+    lost = sorted(had - has)
+    if lost:
+        warn_user(
+            f"the gates labelled {', '.join(map(repr, lost))} are not the device's, so they were "
+            "taken apart and run without their label's noise; use an AerSimulator without a device"
+        )
+
+
+def _numbers(error: Any) -> list[Any]:
+    """Describe an error by its numbers. Its id is random."""
+    if error.num_qubits <= 2:
+        return list((np.round(error.to_quantumchannel().data, 9) + 0.0).tolist())
+    if hasattr(error, "generators"):
+        return [error.generators.to_labels(), np.round(error.rates, 12).tolist()]
+    return list(np.round(error.probabilities, 9).tolist())

@@ -1,5 +1,6 @@
 """The state that the user asked about, and which of the circuit's classical bits can be kept."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,12 +8,11 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from ..circuits.outline import outline, rebuilt
-from ..circuits.reading import read_circuit
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..measurements.checks import check_width, shown
 from ..measurements.clbits import UNRECORDED
 from ..measurements.data import Measurements
-from ..selection import Postselect
+from ..states.choice import StateChoice
 from . import wires
 from .fingerprint import digest, fingerprint
 
@@ -21,7 +21,7 @@ IN_CIRCUIT, AT_END, ZERO = "c", "f", "0"
 
 
 @dataclass(frozen=True)
-class Source:
+class MeasuredCircuit:
     """A circuit as it is read for shots.
 
     Attributes:
@@ -53,13 +53,13 @@ class Source:
         """A hash of the circuit and the qubits."""
         return digest(fingerprint(self.circuit), self.qubits)
 
-    def recording(self, bits: set[int]) -> "Source":
+    def recording(self, bits: set[int]) -> "MeasuredCircuit":
         """Return the source with only some of its measured bits recorded."""
         letters = (x if i in bits or x == ZERO else UNRECORDED for i, x in enumerate(self.clbits))
         final = [(wire, bit) for wire, bit in self.final if bit in bits]
         return replace(self, clbits="".join(letters), final=final)
 
-    def resuming(self, data: Measurements) -> "Source":
+    def resuming(self, data: Measurements) -> "MeasuredCircuit":
         """Return the source with the bits that an earlier run of it recorded.
 
         Raises:
@@ -72,15 +72,14 @@ class Source:
             )
         earlier = str(ledger.get("clbits", ""))
         same = self.recording(measured_bits(earlier))
-        if missing := self.selection.keys() - measured_bits(earlier):
+        missing = self.selection.keys() - measured_bits(earlier)
+        if missing:
             raise InputError(
-                f"cannot resume with postselect=: the earlier run did not record classical bit "
-                f"{min(missing)}, so its shots cannot be selected; start a new run"
+                f"cannot resume: the earlier run did not record classical bit {min(missing)}, so "
+                "its shots cannot be selected; start a new run"
             )
-        if earlier and (same.clbits, [list(x) for x in same.final]) != (
-            earlier,
-            ledger.get("final"),
-        ):
+        final = [list(pair) for pair in same.final]
+        if earlier and (same.clbits != earlier or final != ledger.get("final")):
             raise InputError(
                 "cannot resume: the earlier run's circuit had other classical bits, or other "
                 "final measurements of the qubits outside the state"
@@ -95,28 +94,32 @@ class Source:
         return {"registers": self.registers, "num_clbits": len(clbits), "selection": selection}
 
 
+Source = MeasuredCircuit  # Its name in older pickles.
+
+
 def measured_bits(clbits: str) -> set[int]:
     """Return the bits whose letters say that they are read from the shots."""
     return {bit for bit, letter in enumerate(clbits) if letter in (IN_CIRCUIT, AT_END)}
 
 
-def read_source(
-    circuit: object, qubits: Any, postselect: Postselect = None, twirl: bool = False
-) -> Source:
-    """Check a circuit and the arguments that choose its state."""
+def read_source(circuit: object, choice: Any, postselect: Any = None) -> MeasuredCircuit:
+    """Check a circuit, and read the state that ``choice`` picks from it."""
+    if not isinstance(choice, StateChoice):
+        choice = StateChoice(qubits=choice, postselect=postselect)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
-            f"taking shots needs one QuantumCircuit, not {shown(circuit)}; "
-            "magic_monotone takes states, and analyze_measurements takes counts"
+            f"taking shots needs one QuantumCircuit, not {shown(circuit)}",
+            Remedy("{} takes states", "magic_monotone"),
+            Remedy("{} takes counts", "analyze_measurements"),
         )
     if circuit.num_parameters:
         names = ", ".join(shown(parameter.name) for parameter in list(circuit.parameters)[:5])
         raise InputError(f"the circuit has unbound parameters ({names}); use assign_parameters")
-    reading = read_circuit(circuit, qubits=qubits, postselect=postselect, twirl=twirl)
+    reading = choice.replace(noise_model=None).read(circuit)
     check_width(len(reading.kept))
     bare, moved, written = _without_last_measurements(reading.circuit, reading.kept)
     for step, _ in wires.instructions(bare):
-        if any(isinstance(x, float) and x - x != 0 for x in step.params):
+        if any(isinstance(x, float) and not math.isfinite(x) for x in step.params):
             raise InputError(f"a parameter of {shown(step.name)} is NaN or infinite")
     lost = set(reading.lost_bits)
     final = [(wire, bit) for wire, bit in reading.final if wire not in reading.kept]
@@ -126,7 +129,7 @@ def read_source(
         letters[bit] = UNRECORDED
     for _, bit in final:
         letters[bit] = AT_END
-    return Source(
+    return MeasuredCircuit(
         bare,
         reading.kept,
         circuit.layout is not None,
@@ -134,7 +137,7 @@ def read_source(
         final,
         {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs},
         reading.selection,
-        twirl,
+        choice.twirl,
         reading.notes,
     )
 

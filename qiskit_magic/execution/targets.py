@@ -15,7 +15,7 @@ from qiskit.transpiler import StagedPassManager, Target, generate_preset_pass_ma
 from ..circuits.reading import unused_name
 from ..errors import InputError
 from ..measurements.checks import shown
-from .attributes import option
+from .providers import look_up
 from .runners import RunnerInfo
 from .wires import instructions
 
@@ -38,18 +38,25 @@ def runner_target(runner: RunnerInfo | None, method: str | None = None) -> Targe
     from qiskit_aer import AerSimulator
 
     if runner is None or runner.backend is None:
-        usual = AerSimulator(method="density_matrix").target
-        return _any_width(usual, leave_out=("unitary", "diagonal", "pauli"))
+        return _usual_target()
     target = runner.backend.target
     if not runner.is_aer or is_device(target):
         return target
     model, dense = runner.noise_model, method == "density_matrix"
     method = method or runner.simulator_option("method") or "automatic"
     own = runner.backend.options
-    if model is not option(own, "noise_model") or method != option(own, "method"):
+    if model is not look_up(own, "noise_model") or method != look_up(own, "method"):
         target = AerSimulator(method=method, noise_model=model).target
     # Aer applies `initialize` whole, and so without any of the model's gate noise.
     return _any_width(target, leave_out=("initialize",) if model or dense else ())
+
+
+@cache
+def _usual_target() -> Target:
+    from qiskit_aer import AerSimulator
+
+    usual = AerSimulator(method="density_matrix").target
+    return _any_width(usual, leave_out=("unitary", "diagonal", "pauli"))
 
 
 @cache

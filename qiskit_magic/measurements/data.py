@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -28,12 +28,21 @@ from .checks import (
 )
 from .consistency import check_for_copies, warn_if_runs_differ
 from .counts import Counts, ShotArray, add_counts, without_unmeasured
+from .readout import (
+    BALANCED,
+    BALANCED_READOUT,
+    CALIBRATED,
+    HALF_BALANCED,
+    INVERTED,
+    NEITHER,
+    inverted_shots,
+    is_half,
+    readout_record,
+)
 from .saved import from_document, to_document
 from .shadows import ClassicalShadow
 from .tables import ValueTable, on_qubits, weight
 
-#: In the metadata: true if half of the shots were read inverted, "partly" if only in some runs.
-BALANCED = "balanced_readout"
 #: In the metadata: a code, and the elements of its stabilizer group that chose the bases.
 CODE_DRAWS = "code_draws"
 #: In the metadata: the Paulis that a wide run was meant to measure.
@@ -148,6 +157,27 @@ class Measurements:
             basis: sum(sum(outcomes.values()) for outcomes in patterns.values())
             for basis, patterns in self.clbit_counts.items()
         } or self.shots
+
+    @property
+    def inverted_shots(self) -> dict[str, float] | None:
+        """How many of each basis's ``total_shots`` were read inverted, or None if unknown."""
+        return inverted_shots(self.metadata, self.total_shots)
+
+    @property
+    def readout(self) -> dict[str, str]:
+        """How each basis was read out.
+
+        It is ``"balanced"`` if half of its shots were read with every bit inverted, and ``"half
+        balanced"`` if a run stopped between those halves or was merged with a plain one. Otherwise
+        it is ``"calibrated"`` if the data hold a calibration, and ``"neither"`` if not.
+        """
+        inverted, shots = self.inverted_shots, self.total_shots
+        if not self.metadata.get(BALANCED):
+            return dict.fromkeys(shots, CALIBRATED if self.calibration else NEITHER)
+        return {
+            basis: BALANCED_READOUT if inverted and is_half(inverted[basis], n) else HALF_BALANCED
+            for basis, n in shots.items()
+        }
 
     def __repr__(self) -> str:
         parts = [f"{self.num_qubits} qubit(s)"]
@@ -312,7 +342,9 @@ def recorded_paulis(data: Measurements) -> list[str]:
 
 def _marginal_metadata(data: Measurements, kept: list[int]) -> dict[str, Any]:
     """Leave out what describes the whole run, and keep those of its Paulis that lie in the part."""
-    metadata = {key: x for key, x in data.metadata.items() if key not in ("run", CODE_DRAWS)}
+    whole_run = ("run", CODE_DRAWS, INVERTED)
+    metadata = {key: x for key, x in data.metadata.items() if key not in whole_run}
+    metadata |= _joined_readout([data], lambda basis: on_qubits(basis, kept))
     if labels := recorded_paulis(data):
         del metadata[PAULIS]
         if len(kept) > MAX_QUBITS:
@@ -344,7 +376,8 @@ def _pooled_shots(runs: Sequence[Measurements]) -> dict[str, Any]:
 def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
     metadata = {key: value for run in runs for key, value in run.metadata.items()}
     # The ledger of a collected run is for resuming it, and describes no other shots.
-    if any(run.metadata.get("run") != metadata.get("run") for run in runs):
+    alike = all(run.metadata.get("run") == metadata.get("run") for run in runs)
+    if not alike or (len(runs) > 1 and metadata.get(BALANCED)):
         metadata.pop("run", None)
     if any(run.metadata.get(CODE_DRAWS) not in (None, metadata.get(CODE_DRAWS)) for run in runs):
         raise InputError(
@@ -353,10 +386,27 @@ def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
         )
     if labels := {label for run in runs for label in recorded_paulis(run)}:
         metadata[PAULIS] = sorted(labels)
-    kinds = [run.metadata.get(BALANCED) or False for run in runs if run.counts or run.shadow]
-    if kinds and (any(kinds) or BALANCED in metadata):
-        metadata[BALANCED] = kinds[0] if kinds.count(kinds[0]) == len(kinds) else "partly"
-    return metadata
+    metadata.pop(BALANCED, None)
+    metadata.pop(INVERTED, None)
+    return metadata | _joined_readout(runs, str)
+
+
+def _joined_readout(runs: Sequence[Measurements], rename: Callable[[str], str]) -> dict[str, Any]:
+    """Return the record of the readout for shots that are added up under new names of bases."""
+    runs = [run for run in runs if run.total_shots or run.shadow]
+    flagged = [bool(run.metadata.get(BALANCED)) for run in runs]
+    if not any(flagged):
+        return {}
+    inverted: dict[str, float] = defaultdict(int)
+    shots: dict[str, int] = defaultdict(int)
+    for run, flag in zip(runs, flagged, strict=True):
+        own = run.inverted_shots
+        if own is None or (run.shadow and not flag):
+            return readout_record(None, shots)
+        for basis, count in run.total_shots.items():
+            inverted[rename(basis)] += own[basis]
+            shots[rename(basis)] += count
+    return readout_record(inverted, shots)
 
 
 def _checked_counts(counts: object, width: int | None) -> tuple[Counts, int | None]:

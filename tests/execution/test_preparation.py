@@ -171,7 +171,7 @@ def test_a_circuit_or_backend_of_another_device_is_refused():
     placed = transpile(ghz_t(), sherbrooke(), initial_layout=[100, 101])
     with pytest.raises(InputError, match="transpiled for another"):
         collect_measurements(placed, manila())
-    with pytest.raises(InputError, match="leave backend= out"):
+    with pytest.raises(InputError, match="backend=None"):
         collect_measurements(ghz_t(), manila(), backend=sherbrooke())
 
 
@@ -327,8 +327,8 @@ def unbound(angle):
         ({"qubits": [2]}, "qubit"),
         *[({"shots": x}, "shots") for x in (0, -1, 2.5, "9", True, np.nan, np.inf, 10**400)],
         ({"shots": 10**9, "circuit": ghz_t(8)}, "jobs"),
-        ({"paulis": ["XYZ"]}, "one letter for each"),
-        ({"paulis": ["XQ"]}, "not a string of"),
+        ({"paulis": ["XYZ"]}, "not 2 of I, X"),
+        ({"paulis": ["XQ"]}, "not 2 of I, X"),
         ({"paulis": ["II"]}, "other than the identity"),
         ({"paulis": 3}, "list of labels"),
         ({"plan": ["XX"]}, "plan_measurements"),
@@ -349,7 +349,7 @@ def test_bad_arguments_are_refused_before_any_job_or_file(options, message, tmp_
 
 @given(st.sets(st.text("IXYZ", min_size=4, max_size=4).filter(lambda x: x != "IIII"), min_size=1))
 def test_each_pauli_is_in_one_basis_that_measures_it(labels):
-    groups = bases.choose(4, 10, None, labels, None).groups
+    groups = bases.cover(sorted(labels))
     assert sorted(label for group in groups.values() for label in group) == sorted(labels)
     for basis, group in groups.items():
         assert "I" not in basis

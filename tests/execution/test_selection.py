@@ -153,7 +153,7 @@ def test_a_selection_that_cannot_work_is_refused_or_told():
     with pytest.raises(InputError, match="no register"):
         collect_measurements(flagged(), runner, postselect={"flags": 0})
     assert runner.calls == 0
-    with pytest.raises(InputError, match="postselect= needs counts"):
+    with pytest.raises(InputError, match="postselect needs counts"):
         collect_measurements(flagged(), StatevectorEstimator(), postselect={10: 0})
     never = QuantumCircuit(2, 1)
     never.measure(1, 0)

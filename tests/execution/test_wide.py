@@ -27,6 +27,7 @@ from qiskit_magic import (
     read_results,
 )
 from qiskit_magic.execution import bases
+from qiskit_magic.execution.choice import ShotChoice
 from tests.execution.doubles import Scripted, depolarizing, ghz_t
 
 
@@ -48,7 +49,7 @@ def test_the_whole_group_sums_to_the_projector_times_each_logical(seed):
     clifford = random_clifford(4, seed=seed)
     zs, xs = clifford.to_labels(mode="S"), clifford.to_labels(mode="D")
     code = StabilizerCode(zs[2:], xs[:2], zs[:2])
-    record = bases.choose(4, 1, None, code=code).record["code_draws"]
+    record = bases.choose(4, ShotChoice(), code).record["code_draws"]
     assert record["exhaustive"]
     assert len(record["draws"]) == 16
     encode, zeros = clifford.to_matrix(), np.diag([1, 0, 0, 0])
@@ -59,7 +60,7 @@ def test_the_whole_group_sums_to_the_projector_times_each_logical(seed):
 
 
 def test_draws_are_uniform_over_the_group_and_keep_to_max_bases():
-    design = bases.choose(12, 1, None, code=repetition(12), max_bases=4001, seed=1)
+    design = bases.choose(12, ShotChoice(max_bases=4001), repetition(12), seed=1)
     found = design.record["code_draws"]["draws"]
     assert [len(row) for row in found.values()] == [1000] * 4
     assert sorted(design.order) == sorted(basis for row in found.values() for _, basis in row)
@@ -145,8 +146,8 @@ def test_a_stopped_run_keeps_its_draw_and_only_a_seed_repeats_one():
     for change, message in [
         ({"code": None}, "same code="),
         ({"code": StabilizerCode(["Z" * 8, *repetition(8).stabilizers[:6]])}, "this code"),
-        ({"max_bases": 64}, "another max_bases"),
-        ({"paulis": "X"}, "other paulis"),
+        ({"max_bases": 64}, "another number of bases"),
+        ({"paulis": "X"}, "other Paulis"),
     ]:
         with pytest.raises(InputError, match=message):
             collect_measurements(ghz_t(8), runner, resume=caught.value, **options | change)
@@ -191,12 +192,16 @@ def test_random_bases_cover_every_pair_and_a_resumed_run_adds_to_them():
 @pytest.mark.parametrize(
     ("options", "kind", "message"),
     [
-        ({}, LimitError, "paulis=, plan= or code="),
+        ({}, LimitError, "paulis=.*plan=.*code="),
         ({"max_bases": 100}, LimitError, "magic_map"),
         ({"max_bases": 0}, InputError, "max_bases must"),
         ({"code": repetition(11)}, InputError, "code is on 11 qubits"),
-        ({"code": repetition(12), "max_bases": 31}, InputError, "raise it to 32"),
-        ({"code": repetition(12), "paulis": ["X" * 12]}, InputError, "1 logical qubit"),
+        ({"code": repetition(12), "max_bases": 31}, InputError, "raise it to max_bases=32"),
+        (
+            {"code": repetition(12), "paulis": ["X" * 12]},
+            InputError,
+            "not 1 of .* its logical qubits",
+        ),
         ({"code": repetition(12), "also": "entropy"}, InputError, "also"),
         ({"code": repetition(12), "axis_error": -1}, InputError, "axis_error"),
         ({"code": StabilizerCode(["Z" * 12])}, LimitError, "11 logical"),

@@ -2,7 +2,7 @@
 
 Its metadata hold ``"circuit"``, a hash of the circuit and its qubits, and ``"run"``, the ledger:
 where it ran, the jobs whose results are still due, and what is needed to go on without repeating
-anything. ``"balanced_readout"`` is set if half of the shots were read inverted, and inverted back.
+anything: the options that were ``"asked"``, and what its readout is ``"corrected_by"``.
 """
 
 from collections import Counter, defaultdict
@@ -17,13 +17,14 @@ from ..clbits import add_clbit_counts
 from ..counts import Counts, add_counts
 from ..data import Measurements
 from ..tables import ValueTable
-from .batches import repeats
-from .rows import Row, is_calibration
+from .rows import Row, is_calibration, repeats
 
 COPIES = (
     "the runner gave several circuits the same random numbers, so their shots are not "
     "independent and no error bar would hold"
 )
+#: What corrects a run's readout: its own calibration shots, or the user's calibration.
+OWN_SHOTS, GIVEN = "its own shots", "a given calibration"
 _LEDGER: dict[str, Any] = {
     "pending": {},  # job id -> its Request, and whether the job lives in a process
     "signatures": [],  # of the rows of shots, to know a copy
@@ -92,6 +93,8 @@ def check_resumable(data: Measurements) -> None:
             "cannot resume from these data: they do not record how they were taken. "
             "Take new shots, and join the two with Measurements.merge"
         )
+    if not isinstance(ledger.get("asked", {}), dict):
+        raise InputError("cannot resume: the record of the run's options is broken")
     for job_id, job in ledger["pending"].items():
         if not isinstance(job, dict) or not job.keys() >= {"settings", "shots", "batches", "local"}:
             raise InputError(f"cannot resume: the record of job {shown(job_id)} is broken")
@@ -99,12 +102,24 @@ def check_resumable(data: Measurements) -> None:
         raise InputError("cannot resume from Estimator runs that were merged; merge a new one")
 
 
+def correction(data: Measurements) -> str | None:
+    """Return ``OWN_SHOTS``, ``GIVEN`` or None. Older runs tell it only by what they hold."""
+    ledger = data.metadata["run"]
+    if ledger.get("corrected_by"):
+        return str(ledger["corrected_by"])
+    due = (setting for job in ledger["pending"].values() for setting in job["settings"])
+    if data.calibration:
+        return OWN_SHOTS if data.calibration.counts else GIVEN
+    return OWN_SHOTS if ledger["calibration"] or any(map(is_calibration, due)) else None
+
+
 def check_same_setup(data: Measurements, facts: Mapping[str, Any]) -> None:
     """Refuse to add shots from another device, or of another kind."""
     earlier = {"twirl": False, **data.metadata["run"]}
     for key, difference in _DIFFERENCES.items():
         old, new = earlier.get(key), facts.get(key)
-        if None not in (old, new) and old != new:
+        # A runner need not tell its device, but a run on known qubits must stay on them.
+        if old not in (None, new) and (new is not None or key == "physical_qubits"):
             quoted = {"old": repr(old)[:100], "new": repr(new)[:100]}
             raise InputError(f"cannot resume the earlier run: {difference.format(**quoted)}")
 
@@ -143,6 +158,18 @@ class Journal:
     def tables(self) -> dict[int, ValueTable]:
         """The values held of each batch."""
         return dict(zip(self._ledger["batches"], self.data.tables, strict=True))
+
+    def begin(
+        self, asked: Mapping[str, Any], corrected_by: str | None, given: ReadoutCalibration | None
+    ) -> None:
+        """Record what a call is about to do, and the user's calibration if that is to be used."""
+        fields = {"calibration": given} if given and corrected_by == GIVEN else {}
+        entries = {"asked": asked, "corrected_by": corrected_by, "finished": False}
+        self._change(None, entries, **fields)
+
+    def finish(self) -> None:
+        """Record that all was taken that was asked for."""
+        self._change(None, {"finished": True})
 
     def sent(self, job_id: str, request: Request, local: bool) -> None:
         """Record a job that was just submitted."""
