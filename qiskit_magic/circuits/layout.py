@@ -45,6 +45,14 @@ def physical_qubits(circuit: QuantumCircuit, qubits: Iterable[int] | None = None
     return [places[qubit] for qubit in checked_qubits(qubits, len(places))]
 
 
+def unused_name(circuit: QuantumCircuit, name: str) -> str:
+    """Return a register name that the circuit does not have yet."""
+    taken = {register.name for register in (*circuit.qregs, *circuit.cregs)}
+    while name in taken:
+        name += "_"
+    return name
+
+
 def idle_wires(circuit: QuantumCircuit, wires: Iterable[int]) -> list[int]:
     """Return those of the wires on which nothing acts but barriers, delays and measurements."""
     quiet = (*_PASSIVE, "measure")

@@ -15,7 +15,7 @@ from ..foreign import CIRCUIT_LAYOUT, NoiseModel
 from ..plain import checked_qubits
 from ..selection import Postselect, selected_bits
 from .classical import set_bits
-from .layout import Pair, coupled_pairs, physical_qubits, warn_if_layout_is_lost
+from .layout import Pair, coupled_pairs, physical_qubits, unused_name, warn_if_layout_is_lost
 from .lowering import Lowering
 from .operations import Census
 from .outline import UNFINISHED, FinalMeasurements, Node, outline, rebuilt
@@ -304,14 +304,6 @@ class Reading:
         index = {node: i for i, node in enumerate(self._source.nodes)}
         parts = enumerate(_layers(self._nodes, at_barriers), 1)
         return {index[node]: number for number, part in parts for node in part}
-
-
-def unused_name(circuit: QuantumCircuit, name: str) -> str:
-    """Return a register name that the circuit does not have yet."""
-    taken = {register.name for register in (*circuit.qregs, *circuit.cregs)}
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _select(selection: dict[int, int]) -> list[Step]:

@@ -4,8 +4,8 @@ All classical data live in one integer. A step's ``reads`` and ``writes`` are ma
 Several light cones share the same steps, so a simulator must not change them.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -142,6 +142,38 @@ def walk(steps: Iterable[AnyStep]) -> Iterator[AnyStep]:
         yield step
         for block in step.blocks():
             yield from walk(cast(Sequence[AnyStep], block))
+
+
+def rewritten(steps: Iterable[Step], change: Callable[[Step], Iterable[Step]]) -> list[Step]:
+    """Return the steps with ``change(step)`` in place of each, at any depth.
+
+    ``change`` gets the step itself. What is nested in its results, a measurement's noise included,
+    is rewritten afterwards.
+    """
+
+    def inside(step: Step) -> Step:
+        if isinstance(step, Branch):
+            return replace(step, cases=[rewritten(case, change) for case in step.cases])
+        if isinstance(step, Loop):
+            return replace(step, bodies=[rewritten(body, change) for body in step.bodies])
+        if isinstance(step, Measure) and step.noise:
+            return replace(step, noise=rewritten(step.noise, change))
+        return step
+
+    return [inside(new) for step in steps for new in change(step)]
+
+
+def without_noise(steps: Iterable[Step], sources: Container[Step] | None = None) -> list[Step]:
+    """Drop these channels, and the readout error of these measurements. By default, drop all."""
+
+    def ideal(step: Step) -> list[Step]:
+        if sources is not None and step not in sources:
+            return [step]
+        if isinstance(step, Measure):
+            return [replace(step, readout=None)]
+        return [] if isinstance(step, Channel) else [step]
+
+    return rewritten(steps, ideal)
 
 
 def enclosing(step: Step) -> Step:
