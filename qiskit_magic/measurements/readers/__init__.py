@@ -1,5 +1,5 @@
 """Files and other libraries' objects, made into measurements, states and circuits.
 
-``forms`` holds one small reader for each form, ``registry`` tries them in order, and ``parsing``
-is what they share. No reader runs code from a file.
+``loading`` has the entry points, and ``forms`` tries each family's readers in order. They share the
+views of ``source`` and the parser of ``notation``. No reader runs code from a file.
 """

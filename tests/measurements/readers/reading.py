@@ -1,11 +1,12 @@
 import io
 
-from qiskit_magic.measurements.readers import registry
-from qiskit_magic.measurements.readers.parsing.source import Source
-from qiskit_magic.measurements.readers.read_options import ReadOptions
+from qiskit_magic.measurements.readers import forms
+from qiskit_magic.measurements.readers.options import ReadChoice, ReadRequest
+from qiskit_magic.measurements.readers.source import InputSource
 
 
-def read(content, kind="measurements", **options):
+def read(content, kind="measurements", qubits=None, **options):
     """Read text or bytes as a file's content."""
     content = content.encode() if isinstance(content, str) else content
-    return registry.read(Source.from_stream(io.BytesIO(content)), kind, ReadOptions(**options))
+    found = forms.recognised(InputSource.from_stream(io.BytesIO(content)))
+    return forms.read(*found, kind, ReadRequest.of(ReadChoice(**options), qubits))

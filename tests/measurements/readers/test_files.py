@@ -15,8 +15,8 @@ from qiskit_magic import (
     as_calibration,
     load_measurements,
 )
-from qiskit_magic.measurements.readers.parsing import json_text
-from qiskit_magic.measurements.readers.parsing.text import MAX_BYTES
+from qiskit_magic.measurements.readers import json_text
+from qiskit_magic.measurements.readers.text import MAX_BYTES
 from tests.measurements.readers.reading import read
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_magic.errors.MagicWarning")

@@ -23,7 +23,7 @@ from qiskit_magic import (
     measurement_circuits,
     read_results,
 )
-from qiskit_magic.measurements.readers.forms import runtime_json, shadow_text
+from qiskit_magic.measurements.readers import job_results, shadows
 from tests.measurements.readers.reading import read
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_magic.errors.MagicWarning")
@@ -179,7 +179,7 @@ def test_a_photon_is_what_its_ket_says_and_has_a_column_of_its_own():
 
 
 def test_wide_shadows_stay_arrays(monkeypatch):
-    monkeypatch.setattr(shadow_text, "_CHUNK", 500)
+    monkeypatch.setattr(shadows, "_CHUNK", 500)
     rng = np.random.default_rng(1)
     bits, recipes = rng.integers(0, 2, (40, 50)), rng.integers(0, 3, (40, 50))
     shots = zip(bits.tolist(), recipes.tolist(), strict=True)
@@ -255,7 +255,7 @@ def test_a_saved_result_runs_no_code_and_unpacks_within_a_limit(flagged, monkeyp
     saved["__value__"]["metadata"] = named | {"__class__": "Absent", "__value__": {}}
     assert read(json.dumps(saved)) == as_measurements(result)
     with monkeypatch.context() as patch:
-        patch.setattr(runtime_json, "MAX_BYTES", 200)
+        patch.setattr(job_results, "MAX_BYTES", 200)
         with pytest.raises(LimitError, match="unpack"):
             read(json.dumps(saved))
     np.save(pickled := io.BytesIO(), np.array([{}]))

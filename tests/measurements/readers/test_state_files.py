@@ -8,7 +8,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
 from qiskit_magic import InputError, LimitError, MagicWarning, load_state
-from qiskit_magic.measurements.readers.parsing import arrays
+from qiskit_magic.measurements.readers import arrays
 from tests.measurements.readers.reading import read
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_magic.errors.MagicWarning")

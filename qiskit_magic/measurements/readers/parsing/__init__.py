@@ -1,1 +1,3 @@
-"""What the readers share: text, tables, JSON, arrays, and the checks on counts and values."""
+"""An earlier place of these names."""
+
+from .. import arrays as arrays

@@ -1,12 +1,20 @@
-"""Labels, outcomes and numbers, as people and spreadsheets write them."""
+"""The one tolerant parser: labels, outcomes, numbers and matrices, and printed Python.
+
+It takes them as people, spreadsheets and programs write them. Text is never evaluated.
+"""
 
 import re
-from collections.abc import Collection
+from collections.abc import Iterator
+from itertools import dropwhile, islice
 from typing import Any
 
-from ....errors import InputError
-from ....plain import is_integer
-from ...checks import MAX_WIDTH, check_number, shown
+import numpy as np
+
+from ...errors import InputError
+from ...pauli.dense import Complexes
+from ...plain import is_integer
+from ..checks import MAX_WIDTH, check_number, shown
+from .text import content_lines
 
 # Not NFKC, which would also turn a footnote's "12²" into 122.
 _PLAIN: dict[int, int | str] = {
@@ -37,6 +45,23 @@ _BRACKETED = re.compile(r"([+-]?[0-9]*[.,]([0-9]+))\(([0-9]+)\)")
 _MAX_CELL = 2000
 # An outcome of the widest data, with a space after each bit.
 _MAX_OUTCOME = 2 * MAX_WIDTH + 10
+
+_NUMERIC = re.compile(r'(?=.*[0-9]|[][]+;?$)[-+0-9.eEijIJ\s,;()[\]"]+')
+# A real part, and after a space the sign of what may be its imaginary part or the next entry.
+_SPACED = re.compile(r"(?<=[0-9.]) +(?=[+-][0-9.]+(?:e[+-]?[0-9]+)?j)")
+_IN_BRACKETS = re.compile(r"\([0-9.]+\)")
+_LINES_TESTED = 20
+_TITLE_LINES = 5
+
+#: A string of JSON, which may be cut short, and a comment.
+STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
+COMMENT = r"(?://|#)[^\r\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
+_NUMPY_SCALAR = re.compile(rf"({STRING})|np\.(?:u?int|float)[0-9]+\(([^()]*)\)")
+_PYTHON = re.compile(
+    rf"""{STRING}|'(?P<string>[^'"\\\n]*+)'|(?P<comment>{COMMENT})"""
+    r"|(?<![\w.])(?P<key>[-+]?[0-9]++)(?=\s*+:)|(?:Counter|Counts)?\(|\)"
+)
+_LAST_COMMA = re.compile(rf"({STRING})|,(?=\s*+[]}}])")
 
 
 def plain(text: str) -> str:
@@ -93,6 +118,11 @@ def outcome_or_none(cell: Any) -> str | None:
         return cell
     match = _OUTCOME.fullmatch(unwrapped(cell).translate(_BETWEEN).replace("_", "").lower())
     return match and (match[1] or match[0])
+
+
+def is_padded(outcome: str) -> bool:
+    """Whether an outcome has a leading zero, which only a bit string has."""
+    return len(outcome) > 1 and outcome[0] == "0" and outcome.isdigit()
 
 
 def signs_or_none(cell: Any) -> str | None:
@@ -152,21 +182,82 @@ def split_error(cell: str) -> tuple[str, str] | None:
     return (parts[0], parts[1]) if len(parts) == 2 else None
 
 
-def is_padded(outcome: str) -> bool:
-    """Whether an outcome has a leading zero, which only a bit string has."""
-    return len(outcome) > 1 and outcome[0] == "0" and outcome.isdigit()
+def is_numbers(text: str) -> bool:
+    """Whether text begins as a vector or a matrix does, after any title."""
+    lines = [line for _, line in islice(content_lines(text[:100_000]), _LINES_TESTED)]
+    is_json = lines[:1] and re.match(r'\{|\[\s*[{"]|(\[\s*){3}', "".join(lines[:3]))
+    body = list(dropwhile(lambda line: not _is_numeric(line), lines))
+    title = lines[: len(lines) - len(body)]
+    # A label beside a number is a row of some table, and no title.
+    if is_json or len(title) > _TITLE_LINES or any(re.match(r"[IXYZ]+\W", x) for x in title):
+        return False
+    return bool(body) and 2 * sum(map(_is_numeric, body)) >= len(body)
 
 
-def outcome_base(outcomes: Collection[str], width: int) -> int | None:
-    """Tell whether a file's bare outcomes are bit strings (2) or decimal numbers (10).
+def read_numbers(text: str) -> Iterator[Complexes]:
+    """Yield the matrix that text holds, once for each way in which it can be read.
 
-    A spreadsheet drops leading zeros, so a short string may be either. The answer is ``None``
-    where both readings fit every outcome and they differ.
+    A comma may part the entries or mark decimals, and ``1 -2j`` may be one entry or two.
     """
-    bare = [outcome for outcome in outcomes if outcome.isdigit()]
-    too_long = width // 3 + 2  # A decimal digit holds more than three bits.
-    if any(is_padded(x) or len(x) >= too_long or int(x) >> width for x in bare):
-        return 2
-    if any(outcome.strip("01") for outcome in bare):
-        return 10
-    return 2 if all(len(outcome) == 1 for outcome in bare) else None
+    lines = list(dropwhile(lambda line: _is_title(line[1]), content_lines(text)))
+    for number, line in lines:
+        if not _is_numeric(line):
+            raise InputError(
+                f"line {number}: {shown(line)} is not a row of numbers; a comment begins with #"
+            )
+        if _IN_BRACKETS.search(line):
+            raise InputError(f"line {number}: a real number in brackets may be negative; use a -")
+    body = "\n".join(plain(line) for _, line in lines).lower().replace("i", "j")
+    if body.count("[") != body.count("]"):
+        raise InputError("a bracket is never closed; is the file cut short?")
+    if body.count("[") > 1:  # NumPy wraps long rows, and brackets say where they end.
+        body = body.replace("\n", " ").replace("]", "\n")
+    elif body.startswith("["):
+        body = body.replace(";", "\n") if ";" in body.rstrip(";") else body.replace("\n", " ")
+    body = re.sub(r" *([+-]) +", r"\1", body.translate(str.maketrans('[]()"', "     ")))
+    readings = {body: None, _SPACED.sub("", body): None}
+    if "." not in body and re.search("[0-9],[0-9]", body):
+        readings |= {each.replace(",", "."): None for each in readings}
+        readings[_SPACED.sub("", body.replace(",", "."))] = None
+    found = False
+    for reading in readings:
+        rows = [row for row in re.sub("[,;]", " ", reading).split("\n") if row.strip()]
+        try:
+            matrix = np.loadtxt(rows, dtype=np.complex128, ndmin=2) if rows else None
+        except ValueError:
+            continue
+        if matrix is not None:
+            found = True
+            yield matrix
+    if not found:
+        raise InputError("the rows differ in length, or an entry is no number such as 0.5-0.25j")
+
+
+def _is_title(line: str) -> bool:
+    """Whether a line above the numbers is a title, and no row that has a damaged entry."""
+    return not _is_numeric(line) and not re.search(r"[0-9]\.[0-9]|[,;\t]\s*-?[0-9]+$", line)
+
+
+def _is_numeric(line: str) -> bool:
+    return _NUMERIC.fullmatch(plain(line)) is not None
+
+
+def as_json(text: str) -> str:
+    """Rewrite printed Python, or JSON with comments and last commas, as JSON on the same lines."""
+    closers: list[str] = []
+
+    def rewritten(match: re.Match[str]) -> str:
+        token, kind = match[0], match.lastgroup
+        if kind == "comment":
+            return " " + "\n" * token.count("\n")
+        if kind:
+            return f'"{match[kind]}"'
+        if token[0] == '"':
+            return token
+        if token == ")":
+            return closers.pop() if closers else token
+        closers.append("]" if token == "(" else "")
+        return "[" if token == "(" else ""
+
+    text = _NUMPY_SCALAR.sub(r"\1\2", text) if "np." in text else text
+    return _LAST_COMMA.sub(r"\1", _PYTHON.sub(rewritten, text))

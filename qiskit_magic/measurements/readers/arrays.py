@@ -13,9 +13,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ....errors import InputError, LimitError
-from ....pauli.dense import require_memory
-from ...checks import shown
+from ...errors import InputError, LimitError
+from ...pauli.dense import require_memory
+from ..checks import shown
 from .text import MAX_BYTES, naming
 
 Arrays = dict[str, np.ndarray]

@@ -10,11 +10,12 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ....errors import InputError, LimitError
-from ...checks import shown
-from .text import line_at, read_bytes
+from ...errors import InputError, LimitError
+from ..checks import shown
+from .job_results import MAX_BITS
+from .source import InputSource
+from .text import line_at, placed, read_bytes
 
-MAX_BITS = 100_000
 MAX_CONTROLS = 20
 MAX_DEPTH = 100
 # What two things cost Qiskit's parsers, in operations: each use of a gate that OpenQASM 3 defines,
@@ -49,7 +50,7 @@ _ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.
 
 
 @dataclass
-class Program:
+class QasmProgram:
     """An OpenQASM program that is within the limits.
 
     Attributes:
@@ -69,15 +70,16 @@ class Program:
     called: set[str] = field(default_factory=set)
 
 
-def read_program(text: str, folder: str) -> Program | None:
-    """Return the program that text holds, or None if it is no OpenQASM."""
+def find_program(source: InputSource) -> QasmProgram | None:
+    """Return the program that a file holds, or None if it is no OpenQASM."""
+    text = source.text
     if not (_START.match(text) or _VERSION_LINE.search(text, 0, 10_000)):
         return None
     text = _without_comments(text)
     stated = _VERSION.match(text)
     is_two = stated[1] == "2" if stated else "qelib1.inc" in text or "qreg" in text
-    program = Program(text, 2 if is_two else 3, Path(folder))
-    _Counter(program).count(text)
+    program = QasmProgram(text, 2 if is_two else 3, Path(source.folder))
+    _SizeCounter(program).count(text)
     return program
 
 
@@ -89,7 +91,7 @@ def _without_comments(text: str) -> str:
 
 
 @dataclass
-class _Block:
+class _Braces:
     """What stands between a pair of braces: its repetitions, the gate it defines, and its size."""
 
     times: int = 1
@@ -97,17 +99,17 @@ class _Block:
     operations: int = 0
 
 
-class _Counter:
+class _SizeCounter:
     """Counts bits and operations. Whatever it cannot make sense of, it leaves to the parser."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: QasmProgram) -> None:
         # Imported here, since it brings Qiskit with it.
-        from ....circuits.operations import MAX_OPERATIONS
+        from ...circuits.operations import MAX_OPERATIONS
 
         self.program, self.limit = program, MAX_OPERATIONS
         self.sizes: dict[str, int] = {}
         self.bits = 0
-        self.blocks = [_Block()]
+        self.blocks = [_Braces()]
 
     def count(self, text: str) -> None:
         """Go through the statements of the program, or of a file that it includes."""
@@ -117,7 +119,7 @@ class _Counter:
             try:
                 self._statement(match[1], match[2])
             except InputError as error:
-                raise type(error)(f"line {line_at(text, match.start(1))}: {error}") from None
+                raise placed(f"line {line_at(text, match.start(1))}", error) from None
 
     def _statement(self, text: str, end: str) -> None:
         if len(self.blocks) > MAX_DEPTH or (text.count("(") > MAX_DEPTH < _depth(text)):
@@ -129,7 +131,7 @@ class _Counter:
             self._check_bits(max(map(_integer, ["0", *re.findall(r"\$([0-9]+)", text)])))
         if end == "{":
             gate = _GATE.match(text)
-            self.blocks.append(_Block(times, gate[1] if gate else None))
+            self.blocks.append(_Braces(times, gate[1] if gate else None))
         elif text:
             self._add(times * self._operations(_LOOP.sub("", text) if times != 1 else text))
         if end == "}" and len(self.blocks) > 1:

@@ -6,43 +6,34 @@ and each entry keeps its place so that a refusal can name it.
 """
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
-from ....errors import InputError, warn_user
-from ...checks import check_count, check_number, check_width, shown
-from ...clbits import by_pattern
-from ...data import Measurements, ReadoutCalibration
-from ..read_options import OUTCOME, ReadOptions
-from . import cells
+from ...errors import YOURS, InputError, Remedy, warn_user
+from ..checks import check_count, check_number, check_width, shown
+from ..clbits import by_pattern
+from ..data import Measurements, ReadoutCalibration
+from . import notation
 from .entries import Entries, Labels
-from .probabilities import from_probabilities
-from .registers import split_registers
-
-#: The options that apply to counts.
-COUNT_OPTIONS = ("bit_order", "shots", "decimal", "registers")
-PARITIES = (
-    "give one for each qubit, or, if they are parities of whole Paulis, give each Pauli's mean "
-    "and standard error as pauli,value,std_error"
-)
+from .options import OUTCOME, ReadRequest
+from .outcomes import PARITIES, outcome_base, split_registers, with_plain_outcomes
 
 # The count and the place of each outcome of one basis.
 _Row = dict[str, tuple[Any, Any]]
 
 
-def read_counts(entries: Entries, options: ReadOptions) -> Measurements:
-    """Return the measurements of entries whose outcomes are written as bits or as numbers."""
+def read_counts(entries: Entries, options: ReadRequest) -> Measurements:
+    """Return the measurements of entries that hold counts or probabilities."""
+    entries = with_plain_outcomes(entries, options)
     rows, registers = split_registers(entries, options)
     tally = _Tally(entries, options)
-    for (place, setting, outcome, count), pattern in rows:
-        try:
+    try:
+        for (place, setting, outcome, count), pattern in rows:
             tally.add(place, setting, pattern, outcome, count)
-        except InputError as cause:
-            raise entries.error(place, cause) from None
-    for place, setting, total in entries.totals:
-        try:
+        for place, setting, total in entries.totals:
             tally.add_total(place, setting, total)
-        except InputError as cause:
-            raise entries.error(place, cause) from None
+    except InputError as cause:
+        raise entries.error(place, cause) from None
     counts = tally.finish()
     if options.calibration:
         ordered = options.ordered_counts(counts, prepared=True)
@@ -65,7 +56,7 @@ def read_counts(entries: Entries, options: ReadOptions) -> Measurements:
 class _Tally:
     """Gathers counts or probabilities, by setting and by the bits of any other registers."""
 
-    def __init__(self, entries: Entries, options: ReadOptions) -> None:
+    def __init__(self, entries: Entries, options: ReadRequest) -> None:
         self.entries, self.options, self.error = entries, options, entries.error
         self.unit, self.width = entries.unit, 0
         self._paulis = Labels("basis")
@@ -107,7 +98,7 @@ class _Tally:
         check_width(self.width)
         self._paulis.warn_of_separators()
         mark, base = self._decimal_mark(), self._outcome_base()
-        padded = any(map(cells.is_padded, self._outcomes))
+        padded = any(map(notation.is_padded, self._outcomes))
         rows: dict[str, _Row] = {}
         fractional = False
         for (label, pattern), row in self._rows.items():
@@ -145,7 +136,7 @@ class _Tally:
             return self._labels[cell]
         if not self.options.calibration:
             label = self._paulis.read(cell)
-        elif not (label := cells.outcome_or_none(cell) or "") or label.strip("01"):
+        elif not (label := notation.outcome_or_none(cell) or "") or label.strip("01"):
             raise InputError(f"prepared state {shown(cell)} is not a string of 0 and 1")
         if isinstance(cell, str):
             self._labels[cell] = label
@@ -154,7 +145,7 @@ class _Tally:
     def _outcome(self, cell: Any, place: Any) -> str:
         if isinstance(cell, str) and cell in self._spellings:
             return self._spellings[cell]
-        if (token := cells.outcome_or_none(cell)) is None:
+        if (token := notation.outcome_or_none(cell)) is None:
             raise InputError(f"outcome {shown(cell)} is not a bit string such as 01, or 0x1")
         self._outcomes.setdefault(token, place)
         if isinstance(cell, str):
@@ -170,11 +161,11 @@ class _Tally:
         if len(cell) < 16 and cell.isascii() and cell.isdigit():
             self._largest_plain = max(self._largest_plain, whole := int(cell))
             return whole
-        found = cells.readings(cell)
+        found = notation.readings(cell)
         if self.options.decimal:
             found = {mark: found[mark] for mark in found if mark == self.options.decimal}
         if not found:
-            raise cells.not_a_number(cell, what)
+            raise notation.not_a_number(cell, what)
         for mark, number in found.items():
             if check_number(number, what) < 0:
                 check_count(int(number) if number.is_integer() else number, what)
@@ -195,15 +186,18 @@ class _Tally:
             # Only a column in which all large counts are grouped, and no small one has decimals.
             if self.entries.comma_separated and "," in text and 0 < self._largest_plain < 1000:
                 return "."
-        found = cells.readings(text)
-        raise self.error(
-            place,
+        found = notation.readings(text)
+        marks = [mark for mark, number in found.items() if self.unit or number.is_integer()]
+        cause = InputError(
             f"{shown(text)} is {found['.']:g} with a decimal point and {found[',']:g} with a "
-            "decimal comma; write plain whole numbers, or name the mark with decimal=",
+            "decimal comma",
+            Remedy("write plain whole numbers"),
+            *(Remedy(f"give {{}} if it is {found[mark]:g}", decimal=mark) for mark in marks),
         )
+        raise self.error(place, cause)
 
     def _outcome_base(self) -> int:
-        base = cells.outcome_base(self._outcomes, self.width)
+        base = outcome_base(self._outcomes, self.width)
         if base is None:
             token = next(token for token in self._outcomes if token.isdigit() and len(token) > 1)
             raise self.error(
@@ -232,14 +226,9 @@ class _Tally:
                 cause = f"is neither a bit string nor, with the others, a number below {2**width}"
                 raise self.error(place, f"outcome {shown(token)} {cause}")
             value = int(token, base if bare else 0)
-            fits = compact or not cells.is_padded(token) or len(token) == width
+            fits = compact or not notation.is_padded(token) or len(token) == width
             if value >> width or not fits:
-                raise self.error(
-                    place,
-                    f"outcome {shown(token)} does not have the {width} bit(s) of {label}; "
-                    "if it holds another register, give each one's name and size from left to "
-                    f"right, as in registers={{'flag': 1, '{OUTCOME}': {width}}}",
-                )
+                raise self.error(place, _other_width(token, label, base))
             bits = f"{value:0{width}b}"
             if compact:
                 rest = iter(bits[width - measured :])
@@ -248,7 +237,7 @@ class _Tally:
                 twice = self.entries.repeated(f"outcome {bits} of {label}", spelled[bits][1])
                 raise self.error(place, twice)
             spelled[bits] = (count, place)
-        told = compact or any(map(cells.is_padded, row)) or "I" not in label.lstrip("I")
+        told = compact or any(map(notation.is_padded, row)) or "I" not in label.lstrip("I")
         if not told and 0 < int(max(spelled), 2) < 2**measured:
             raise self.error(
                 _first(row),
@@ -276,7 +265,7 @@ class _Tally:
         try:
             if self.unit:
                 shares = {bits: entry[0] for bits, entry in row.items()}
-                return from_probabilities(label, shares, self.unit, shots)
+                return _from_probabilities(label, shares, self.unit, shots)
             counts = {}
             for bits, (count, place) in row.items():  # noqa: B007 (the handler reads the place)
                 if shots and count % 1:
@@ -319,5 +308,48 @@ class _Tally:
             )
 
 
+def _other_width(token: str, label: str, base: int) -> InputError:
+    """Return the error for an outcome that does not have a bit for each letter of its basis."""
+    cause = f"outcome {shown(token)} does not have the {len(label)} bit(s) of {label}"
+    bits = len(token) if token.isdigit() and base == 2 else int(token, 0).bit_length()
+    if bits <= len(label):
+        return InputError(cause)
+    advice = "if it holds another register, name each with its size from left to right, as in {}"
+    sizes = {"flag": bits - len(label), OUTCOME: len(label)}
+    return InputError(cause, Remedy(advice, registers=sizes))
+
+
 def _first(row: _Row) -> Any:
     return next(iter(row.values()))[1]
+
+
+def _from_probabilities(
+    label: str, shares: dict[str, float], unit: int, shots: int | None
+) -> dict[str, int]:
+    """Return the counts that come nearest to probabilities and add up to ``shots``."""
+    if not shots:
+        raise InputError(
+            f"the numbers of {label} are probabilities, and error bars need the shots behind them",
+            Remedy("add a shots column"),
+            Remedy("give {}", shots=YOURS),
+        )
+    # Half of the last written digit: what rounding can have taken from each number.
+    slack = {
+        bits: max(0.5 * 10.0 ** min(0, int(Decimal(repr(share)).as_tuple().exponent)) / unit, 1e-7)
+        for bits, share in shares.items()
+    }
+    total = sum(shares[bits] for bits in sorted(shares))
+    if not abs(total / unit - 1) <= min(sum(slack.values()), 0.02) + 1e-9:
+        raise InputError(f"the probabilities of {label} add up to {total:.7g}, not to {unit}")
+    ideal = {bits: shares[bits] / total * shots for bits in sorted(shares)}
+    counts = {bits: int(share) for bits, share in ideal.items()}
+    by_remainder = sorted(ideal, key=lambda bits: counts[bits] - ideal[bits])
+    for bits in by_remainder[: max(0, int(shots) - sum(counts.values()))]:
+        counts[bits] += 1
+    expected = ((bits, share / unit * shots) for bits, share in shares.items())
+    if any(abs(count - round(count)) > slack[bits] * shots + 1e-6 for bits, count in expected):
+        warn_user(
+            f"the probabilities are not fractions of {shots} shots, and were rounded to counts; "
+            "the error bars hold only for raw frequencies and their true shot count"
+        )
+    return counts

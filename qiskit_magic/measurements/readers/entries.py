@@ -1,0 +1,303 @@
+"""Counts or values as they were written, each with its place for the sake of messages.
+
+Tables and mappings in any layout become ``Entries``. What is left to read is their notation.
+"""
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, warn_user
+from ..checks import check_mapping, check_width, shown
+from . import notation
+from .json_text import Document, describe_keys
+from .tables import Describe, Header, Table, is_records
+from .text import placed
+
+#: A place and a label, then an outcome and its count, or a value and its error.
+Entry = tuple[Any, Any, Any, Any]
+
+
+@dataclass
+class Entries:
+    """The content of a table or a mapping. It holds either counts or values.
+
+    Attributes:
+        describe: Names a place.
+        counts: The place, setting, outcome and count of each entry.
+        values: The place, Pauli, value and error (or None) of each entry.
+        totals: The place, setting and number of each shot count that the data state.
+        columns: The bits of each count in other columns, by the column's name.
+        registers: The names of the groups of bits in each outcome, from left to right, if known.
+        unit: What the numbers of one basis add up to if they are declared to be probabilities.
+        single_shots: Whether the counts were added up from a list of shots.
+        bare_pairs: Whether only their order says which number is the value and which the error.
+        comma_separated: Whether commas part the cells, which speaks against a decimal comma.
+        ends_abruptly: For text with a row for each outcome, whether its last line is open.
+        gap: The place of the first empty cell that was read as 0.
+    """
+
+    describe: Describe
+    counts: list[Entry] = field(default_factory=list)
+    values: list[Entry] = field(default_factory=list)
+    totals: list[tuple[Any, Any, Any]] = field(default_factory=list)
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    registers: tuple[str, ...] = ()
+    unit: int | None = None
+    single_shots: bool = False
+    bare_pairs: bool = False
+    comma_separated: bool = False
+    ends_abruptly: bool | None = None
+    gap: Any = None
+
+    def error(self, place: Any, cause: InputError | str) -> InputError:
+        """Return an error that names a place."""
+        return placed(self.describe(place), cause)
+
+    def repeated(self, what: str, earlier: Any) -> InputError:
+        """Return the error for an entry that is given twice."""
+        return InputError(
+            f"{what} was already given at {self.describe(earlier)}; remove a copy, or put "
+            "separate runs in separate files and merge them"
+        )
+
+
+class Labels:
+    """Reads Pauli labels, and checks that they have one length."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._width, self._alternating = what, 0, True
+
+    def read(self, cell: Any) -> str:
+        """Return the label in a cell."""
+        what, label = self._what, notation.pauli_or_none(cell)
+        if label is None:
+            if isinstance(cell, str) and not cell.strip():
+                raise InputError(f"the {what} is missing")
+            raise InputError(f"{what} {shown(cell)} is not one of I, X, Y, Z for each qubit")
+        if not self._width:
+            check_width(len(label))
+            self._width = len(label)
+        if len(label) != self._width:
+            raise InputError(
+                f"{what} {shown(label)} is on {len(label)} qubit(s), the first on {self._width}"
+            )
+        if self._alternating:
+            self._alternating = bool(re.fullmatch("[IXYZ](_[IXYZ])+", notation.letters(cell)))
+        return label
+
+    def warn_of_separators(self) -> None:
+        """Warn if every label has the shape of ``X_Z``, where ``_`` may only part the letters."""
+        if self._width and self._alternating:
+            warn_user(
+                f"each _ was read as an identity, as in Stim, which makes {self._width} qubits; "
+                "if it only parts the letters, remove it"
+            )
+
+
+def table_entries(table: Table) -> Entries | None:
+    """Return a table's counts or values, or None if it has no column of outcomes or of values."""
+    header, roles = table.header, table.header.roles
+    if header.kind == "totals":
+        return _printed_counts(table)
+    entries = Entries(table.describe, unit=header.unit, comma_separated=table.comma_separated)
+    if header.kind == "values":
+        label, value, error = roles["label"], roles["value"], roles.get("error")
+        for place, row in table.rows():
+            entries.values.append((place, row[label], row[value], _cell(row, error)))
+    elif header.kind == "long":
+        _add_outcomes(table, entries)
+    elif header.kind == "shots":
+        _add_shots(table, entries)
+    else:
+        _add_spread(table, entries)
+    return entries
+
+
+def _cell(row: list[str], column: int | None) -> str | None:
+    return None if column is None else row[column]
+
+
+def _add_outcomes(table: Table, entries: Entries) -> None:
+    """Read a row for each outcome, and any other column for as long as it holds bits."""
+    roles, others = table.header.roles, table.header.others
+    label, outcome, total = roles["label"], roles["outcome"], roles.get("shots")
+    number = roles["count"] if "count" in roles else roles["probability"]
+    columns: dict[int, list[str]] = {column: [] for column in others}
+    for place, row in table.rows():
+        # Labels and outcomes recur, and one copy of each saves much memory.
+        setting = sys.intern(row[label])
+        entries.counts.append((place, setting, sys.intern(row[outcome]), row[number]))
+        if stated := _cell(row, total):
+            entries.totals.append((place, setting, stated))
+        for column in [*columns] if columns else ():
+            if notation.is_bits(bits := notation.outcome_or_none(row[column]) or ""):
+                columns[column].append(sys.intern(bits))
+            else:
+                del columns[column]
+    entries.columns = {others[column]: bits for column, bits in columns.items()}
+    entries.ends_abruptly = table.ends_abruptly
+
+
+def _add_shots(table: Table, entries: Entries) -> None:
+    """Read a row for each shot. Any other column must hold bits, or it may be the count."""
+    roles, others = table.header.roles, table.header.others
+    wanted = [roles["label"], roles["outcome"], *others]
+    seen: dict[tuple[str, ...], list[Any]] = {}
+    for place, row in table.rows():
+        seen.setdefault(tuple([row[column] for column in wanted]), [place, 0])[1] += 1
+    entries.counts = [(place, *key[:2], count) for key, (place, count) in seen.items()]
+    entries.columns = {name: [key[i] for key in seen] for i, name in enumerate(others.values(), 2)}
+    entries.single_shots = True
+    bases = {key[0] for key in seen}
+    # Real shots repeat, unless they are of many qubits in bases drawn at random.
+    is_shadow = min(map(len, bases)) > 4 and 2 * len(bases) > len(seen) > 10
+    is_list = is_shadow or any(count > 1 for _, count in seen.values())
+    if not is_list or not all(notation.is_bits(cell) for key in seen for cell in key[2:]):
+        raise InputError("the count column is missing; name it count")
+
+
+def _add_spread(table: Table, entries: Entries) -> None:
+    """Read a column for each outcome, or a column for each basis."""
+    header = table.header
+    is_wide = header.kind == "wide"
+    total = header.roles.get("shots") if is_wide else None
+    for place, row in table.rows():
+        key = row[header.key]
+        for column, name in header.spread.items():
+            setting, outcome = (key, name) if is_wide else (name, key)
+            # Tables made from Qiskit's counts leave a gap where an outcome never came up.
+            entries.counts.append((place, setting, outcome, row[column] or "0"))
+            if entries.gap is None and not row[column]:
+                entries.gap = place
+        if stated := _cell(row, total):
+            entries.totals.append((place, key, stated))
+    if is_wide:
+        _check_no_outcome_is_missed(header, len(notation.letters(entries.counts[0][1])))
+
+
+def _check_no_outcome_is_missed(header: Header, width: int) -> None:
+    """Other columns are ignored, unless one of them could be a misspelt outcome."""
+    for column, name in enumerate(header.names):
+        known = column in header.spread or column in header.roles.values()
+        doubtful = len(name) <= width + 1 or re.search("[01]", name)
+        if doubtful and not known and len(header.spread) < 2**width:
+            if name:
+                raise InputError(f"the header's column {shown(name)} is not an outcome")
+            if header.key < column < max(header.spread):
+                raise InputError(f"column {column + 1} of the header is empty; name its outcome")
+
+
+def _printed_counts(table: Table) -> Entries | None:
+    """Read a row for each basis, whose counts are a printed dictionary in one cell."""
+    roles, places, records = table.header.roles, [], []
+    if "label" not in roles or "{" not in next(table.rows())[1][roles["count"]]:
+        return None
+    for place, row in table.rows():
+        try:
+            counts = Document(row[roles["count"]]).data
+            check_mapping(counts, "counts such as {'0': 480, '1': 520}")
+        except InputError as error:
+            cause = str(error).removeprefix("line 1").lstrip(":, ")
+            raise placed(table.describe(place), type(error)(cause)) from None
+        shots = _cell(row, roles.get("shots")) or None
+        records.append({"basis": row[roles["label"]], "counts": counts, "shots": shots})
+        places.append(place)
+
+    def describe(path: tuple[int, ...]) -> str:
+        row = table.describe(places[path[0]])
+        return f"{row}, {describe_keys(path[2:])}" if path[2:] else row
+
+    return _settings(records, describe)
+
+
+def mapping_entries(data: Any, describe: Describe) -> Entries | None:
+    """Read ``{label: counts or value}``, a list of such pairs, or a list of settings."""
+    if is_records(data):
+        if all("basis" in row and isinstance(row.get("counts"), Mapping) for row in data):
+            return _settings(data, describe)
+        return None
+    if isinstance(data, Mapping):
+        pairs = list(data.items())
+    elif isinstance(data, list | tuple) and all(map(_is_pair, data)):
+        pairs, describe = list(data), describe_keys
+    else:
+        return None
+    if pairs and _holds_counts(pairs[0][1]):
+        if any(notation.is_label(label) or notation.outcome_or_none(label) for label, _ in pairs):
+            return _counts(pairs, describe)
+    elif any(notation.is_label(label) for label, _ in pairs):
+        return _values(pairs, describe)
+    return None
+
+
+def _holds_counts(entry: Any) -> bool:
+    """Whether the entry of a label is a mapping of counts or a list of single shots."""
+    if isinstance(entry, Mapping):
+        return "value" not in entry
+    if not isinstance(entry, list) or not entry:
+        return False
+    if all(isinstance(shot, str) for shot in entry):
+        return len(entry) != 2 or not "".join(entry).strip("01 ")
+    return len(entry) > 2 and all(type(shot) is int and abs(shot) == 1 for shot in entry)
+
+
+def _is_pair(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) == 2
+
+
+def _settings(records: Sequence[Any], describe: Describe) -> Entries:
+    entries = Entries(describe)
+    for index, record in enumerate(records):
+        for outcome, count in record["counts"].items():
+            entries.counts.append(((index, "counts", outcome), record["basis"], outcome, count))
+        if record.get("shots") is not None:
+            entries.totals.append(((index, "shots"), record["basis"], record["shots"]))
+    return entries
+
+
+def _counts(pairs: Sequence[Any], describe: Describe) -> Entries:
+    entries = Entries(describe)
+    for label, entry in pairs:
+        if isinstance(entry, list) and _holds_counts(entry):
+            # The sign keeps a list of eigenvalues that are all 1 from reading as bits.
+            entry = Counter(shot if isinstance(shot, str) else f"{shot:+}" for shot in entry)
+        if not isinstance(entry, Mapping):
+            cause = f"expected a count for each outcome, found {shown(entry)}"
+            raise entries.error((label,), cause)
+        # These two Qiskit classes know their outcomes as numbers, whatever their keys look like.
+        if hasattr(entry, "binary_probabilities"):
+            if shots := getattr(entry, "shots", None):
+                entries.totals.append(((label,), label, shots))
+            entry = {hex(outcome): share for outcome, share in entry.items()}
+        elif hasattr(entry, "hex_outcomes") and not getattr(entry, "memory_slots", None):
+            width = len(notation.letters(label))
+            entry = {
+                f"0b{key}" if key[:1] == "1" and len(key) < width else key: count
+                for key, count in entry.items()
+            }
+        entries.counts += [((label, key), label, key, count) for key, count in entry.items()]
+    return entries
+
+
+def _values(pairs: Sequence[Any], describe: Describe) -> Entries:
+    entries = Entries(describe)
+    for label, entry in pairs:
+        entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
+        entries.bare_pairs |= isinstance(entry, list | tuple)
+        if isinstance(entry, Mapping) and "value" in entry:
+            entry = entry["value"], entry.get("std_error")
+        elif hasattr(entry, "nominal_value"):
+            entry = entry.nominal_value, entry.std_dev
+        elif not isinstance(entry, list | tuple | Mapping):
+            entry = entry, None
+        if not _is_pair(entry):
+            cause = f"expected [value, std_error], found {shown(entry)}; counts need their outcomes"
+            raise entries.error((label,), cause)
+        entries.values.append(((label,), label, entry[0], entry[1]))
+    return entries
