@@ -117,6 +117,15 @@ RUNNER_OPTIONS = Private("_options")
 RUNNER_BACKEND = Private("_backend")
 RUNTIME_MODE = Private("_mode")
 TOMOGRAPHY_BASIS = Private("_meas_circ_basis")
+BACKEND_OPTIONS = Private("_options")
+AER_CONFIGURATION = Private("_options_configuration")
+AER_PROPERTIES = Private("_options_properties")
+
+# Other providers. The tests on their own clients fail if one goes.
+BRAKET_DEVICE = Private("_device")
+BRAKET_TASKS = Private("_tasks")
+IONQ_IS_SIMULATOR = Private("_simulator")
+IONQ_MAX_SHOTS = Private("_max_shots")
 
 # ANTLR's parser of OpenQASM 3.
 PARSER_INTERPRETER = Private("_interp")

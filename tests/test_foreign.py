@@ -47,12 +47,13 @@ OWNERS = {
     "RUNTIME_": runtime_sampler,
     "TOMOGRAPHY_": tomography,
     "PARSER_": parser,
+    "BACKEND_": AerSimulator,
+    "AER_": AerSimulator,
 }
+PRIVATE = [name for name, value in vars(foreign).items() if type(value) is foreign.Private]
 
 
-@pytest.mark.parametrize(
-    "name", [n for n, x in vars(foreign).items() if type(x) is foreign.Private]
-)
+@pytest.mark.parametrize("name", [n for n in PRIVATE if not n.startswith(("BRAKET_", "IONQ_"))])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_private_attribute_is_still_there(name):
     owner = next(make for start, make in OWNERS.items() if name.startswith(start))()
