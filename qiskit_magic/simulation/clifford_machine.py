@@ -3,6 +3,10 @@
 A measurement copies its qubit to a spare one, and a reset swaps its qubit with one. Feed-forward is
 then a gate that the spare qubits control, and post-selection is a set of Z checks on them. A spare
 qubit that is not selected is traced out, which averages over its outcome.
+
+Every Clifford gate is moved to the end, by C† exp(-iθP/2) C = exp(-iθ C†PC/2). What is left are
+rotations and faults about Pauli strings *as seen from the start*, which act on |0...0>. Clifft
+(arXiv:2604.27058) compiles circuits in the same way.
 """
 
 import math
@@ -17,8 +21,7 @@ from ..circuits.lowering import lower
 from ..circuits.operations import STANDARD, definition_of, is_standard
 from ..circuits.steps import Branch, Channel, Measure, Reset, Select, Step, Unitary, walk
 from ..pauli import strings as st
-from ..pauli.dense import apply_matrix
-from ..pauli.frame import Frame, plain_frame
+from ..pauli.frame import CliffordTracker, Frame, plain_frame
 from ..pauli.indexing import Floats
 from ..tolerances import NEGLIGIBLE
 from .outcome import Declined, Tick, never_accepted
@@ -26,8 +29,6 @@ from .outcome import Declined, Tick, never_accepted
 #: The X bit and the Z bit of a one-qubit Pauli.
 Axis = tuple[int, int]
 X, Y, Z = (1, 0), (1, 1), (0, 1)
-
-NOT_PAULI = "its noise is not Pauli noise; twirl=True replaces each channel by its Pauli twirl"
 
 _ROTATIONS = {
     "x": (X, math.pi),
@@ -49,10 +50,9 @@ _WORDS = {
 }
 # A frame of n qubits takes n² bits, and n² steps to compare with another.
 _MAX_QUBITS = 10_000
-_MAX_NOISY_BRANCH = 4
 
 
-class Gates(ABC):
+class _Gates(ABC):
     """Takes any gate apart into the few that a subclass knows."""
 
     @abstractmethod
@@ -88,10 +88,10 @@ class Gates(ABC):
                 self.rotate(axis, angle, qubits[0])
         elif isinstance(operation, Clifford):
             self.clifford(operation, qubits)
+        elif name and not operation.params:
+            self._parts(_standard_parts(name), qubits)
         else:
-            self._parts(
-                _standard_parts(name) if name and not operation.params else _parts(step), qubits
-            )
+            self._parts(_exact_parts(step), qubits)
 
     def _parts(self, parts: Sequence[Step], qubits: Sequence[int]) -> None:
         for part in parts:
@@ -100,7 +100,7 @@ class Gates(ABC):
             self.gate(part, [qubits[q] for q in part.qubits])
 
 
-class CliffordMachine(Gates):
+class CliffordMachine(_Gates):
     """Runs steps on ``wires``, which become qubits 0, 1, ..., and on spare qubits after them."""
 
     def __init__(self, steps: Sequence[Step], wires: Sequence[int]) -> None:
@@ -110,37 +110,50 @@ class CliffordMachine(Gates):
         self.num_qubits = len(wires) + spares
         if self.num_qubits > _MAX_QUBITS:
             raise Declined(f"its qubits, measurements and resets are over {_MAX_QUBITS:,}")
+        self.tracker = CliffordTracker(self.num_qubits)
         self._spares = iter(range(len(wires), self.num_qubits))
         self._holders: dict[int, int] = {}  # the spare qubit that holds each bit's value
         self._checks: list[st.String] = []
 
     @abstractmethod
-    def word(self, letters: str, qubit: int) -> None:
-        """Apply H and S gates, from left to right."""
-
-    @abstractmethod
-    def turn(self, axis: Axis, angle: float, qubit: int) -> None:
+    def apply_rotation(self, axis: Axis, angle: float, qubit: int) -> None:
         """Apply a rotation that is no Clifford."""
 
-    @abstractmethod
     def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
         """Apply the channel with this Pauli transfer matrix."""
+        raise Declined("it is noisy")
 
-    @abstractmethod
-    def assume_fair_coin(self, qubit: int) -> None:
-        """Note that some noise was averaged as if this spare qubit's value were a fair coin."""
+    def branch_noise(self, step: Branch, qubits: Sequence[int], control: int) -> None:
+        """Apply the channels of a branch of Pauli gates, whose condition a spare qubit holds."""
+        raise Declined("it is noisy")
+
+    def word(self, letters: str, qubit: int) -> None:
+        """Apply H and S gates, from left to right."""
+        self.tracker.word(letters, qubit)
 
     def hadamard(self, qubit: int) -> None:
         """Apply H."""
         self.word("h", qubit)
 
+    def cx(self, control: int, target: int) -> None:
+        """Apply CX."""
+        self.tracker.cx(control, target)
+
+    def clifford(self, clifford: Clifford, qubits: Sequence[int]) -> None:
+        """Apply a whole tableau at once."""
+        self.tracker.apply(st.from_tableau(clifford.adjoint().tableau), qubits)
+
     def rotate(self, axis: Axis, angle: float, qubit: int) -> None:
         """Apply exp(-i angle P / 2)."""
         turns = round(2 * angle / math.pi)
         if abs(angle - turns * math.pi / 2) > NEGLIGIBLE:
-            self.turn(axis, angle, qubit)
+            self.apply_rotation(axis, angle, qubit)
         elif turns % 4:
             self.word(_WORDS[axis][turns % 4], qubit)
+
+    def from_start(self, axis: Axis, qubit: int) -> st.String:
+        """Return a qubit's Pauli as seen from the start."""
+        return self.tracker.conjugate_by_inverse(st.hermitian(axis[0] << qubit, axis[1] << qubit))
 
     def run(self, tick: Tick) -> None:
         """Apply every step.
@@ -167,12 +180,14 @@ class CliffordMachine(Gates):
         elif isinstance(step, Channel):
             self.noise(step.transfer(), qubits)
         elif isinstance(step, Reset):
-            self.cx(qubits[0], spare := next(self._spares))
+            spare = next(self._spares)
+            self.cx(qubits[0], spare)
             self.cx(spare, qubits[0])
         elif isinstance(step, Measure):
             for error in step.noise:
                 self._step(error, read)
-            self.cx(qubits[0], spare := next(self._spares))
+            spare = next(self._spares)
+            self.cx(qubits[0], spare)
             self._holders[step.writes.bit_length() - 1] = spare
             if step.readout is not None and step.writes & read:
                 self.noise(_misreading(step.readout), [spare])
@@ -207,15 +222,12 @@ class CliffordMachine(Gates):
                     raise Declined("it has more than gates under a condition")
             self.rotate(X, math.pi, control)
         if any(isinstance(inner, Channel) for inner in walk([step])):
-            if not controlled.only_paulis or len(qubits) > _MAX_NOISY_BRANCH:
-                raise Declined("it has noise under a condition, on more than a few Pauli gates")
-            # Paulis commute with Pauli noise, so each case's noise can follow all the gates.
-            cases = [_joint_transfer(case, step.qubits) for case in (*step.cases, [])[:2]]
-            self.noise((cases[0] + cases[1]) / 2, qubits)
-            self.assume_fair_coin(control)
+            if not controlled.only_paulis:
+                raise Declined("it has noise under a condition, on other than Pauli gates")
+            self.branch_noise(step, qubits, control)
 
 
-class _Controlled(Gates):
+class _Controlled(_Gates):
     """Applies gates only where a spare qubit is 1. A phase on that qubit does not matter."""
 
     def __init__(self, machine: CliffordMachine, control: int) -> None:
@@ -253,22 +265,31 @@ def is_noisy(steps: Sequence[Step]) -> bool:
     )
 
 
-def _joint_transfer(steps: Sequence[Step], wires: Sequence[int]) -> Floats:
-    """Return the transfer matrix of all the channels among some steps."""
-    size = len(wires)
-    tensor = np.eye(4**size).reshape((4,) * size + (-1,))
-    for step in steps:
-        if isinstance(step, Channel):
-            axes = [size - 1 - wires.index(wire) for wire in step.qubits]
-            if not is_pauli_channel(transfer := step.transfer()):
-                raise Declined(NOT_PAULI)
-            tensor = apply_matrix(tensor, transfer, axes)
-    return tensor.reshape(4**size, -1)
+def zero_frame(num_qubits: int) -> Frame:
+    """Return the frame of |0...0>."""
+    return Frame(num_qubits, (), (), plain_frame(num_qubits).zs)
 
 
-def is_pauli_channel(transfer: Floats) -> bool:
-    """Whether a transfer matrix is diagonal, to rounding."""
-    return bool(np.abs(transfer - np.diag(np.diag(transfer))).max() <= NEGLIGIBLE)
+def with_axis_in_core(frame: Frame, axis: st.String) -> Frame:
+    """Return a frame of the same state, in whose core a rotation about a string stays.
+
+    If the axis anticommutes with a stabilizer, that one becomes the Z of a new last qubit of the
+    core, which is |0>. Otherwise the frame is returned as it is.
+    """
+    pivot = next((s for s in frame.stabilizers if st.anticommute(axis, s)), None)
+    if pivot is None:
+        return frame
+    others = tuple(
+        st.times(s, pivot) if st.anticommute(axis, s) else s
+        for s in frame.stabilizers
+        if s is not pivot
+    )
+    x, z = (
+        sum(st.anticommute(axis, s) << j for j, s in enumerate(part))
+        for part in (frame.zs, frame.xs)
+    )
+    partner = st.times(axis, frame.image(st.hermitian(x, z)))
+    return Frame(frame.num_qubits, (*frame.xs, partner), (*frame.zs, pivot), others)
 
 
 def _misreading(readout: Floats) -> Floats:
@@ -293,7 +314,7 @@ def _euler(theta: float, phi: float, lam: float) -> Iterator[tuple[Axis, float]]
     yield from ((Z, lam), (Y, theta), (Z, phi))
 
 
-def _parts(step: Unitary) -> list[Step]:
+def _exact_parts(step: Unitary) -> list[Step]:
     """Take a gate apart, unless its definition only approximates its matrix, as synthesis may."""
     definition = definition_of(step.operation)
     if not is_standard(step.operation):

@@ -35,11 +35,8 @@ def with_decoding(
             yield Unitary(ZGate(), qubits=(control,))
 
     def copied(string: st.String, spare: int) -> list[Step]:
-        return [
-            Unitary(HGate(), qubits=(spare,)),
-            *controlled(string, spare),
-            Unitary(HGate(), qubits=(spare,)),
-        ]
+        hadamard = Unitary(HGate(), qubits=(spare,))
+        return [hadamard, *controlled(string, spare), hadamard]
 
     for check, spare in zip(code.stabilizers, spares, strict=False):
         out += [*copied(check, spare), Measure([], qubits=(spare,), writes=bit)]

@@ -4,20 +4,15 @@ The state is one unnormalised vector for each value of the classical bits that a
 read. It has an axis of length 4 for each qubit between that qubit's first and last use.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 
 import numpy as np
-from qiskit.quantum_info import Clifford
 
-from ..circuits.lowering import lower
 from ..circuits.steps import (
     Branch,
-    Channel,
     Jump,
     Loop,
     Measure,
-    Reset,
     Select,
     Step,
     Store,
@@ -25,78 +20,30 @@ from ..circuits.steps import (
     read_before,
     walk,
 )
-from ..circuits.transfer import kraus_transfer
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, Remedy
 from ..pauli.dense import apply_matrix, conjugate, require_memory
 from ..pauli.indexing import Floats
-from .outcome import IMPOSSIBLE, never_accepted
+from .maps import KETS, Map, fused, outcome_maps
+from .outcome import IMPOSSIBLE, SMALLER_CONE, Tick, never_accepted
 
 Branches = dict[int, Floats]
-
-_ZERO = np.array([1.0, 0, 0, 1])
-_ONE = np.array([1.0, 0, 0, -1])
-_RESET = np.outer(_ZERO, [1, 0, 0, 0])
-_OUTCOMES = np.outer(_ZERO, _ZERO) / 2, np.outer(_ONE, _ONE) / 2
 
 # A branch less likely than this is lost in the rounding of the others.
 _NEVER = 1e-18
 _MAX_ROUNDS = 5_000
 _MAX_BRANCH_BITS = 16
-
-
-@dataclass(eq=False)
-class _Map(Step):
-    """A Pauli transfer matrix, which may stand for a run of gates and noise."""
-
-    matrix: Floats
-
-
-def _fused(steps: Sequence[Step]) -> list[Step]:
-    """Turn gates and noise into transfer matrices, and fold each into the last that covers it."""
-    out: list[Step] = []
-    last: dict[int, Step] = {}
-    pending = list(reversed(steps))
-    while pending:
-        step = pending.pop()
-        if isinstance(step, Unitary) and isinstance(step.operation, Clifford):
-            for part in reversed(lower(step.operation.to_circuit())):
-                part.qubits = tuple(step.qubits[q] for q in part.qubits)
-                pending.append(part)
-            continue
-        if isinstance(step, Unitary) and len(step.qubits) <= 3:
-            step = _Map(kraus_transfer([step.matrix()]), qubits=step.qubits)
-        elif isinstance(step, Channel):
-            step = _Map(step.transfer(), qubits=step.qubits)
-        elif isinstance(step, Reset):
-            step = _Map(_RESET, qubits=step.qubits)
-        elif isinstance(step, Measure):
-            step = replace(step, noise=_fused(step.noise))
-        elif isinstance(step, Branch):
-            step = replace(step, cases=[_fused(case) for case in step.cases])
-        elif isinstance(step, Loop):
-            step = replace(step, bodies=[_fused(body) for body in step.bodies])
-        if isinstance(step, _Map):
-            host = last.get(step.qubits[0])
-            if isinstance(host, _Map) and all(last.get(q) is host for q in step.qubits):
-                size = len(host.qubits)
-                axes = [size - 1 - host.qubits.index(q) for q in step.qubits]
-                tensor = apply_matrix(host.matrix.reshape((4,) * size + (-1,)), step.matrix, axes)
-                host.matrix = tensor.reshape(4**size, -1)
-                continue
-        if isinstance(step, Jump | Branch | Loop):  # nothing may move across a possible jump
-            last.clear()
-        out.append(step)
-        last.update(dict.fromkeys(step.qubits, step))
-    return out
+_TAKE_SHOTS = Remedy("measure the circuit with {}", "estimate_magic")
 
 
 def _selected_early(steps: Sequence[Step]) -> Sequence[Step]:
     """Select each bit as soon as it has its last value, so that it needs no branch of its own."""
-    if not steps or not isinstance(select := steps[-1], Select):
+    select = steps[-1] if steps else None
+    if not isinstance(select, Select):
         return steps
     pending, out = select.reads, list[Step]()
     for step in reversed(steps[:-1]):
-        if settled := step.writes & pending:
+        settled = step.writes & pending
+        if settled:
             out.append(Select(select.values & settled, reads=settled))
             pending ^= settled
         out.append(step)
@@ -140,14 +87,16 @@ def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
         if bits > _MAX_BRANCH_BITS:
             raise LimitError(
                 f"the exact average needs a branch for each value of {bits} measured bits at "
-                f"once, and the limit is {_MAX_BRANCH_BITS}; measure it with estimate_magic"
+                f"once, and the limit is {_MAX_BRANCH_BITS}",
+                _TAKE_SHOTS,
             )
         peak = max(peak, 4**width << bits)
         work += sum(isinstance(s, Unitary) and len(s.qubits) > 1 for s in inner) * 4**width << bits
     require_memory(
         32 * peak,
         f"the density matrix of a light cone of {max([len(kept), *widths])} qubits",
-        "choose qubits= with a smaller light cone, or measure the circuit with estimate_magic",
+        SMALLER_CONE,
+        _TAKE_SHOTS,
     )
     return float(work + peak)
 
@@ -155,7 +104,7 @@ def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
 class _Evolution:
     """Runs steps on branches. ``wires`` names the axes of every branch."""
 
-    def __init__(self, tick: Callable[[], None]) -> None:
+    def __init__(self, tick: Tick) -> None:
         self.wires: list[int] = []
         self.acceptance = self.rarity = 1.0
         self._tick = tick
@@ -164,7 +113,7 @@ class _Evolution:
         for qubit in qubits:
             if qubit not in self.wires:
                 self.wires.append(qubit)
-                branches = {bits: np.multiply.outer(v, _ZERO) for bits, v in branches.items()}
+                branches = {bits: np.multiply.outer(v, KETS[0]) for bits, v in branches.items()}
         return branches
 
     def trace_out(self, branches: Branches, qubits: Sequence[int]) -> Branches:
@@ -182,15 +131,14 @@ class _Evolution:
             self._tick()
             axes = [self.wires.index(qubit) for qubit in step.qubits]
             before, branches = branches, {}
-            if isinstance(step, _Map):
+            if isinstance(step, Map):
                 branches = {b: apply_matrix(v, step.matrix, axes) for b, v in before.items()}
             elif isinstance(step, Unitary):
                 branches = {b: conjugate(v, step.matrix(), axes) for b, v in before.items()}
             elif isinstance(step, Measure):
-                readout = np.eye(2) if step.readout is None else step.readout
+                outcomes = outcome_maps(step)
                 for bits, values in self.run(step.noise, before, needed, jumps).items():
-                    for read in (0, 1):
-                        matrix = readout[0, read] * _OUTCOMES[0] + readout[1, read] * _OUTCOMES[1]
+                    for read, matrix in enumerate(outcomes):
                         key = bits & ~step.writes | step.writes * read
                         _add(branches, {key & needed: apply_matrix(values, matrix, axes)})
             elif isinstance(step, Store):
@@ -233,10 +181,12 @@ class _Evolution:
             continued: Branches = {}
             branches = self.run(body, branches, needed, {True: finished, False: continued})
             _add(branches, continued)
-        if holds is not None and (left := sum(v.flat[0] for v in branches.values())) > 1e-15:
+        left = sum(v.flat[0] for v in branches.values())
+        if holds is not None and left > 1e-15:
             raise InputError(
                 f"a while_loop is still running with probability {left:.3g} after {_MAX_ROUNDS:,} "
-                "rounds, so its state cannot be averaged exactly; bound it with a for_loop"
+                "rounds, so its state cannot be averaged exactly",
+                Remedy("bound it with a for_loop"),
             )
         _add(finished, branches)
         return finished
@@ -250,16 +200,16 @@ def _add(total: Branches, more: Branches) -> None:
             total[bits] = values
 
 
-def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Callable[[], None]) -> Floats:
+def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Tick) -> Floats:
     """Return the Pauli vector of the kept qubits. Its first entry is the acceptance."""
     return average_state_and_rarity(steps, kept, tick)[0]
 
 
 def average_state_and_rarity(
-    steps: Sequence[Step], kept: Sequence[int], tick: Callable[[], None]
+    steps: Sequence[Step], kept: Sequence[int], tick: Tick
 ) -> tuple[Floats, float]:
     """Also return the chance of the unlikely selections alone, which magnify the rounding."""
-    steps = _fused(_selected_early(steps))
+    steps = fused(_selected_early(steps), tick)
     evolution = _Evolution(tick)
     branches: Branches = {0: np.ones(())}
     ending, _ = _lifetimes(steps, kept)

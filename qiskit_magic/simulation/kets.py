@@ -29,7 +29,10 @@ def ket_expectations(ket: Complexes, strings: Iterable[String]) -> Floats:
 
 
 def _stripe(ket: Complexes, x: int) -> Floats:
-    """Return |<X^x Z^z>| for every z. Each is real or imaginary, so one transform gives all."""
+    """Return |<X^x Z^z>| = |Σ_j (-1)^(z·j) ψ*(j ⊕ x) ψ(j)| for every z.
+
+    Each is real or imaginary, so one real Walsh-Hadamard transform gives all.
+    """
     products = ket[np.arange(len(ket)) ^ x].conj() * ket
     return np.abs(walsh_hadamard(products.real + products.imag))
 
@@ -61,7 +64,8 @@ def _find_stabilizer(ket: Complexes, max_core: int) -> String | None:
         sizes = _stripe(ket, x)
         sizes[0] *= x != 0
         best = int(sizes.argmax())
-        if sizes[best] > 1 - 1e-9 and (found := _signed(ket, st.hermitian(x, best))[0]):
+        found = _signed(ket, st.hermitian(x, best))[0] if sizes[best] > 1 - 1e-9 else None
+        if found:
             return found
         odd = (np.bitwise_count(np.arange(len(ket)) & candidate[0]) & 1) ^ st.anticommute(
             (x, 0, 0), candidate

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..errors import LimitError, NeverAccepted
+from ..errors import YOURS, LimitError, NeverAccepted, Remedy
 from ..pauli.dense import Complexes
 from ..pauli.frame import Frame, FramedState
 from ..pauli.indexing import Floats
@@ -17,6 +17,8 @@ Tick = Callable[[], None]
 IMPOSSIBLE = 1e-13
 #: The rounding of a Pauli value. Dividing by a small probability magnifies it.
 ROUNDING = 1e-15
+
+SMALLER_CONE = Remedy("choose {} with a smaller light cone", qubits=YOURS)
 
 
 class Declined(Exception):
@@ -78,20 +80,28 @@ class Simulated:
 def never_accepted() -> NeverAccepted:
     """Return the error for a selection or a code that no run passes."""
     return NeverAccepted(
-        "the acceptance is 0, to rounding: no run passes postselect= and code=, so there is no "
-        "accepted state; check the selected values, and the stabilizers' signs and qubit order"
+        "the acceptance is 0, to rounding: no run passes the post-selection and the code, so there "
+        "is no accepted state; check the selected values, and the stabilizers' signs and qubit "
+        "order"
     )
 
 
-def clock(time_limit: float | None) -> Tick:
-    """Return a function that raises after ``time_limit`` seconds, though never before one."""
-    deadline = time.monotonic() + (math.inf if time_limit is None else max(time_limit, 1.0))
+class Clock:
+    """A tick that raises after ``time_limit`` seconds, though never before one."""
 
-    def tick() -> None:
-        if time.monotonic() > deadline:
+    def __init__(self, time_limit: float | None) -> None:
+        self.time_limit = time_limit
+        self._deadline = time.monotonic() + (math.inf if time_limit is None else max(time_limit, 1))
+
+    def __call__(self) -> None:
+        """Raise ``LimitError`` once the time is up."""
+        if time.monotonic() > self._deadline:
             raise LimitError(
                 "time_limit ran out while the circuit was still being simulated, before there "
-                "were any bounds; raise it, or choose qubits= with a smaller light cone"
+                "were any bounds",
+                Remedy("raise it with {}", time_limit=YOURS),
+                SMALLER_CONE,
             )
 
-    return tick
+
+clock = Clock

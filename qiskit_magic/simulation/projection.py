@@ -10,11 +10,12 @@ linear algebra, so the 2^m terms are never listed.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import LimitError
+from ..errors import YOURS, LimitError, Remedy
 from ..pauli import strings as st
 from ..pauli.dense import DENSE_QUBITS, Complexes, require_dense, to_paulis, width
 from ..pauli.frame import Coordinates, Frame, FramedState, core_indices, plain_frame
@@ -55,13 +56,15 @@ class Overlap:
         self.checks: list[String] = []
         logical = []
         for i, generator in enumerate(generators):
-            if (tag := in_target.add(st.to_vector(generator, n) | 1 << 2 * n + i)) is None:
+            tag = in_target.add(st.to_vector(generator, n) | 1 << 2 * n + i)
+            if tag is None:
                 continue
             string = st.hermitian(*st.product(generators, tag)[:2])
             image = st.to_vector(self.logical(string), size) | 1 << 2 * size + len(shared)
             shared.append(string)
             is_stabilizer = i < len(source.stabilizers)
-            if (tag := images.add(image)) is not None:
+            tag = images.add(image)
+            if tag is not None:
                 check = st.hermitian(*st.product(shared, tag)[:2])
                 check = st.negated(check, st.sign(self.logical(check)) < 0)
                 (self.fixed if is_stabilizer else self.checks).append(check)
@@ -105,9 +108,18 @@ class Overlap:
         return Frame(len(self._target.xs), xs, zs, free)
 
     def acceptance(self, chance: float) -> float:
-        """Return tr Πρ, given the chance that ``fixed`` and ``checks`` pass. Others toss a coin."""
+        """Return tr Πρ, given the chance that ``fixed`` and ``checks`` pass.
+
+        Each remaining check passes with probability ½.
+        """
         coins = len(self._target.stabilizers) - len(self.fixed) - len(self.checks)
         return math.ldexp(chance, -coins)
+
+
+def mapped(frame: Frame, image: Callable[[String], String]) -> Frame:
+    """Return the frame of the images of a frame's strings."""
+    parts = frame.xs, frame.zs, frame.stabilizers
+    return Frame(frame.num_qubits, *(tuple(map(image, part)) for part in parts))
 
 
 def core_of(table: Floats, frame: Frame) -> Floats:
@@ -133,7 +145,9 @@ def project(state: FramedState, target: Frame) -> Simulated:
 
 
 def project_ket(frame: Frame, ket: Complexes, target: Frame, tick: Tick) -> Simulated:
-    """Do as :func:`project` does, for a core that is a ket, without writing out its Paulis."""
+    """Do as :func:`project` does, for a core that is a ket. A wide one is not written out."""
+    if width(ket) <= SMALL_CORE:
+        return project(FramedState(frame, to_paulis(ket)), target)
     overlap = _noiseless_overlap(frame, target)
     if len(overlap.xs) + len(overlap.zs) > _MAX_KET_BITS:
         raise Declined(f"{len(overlap.zs)} qubits are left after exact reductions")
@@ -156,7 +170,8 @@ def _noiseless_overlap(source: Frame, target: Frame) -> Overlap:
 
 
 def _normalised(overlap: Overlap, table: Floats) -> Simulated:
-    if not (chance := float(table[0, 0])) > IMPOSSIBLE:
+    chance = float(table[0, 0])
+    if not chance > IMPOSSIBLE:
         raise never_accepted()
     frame = overlap.frame()
     state = FramedState(frame, core_of(table / chance, frame))
@@ -172,19 +187,13 @@ def in_code(found: Simulated, code: Frame, tick: Tick) -> Simulated:
             logical = project(state, _placed(code, found.qubits, state.frame.num_qubits))
         else:
             frame = found.frame or plain_frame(width(state))
-            target = _placed(code, found.qubits, frame.num_qubits)
-            if width(state) <= SMALL_CORE:
-                logical = project(FramedState(frame, to_paulis(state)), target)
-            else:
-                logical = project_ket(frame, state, target, tick)
+            logical = project_ket(frame, state, _placed(code, found.qubits, frame.num_qubits), tick)
     except Declined as declined:
-        raise LimitError(
-            f"the logical state is too wide: {declined}; choose a code with fewer logical qubits"
-        ) from None
+        fewer = Remedy("choose a {} with fewer logical qubits", code=YOURS)
+        raise LimitError(f"the logical state is too wide: {declined}", fewer) from None
     rounding = logical.rounding * found.rounding / ROUNDING
     return replace(logical, acceptance=found.acceptance * logical.acceptance, rounding=rounding)
 
 
 def _placed(code: Frame, qubits: list[int], num_qubits: int) -> Frame:
-    parts = code.xs, code.zs, code.stabilizers
-    return Frame(num_qubits, *(tuple(st.scattered(s, qubits) for s in part) for part in parts))
+    return replace(mapped(code, lambda string: st.scattered(string, qubits)), num_qubits=num_qubits)

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Clifford
 
-from ..circuits.lowering import lower
 from ..circuits.steps import Step, Unitary
 from ..pauli.dense import Complexes, apply_matrix, width
+from .maps import without_tableaus
 from .outcome import Tick
 
 #: From this many qubits on, Aer is faster than NumPy.
@@ -18,15 +17,11 @@ AER_FROM = 17
 def final_ket(steps: Sequence[Step], wires: list[int], tick: Tick) -> Complexes:
     """Return the ket of ``wires`` after some gates."""
     n, position = len(wires), {qubit: i for i, qubit in enumerate(wires)}
-    gates: list[tuple[Complexes, list[int]]] = []
-    for step in steps:
-        assert isinstance(step, Unitary)
-        qubits = [position[qubit] for qubit in step.qubits]
-        if isinstance(step.operation, Clifford):
-            parts = [p for p in lower(step.operation.to_circuit()) if isinstance(p, Unitary)]
-            gates += [(part.matrix(), [qubits[q] for q in part.qubits]) for part in parts]
-        else:
-            gates.append((step.matrix(), qubits))
+    gates = [
+        (step.matrix(), [position[qubit] for qubit in step.qubits])
+        for step in without_tableaus(steps)
+        if isinstance(step, Unitary)
+    ]
     ket = np.zeros(2**n, dtype=np.complex128)
     ket[0] = 1
     if n >= AER_FROM:

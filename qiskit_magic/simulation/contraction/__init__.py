@@ -1,7 +1,7 @@
 """The exact state of a few qubits of a wide, shallow, noisy circuit, by tensor contraction.
 
 ``circuit`` writes the steps as a network of Pauli transfer matrices, ``network`` shrinks it by the
-exact ranks of its bonds, and ``plan`` finds an order of contraction, with its cost, and runs it.
+exact ranks of its bonds, and ``plan`` chooses among cotengra's ``orders``, and contracts.
 """
 
 from .plan import Contraction, plan_contraction

@@ -7,16 +7,15 @@ a circuit, this removes what acts trivially on |0⟩, what is traced out, and ev
 with all that follows it. The network that is left is often much smaller than the light cone.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...pauli.indexing import Floats
+from ..outcome import Tick
 
 # Singular values below this share of the largest are rounding errors of zeros.
 _ROUNDING = 1e-13
@@ -24,6 +23,8 @@ _ROUNDING = 1e-13
 _MAX_COMPRESSED = 2**14
 # A gate of higher operator rank gains too little from being split into its two wires.
 _MAX_SPLIT_RANK = 10
+# Products between two ticks: about a tenth of a second.
+_CHUNK = 2**30
 
 
 @dataclass
@@ -39,6 +40,21 @@ class Tensor:
         array = self.array.transpose([self.indices.index(index) for index in rows + others])
         shape = list(array.shape[len(rows) :])
         return array.reshape(-1, math.prod(shape)), others, shape
+
+
+def contract(first: Tensor, second: Tensor, tick: Tick) -> Tensor:
+    """Return the sum of two tensors' product over the indices that they share."""
+    if first.array.size < second.array.size:
+        first, second = second, first
+    shared = [index for index in first.indices if index in second.indices]
+    large, columns, column_shape = first.matrix(shared)
+    small, rows, row_shape = second.matrix(shared)
+    product = np.empty((small.shape[1], large.shape[1]))
+    width = max(_CHUNK // small.size, 64)
+    for start in range(0, large.shape[1], width):
+        tick()
+        np.matmul(small.T, large[:, start : start + width], out=product[:, start : start + width])
+    return Tensor(product.reshape(row_shape + column_shape), rows + columns)
 
 
 class Network:
@@ -79,7 +95,7 @@ class Network:
                     shared.setdefault(other, []).append(index)
         return shared
 
-    def simplify(self, singular: Iterable[int], tick: Callable[[], None]) -> None:
+    def simplify(self, singular: Iterable[int], tick: Tick) -> None:
         """Shrink the bonds, starting at the tensors that may lack full rank, and split the gates.
 
         A gate is split last, as its halves hide ranks that the whole shows.
@@ -89,30 +105,26 @@ class Network:
         for key in list(self.tensors):
             self._split(key, factors)
 
-    def _shrink(self, keys: Iterable[int], tick: Callable[[], None]) -> None:
+    def _shrink(self, keys: Iterable[int], tick: Tick) -> None:
         queue = deque(keys)
         while queue:
-            if (key := queue.popleft()) not in self.tensors:
+            key = queue.popleft()
+            if key not in self.tensors:
                 continue
             tick()
             if not self.tensors[key].indices:
                 self.factor *= float(self._remove(key).array)
             else:
-                queue.extend(self._absorb(key) or self._compress(key))
+                queue.extend(self._absorb(key, tick) or self._compress(key))
 
-    def _absorb(self, key: int) -> list[int]:
+    def _absorb(self, key: int, tick: Tick) -> list[int]:
         """Contract a tensor with a neighbour, if that gives nothing larger than one of them."""
         tensor = self.tensors[key]
         for other, shared in self._bonds(key).items():
             sizes = tensor.array.size, self.tensors[other].array.size
             bond = math.prod(tensor.array.shape[tensor.indices.index(i)] for i in shared)
             if sizes[0] * sizes[1] <= max(sizes) * bond**2:
-                small, large = (key, other) if sizes[0] <= sizes[1] else (other, key)
-                host, guest = self._remove(large), self._remove(small)
-                left, rows, row_shape = host.matrix(shared)
-                right, columns, column_shape = guest.matrix(shared)
-                array = (left.T @ right).reshape(row_shape + column_shape)
-                return [self.add(Tensor(array, rows + columns))]
+                return [self.add(contract(self._remove(key), self._remove(other), tick))]
         return []
 
     def _compress(self, key: int) -> list[int]:
@@ -123,9 +135,10 @@ class Network:
         for other, shared in self._bonds(key).items():
             matrix = tensor.matrix(shared)[0]
             isometry = _range(matrix)
-            if (rank := isometry.shape[1]) == len(matrix):
+            rank = isometry.shape[1]
+            if rank == len(matrix):
                 continue
-            bond = [self.new_index(self._wires[shared[0]])] * (rank > 1)
+            bond = [self.new_index(self._wires[shared[0]])] if rank > 1 else []
             changed = []
             for old in (self._remove(key), self._remove(other)):
                 matrix, others, shape = old.matrix(shared)
@@ -142,14 +155,16 @@ class Network:
             return
         rows = [index for index in tensor.indices if self._wires[index] == wires[0]]
         matrix, columns, shape = tensor.matrix(rows)
-        if (content := (matrix.tobytes(), len(matrix))) not in factors:
+        content = matrix.tobytes(), len(matrix)
+        if content not in factors:
             isometry = _range(matrix)
             factors[content] = isometry, isometry.T @ matrix
         left, right = factors[content]
-        if (rank := len(right)) > _MAX_SPLIT_RANK:
+        rank = len(right)
+        if rank > _MAX_SPLIT_RANK:
             return
         self._remove(key)
-        bond, sizes = [self.new_index(wires[0])] * (rank > 1), [rank] * (rank > 1)
+        bond, sizes = ([self.new_index(wires[0])], [rank]) if rank > 1 else ([], [])
         own = [tensor.array.shape[tensor.indices.index(index)] for index in rows]
         self.add(Tensor(left.reshape(own + sizes), rows + bond))
         self.add(Tensor(right.reshape(sizes + shape), bond + columns))

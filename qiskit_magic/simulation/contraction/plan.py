@@ -1,22 +1,20 @@
 """The order in which to contract a network, its cost, and the contraction itself."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from cotengra import ContractionTree
-from cotengra.pathfinders.path_basic import ContractionProcessor, OptimalOptimizer
 
 from ...circuits.steps import Step, Unitary, walk
 from ...pauli.dense import DENSE_QUBITS
 from ...pauli.indexing import Floats
-from .circuit import UnsupportedError, circuit_network
-from .network import Network, Tensor
+from ..outcome import Declined, Tick
+from .circuit import circuit_network
+from .network import Network, Tensor, contract
+from .orders import GreedyOrders, OrderTree, Path
 
 # The cost model, in seconds on one core. It is fixed, so that a plan depends on the circuit alone.
 _PER_PRODUCT = 1e-10
@@ -26,8 +24,6 @@ _PER_STEP = 4e-5
 _GREEDY_PER_TENSOR = 6e-5
 _PER_SUBTREE = 2e-3
 _MAX_SEARCH = 120.0
-_OBJECTIVE = "combo-64"
-_OPTIMAL = OptimalOptimizer(minimize=_OBJECTIVE, accel=False)
 # A longer light cone is not shallow, and merely writing its network would delay a refusal.
 _MAX_STEPS = 20_000
 _MAX_ENTANGLING_GATES = 1_500
@@ -36,10 +32,6 @@ _MAX_GAIN = 1e4
 # Greedy orders in a round, and the seconds that the first round may take however they turn out.
 _TRIALS = 16
 _FIRST_TRIALS = 0.15
-# Products between two ticks: about a tenth of a second.
-_CHUNK = 2**30
-
-Path = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +51,7 @@ class Contraction:
     _path: Path
     _sliced: dict[int, int]
 
-    def run(self, tick: Callable[[], None] = lambda: None) -> Floats:
+    def run(self, tick: Tick = lambda: None) -> Floats:
         """Return the Pauli vector of the kept qubits. Its first entry is the acceptance.
 
         Args:
@@ -70,7 +62,7 @@ class Contraction:
             fixed = dict(zip(self._sliced, values, strict=True))
             pool = dict(enumerate(_slice(t, fixed) for t in self._network.tensors.values()))
             for key, (first, second) in enumerate(self._path, len(pool)):
-                pool[key] = _contract(pool.pop(first), pool.pop(second), tick)
+                pool[key] = contract(pool.pop(first), pool.pop(second), tick)
             total += pool.popitem()[1].matrix(self._network.output)[0].ravel()
         return total * self._network.factor
 
@@ -81,7 +73,7 @@ def plan_contraction(
     *,
     max_seconds: float = 600.0,
     max_bytes: int = 2**31,
-    tick: Callable[[], None] = lambda: None,
+    tick: Tick = lambda: None,
 ) -> Contraction | None:
     """Plan the exact contraction of the state of some qubits. The steps are left as they are.
 
@@ -106,23 +98,20 @@ def plan_contraction(
         return None
     try:
         network = circuit_network(steps, kept, tick)
-    except UnsupportedError:
+    except Declined:
         return None
     max_seconds = min(max_seconds, 1e9)
-    search = _Search(network, max_seconds, tick)
+    search = _OrderSearch(network, max_seconds, tick)
     search.run()
     plan = search.sliced(max_bytes)
     fits = plan.seconds <= max_seconds and plan.peak_bytes <= max_bytes
     return plan if fits else None
 
 
-class _Search:
-    """Tries orders of contraction, and holds the cheapest in ``best``.
+class _OrderSearch:
+    """Tries orders of contraction, and holds the cheapest in ``best``."""
 
-    It calls only cotengra's pure Python searches, which give the same order on every machine.
-    """
-
-    def __init__(self, network: Network, max_seconds: float, tick: Callable[[], None]) -> None:
+    def __init__(self, network: Network, max_seconds: float, tick: Tick) -> None:
         self._network, self._max_seconds, self._tick = network, max_seconds, tick
         self._spent, self._rng = 0.0, random.Random(0)
         tensors = network.tensors.values()
@@ -154,9 +143,8 @@ class _Search:
         seconds += count * len(path) * _PER_CONTRACTION
         return Contraction(operations, 8 * peak, seconds, self._network, path, slices)
 
-    def _tree(self, path: Path) -> ContractionTree:
-        output = self._network.output
-        return ContractionTree.from_path(self._inputs, output, self._sizes, ssa_path=path)
+    def _tree(self, path: Path) -> OrderTree:
+        return OrderTree(self._inputs, self._network.output, self._sizes, path)
 
     def _budget(self) -> float:
         """Return half of the best time. A plan over the limit gets less, the further over it is."""
@@ -166,7 +154,8 @@ class _Search:
     def run(self) -> None:
         """Refine the best of a few greedy orders, and start afresh for as long as that pays."""
         while not self._spent or self._spent < self._budget():
-            if plan := self._greedy():
+            plan = self._greedy()
+            if plan:
                 self._refine(plan)
 
     def _offer(self, path: Path) -> Contraction:
@@ -176,17 +165,15 @@ class _Search:
 
     def _greedy(self) -> Contraction | None:
         """Return the best of some greedy orders with random weights, unless all are hopeless."""
-        start = ContractionProcessor(self._inputs, self._network.output, self._sizes, True)
-        start.flops_limit = _MAX_GAIN * self._max_seconds / _PER_PRODUCT
-        plans = []
+        orders = GreedyOrders(self._inputs, self._network.output, self._sizes)
+        most, plans, rng = _MAX_GAIN * self._max_seconds, [], self._rng
         for _ in range(_TRIALS):
             self._tick()
-            order, rng = start.copy(), self._rng
             weights = (rng.uniform(0.1, 4), 10 ** rng.uniform(-3, 0)) if self._spent else (1.0, 0.0)
-            if order.optimize_greedy(*weights, seed=rng):
-                order.optimize_remaining_by_size()
-                plans.append(self._offer(order.ssa_path))
-                start.flops_limit = min(start.flops_limit, plans[-1].seconds / _PER_PRODUCT)
+            path = orders.find(*weights, rng, most / _PER_PRODUCT)
+            if path is not None:
+                plans.append(self._offer(path))
+                most = min(most, plans[-1].seconds)
             self._spent += len(self._inputs) * _GREEDY_PER_TENSOR
             if self._spent >= max(self._budget() / 2, min(_FIRST_TRIALS, self.best.seconds)):
                 break
@@ -197,8 +184,7 @@ class _Search:
         tree, idle, seconds = None, 0, plan.seconds
         while idle < 4 and self._spent < self._budget():
             tree = tree or self._tree(plan._path)
-            tree.subtree_reconfigure_(maxiter=25, minimize=_OBJECTIVE, optimize=_OPTIMAL, seed=0)
-            before, seconds = seconds, self._offer(tree.get_ssa_path()).seconds
+            before, seconds = seconds, self._offer(tree.refined(25)).seconds
             idle = 0 if seconds < 0.9 * before else idle + 1
             self._spent += 25 * _PER_SUBTREE
 
@@ -207,32 +193,13 @@ class _Search:
         plan, tree = self.best, None
         while plan.peak_bytes > max_bytes and plan.seconds <= self._max_seconds:
             tree = tree or self._tree(plan._path)
-            try:
-                tree.slice_(
-                    target_size=tree.max_size() // 2, allow_outer=False, minimize=_OBJECTIVE, seed=0
-                )
-            except (RuntimeError, ValueError):  # no index is left to slice
+            if not tree.halve():
                 break
             # The best order for the whole network is seldom the best for one slice of it.
-            tree.subtree_reconfigure_(maxiter=50, minimize=_OBJECTIVE, optimize=_OPTIMAL, seed=0)
-            plan = self._costed(tree.get_ssa_path(), list(tree.sliced_inds))
+            plan = self._costed(tree.refined(50), tree.sliced)
         return plan
 
 
 def _slice(tensor: Tensor, fixed: dict[int, int]) -> Tensor:
     array = np.asarray(tensor.array[tuple(fixed.get(i, slice(None)) for i in tensor.indices)])
     return Tensor(array, [i for i in tensor.indices if i not in fixed])
-
-
-def _contract(first: Tensor, second: Tensor, tick: Callable[[], None]) -> Tensor:
-    if first.array.size < second.array.size:
-        first, second = second, first
-    shared = [index for index in first.indices if index in second.indices]
-    large, columns, column_shape = first.matrix(shared)
-    small, rows, row_shape = second.matrix(shared)
-    product = np.empty((small.shape[1], large.shape[1]))
-    width = max(_CHUNK // small.size, 64)
-    for start in range(0, large.shape[1], width):
-        tick()
-        np.matmul(small.T, large[:, start : start + width], out=product[:, start : start + width])
-    return Tensor(product.reshape(row_shape + column_shape), rows + columns)

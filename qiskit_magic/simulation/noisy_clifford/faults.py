@@ -2,25 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from qiskit.quantum_info import Clifford
 
-from ...circuits.steps import Step
+from ...circuits.steps import Branch, Channel, Step
 from ...pauli import strings as st
-from ...pauli.dense import apply_matrix
 from ...pauli.frame import Frame
-from ...pauli.indexing import Floats
+from ...pauli.indexing import Floats, anticommute
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
-from ..clifford_machine import NOT_PAULI, Axis, CliffordMachine, X, Y, Z, is_pauli_channel
+from ..clifford_machine import Axis, CliffordMachine, X, Y, Z, with_axis_in_core, zero_frame
+from ..maps import followed_by
 from ..outcome import Declined
 
 #: The most rotations. Each takes a bit of a path's 62-bit label, and may double the paths.
 MAX_ROTATIONS = 38
 
-# Entry [p, q] is -1 where the one-qubit Paulis p and q anticommute.
-_SIGNS = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+NOT_PAULI = "its noise is not Pauli noise"
+
+_MAX_NOISY_BRANCH = 4
 # An eigenvalue of 0 needs an infinite rate. This one is 0 to rounding.
 _LEAST_EIGENVALUE = 1e-16
 _LEAST_RATE = 1e-15
@@ -43,42 +44,32 @@ class PauliChannel:
     rates: list[tuple[int, float]]
 
     @classmethod
-    def from_transfer(cls, transfer: Floats) -> "PauliChannel":
-        """Read a Pauli transfer matrix, or raise ``Declined``."""
-        eigenvalues = np.diag(transfer)
-        if not is_pauli_channel(transfer):
-            raise Declined(NOT_PAULI)
+    def from_eigenvalues(cls, eigenvalues: Floats) -> "PauliChannel":
+        """Read the diagonal of a Pauli transfer matrix, or raise ``Declined``."""
         if not abs(eigenvalues[0] - 1) <= NEGLIGIBLE:
             raise Declined("one of its channels loses probability")
-        chances = _transform(eigenvalues)
+        paulis = np.arange(len(eigenvalues))
+        signs = 1.0 - 2 * anticommute(paulis[:, None], paulis)
+        chances = signs @ eigenvalues
         certain = int(np.argmax(chances >= chances.max() - NEGLIGIBLE))
-        eigenvalues = eigenvalues * _transform(np.eye(len(transfer))[certain])
-        rates = _transform(np.log(np.maximum(eigenvalues, _LEAST_EIGENVALUE))) / len(transfer)
+        eigenvalues = eigenvalues * signs[certain]
+        rates = signs @ np.log(np.maximum(eigenvalues, _LEAST_EIGENVALUE)) / len(paulis)
         if eigenvalues.min() < -NEGLIGIBLE or rates[1:].min() < -1:
             raise Declined("one of its channels is too strong to be a product of rare faults")
         found = np.flatnonzero(np.abs(rates[1:]) > _LEAST_RATE) + 1
         return cls(certain, list(zip(found.tolist(), rates[found].tolist(), strict=True)))
 
 
-def _transform(values: Floats) -> Floats:
-    """Return for each Pauli the sum of the values, with a minus on those that anticommute."""
-    tensor = values.reshape((4,) * (len(values).bit_length() // 2))
-    for axis in range(tensor.ndim):
-        tensor = apply_matrix(tensor, _SIGNS, [axis])
-    return tensor.ravel()
-
-
 class FaultyCircuit(CliffordMachine):
-    """Keeps C† X C and C† Z C of each qubit, where C is all the Clifford gates so far.
+    """Lists a circuit's rotations and faults. With ``twirl``, any channel gives its Pauli twirl.
 
     Attributes:
         rotations: The axis, seen from the start, and the angle of each rotation in turn.
     """
 
-    def __init__(self, steps: Sequence[Step], wires: Sequence[int]) -> None:
+    def __init__(self, steps: Sequence[Step], wires: Sequence[int], twirl: bool) -> None:
         super().__init__(steps, wires)
-        self._xs: list[String] = [(1 << q, 0, 0) for q in range(self.num_qubits)]
-        self._zs: list[String] = [(0, 1 << q, 0) for q in range(self.num_qubits)]
+        self._twirl = twirl
         self.rotations: list[tuple[String, float]] = []
         self._channels: dict[bytes, PauliChannel] = {}
         self._coins: list[int] = []
@@ -86,28 +77,9 @@ class FaultyCircuit(CliffordMachine):
         self._places: list[tuple[PauliChannel, int, int]] = []
         self._generators: list[String] = []  # the X and the Z of each qubit of each place
 
-    def word(self, letters: str, qubit: int) -> None:
-        """Apply H and S gates. S† X S is -iXZ."""
-        x, z = self._xs[qubit], self._zs[qubit]
-        for letter in letters:
-            x, z = (z, x) if letter == "h" else (st.times((0, 0, 3), st.times(x, z)), z)
-        self._xs[qubit], self._zs[qubit] = x, z
-
-    def cx(self, control: int, target: int) -> None:
-        """Apply CX."""
-        self._xs[control] = st.times(self._xs[control], self._xs[target])
-        self._zs[target] = st.times(self._zs[control], self._zs[target])
-
-    def clifford(self, clifford: Clifford, qubits: Sequence[int]) -> None:
-        """Apply a whole tableau at once."""
-        rows = st.from_tableau(clifford.adjoint().tableau)
-        images = [self.at_start(st.scattered(row, qubits)) for row in rows]
-        for i, qubit in enumerate(qubits):
-            self._xs[qubit], self._zs[qubit] = images[i], images[len(qubits) + i]
-
-    def turn(self, axis: Axis, angle: float, qubit: int) -> None:
+    def apply_rotation(self, axis: Axis, angle: float, qubit: int) -> None:
         """Note a rotation. One that directly follows another about the same axis joins it."""
-        string = self.at_start(st.hermitian(axis[0] << qubit, axis[1] << qubit))
+        string = self.from_start(axis, qubit)
         undisturbed = not self._places or self._places[-1][2] < len(self.rotations)
         if self.rotations and undisturbed and self.rotations[-1][0] == string:
             self.rotate(axis, self.rotations.pop()[1] + angle, qubit)
@@ -116,20 +88,42 @@ class FaultyCircuit(CliffordMachine):
         else:
             self.rotations.append((string, angle))
 
+    def _eigenvalues(self, transfer: Floats) -> Floats:
+        eigenvalues = np.diag(transfer)
+        if not (self._twirl or np.abs(transfer - np.diag(eigenvalues)).max() <= NEGLIGIBLE):
+            raise Declined(NOT_PAULI)
+        return eigenvalues
+
     def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
         """Note the faults of a Pauli channel."""
-        if (channel := self._channels.get(key := transfer.tobytes())) is None:
-            channel = self._channels[key] = PauliChannel.from_transfer(transfer)
+        key = transfer.tobytes()
+        if key not in self._channels:
+            self._channels[key] = PauliChannel.from_eigenvalues(self._eigenvalues(transfer))
+        channel = self._channels[key]
         for place, qubit in enumerate(qubits):
-            if digit := channel.certain >> 2 * place & 3:
+            digit = channel.certain >> 2 * place & 3
+            if digit:
                 self.rotate((X, Y, Z)[digit - 1], np.pi, qubit)
         if channel.rates:
             self._places.append((channel, len(qubits), len(self.rotations)))
-            self._generators += [side[qubit] for qubit in qubits for side in (self._xs, self._zs)]
+            self._generators += [
+                side[q] for q in qubits for side in (self.tracker.xs, self.tracker.zs)
+            ]
 
-    def assume_fair_coin(self, qubit: int) -> None:
-        """Note where the qubit's Z has an X, seen from the start."""
-        self._coins.append(self._zs[qubit][0])
+    def branch_noise(self, step: Branch, qubits: Sequence[int], control: int) -> None:
+        """Apply the mean of both cases' noise. Pauli noise commutes with their Pauli gates."""
+        if len(qubits) > _MAX_NOISY_BRANCH:
+            raise Declined("it has noise under a condition, on more than a few Pauli gates")
+        cases = []
+        for case in (*step.cases, [])[:2]:
+            transfer = np.eye(4 ** len(qubits))
+            for inner in case:
+                if isinstance(inner, Channel):
+                    own = np.diag(self._eigenvalues(inner.transfer()))
+                    transfer = followed_by(transfer, step.qubits, own, inner.qubits)
+            cases.append(transfer)
+        self.noise((cases[0] + cases[1]) / 2, qubits)
+        self._coins.append(self.from_start(Z, control)[0])
 
     def check_coins(self, target: Frame) -> None:
         """Decline unless the conditions of noisy branches are fair coins, unseen by the target.
@@ -148,30 +142,13 @@ class FaultyCircuit(CliffordMachine):
                 "outcomes of a teleportation are"
             )
 
-    def at_start(self, string: String) -> String:
-        """Return C† P C."""
-        x, z, e = string
-        return st.product(self._zs, z, st.product(self._xs, x, (0, 0, e)))
-
     def noiseless_frame(self) -> Frame:
         """Return the frame of |0...0> whose core holds the rotations.
 
         Its core is |0...0> too. The rotations reach the core's qubits in their order.
         """
-        xs: list[String] = []
-        zs: list[int] = []
-        stabilizers = [1 << q for q in range(self.num_qubits)]
-        for (x, _, _), _ in self.rotations:
-            if pivot := next((z for z in stabilizers if (z & x).bit_count() & 1), 0):
-                stabilizers.remove(pivot)
-                stabilizers, zs = (
-                    [z ^ pivot * ((z & x).bit_count() & 1) for z in part]
-                    for part in (stabilizers, zs)
-                )
-                xs.append((x, 0, 0))
-                zs.append(pivot)
-        images, fixed = (tuple((0, z, 0) for z in part) for part in (zs, stabilizers))
-        return Frame(self.num_qubits, tuple(xs), images, fixed)
+        axes = (axis for axis, _ in self.rotations)
+        return reduce(with_axis_in_core, axes, zero_frame(self.num_qubits))
 
     def flips(self, observables: Sequence[String]) -> dict[int, float]:
         """Return the total rate of the faults that flip each set of signs.

@@ -5,8 +5,9 @@ its classical qubits. A few are kept in the core. Any others become *checks*: th
 state in their likeliest sector, and a ``Remainder`` bounds the rest.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,13 @@ from ...pauli import strings as st
 from ...pauli.dense import DENSE_QUBITS
 from ...pauli.frame import Frame, FramedState
 from ...pauli.indexing import MAX_QUBITS, Floats, Ints
-from ...pauli.span import span_basis
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
 from ..outcome import IMPOSSIBLE, ROUNDING, Declined, Remainder, Simulated, Tick, never_accepted
-from ..projection import Overlap, core_of
+from ..projection import Overlap, core_of, mapped
 from .faults import FaultyCircuit
 from .paths import Paths, trace_paths
-from .syndromes import Weights, damping, sector_weights
+from .syndromes import check_size, damping, sector_sum
 
 # Syndromes with a rate above this rival the main sector, so they stay in the core while it has
 # at most _CORE_WITH_RIVALS qubits.
@@ -33,60 +33,69 @@ _WHOLE_CORE = 6
 Faults = dict[tuple[int, int], float]
 
 
-def simulate_noisy_clifford(
-    steps: Sequence[Step], wires: Sequence[int], num_kept: int, code: Frame | None, tick: Tick
-) -> Simulated:
-    """Return the accepted state of the first wires, or of a code on them.
+class _Sum(NamedTuple):
+    """The paths of some terms, their faults, and the syndrome of the sector that is wanted."""
+
+    paths: Paths
+    faults: Faults
+    syndrome: int
+
+
+def _split(
+    strings: Sequence[String], syndromes: Iterable[int], most: float = np.inf
+) -> tuple[list[int], dict[int, String]]:
+    """Return which strings flip independently, and for each other one a product that never does.
+
+    Only the first ``most`` independent syndromes count. A product holds earlier strings only.
+    """
+    size = len(strings)
+    echelon = st.Echelon(size)
+    for syndrome in syndromes:
+        if len(echelon) >= min(most, size):
+            break
+        echelon.add(int(f"{syndrome:0{size}b}"[::-1], 2))  # reversed, so that early ones are pivots
+    basis = echelon.reduced()
+    steady = {i: string for i, string in enumerate(strings) if size - 1 - i not in basis}
+    for pivot, row in basis.items():
+        for bit in st.bits(row ^ 1 << pivot):
+            steady[size - 1 - bit] = st.times(steady[size - 1 - bit], strings[size - 1 - pivot])
+    return sorted(size - 1 - pivot for pivot in basis), steady
+
+
+class NoisyClifford:
+    """Sorts the stabilizers by what the faults do to them. ``state`` then sums the paths.
+
+    Args:
+        steps: The light cone.
+        wires: Its wires, the kept ones first.
+        num_kept: The number of kept wires.
+        code: A code on those, whose logical state is wanted.
+        tick: Raises once the time is up.
+        twirl: Take the Pauli twirl of each channel.
 
     Raises:
         Declined: If the circuit is not of this kind.
         NeverAccepted: If no run passes.
     """
-    circuit = FaultyCircuit(steps, wires)
-    circuit.run(tick)
-    target = circuit.target(num_kept, code)
-    parts = target.xs, target.zs, target.stabilizers
-    target = Frame(target.num_qubits, *(tuple(map(circuit.at_start, part)) for part in parts))
-    circuit.check_coins(target)
-    return _Sectors(
-        circuit, Overlap(circuit.noiseless_frame(), target), len(target.xs), tick
-    ).state()
 
-
-def _reduced(vectors: Iterable[int], most: float = np.inf) -> dict[int, int]:
-    """Return a basis by pivot, the lowest bit of each, in which no other vector has that bit."""
-    basis: dict[int, int] = {}
-    pivots = 0
-    for vector in vectors:
-        for pivot in st.bits(vector & pivots):
-            vector ^= basis[pivot]
-        if vector and len(basis) < most:
-            pivot = next(st.bits(vector))
-            basis = {p: row ^ vector * (row >> pivot & 1) for p, row in basis.items()}
-            basis[pivot] = vector
-            pivots |= 1 << pivot
-    return basis
-
-
-def _split(
-    strings: Sequence[String], basis: Mapping[int, int]
-) -> tuple[list[int], dict[int, String]]:
-    """Return which strings flip independently, and for each other one a product that never does."""
-    steady = {i: string for i, string in enumerate(strings) if i not in basis}
-    for pivot, row in basis.items():
-        for i in st.bits(row ^ 1 << pivot):
-            steady[i] = st.times(steady[i], strings[pivot])
-    return sorted(basis), steady
-
-
-class _Sectors:
-    """Sorts the stabilizers by what the faults do to them, and sums the paths."""
-
-    def __init__(self, circuit: FaultyCircuit, overlap: Overlap, width: int, tick: Tick) -> None:
+    def __init__(
+        self,
+        steps: Sequence[Step],
+        wires: Sequence[int],
+        num_kept: int,
+        code: Frame | None,
+        tick: Tick,
+        twirl: bool = False,
+    ) -> None:
+        circuit = FaultyCircuit(steps, wires, twirl)
+        circuit.run(tick)
+        target = mapped(circuit.target(num_kept, code), circuit.tracker.conjugate_by_inverse)
+        circuit.check_coins(target)
+        overlap, width = Overlap(circuit.noiseless_frame(), target), len(target.xs)
         self._circuit, self._overlap, self._tick = circuit, overlap, tick
         self._rotations = [(overlap.on_core(axis), angle) for axis, angle in circuit.rotations]
         strings, selected = overlap.fixed + overlap.free, len(overlap.fixed)
-        flipped, steady = _split(strings, _reduced(self._syndromes(strings)))
+        flipped, steady = _split(strings, self._syndromes(strings))
         # Each accepted run has +1 on every selected string, and so on their steady products.
         if any(overlap.is_flipped(steady[i]) for i in steady if i < selected):
             raise never_accepted()
@@ -103,6 +112,10 @@ class _Sectors:
         size = len(overlap.zs) + len(self._classical)
         if size > max(_WHOLE_CORE, width if width <= DENSE_QUBITS else 0):
             self._choose_sector()
+        self.core = Frame(
+            0, tuple(overlap.xs), (*overlap.zs, *self._classical), tuple(overlap.checks)
+        )
+        self._main = self._sum(self.core, self._selected + self._checks)
 
     def _syndromes(self, strings: Sequence[String]) -> dict[int, float]:
         """Return the rate at which each set of these stabilizers is flipped, the highest first."""
@@ -122,9 +135,10 @@ class _Sectors:
         rates = self._syndromes(self._selected + strings)
         low = (1 << count) - 1
         rivals = (s >> count for s, rate in rates.items() if rate > _RIVAL_RATE and not s & low)
-        kept, steady = _split(strings, _reduced(rivals, _CORE_WITH_RIVALS - len(self._overlap.zs)))
+        kept, steady = _split(strings, rivals, _CORE_WITH_RIVALS - len(self._overlap.zs))
         self._classical, self._checks = [strings[i] for i in kept], list(steady.values())
-        if wanted := self._target(self._selected):  # the selection asks for faults
+        wanted = self._target(self._selected)
+        if wanted:  # the selection asks for faults
             rates, echelon = self._syndromes(self._selected + self._checks), st.Echelon(count)
             alone = next((syndrome for syndrome in rates if syndrome & low == wanted), None)
             for syndrome in rates:
@@ -132,35 +146,37 @@ class _Sectors:
             flips = (echelon.reduce(wanted) if alone is None else alone) >> count
             self._checks = [st.negated(s, flips >> i & 1) for i, s in enumerate(self._checks)]
 
-    def _solve(self, generators: Frame, checks: Sequence[String]) -> tuple[Paths, Faults, Weights]:
-        """Sum the paths of a frame's span, in the sector where ``checks`` are +1."""
-        parts = generators.xs, generators.zs, generators.stabilizers
-        on_core = (tuple(map(self._overlap.on_core, part)) for part in parts)
-        paths = trace_paths(Frame(self._overlap.terms().num_qubits, *on_core), self._rotations)
-        inner = [string for part in parts for string in part]
+    def _sum(self, generators: Frame, checks: Sequence[String]) -> _Sum:
+        """Trace the paths of a frame's span, for the sector where ``checks`` are +1."""
+        on_core = mapped(generators, self._overlap.on_core)
+        on_core = replace(on_core, num_qubits=self._overlap.terms().num_qubits)
+        paths = trace_paths(on_core, self._rotations)
+        inner = [*generators.xs, *generators.zs, *generators.stabilizers]
         size = 1 << len(self._rotations) + len(inner)
         flips = self._circuit.flips([*inner, *checks])
         faults = {divmod(key, size): rate for key, rate in flips.items()}
-        return paths, faults, sector_weights(faults, self._target(checks), paths.labels, self._tick)
+        check_size(faults, paths.labels)
+        return _Sum(paths, faults, self._target(checks))
 
     def state(self) -> Simulated:
         """Return the normalised state, its acceptance, and bounds on what is left out."""
-        overlap, inside = self._overlap, tuple(self._overlap.checks)
-        core = Frame(0, tuple(overlap.xs), (*overlap.zs, *self._classical), inside)
-        paths, faults, sector = self._solve(core, self._selected + self._checks)
-        table, selection = paths.table(sector.signs), sector
+        overlap, core, (paths, faults, syndrome) = self._overlap, self.core, self._main
+        sector = selection = sector_sum(faults, syndrome, paths.labels, self._tick)
+        table = paths.table(sector.signs)
         weight = accepted = float(table[0, 0])
         if self._checks:
-            few, _, selection = self._solve(Frame(0, (), (), inside), self._selected)
-            accepted = float(few.table(selection.signs)[0, 0])
+            few = self._sum(Frame(0, (), (), core.stabilizers), self._selected)
+            selection = sector_sum(few.faults, few.syndrome, few.paths.labels, self._tick)
+            accepted = float(few.paths.table(selection.signs)[0, 0])
         if not selection.error > 1e-15 and not accepted > IMPOSSIBLE * selection.signs[0]:
             raise never_accepted()
         if not (accepted > 2 * selection.error and weight > 0):
             raise Declined("its noise is too strong, or the selected runs too rare, for a series")
 
-        parts = core.xs, core.zs, (*self._stabilizers, *self._checks)
         width = overlap.frame().num_qubits
-        frame = Frame(width, *(tuple(map(overlap.logical, part)) for part in parts))
+        frame = mapped(
+            Frame(width, core.xs, core.zs, (*self._stabilizers, *self._checks)), overlap.logical
+        )
         share = min(1.0, weight / accepted)
         least = accepted - selection.error
         rounding = ROUNDING * float(selection.signs[0]) / accepted
@@ -192,7 +208,7 @@ class _Sectors:
         """
         is_positive = min(faults.values()) > 0
         silent = {flips: rate for (s, flips), rate in faults.items() if is_positive and not s}
-        basis = span_basis(paths.labels)
+        basis = st.span_basis(paths.labels)
 
         def action(flips: int) -> int:
             return sum(((flips & label).bit_count() & 1) << i for i, label in enumerate(basis))

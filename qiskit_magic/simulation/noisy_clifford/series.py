@@ -29,7 +29,7 @@ _PAIRS_IN_BUCKET = 2**19
 Words = NDArray[np.uint64]
 
 
-def tail(rate: float, count: int) -> float:
+def poisson_tail(rate: float, count: int) -> float:
     """Return the chance that a Poisson number with this mean is at least ``count``."""
     from scipy.special import gammainc
 
@@ -70,11 +70,11 @@ class Series:
         rate = float(sizes.sum())
         _, doubles, unlisted = self._sums(sizes[:, None] / rate)
         two, four = float(doubles[0, 0]), float((doubles**2).sum() + unlisted[0])
-        self.error = tail(rate, 5) * four if self._is_long else tail(rate, 3) * two
+        self.error = poisson_tail(rate, 5) * four if self._is_long else poisson_tail(rate, 3) * two
         self.peak = 1.0
         if self._is_long:
             few = sizes.max() + rate**2 / 2 * two + rate**3 / 6 * math.sqrt(two * four)
-            self.peak = math.exp(-rate) * float(few) + tail(rate, 4) * four
+            self.peak = math.exp(-rate) * float(few) + poisson_tail(rate, 4) * four
 
     def _sums(self, signed: Floats) -> tuple[Floats, Floats, Floats]:
         """Return A₁ and A₂ by group and side, and the sum of A₂² over the pairs not listed."""
@@ -124,7 +124,8 @@ def _collisions(keys: list[int], most: float, tick: Tick) -> tuple[Ints, Ints, I
     # hash, and both its numbers, so a bucket is one sort of XORs.
     count = 1 << (len(keys) ** 2 // 2 // _PAIRS_IN_BUCKET).bit_length()
     high, numbers = hashes >> 32 << 32, np.arange(len(keys), dtype=np.uint64)
-    order = np.argsort(buckets := (hashes % count).astype(np.int64), kind="stable")
+    buckets = (hashes % count).astype(np.int64)
+    order = np.argsort(buckets, kind="stable")
     edges = np.searchsorted(buckets[order], np.arange(count + 1))
     lefts, rights = (high | numbers << 16)[order], (high | numbers)[order]
     found, listed = [], 0
@@ -142,7 +143,8 @@ def _collisions(keys: list[int], most: float, tick: Tick) -> tuple[Ints, Ints, I
         repeated[1:-1] = sums[1:] ^ sums[:-1] < 1 << 32
         repeated[0] = not bucket
         found.append(sums[repeated[1:] | repeated[:-1]])
-        if (listed := listed + len(found[-1])) > most:
+        listed += len(found[-1])
+        if listed > most:
             return None
     pairs = np.concatenate(found)
     first, second = np.sort([pairs >> 16 & 0xFFFF, pairs & 0xFFFF], axis=0).astype(np.int64)
@@ -153,7 +155,8 @@ def _grouped(
     first: Ints, second: Ints, words: Words, hashes: Words
 ) -> tuple[Ints, Ints, Ints] | None:
     """Number the pairs' true sums. Returns ``None`` if two of them share all 64 bits of a hash."""
-    order = np.argsort(sums := hashes[first] ^ hashes[second], kind="stable")
+    sums = hashes[first] ^ hashes[second]
+    order = np.argsort(sums, kind="stable")
     first, second, sums = first[order], second[order], sums[order]
     is_new = sums[1:] != sums[:-1]
     for column in words.T:

@@ -18,9 +18,8 @@ import numpy as np
 
 from ...pauli import strings as st
 from ...pauli.indexing import Floats, Ints, walsh_hadamard
-from ...pauli.span import span_basis
 from ..outcome import Declined, Tick
-from .series import Series, tail
+from .series import Series, poisson_tail
 
 # Work, in updated numbers: what an exact way gets at once, and what it gets if a series is poor.
 _QUICK, _PATIENT = 3e7, 2e9
@@ -31,7 +30,7 @@ _BLOCK = 2**23
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class SectorSum:
     """One sector.
 
     Attributes:
@@ -52,7 +51,8 @@ def _signs(flips: Ints, labels: Ints) -> Floats:
 def damping(faults: Mapping[int, float], labels: Ints) -> Floats:
     """Return the factor exp(Σ r ((-1)^(χ·f) - 1)) by which these faults damp each label χ."""
     flips, rates = np.array(list(faults), dtype=np.int64), np.array(list(faults.values()))
-    if len(flips) * len(labels) > _BLOCK and len(basis := span_basis(labels)) <= 23:
+    basis = st.span_basis(labels) if len(flips) * len(labels) > _BLOCK else []
+    if 0 < len(basis) <= 23:
         # In a basis of the labels' span, one transform of the rates gives every sum.
         rest, coordinates, dual = labels, np.zeros_like(labels), np.zeros_like(flips)
         for i, vector in enumerate(basis):
@@ -65,9 +65,15 @@ def damping(faults: Mapping[int, float], labels: Ints) -> Floats:
     return np.exp(np.concatenate([rates @ (_signs(flips, part) - 1) for part in parts]))
 
 
-def sector_weights(
+def check_size(faults: Mapping[tuple[int, int], float], labels: Ints) -> None:
+    """Decline if the paths and the faults that have a syndrome are too many for any sum."""
+    if sum(syndrome > 0 for syndrome, _ in faults) * len(labels) > _PATIENT:
+        raise Declined("its rotations and its faults together are too many")
+
+
+def sector_sum(
     faults: Mapping[tuple[int, int], float], target: int, labels: Ints, tick: Tick
-) -> Weights:
+) -> SectorSum:
     """Return Φ at one syndrome.
 
     Args:
@@ -76,9 +82,6 @@ def sector_weights(
         target: The syndrome τ.
         labels: The label of each path, the first being 0.
         tick: Raises once the time is up.
-
-    Raises:
-        Declined: If the paths and the faults are too many.
     """
     from scipy.sparse import csr_array
 
@@ -86,9 +89,7 @@ def sector_weights(
     loud = {key: rate for key, rate in faults.items() if key[0]}
     damped = damping(silent, labels)
     if not loud:
-        return Weights(damped, 0.0, 0.0)
-    if len(loud) * len(labels) > _PATIENT:
-        raise Declined("its rotations and its faults together are too many")
+        return SectorSum(damped, 0.0, 0.0)
     numbers: dict[int, int] = {}
     classes = [numbers.setdefault(syndrome, len(numbers)) for syndrome, _ in loud]
     syndromes, rates = list(numbers), np.array(list(loud.values()))
@@ -106,7 +107,7 @@ def sector_weights(
         return damped * np.concatenate(found)
 
     repeat = float(sizes @ sizes / sizes.sum() ** 2)  # the chance that two faults share a class
-    peak = math.exp(-sizes.sum()) * sizes.max() + tail(sizes.sum(), 2) * repeat
+    peak = math.exp(-sizes.sum()) * sizes.max() + poisson_tail(sizes.sum(), 2) * repeat
     peak = min(1.0, growth * float(peak))
     trellis = Trellis(syndromes, merge.sum(axis=1), target)
     bits = max(syndromes).bit_length()
@@ -122,8 +123,8 @@ def sector_weights(
         factor = math.exp(-total)
         signs = evaluate(lambda signed: factor * series.sum(signed), max(len(rates), series.size))
         if work > _PATIENT or growth * series.error <= _ENOUGH * signs[0]:
-            return Weights(signs, growth * series.error, min(peak, growth * series.peak))
-    return Weights(evaluate(way, max(len(rates), rows)), rounding, peak)
+            return SectorSum(signs, growth * series.error, min(peak, growth * series.peak))
+    return SectorSum(evaluate(way, max(len(rates), rows)), rounding, peak)
 
 
 def _transform(syndromes: list[int], total: float, target: int) -> Callable[[Floats], Floats]:
@@ -139,11 +140,18 @@ def _transform(syndromes: list[int], total: float, target: int) -> Callable[[Flo
     return weights
 
 
+def _start(row: int) -> int:
+    """Return the first class of a row of a trellis."""
+    return next(st.bits(row >> 1))
+
+
 class Trellis:
     """Adds one class at a time, and keeps only the parities that are begun and not yet finished.
 
     A row of the parity-check matrix is a mask over the classes. Row operations make the rows as
     short as they can be, so a chain or a small code needs few bits at once, however long it is.
+    An even count of class s has the weight e^-r cosh λ_s, and an odd one e^-r sinh λ_s, where r is
+    the class's rate.
     """
 
     def __init__(self, syndromes: list[int], rates: Floats, target: int) -> None:
@@ -151,20 +159,17 @@ class Trellis:
         bits = max(syndromes).bit_length()
         masks = st.from_rows(st.to_rows(syndromes, bits).T)
         # Bit 0 of a row is its target, and class j is bit j + 1. First make the ends distinct.
-        by_end: dict[int, int] = {}
+        by_end = st.Echelon(count + 1)
         for bit, mask in enumerate(masks):
-            row = mask << 1 | target >> bit & 1
-            while row.bit_length() in by_end:
-                row ^= by_end[row.bit_length()]
-            by_end[row.bit_length()] = row
+            by_end.add(mask << 1 | target >> bit & 1)
         self._starts: dict[int, int] = {}
-        for _, row in sorted(by_end.items()):  # adding a row that ends sooner keeps the end
-            while (start := next(st.bits(row >> 1))) in self._starts:
-                row ^= self._starts[start]
-            self._starts[start] = row
+        for row in by_end.reduced().values():  # adding a row that ends sooner keeps the end
+            while _start(row) in self._starts:
+                row ^= self._starts[_start(row)]
+            self._starts[_start(row)] = row
         changes = np.zeros(count + 1, dtype=np.int64)
         np.add.at(changes, list(self._starts), 1)
-        np.add.at(changes, [end - 1 for end in by_end], -1)
+        np.add.at(changes, [row.bit_length() - 1 for row in self._starts.values()], -1)
         open_rows = np.cumsum(changes)[:-1]
         self.states = 1 << int(open_rows.max())
         self.work = float(np.exp2(open_rows).sum()) if self.states <= _BLOCK else math.inf

@@ -257,6 +257,15 @@ def test_enough_noise_leaves_no_magic_in_any_sector(function):
     assert (result.is_magic, result.converged) == (False, True)
 
 
+@pytest.mark.parametrize("steps", [1, 5])
+def test_a_twirl_is_not_advised_where_the_rotations_are_too_many(steps):
+    model = NoiseModel(["rz", "rzz"])
+    model.add_all_qubit_quantum_error(amplitude_damping_error(0.01), "rx")
+    with pytest.raises(qm.LimitError, match="not Pauli noise") as refusal:
+        qm.magic_monotone(wide.ising_chain(14, steps), noise_model=model)
+    assert not any("twirl" in remedy.options for remedy in refusal.value.remedies)
+
+
 def test_other_noise_is_refused_until_it_is_twirled():
     gamma, model = 0.002, NoiseModel(["h", "t"])
     damping = amplitude_damping_error(gamma)

@@ -29,10 +29,12 @@ def enumerated(faults, bits=7):
 
 
 def weights(faults, target):
-    return syndromes.sector_weights(faults, target, np.arange(16), lambda: None)
+    return syndromes.sector_sum(faults, target, np.arange(16), lambda: None)
 
 
-@pytest.mark.parametrize(("seed", "way"), itertools.product(range(4), ["trellis", "transform"]))
+@pytest.mark.parametrize(
+    ("seed", "way"), list(itertools.product(range(4), ["trellis", "transform"]))
+)
 def test_the_exact_ways_against_the_whole_distribution(seed, way, monkeypatch):
     build = syndromes.Trellis.__init__
 
@@ -48,7 +50,7 @@ def test_the_exact_ways_against_the_whole_distribution(seed, way, monkeypatch):
     assert wanted[1:, 0].max() <= found.peak
 
 
-@pytest.mark.parametrize(("seed", "order"), itertools.product(range(6), [2, 4]))
+@pytest.mark.parametrize(("seed", "order"), list(itertools.product(range(6), [2, 4])))
 def test_a_series_is_within_its_bound_and_has_every_term_of_its_order(seed, order, monkeypatch):
     monkeypatch.setattr(syndromes, "_QUICK", 0)
     monkeypatch.setattr(syndromes, "_PATIENT", 600)
