@@ -8,7 +8,17 @@ import numpy as np
 
 from ..atomic import StrPath
 from ..errors import YOURS, InputError, LimitError, Remedy
-from ..foreign import BackendV2, Pauli, PauliList, SparsePauliOp
+from ..foreign import (
+    BackendV2,
+    BaseEstimatorV2,
+    BasePrimitiveJob,
+    BaseSamplerV2,
+    JobV1,
+    Pauli,
+    PauliList,
+    SparsePauliOp,
+    Target,
+)
 from ..measurements.checks import shown
 from ..measurements.data import Measurements
 from ..options import Options, option
@@ -17,12 +27,6 @@ from ..plain import is_integer, is_real
 # Far more than any device takes, and few enough that the list of jobs stays small.
 MAX_SHOTS = 10**9
 MAX_BASES = 100_000
-
-Target: TypeAlias = Any
-BaseSamplerV2: TypeAlias = Any
-BaseEstimatorV2: TypeAlias = Any
-BasePrimitiveJob: TypeAlias = Any
-JobV1: TypeAlias = Any
 
 #: Whatever takes shots: a V2 Sampler, a V2 Estimator or a backend.
 Runner: TypeAlias = BaseSamplerV2 | BaseEstimatorV2 | BackendV2

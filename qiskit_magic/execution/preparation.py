@@ -7,13 +7,14 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
+from ..circuits import placement
 from ..circuits.noise import Noise, twirled_channels
 from ..circuits.outline import circuit_light_cone
 from ..errors import InputError, Remedy
 from ..measurements.checks import shown
-from . import simulators, targets, wires
-from .providers import Provider, provider_of
+from . import simulators, wires
 from .runners import RunnerInfo
+from .simulators import aer_instructions, runner_target
 from .source import IN_CIRCUIT, MeasuredCircuit, measured_bits
 
 #: The device that is recorded for shots without noise.
@@ -62,7 +63,7 @@ class Preparation:
     def facts(self, runner: str | None, keeps_qubits: bool = True) -> dict[str, Any]:
         """Return what is recorded with the shots, and compared when a run is resumed."""
         assert self.source is not None
-        on_device = keeps_qubits and targets.is_device(self.target)
+        on_device = keeps_qubits and placement.is_device(self.target)
         return {
             "data": "counts",
             "runner": runner,
@@ -96,14 +97,17 @@ def prepare(
         InputError: The runner cannot run the circuit, or would not give its average state.
         LimitError: The simulation would not fit in memory.
     """
-    target = targets.runner_target(runner) if backend is None else targets.device_target(backend)
-    provider = provider_of(runner.backend if runner and backend is None else backend)
-    target = provider.target_for(source.circuit, target)
+    device = runner.backend if runner and backend is None else backend
+    usual = runner_target(runner) if backend is None else placement.device_target(backend)
+    target = placement.target_for(source.circuit, device, usual)
     noise = None if runner is None or runner.noise_model is None else Noise(runner.noise_model)
-    if noise and backend is None and not targets.is_device(target):
+    if noise and backend is None and not placement.is_device(target):
         circuit, ends, layout = source.circuit, list(range(source.circuit.num_qubits)), None
     else:
-        circuit, ends, layout = _place(source, target, provider, (ledger or {}).get("layout"))
+        read = [*source.qubits, *(wire for wire, bit in source.final if bit in source.selection)]
+        circuit, ends, layout = placement.place(
+            source.circuit, device, target, read, source.is_placed, (ledger or {}).get("layout")
+        )
         if noise:
             simulators.warn_of_lost_labels(noise, source.circuit, circuit)
     if runner is not None and runner.kind == "estimator":
@@ -118,13 +122,13 @@ def prepare(
         getattr(backend, "name", None),
         source=source,
         final=[(ends[wire], bit) for wire, bit in source.final],
-        last_stage=provider.plugin("scheduling"),
+        last_stage=placement.plugin(device, "scheduling"),
         is_old=ledger is not None and "clbits" not in ledger,
     )
     if runner is None:
         return placed
-    own = provider.target_for(circuit, targets.runner_target(runner)) if runner.backend else None
-    if own and targets.is_device(own) and not targets.fits(circuit, own):
+    own = runner.backend and placement.target_for(circuit, device, runner_target(runner))
+    if own and placement.is_device(own) and not placement.fits(circuit, own):
         raise InputError(
             f"backend is not the device of {runner.name}, which is {shown(runner.backend.name)}",
             Remedy("leave it out, with {}", backend=None),
@@ -132,40 +136,9 @@ def prepare(
     if runner.is_simulated:
         return _for_simulator(placed, runner, noise, may_set_method)
     simulators.refuse_branches(runner, circuit, wires.random_steps(circuit))
-    if own and not targets.fits(circuit, own):
-        placed = replace(placed, circuit=targets.translate(circuit, own)[0], target=own)
+    if own and not placement.fits(circuit, own):
+        placed = replace(placed, circuit=placement.translate(circuit, own)[0], target=own)
     return replace(placed, device=_device_name(runner, backend))
-
-
-def _place(
-    source: MeasuredCircuit, target: Target, provider: Provider, layout: Sequence[int] | None
-) -> tuple[QuantumCircuit, list[int], list[int] | None]:
-    """Return the circuit on a target, where each wire ends, and the layout if it was chosen."""
-    circuit = source.circuit
-    if target.num_qubits and circuit.num_qubits > target.num_qubits:
-        way_out = (
-            "; it was transpiled for another, so pass the original" if source.is_placed else ""
-        )
-        raise InputError(
-            f"the circuit has {circuit.num_qubits} qubits and the device {target.num_qubits}"
-            + way_out
-        )
-    ends = list(range(circuit.num_qubits))
-    if targets.fits(circuit, target):
-        layout = None
-    else:
-        if not targets.is_device(target):
-            layout = None
-        elif source.is_placed:
-            layout = ends
-        elif layout is None:
-            read = {
-                *source.qubits,
-                *(wire for wire, bit in source.final if bit in source.selection),
-            }
-            layout = targets.choose_layout(circuit, sorted(read), target)
-        circuit, ends = targets.translate(circuit, target, layout, provider.plugin("translation"))
-    return provider.within_bounds(circuit), ends, None if layout is None else list(layout)
 
 
 def _cone(source: MeasuredCircuit, circuit: QuantumCircuit, read: Sequence[int]) -> QuantumCircuit:
@@ -202,9 +175,7 @@ def _for_simulator(
     assert source is not None
     circuit, read = placed.circuit, [*qubits, *(wire for wire, _ in final)]
     if noise:  # The model's gates may be narrower than the circuit's, and so may their cone.
-        circuit = noise.translate(
-            circuit, targets.aer_instructions(runner.simulator_option("method"))
-        )
+        circuit = noise.translate(circuit, aer_instructions(runner.simulator_option("method")))
     if placed.is_old and circuit.has_control_flow_op():
         # The noise on all of these is in the run's hash.
         circuit = circuit_light_cone(circuit, [*read, *wires.gate_qubits(circuit)])
@@ -219,12 +190,12 @@ def _for_simulator(
     elif may_set_method and simulators.suits_matrix_products(runner, circuit, active):
         chosen = simulators.MATRIX_PRODUCT_STATE
     method = chosen or runner.simulator_option("method")
-    own = targets.runner_target(runner, chosen)
+    own = runner_target(runner, chosen)
     if noise and chosen:
-        circuit = noise.translate(circuit, targets.aer_instructions(method))
-    elif not noise and runner.backend is not None and not targets.fits(circuit, own):
-        circuit, target = targets.translate(circuit, own)[0], own
-    if noise and not targets.is_device(target):
+        circuit = noise.translate(circuit, aer_instructions(method))
+    elif not noise and runner.backend is not None and not placement.fits(circuit, own):
+        circuit, target = placement.translate(circuit, own)[0], own
+    if noise and not placement.is_device(target):
         target = own
     if source.twirl:
         circuit = twirled_channels(circuit)

@@ -4,16 +4,15 @@ Backends are told by where their classes are defined, so no provider's package i
 """
 
 import copy
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.result import Result
-from qiskit.transpiler import Target
 
+from ..circuits.placement import defined_in
 from ..errors import warn_user
-from .wires import instructions, random_steps
+from .wires import random_steps
 
 
 def look_up(owner: Any, path: str) -> Any:
@@ -21,11 +20,6 @@ def look_up(owner: Any, path: str) -> Any:
     for name in path.split("."):
         owner = owner.get(name) if isinstance(owner, dict) else getattr(owner, name, None)
     return None if type(owner).__name__ == "UnsetType" else owner
-
-
-def defined_in(thing: object, *modules: str) -> bool:
-    """Whether an object's class, or one of its bases, comes from one of these modules."""
-    return any(cls.__module__.startswith(modules) for cls in type(thing).__mro__)
 
 
 class Provider:
@@ -66,19 +60,6 @@ class Provider:
         """A fixed seed under a name of the provider's own."""
         return None
 
-    def plugin(self, stage: str) -> str | None:
-        """Return the transpiler plugin that the backend names for a stage."""
-        name = getattr(self.backend, f"get_{stage}_stage_plugin", None)
-        return name() if callable(name) else None
-
-    def target_for(self, circuit: QuantumCircuit, usual: Target) -> Target:
-        """Return the target that a circuit must fit."""
-        return usual
-
-    def within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Return a translated circuit with its angles in the ranges that the target omits."""
-        return circuit
-
     def run_options(self) -> dict[str, Any]:
         """Return the options for ``run``: the user's, and those that the error bars need."""
         return dict(self.options)
@@ -111,19 +92,6 @@ class Provider:
     def is_failure(self, error: Exception) -> bool:
         """Whether an error, raised while a job was fetched, says that the job itself failed."""
         return False
-
-
-class IBM(Provider):
-    """IBM's devices, and their fakes."""
-
-    def within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Fold each ``rzz`` into [0, π/2]. Only recent releases state that bound in the target."""
-        angles = (step.params[0] for step, _ in instructions(circuit) if step.name == "rzz")
-        if all(0 <= angle <= math.pi / 2 for angle in angles):
-            return circuit
-        from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
-
-        return FoldRzzAngle()(circuit)
 
 
 class Braket(Provider):
@@ -232,28 +200,10 @@ class IonQ(Provider):
         return type(error).__name__ == "IonQJobFailureError"
 
 
-class IQM(Provider):
-    """IQM. On a Star device, ``move`` gates take states to resonators that its target omits."""
-
-    def target_for(self, circuit: QuantumCircuit, usual: Target) -> Target:
-        """Return the target with resonators for a circuit that was already routed through them."""
-        routed = "move" in circuit.count_ops() or circuit.num_qubits > usual.num_qubits
-        if routed and self.backend.has_resonators():
-            return self.backend.target_with_resonators
-        return usual
-
-
-_HOMES = {
-    "qiskit_ibm_runtime.": IBM,
-    "qiskit_braket_provider.": Braket,
-    "qiskit_ionq.": IonQ,
-    "iqm.qiskit_iqm.": IQM,
-}
-
-
 def provider_of(backend: object, options: Mapping[str, Any] | None = None) -> Provider:
     """Return what is known of a backend, of a ``Target``, or of None."""
-    kind = next((kind for home, kind in _HOMES.items() if defined_in(backend, home)), Provider)
+    homes = {"qiskit_braket_provider.": Braket, "qiskit_ionq.": IonQ}
+    kind = next((kind for home, kind in homes.items() if defined_in(backend, home)), Provider)
     return kind(backend, options or {})
 
 

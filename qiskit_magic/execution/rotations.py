@@ -15,10 +15,10 @@ from qiskit.circuit.library import HGate, RZGate, SdgGate, SXGate, XGate, YGate,
 from qiskit.quantum_info import Pauli, PauliList
 from qiskit.transpiler import Target
 
-from ..circuits.reading import unused_name
+from ..circuits import placement
+from ..circuits.layout import unused_name
 from ..errors import InputError
 from ..measurements.runs.rows import BitMap, is_calibration
-from . import targets
 from .preparation import Preparation
 from .source import IN_CIRCUIT
 from .wires import narrowed, used_registers
@@ -99,7 +99,7 @@ class Rotations:
         circuits = [self._build(setting, _angles(setting)) for setting in settings]
         if (stage := self._preparation.last_stage) is not None:
             # It may drop Z rotations at a circuit's end, so it must see the measurements.
-            circuits = targets.finish(circuits, self._preparation.target, stage)
+            circuits = placement.finish(circuits, self._preparation.target, stage)
         for circuit, setting in zip(circuits, settings, strict=True):
             circuit.name = f"magic_{setting[:_LONGEST_NAME]}"
         return circuits
@@ -177,7 +177,7 @@ def _native_gates(
         for gate in sequences[letter]:
             circuit.append(gate, [0])
         labelled = QuantumCircuit(1)
-        for step in targets.translate(circuit, alone)[0].data:
+        for step in placement.translate(circuit, alone)[0].data:
             gate = step.operation.to_mutable()
             gate.label = preparation.helper_label
             labelled.append(gate, [0])

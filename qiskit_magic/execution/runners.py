@@ -9,11 +9,12 @@ from typing import Any, Literal
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
+from ..circuits.placement import defined_in
 from ..errors import InputError
 from ..foreign import RUNNER_BACKEND
 from ..measurements.checks import shown
 from .choice import Runner as Runner
-from .providers import Provider, defined_in, look_up, provider_of
+from .providers import Provider, look_up, provider_of
 
 Kind = Literal["sampler", "estimator", "backend"]
 Family = Literal["statevector", "aer", "backend", "runtime", "other"]

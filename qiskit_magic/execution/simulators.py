@@ -1,17 +1,22 @@
 """What a simulator can run and hold, the method that it needs, and the noise that it applies."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
 
 from ..circuits.noise import Noise
+from ..circuits.placement import instructions, is_device
 from ..errors import YOURS, InputError, LimitError, Remedy, Written, warn_user
 from . import wires
 from .fingerprint import digest
+from .providers import look_up
 from .runners import RunnerInfo
 
 MATRIX_PRODUCT_STATE = "matrix_product_state"
@@ -28,6 +33,45 @@ _WIDEST_LOCAL_RUNTIME_ESTIMATOR = 16
 _AVERAGING = Remedy("use Aer's SamplerV2 or {}", runner=Written("AerSimulator()"))
 
 
+def runner_target(runner: RunnerInfo | None, method: str | None = None) -> Target:
+    """Return what a runner can run, with Aer's ``method`` if that is to be changed.
+
+    A runner that does not tell gets the usual standard gates.
+    """
+    if runner is None or runner.backend is None:
+        return _usual_target()
+    target = runner.backend.target
+    if not runner.is_aer or is_device(target):
+        return target
+    model, dense = runner.noise_model, method == "density_matrix"
+    method = method or runner.simulator_option("method") or "automatic"
+    own = runner.backend.options
+    if model is not look_up(own, "noise_model") or method != look_up(own, "method"):
+        target = AerSimulator(method=method, noise_model=model).target
+    # Aer applies `initialize` whole, and so without any of the model's gate noise.
+    return _any_width(target, leave_out=("initialize",) if model or dense else ())
+
+
+@cache
+def _usual_target() -> Target:
+    usual = AerSimulator(method="density_matrix").target
+    return _any_width(usual, leave_out=("unitary", "diagonal", "pauli"))
+
+
+@cache
+def aer_instructions(method: str | None) -> frozenset[str]:
+    """Return the names of all that one of Aer's methods runs, whatever a noise model names."""
+    return frozenset(AerSimulator(method=method or "automatic").target.operation_names)
+
+
+def _any_width(target: Target, leave_out: Sequence[str]) -> Target:
+    """Drop a simulator's limit on width: it counts idle qubits, which are never simulated."""
+    free = Target(num_qubits=None)
+    for name in sorted(set(target.operation_names).difference(leave_out)):
+        free.add_instruction(target.operation_from_name(name), name=name)
+    return free
+
+
 def suits_matrix_products(runner: RunnerInfo, circuit: QuantumCircuit, active: list[int]) -> bool:
     """Whether Aer should be told to use matrix product states, which it never picks by itself.
 
@@ -39,7 +83,7 @@ def suits_matrix_products(runner: RunnerInfo, circuit: QuantumCircuit, active: l
         return False
     position = {wire: index for index, wire in enumerate(active)}
     log_bonds = np.zeros(len(active))
-    for step, on in wires.instructions(circuit):
+    for step, on in instructions(circuit):
         if step.name in ("for_loop", "while_loop"):
             return False
         if len(on) > 1 and not step.is_control_flow() and step.name != "quantum_channel":
@@ -108,7 +152,7 @@ def check_memory(
 
 def _is_clifford(circuit: QuantumCircuit) -> bool:
     gates = QuantumCircuit(circuit.num_qubits)
-    for step, places in wires.instructions(circuit):
+    for step, places in instructions(circuit):
         if step.name not in ("measure", "reset") and not step.is_control_flow():
             gates.append(step.operation, places)
     try:
@@ -155,7 +199,7 @@ def check_noise(noise: Noise, circuit: QuantumCircuit, qubits: Sequence[int], re
 def warn_of_lost_labels(noise: Noise, before: QuantumCircuit, after: QuantumCircuit) -> None:
     """Warn if transpiling for a device took apart a gate whose label has an error."""
     had, has = (
-        {step.label for step, _ in wires.instructions(circuit) if step.label in noise.named}
+        {step.label for step, _ in instructions(circuit) if step.label in noise.named}
         for circuit in (before, after)
     )
     lost = sorted(had - has)

@@ -8,6 +8,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from ..circuits.outline import outline, rebuilt
+from ..circuits.placement import instructions
 from ..errors import InputError, Remedy
 from ..measurements.checks import check_width, shown
 from ..measurements.clbits import UNRECORDED
@@ -118,7 +119,7 @@ def read_source(circuit: object, choice: Any, postselect: Any = None) -> Measure
     reading = choice.replace(noise_model=None).read(circuit)
     check_width(len(reading.kept))
     bare, moved, written = _without_last_measurements(reading.circuit, reading.kept)
-    for step, _ in wires.instructions(bare):
+    for step, _ in instructions(bare):
         if any(isinstance(x, float) and not math.isfinite(x) for x in step.params):
             raise InputError(f"a parameter of {shown(step.name)} is NaN or infinite")
     lost = set(reading.lost_bits)

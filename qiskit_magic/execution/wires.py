@@ -1,10 +1,11 @@
 """Which wires of a circuit a simulator must hold, and whether it must follow branches."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, QuantumCircuit
+from qiskit.circuit import ClassicalRegister, QuantumCircuit
 
 from ..circuits.outline import outline
+from ..circuits.placement import instructions
 
 _PASSIVE = ("barrier", "delay")
 
@@ -18,16 +19,6 @@ def active_qubits(circuit: QuantumCircuit, qubits: Sequence[int]) -> list[int]:
 def gate_qubits(circuit: QuantumCircuit) -> set[int]:
     """Return the qubits that do more than wait."""
     return {wire for step, on in instructions(circuit) if step.name not in _PASSIVE for wire in on}
-
-
-def instructions(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
-    """Yield each instruction with its qubits' numbers, also from inside control flow."""
-    for step in circuit.data:
-        wires = tuple(circuit.find_bit(q).index for q in step.qubits)
-        yield step, wires
-        for block in step.operation.blocks if step.is_control_flow() else ():
-            for inner, places in instructions(block):
-                yield inner, tuple(wires[place] for place in places)
 
 
 def random_steps(circuit: QuantumCircuit) -> set[str]:

@@ -28,7 +28,8 @@ from qiskit_magic import (
     collect_measurements,
     measurement_circuits,
 )
-from qiskit_magic.execution import bases, jobs, targets
+from qiskit_magic.circuits import placement
+from qiskit_magic.execution import bases, jobs
 from tests.execution.doubles import (
     Scripted,
     averages,
@@ -116,8 +117,8 @@ def test_circuits_are_valid_share_one_preparation_and_measure_the_asked_qubits(d
 
 
 def test_transpiles_once_and_not_at_all_if_the_circuit_fits(monkeypatch):
-    calls, original = [], targets.translate
-    monkeypatch.setattr(targets, "translate", lambda *args: calls.append(1) or original(*args))
+    calls, original = [], placement.translate
+    monkeypatch.setattr(placement, "translate", lambda *args: calls.append(1) or original(*args))
     collect_measurements(triangle(), Scripted(), backend=manila(), shots=5, bases_per_job=9)
     assert len(calls) == 1
     placed = transpile(triangle(), manila(), initial_layout=[4, 3, 2], seed_transpiler=1)
