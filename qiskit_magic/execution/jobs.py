@@ -9,8 +9,8 @@ from qiskit.primitives import PrimitiveJob
 
 from ..errors import YOURS, LimitError, Remedy, warn_user
 from ..measurements.checks import shown
+from ..measurements.readers.job_results import decode, job_id_of
 from ..measurements.runs import journal, rows
-from ..measurements.runs.exported import job_id_of
 from ..measurements.runs.journal import Journal, Request
 from ..measurements.runs.rows import is_calibration
 from ..pauli.indexing import MAX_QUBITS
@@ -298,10 +298,9 @@ class Dispatcher:
             }
             copied = self._journal.add_tables(job_id, tables, request.shots)
         else:
-            if hasattr(result, "get_counts"):
-                read, failed = rows.backend_rows(result, rotations.bits, settings)
-            else:
-                read = rows.sampler_rows(result, rotations.bits, settings)
+            circuits, _ = decode(result)
+            read = rows.read_rows(circuits, rotations.bits, settings)
+            failed = [circuit.failure for circuit in circuits if circuit.failure]
             rows.check_not_blank(read)
             copied = self._journal.add_rows(job_id, read)
         if failed:

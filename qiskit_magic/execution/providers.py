@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.result import Result
 
 from ..circuits.placement import defined_in
 from ..errors import warn_user
+from ..measurements.readers.job_results import CircuitShots
 from .wires import random_steps
 
 
@@ -138,13 +138,13 @@ class Braket(Provider):
             tasks = tasks[0]
         if tasks is None or isinstance(tasks, list):
             return job.result()
-        entries = []
-        for program in tasks.result() or ():
-            # A program that failed as a whole has no entries. Braket writes bit 0 leftmost.
-            counts = getattr(next(iter(getattr(program, "entries", ())), None), "counts", {})
-            entry = {"shots": sum(counts.values()), "success": bool(counts), "status": "FAILED"}
-            entries.append({**entry, "data": {"counts": {x[::-1]: n for x, n in counts.items()}}})
-        return Result.from_dict({"results": entries, "success": bool(entries), "status": "FAILED"})
+        entries = (getattr(program, "entries", ()) for program in tasks.result() or [None])
+        # A program that failed as a whole has no entries. Braket writes bit 0 leftmost.
+        counted = (getattr(next(iter(some), None), "counts", {}) for some in entries)
+        return [
+            {bits[::-1]: count for bits, count in counts.items()} or CircuitShots(failure="FAILED")
+            for counts in counted
+        ]
 
 
 class IonQ(Provider):

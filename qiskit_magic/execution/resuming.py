@@ -10,7 +10,7 @@ from ..errors import YOURS, InputError, Remedy, warn_user
 from ..measurements import load_measurements
 from ..measurements.checks import shown
 from ..measurements.data import Measurements
-from ..measurements.runs.exported import job_id_of
+from ..measurements.readers.job_results import job_id_of
 from ..measurements.runs.journal import check_resumable
 from ..states.choice import StateChoice
 from .choice import ShotChoice

@@ -1,9 +1,9 @@
 from .calibration import ReadoutCalibration as ReadoutCalibration
 from .data import Measurements as Measurements
-from .readers.convert import as_calibration as as_calibration
-from .readers.convert import as_measurements as as_measurements
-from .readers.files import load_circuit as load_circuit
-from .readers.files import load_measurements as load_measurements
-from .readers.files import load_state as load_state
+from .readers.loading import as_calibration as as_calibration
+from .readers.loading import as_measurements as as_measurements
+from .readers.loading import load_circuit as load_circuit
+from .readers.loading import load_measurements as load_measurements
+from .readers.loading import load_state as load_state
 from .shadows import ClassicalShadow as ClassicalShadow
 from .tables import ValueTable as ValueTable

@@ -10,125 +10,70 @@ from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError, warn_user
-from ..checks import check_string, shown
+from ..checks import check_string
 from ..data import Measurements
+from ..readers.job_results import CircuitShots, decode
 from . import journal
-from .rows import BitMap, Row, backend_row, check_not_blank, has_shots, sampler_rows
+from .rows import BitMap, Row, check_length, check_not_blank, read_row
 
 KEY = "qiskit_magic"
 LABEL_VERSION = 2
 
-#: A pub's result or one circuit's data, with its label if it has one.
-Part = tuple[Any, Any]
-
-
-def is_exported(result: object) -> bool:
-    """Whether this is a Sampler's or a backend's result of labelled circuits."""
-    kinds = {cls.__name__ for cls in type(result).__mro__}
-    if kinds.isdisjoint(("PrimitiveResult", "Result")):
-        return False
-    return any(label is not None for _, label in _unpack([result])[0])
-
 
 def read_exported(*results: object) -> Measurements:
     """Read jobs or results by their labels."""
-    parts, job_ids = _unpack(results)
-    if any(label is None for _, label in parts):
+    circuits, job_ids = decode(*results)
+    returned = [circuit for circuit in circuits if not circuit.failure]
+    if any(KEY not in circuit.metadata for circuit in returned):
         raise InputError(
             "the result does not say what it measured: its circuits are not from "
             "measurement_circuits, or the provider dropped their metadata. For the latter, "
             "call measurement_circuits as before, and use its read()"
         )
-    return _assemble(parts, job_ids)
+    return _assemble(circuits, job_ids)
 
 
 def read_in_order(
     results: Sequence[object], label: Mapping[str, Any], settings: Sequence[str]
 ) -> Measurements:
     """Read results that hold ``settings`` in order. Labels that they carry must agree."""
-    parts, job_ids = _unpack(results)
-    sizes = [
-        getattr(getattr(part.data, label["register"], None), "size", 1) if _is_pub(part) else 1
-        for part, _ in parts
-    ]
-    if sum(sizes) != len(settings):
-        raise InputError(f"the results hold {sum(sizes)} circuits, but there are {len(settings)}")
-    labelled, start = [], 0
-    for (part, stated), size in zip(parts, sizes, strict=True):
-        due = {**label, "settings": list(settings[start : start + size])}
+    circuits, job_ids = decode(*results)
+    check_length(circuits, settings)
+    labelled = []
+    for index, circuit in enumerate(circuits):
+        first = index - circuit.parameter_set
+        due = {**label, "settings": list(settings[first : first + circuit.parameter_sets])}
+        stated = circuit.metadata.get(KEY)
         if stated and any(stated.get(key) != due[key] for key in ("circuit", "settings")):
             raise InputError("the results come from other circuits, or in another order")
-        labelled.append((part, stated or due))
-        start += size
+        labelled.append(replace(circuit, metadata={KEY: stated or due}))
     return _assemble(labelled, job_ids)
 
 
-def job_id_of(job: object) -> str | None:
-    """Return a job's id, if it has one."""
-    job_id = getattr(job, "job_id", None)
-    job_id = job_id() if callable(job_id) else job_id
-    return str(job_id) if job_id else None
-
-
-def _is_pub(result: object) -> bool:
-    return any(cls.__name__ == "PubResult" for cls in type(result).__mro__)
-
-
-def _unpack(results: Any) -> tuple[list[Part], list[str]]:
-    """Flatten jobs, results and lists of them. A circuit that failed becomes an empty part."""
-    parts: list[Part] = []
-    job_ids = []
-    for result in results:
-        job_id = job_id_of(result)
-        result = result.result() if callable(getattr(result, "result", None)) else result
-        if _is_pub(result):
-            parts.append((result, (result.metadata.get("circuit_metadata") or {}).get(KEY)))
-        elif isinstance(result, Mapping):
-            parts.append(({"counts": result}, None))
-        elif isinstance(result, list | tuple) or hasattr(result, "_pub_results"):
-            inner, inner_ids = _unpack(result)
-            parts += inner
-            job_ids += inner_ids
-        elif hasattr(result, "get_counts") and hasattr(result, "results"):
-            for index, experiment in enumerate(result.results):
-                data = result.data(index) if has_shots(experiment) else {}
-                parts.append((data, _circuit_metadata(experiment).get(KEY)))
-        else:
-            raise InputError(f"expected a job or the result of one, found {shown(result)}")
-        job_ids += [job_id] if job_id else []
-    return parts, job_ids
-
-
-def _circuit_metadata(experiment: object) -> Mapping[str, Any]:
-    header = getattr(experiment, "header", None)
-    found = (
-        header.get("metadata") if isinstance(header, dict) else getattr(header, "metadata", None)
-    )
-    return found or {}
-
-
-def _rows(part: Any, label: Any) -> list[Row]:
+def _row(circuit: CircuitShots) -> Row:
+    label = circuit.metadata[KEY]
     if not isinstance(label, Mapping) or label.get("format_version") not in (1, LABEL_VERSION):
         raise InputError("the circuits were made by a newer qiskit-magic; upgrade it to read them")
-    settings = [check_string(x, "XYZ01", "setting", None) for x in label["settings"]]
+    check_length(range(circuit.parameter_sets), label["settings"])
+    setting = check_string(label["settings"][circuit.parameter_set], "XYZ01", "setting", None)
     before = label["offset"] if label["format_version"] == 1 else 0
     bits = BitMap(label["register"], label["offset"], before, label.get("clbits", ()))
-    if _is_pub(part):
-        return sampler_rows([part], bits, settings)
-    return [backend_row(part, bits, settings[0])] if part else []
+    return read_row(circuit, bits, setting)
 
 
-def _assemble(parts: list[Part], job_ids: list[str]) -> Measurements:
+def _assemble(circuits: list[CircuitShots], job_ids: list[str]) -> Measurements:
+    returned = [circuit for circuit in circuits if not circuit.failure]
+    if not returned:
+        raise InputError("the results hold no shots")
     try:
-        rows = [row for part, label in parts for row in _rows(part, label)]
-        if not rows:
-            raise InputError("the results hold no shots")
-        record = journal.Journal(_start(len(rows[0].setting), [label for _, label in parts]))
+        rows = [_row(circuit) for circuit in returned]
+        labels = [circuit.metadata[KEY] for circuit in circuits if KEY in circuit.metadata]
+        record = journal.Journal(_start(len(rows[0].setting), labels))
     except (KeyError, IndexError, TypeError, AttributeError) as error:
         raise InputError(f"the metadata of the result's circuits are damaged: {error!r}") from None
+    origins = [(id(circuit.origin), circuit.parameter_set) for circuit in returned]
     signed = [(row.setting, row.signature) for row in rows if row.signature]
-    twice = len({id(part) for part, _ in parts}) < len(parts) or len(set(signed)) < len(signed)
-    if twice or len(set(job_ids)) < len(job_ids):
+    if any(len(set(each)) < len(each) for each in (origins, signed, job_ids)):
         raise InputError(
             "the same shots are in the results twice (one job given twice, or a simulator with "
             "a fixed seed); counting them twice would make the error bars too small"
@@ -139,9 +84,9 @@ def _assemble(parts: list[Part], job_ids: list[str]) -> Measurements:
             f"{journal.COPIES}. Run them without a fixed seed, or with "
             "StatevectorSampler(seed=numpy.random.default_rng(1))"
         )
-    if failed := sum(isinstance(part, dict) and not part for part, _ in parts):
-        warn_user(f"{failed} circuit(s) failed and are left out")
-    if any(_shares_frames(part, label) for part, label in parts):
+    if len(returned) < len(circuits):
+        warn_user(f"{len(circuits) - len(returned)} circuit(s) failed and are left out")
+    if any(circuit.shares_frames for circuit in returned):
         warn_user(
             "the Sampler twirled these circuits with many shots in each random frame, so the "
             "shots are not independent and the error bars are too small; run them with "
@@ -163,8 +108,3 @@ def _start(num_qubits: int, labels: Sequence[Mapping[str, Any]]) -> Measurements
         )
     classical = first.get("classical", {})
     return journal.start(num_qubits, first["circuit"], first["run"], metadata or {}, classical)
-
-
-def _shares_frames(part: Any, label: Mapping[str, Any]) -> bool:
-    frames = part.metadata.get("num_randomizations") if _is_pub(part) else None
-    return isinstance(frames, int) and 0 < frames < getattr(part.data, label["register"]).num_shots

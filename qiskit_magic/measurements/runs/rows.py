@@ -7,14 +7,15 @@ every bit is read inverted, or a bit string such as ``"01"`` that a calibration 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ..checks import check_count, shown
+from ..checks import shown
+from ..readers.job_results import CircuitShots
 from ..tables import ValueTable
 
 # Two rows of shots that change outcome this often, in the same places, share their random numbers.
@@ -41,6 +42,40 @@ class BitMap:
     calibration_offset: int
     clbits: Sequence[Sequence[Any]] = ()
 
+    def locate(self, circuit: CircuitShots, setting: str) -> tuple[range, list[Any]]:
+        """Return the places in a result's numbers of the outcome, and of each of the user's bits.
+
+        Raises:
+            InputError: The result has other bits than the setting's circuit.
+        """
+        calibrates = is_calibration(setting)
+        clbits = () if calibrates else self.clbits
+        if circuit.by_register:
+            outcome = _register(circuit, self.register, len(setting))
+            return outcome, [
+                x if isinstance(x, str) else _register(circuit, x[0]).start + x[1] for x in clbits
+            ]
+        start = self.calibration_offset if calibrates else self.offset
+        outcome = range(start, start + len(setting))
+        total = max([outcome.stop, *(x[2] + 1 for x in clbits if not isinstance(x, str))])
+        largest = max(circuit.counts, default=0)
+        if largest >> total:
+            raise InputError(
+                f"{shown(hex(largest))} is no outcome of circuit {shown(setting)}, "
+                f"which has {total} classical bit(s)"
+            )
+        return outcome, [x if isinstance(x, str) else x[2] for x in clbits]
+
+
+def _register(circuit: CircuitShots, name: str, width: int | None = None) -> range:
+    bits = circuit.registers.get(name)
+    if bits is None or width not in (None, len(bits)):
+        raise InputError(
+            f"the result has no {f'{width}-bit ' if width else ''}register {shown(name)}; "
+            "it does not come from these circuits"
+        )
+    return bits
+
 
 @dataclass(frozen=True)
 class Row:
@@ -63,77 +98,33 @@ def is_calibration(setting: str) -> bool:
     return setting[0] in "01"
 
 
-def sampler_rows(pub_results: Iterable[Any], bits: BitMap, settings: Sequence[str]) -> list[Row]:
-    """Read Sampler results that hold one row of shots for each setting."""
-    width, rows = len(settings[0]), []
-    clbits = () if is_calibration(settings[0]) else bits.clbits
-    names = sorted({place[0] for place in clbits if not isinstance(place, str)})
-    for pub_result in pub_results:
-        # Packed bytes are big-endian, so the last register is the low end of a shot's number.
-        arrays = [_packed(pub_result, name) for name in names]
-        arrays.append(_packed(pub_result, bits.register, width))
-        below = 8 * np.cumsum([array.shape[-1] for array in arrays[:0:-1]])[::-1]
-        shift = dict(zip(names, below.tolist(), strict=True))
-        places = [x if isinstance(x, str) else shift[x[0]] + x[1] for x in clbits]
-        rows += [(shots, places) for shots in np.concatenate(arrays, axis=-1)]
-    check_length(rows, settings)
-    return [
-        _row(setting, _tally(shots), 0, places, shots[:, -_bytes(width) :])
-        for setting, (shots, places) in zip(settings, rows, strict=True)
-    ]
+def read_row(circuit: CircuitShots, bits: BitMap, setting: str) -> Row:
+    """Split the shots of one circuit into the outcome and the user's own classical bits."""
+    width = len(setting)
+    outcome, places = bits.locate(circuit, setting)
+    counts: Counter[tuple[str, str]] = Counter()
+    for number, count in circuit.counts.items():
+        own = (at if isinstance(at, str) else "01"[number >> at & 1] for at in reversed(places))
+        counts["".join(own), f"{number >> outcome.start & (1 << width) - 1:0{width}b}"] += count
+    order = circuit.in_order(outcome)
+    if order is None:
+        return Row(setting, dict(counts))
+    # Shots that were sorted, or rebuilt from counts, change once for each outcome. On many qubits
+    # every shot may have an outcome of its own, and then even their set does not recur.
+    distinct = len({outcome for _, outcome in counts})
+    changes = np.count_nonzero((order[1:] != order[:-1]).any(axis=1))
+    is_random = changes >= _CHANGES_OF_A_RANDOM_ROW + (distinct if width <= 8 else 0)
+    signature = hashlib.sha256(order.tobytes()).hexdigest()[:16] if is_random else None
+    return Row(setting, dict(counts), signature)
 
 
-def backend_rows(result: Any, bits: BitMap, settings: Sequence[str]) -> tuple[list[Row], list[str]]:
-    """Read a backend's result. Returns the rows, and the status of each circuit that failed."""
-    if not result.results and not result.success:
-        return [], [str(result.status)]
-    check_length(result.results, settings)
-    rows, failed = [], []
-    for index, (experiment, setting) in enumerate(zip(result.results, settings, strict=True)):
-        if has_shots(experiment):
-            rows.append(backend_row(result.data(index), bits, setting))
-        else:
-            failed.append(str(getattr(experiment, "status", "it returned no result")))
-    return rows, failed
-
-
-def has_shots(experiment: Any) -> bool:
-    """Whether an entry of a backend's result succeeded. Braket gives None for a failed task."""
-    return experiment is not None and bool(experiment.success)
-
-
-def backend_row(data: Mapping[str, Any], bits: BitMap, setting: str) -> Row:
-    """Read one circuit's ``memory`` or ``counts``, whose keys hold every classical bit."""
-    width, offset, clbits = len(setting), bits.offset, bits.clbits
-    if is_calibration(setting):
-        offset, clbits = bits.calibration_offset, ()
-    places = [x if isinstance(x, str) else x[2] for x in clbits]
-    total = max([offset + width, *(place + 1 for place in places if not isinstance(place, str))])
-
-    def number(key: Any) -> int:
-        try:
-            text = key.replace(" ", "") if isinstance(key, str) else hex(key)
-            value = int(text, 16 if text.startswith("0x") else 2)
-        except (TypeError, ValueError):
-            value = -1
-        if value < 0 or value.bit_length() > total:
-            raise InputError(
-                f"{shown(key)} is no outcome of circuit {shown(setting)}, "
-                f"which has {total} classical bit(s)"
-            )
-        return value
-
-    counts: Counter[int] = Counter()
-    if not (memory := data.get("memory")):
-        for key, count in data["counts"].items():
-            counts[number(key)] += check_count(count, f"a count of circuit {shown(setting)}")
-        return _row(setting, counts, offset, places)
-    packed, size = {}, _bytes(width)
-    for key, count in Counter(memory).items():
-        counts[value := number(key)] += count
-        packed[key] = (value >> offset & (1 << width) - 1).to_bytes(size)
-    order = np.frombuffer(b"".join(map(packed.__getitem__, memory)), np.uint8).reshape(-1, size)
-    return _row(setting, counts, offset, places, order)
+def read_rows(circuits: Sequence[CircuitShots], bits: BitMap, settings: Sequence[str]) -> list[Row]:
+    """Read the circuits of a job, one for each setting, but for those that failed."""
+    if circuits and all(circuit.failure for circuit in circuits):
+        return []
+    check_length(circuits, settings)
+    pairs = zip(circuits, settings, strict=True)
+    return [read_row(circuit, bits, setting) for circuit, setting in pairs if not circuit.failure]
 
 
 def check_length(results: Sequence[Any], settings: Sequence[str]) -> None:
@@ -155,60 +146,6 @@ def check_not_blank(rows: Sequence[Row]) -> None:
             "every shot of every basis is 0, which no state gives; a Sampler fills in zeros when "
             "its backend fails or returns counts alone, so pass the backend itself as the runner"
         )
-
-
-def _bytes(width: int) -> int:
-    return -(-width // 8)
-
-
-def _packed(pub_result: Any, register: str, width: int | None = None) -> np.ndarray:
-    """Return a register's shots as ``[binding, shot, byte]``."""
-    bits: Any = getattr(pub_result.data, register, None)
-    if not hasattr(bits, "num_bits") or width not in (None, bits.num_bits):
-        raise InputError(
-            f"the result has no {f'{width}-bit ' if width else ''}register {shown(register)}; "
-            "it does not come from these circuits"
-        )
-    return bits.array.reshape(bits.size, bits.num_shots, bits.array.shape[-1])
-
-
-def _distinct(shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct rows of packed bytes, each as one item, and how often they occur."""
-    size = shots.shape[1]
-    items = np.ascontiguousarray(shots).view(f"u{size}" if size <= 2 else f"V{size}")
-    return np.unique(items, return_counts=True)
-
-
-def _tally(shots: np.ndarray) -> dict[int, int]:
-    items, counts = _distinct(shots)
-    pairs = zip(items, counts.tolist(), strict=True)
-    return {int.from_bytes(item.tobytes()): count for item, count in pairs}
-
-
-def _row(
-    setting: str,
-    numbers: Mapping[int, int],
-    offset: int,
-    places: Sequence[Any],
-    order: np.ndarray | None = None,
-) -> Row:
-    """Split each shot's number into the outcome, from bit ``offset``, and the bits ``places``."""
-    if order is not None and not len(order):
-        raise InputError(f"the result holds no shots of {shown(setting)}")
-    width = len(setting)
-    counts: Counter[tuple[str, str]] = Counter()
-    for value, count in numbers.items():
-        own = (at if isinstance(at, str) else "01"[value >> at & 1] for at in reversed(places))
-        counts["".join(own), f"{value >> offset & (1 << width) - 1:0{width}b}"] += count
-    if order is None:
-        return Row(setting, dict(counts))
-    # Shots that were sorted, or rebuilt from counts, change once for each outcome. On many qubits
-    # every shot may have an outcome of its own, and then even their set does not recur.
-    distinct = len({outcome for _, outcome in counts})
-    changes = np.count_nonzero((order[1:] != order[:-1]).any(axis=1))
-    is_random = changes >= _CHANGES_OF_A_RANDOM_ROW + (distinct if width <= 8 else 0)
-    signature = hashlib.sha256(order.tobytes()).hexdigest()[:16] if is_random else None
-    return Row(setting, dict(counts), signature)
 
 
 def estimator_table(
