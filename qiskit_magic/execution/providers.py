@@ -11,6 +11,13 @@ from qiskit.circuit import QuantumCircuit
 
 from ..circuits.placement import defined_in
 from ..errors import warn_user
+from ..foreign import (
+    BACKEND_OPTIONS,
+    BRAKET_DEVICE,
+    BRAKET_TASKS,
+    IONQ_IS_SIMULATOR,
+    IONQ_MAX_SHOTS,
+)
 from ..measurements.readers.job_results import CircuitShots
 from .wires import random_steps
 
@@ -81,7 +88,8 @@ class Provider:
         """Return a function from a job's id to the job, where the provider keeps jobs."""
         for path in ("service.job", "retrieve_job", "provider.retrieve_job", "provider.get_job"):
             for owner in (primitive, self.backend):
-                if callable(fetch := look_up(owner, path)):
+                fetch = look_up(owner, path)
+                if callable(fetch):
                     return fetch
         return None
 
@@ -97,14 +105,17 @@ class Provider:
 class Braket(Provider):
     """Amazon Braket. Several circuits are one program set where the device takes those."""
 
+    def _device(self, path: str) -> Any:
+        return look_up(BRAKET_DEVICE.of(self.backend, None), path)
+
     @property
     def _program_sets(self) -> Any:
-        actions = look_up(self.backend, "_device.properties.action") or {}
+        actions = self._device("properties.action") or {}
         return next((x for x in actions.values() if hasattr(x, "maximumExecutables")), None)
 
     @property
     def _is_qpu(self) -> bool:
-        return look_up(self.backend, "_device.type.name") == "QPU"
+        return self._device("type.name") == "QPU"
 
     @property
     def max_circuits(self) -> int | None:
@@ -114,7 +125,7 @@ class Braket(Provider):
     @property
     def max_shots(self) -> int | None:
         """The most shots of one task."""
-        allowed = look_up(self.backend, "_device.properties.service.shotsRange")
+        allowed = self._device("properties.service.shotsRange")
         return _least(allowed and allowed[-1])
 
     @property
@@ -133,7 +144,7 @@ class Braket(Provider):
 
     def result(self, job: Any, circuits: int) -> Any:
         """Read a program set here, since the provider cannot once it is fetched or partly fails."""
-        tasks = getattr(job, "_tasks", None)
+        tasks = BRAKET_TASKS.of(job, None)
         if isinstance(tasks, list) and len(tasks) == 1 < circuits:
             tasks = tasks[0]
         if tasks is None or isinstance(tasks, list):
@@ -150,19 +161,23 @@ class Braket(Provider):
 class IonQ(Provider):
     """IonQ's devices, and its simulator in the cloud."""
 
+    @property
+    def _is_simulator(self) -> bool:
+        return bool(IONQ_IS_SIMULATOR.of(self.backend))
+
     def _setting(self, name: str) -> Any:
         return self.options.get(name) or look_up(self.backend, f"options.{name}")
 
     @property
     def max_shots(self) -> int | None:
         """The most shots of one circuit. The simulator states 1, and samples any number."""
-        return None if self.backend._simulator else _least(self.backend._max_shots)
+        return None if self._is_simulator else _least(IONQ_MAX_SHOTS.of(self.backend))
 
     @property
     def seed(self) -> object:
         """The simulator's seed."""
         own = look_up(self.backend, "options.sampler_seed")
-        return self.options.get("sampler_seed", own) if self.backend._simulator else None
+        return self.options.get("sampler_seed", own) if self._is_simulator else None
 
     def run_options(self) -> dict[str, Any]:
         """Turn debiasing off. It runs each circuit as a few variants that share the shots."""
@@ -174,7 +189,7 @@ class IonQ(Provider):
                 "IonQ's debiasing shares the shots among a few variants of each circuit, so they "
                 "are not independent and the error bars may be too small; leave it off"
             )
-        if asked is not None or self.backend._simulator:
+        if asked is not None or self._is_simulator:
             return dict(self.options)
         from qiskit_ionq import ErrorMitigation
 
@@ -191,7 +206,7 @@ class IonQ(Provider):
         if seed is not None:
             # A noisy simulation takes its seed from the backend, whatever is passed to run().
             backend, options["sampler_seed"] = copy.copy(backend), seed
-            backend._options = copy.copy(backend.options)
+            BACKEND_OPTIONS.set(backend, copy.copy(backend.options))
             backend.set_options(sampler_seed=seed)
         return backend.run(circuits[0] if len(circuits) == 1 else circuits, **options)
 

@@ -97,7 +97,8 @@ class Rotations:
     def circuits(self, settings: Sequence[str]) -> list[QuantumCircuit]:
         """Return one circuit without parameters for each setting."""
         circuits = [self._build(setting, _angles(setting)) for setting in settings]
-        if (stage := self._preparation.last_stage) is not None:
+        stage = self._preparation.last_stage
+        if stage is not None:
             # It may drop Z rotations at a circuit's end, so it must see the measurements.
             circuits = placement.finish(circuits, self._preparation.target, stage)
         for circuit, setting in zip(circuits, settings, strict=True):

@@ -14,7 +14,15 @@ import numpy as np
 
 from ..circuits.noise import twirled_model
 from ..errors import InputError, Remedy, Written, warn_user
-from ..foreign import RUNNER_BACKEND, RUNNER_OPTIONS, RUNNER_SEED, RUNTIME_MODE
+from ..foreign import (
+    AER_CONFIGURATION,
+    AER_PROPERTIES,
+    BACKEND_OPTIONS,
+    RUNNER_BACKEND,
+    RUNNER_OPTIONS,
+    RUNNER_SEED,
+    RUNTIME_MODE,
+)
 from ..measurements.checks import shown
 from ..plain import is_integer
 from ..states.choice import StateChoice
@@ -207,7 +215,7 @@ def _set_randomizations(runner: RunnerInfo) -> None:
     elif all(fixed):
         warn_user(
             f"{runner.name}'s twirling.num_randomizations is set aside, because with "
-            "shots_per_randomization it would override shots="
+            "shots_per_randomization it would override the shots"
         )
         twirling.num_randomizations = "auto"
 
@@ -234,9 +242,9 @@ def _copy(runner: RunnerInfo) -> RunnerInfo:
 def _on_own_backend(own: RunnerInfo, options: Mapping[str, Any]) -> RunnerInfo:
     """Give a private primitive a copy of its backend, with other options."""
     backend = copy.copy(own.backend)
-    for name in ("_options", "_options_configuration", "_options_properties"):  # Aer has all.
-        if name in vars(backend):
-            setattr(backend, name, copy.copy(getattr(backend, name)))
+    for store in (BACKEND_OPTIONS, AER_CONFIGURATION, AER_PROPERTIES):
+        if store.name in vars(backend):
+            store.set(backend, copy.copy(store.of(backend)))
     backend.set_options(**options)
     RUNNER_BACKEND.set(own.core, backend)
     if own.family == "runtime":

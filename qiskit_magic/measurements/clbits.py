@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError
+from ..errors import YOURS, InputError, Remedy
 from ..plain import is_integer
-from .checks import FrozenDict, check_counts, check_mapping, check_string, shown
-from .counts import Counts, add_counts, without_unmeasured
+from .checks import FrozenDict, check_mapping, shown
+from .counts import Counts, add_counts, checked_counts
 
 UNRECORDED = "x"
 
@@ -24,20 +24,18 @@ def checked_clbit_counts(
     counts: object, width: int | None, num_clbits: int | None
 ) -> tuple[ClbitCounts, int | None, int | None]:
     """Return the counts sorted and frozen, with the numbers of qubits and of classical bits."""
+    by_basis = check_mapping(counts, "clbit_counts for each basis").items()
+    rows = {basis: check_mapping(row, f"classical bits in {basis}") for basis, row in by_basis}
     checked = {}
-    for basis, patterns in check_mapping(counts, "clbit_counts for each basis").items():
-        basis = check_string(basis, "IXYZ", "basis", width)
-        width, rows = len(basis), {}
-        for pattern, outcomes in check_mapping(patterns, f"classical bits in {basis}").items():
-            if not isinstance(pattern, str) or not pattern or pattern.strip("01" + UNRECORDED):
-                raise InputError(f"classical bits {shown(pattern)} are not a string of 0, 1, x")
-            if len(pattern) != (num_clbits := num_clbits or len(pattern)):
-                raise InputError(f"{shown(pattern)} is not {num_clbits} classical bits")
-            if row := without_unmeasured(basis, check_counts(outcomes, width, f"basis {basis}")):
-                rows[str(pattern)] = FrozenDict(row)
-        if rows and basis.strip("I"):
-            checked[basis] = FrozenDict(sorted(rows.items()))
-    return FrozenDict(sorted(checked.items())), width, num_clbits
+    for pattern, part in by_pattern(rows).items():
+        if not isinstance(pattern, str) or not pattern or pattern.strip("01" + UNRECORDED):
+            raise InputError(f"classical bits {shown(pattern)} are not a string of 0, 1, x")
+        num_clbits = num_clbits or len(pattern)
+        if len(pattern) != num_clbits:
+            raise InputError(f"{shown(pattern)} is not {num_clbits} classical bits")
+        checked[str(pattern)], width = checked_counts(part, width)
+    swapped = sorted(by_pattern(dict(sorted(checked.items()))).items())
+    return FrozenDict((basis, FrozenDict(row)) for basis, row in swapped), width, num_clbits
 
 
 def checked_registers(registers: object, num_clbits: int | None) -> tuple[FrozenDict, int]:
@@ -69,10 +67,11 @@ def accepted(counts: ClbitCounts, selection: Mapping[int, int]) -> Counts:
     """Return the counts of the shots whose classical bits have the selected values."""
 
     def passes(pattern: str) -> bool:
-        if unknown := [bit for bit in selection if pattern[-1 - bit] == UNRECORDED]:
+        unknown = [bit for bit in selection if pattern[-1 - bit] == UNRECORDED]
+        if unknown:
             raise InputError(
-                f"cannot select on classical bit {unknown[0]}: some or all shots did not record "
-                "it. A final measurement is left out of a run unless postselect= names it"
+                f"cannot select on classical bit {unknown[0]}: some or all shots did not record it",
+                Remedy("a run records it if it is given {} itself", postselect=YOURS),
             )
         return all(pattern[-1 - bit] == "01"[value] for bit, value in selection.items())
 

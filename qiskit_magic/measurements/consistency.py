@@ -28,7 +28,7 @@ FALSE_ALARM = 1e-4
 _Rows = Sequence[tuple[str, Mapping[str, int]]]
 
 
-class Run(Protocol):
+class Measured(Protocol):
     """What these checks read of a ``Measurements``."""
 
     @property
@@ -58,7 +58,7 @@ class _Clash(NamedTuple):
         return self.log_chance < math.log(FALSE_ALARM)
 
 
-def warn_if_inconsistent(measurements: Run) -> None:
+def warn_if_inconsistent(measurements: Measured) -> None:
     """Warn when bases disagree about a Pauli that they share by more than noise explains."""
     rows = list(measurements.counts.items())
     clash = _sharpest_clash(rows, by_basis=False)
@@ -87,7 +87,7 @@ def warn_if_inconsistent(measurements: Run) -> None:
     )
 
 
-def warn_if_runs_differ(runs: Sequence[Run]) -> None:
+def warn_if_runs_differ(runs: Sequence[Measured]) -> None:
     """Warn when runs about to be pooled do not look like runs on one state."""
     times = Counter(basis for run in runs for basis in run.counts)
     shared = [
@@ -207,7 +207,7 @@ def _sharpest_clash(rows: _Rows, *, by_basis: bool) -> _Clash | None:
     )
 
 
-def _sharpest_table_clash(runs: Sequence[Run]) -> _Clash | None:
+def _sharpest_table_clash(runs: Sequence[Measured]) -> _Clash | None:
     """Compare each run's table with the first's. Batches of few shots have no normal errors."""
     tables = [
         (number, run.tables[0].values)
@@ -227,7 +227,7 @@ def _sharpest_table_clash(runs: Sequence[Run]) -> _Clash | None:
     return worst._replace(log_chance=worst.log_chance + math.log(len(clashes)))
 
 
-def check_for_copies(runs: Sequence[Run]) -> None:
+def check_for_copies(runs: Sequence[Measured]) -> None:
     """Refuse runs that are surely copies, and warn of small ones that most likely are."""
     for (i, first), (j, second) in combinations(enumerate(runs, 1), 2):
         log_chance = _log_chance_of_agreement(first, second) + math.log(math.comb(len(runs), 2))
@@ -241,7 +241,7 @@ def check_for_copies(runs: Sequence[Run]) -> None:
             warn_user(message)
 
 
-def _log_chance_of_agreement(first: Run, second: Run) -> float:
+def _log_chance_of_agreement(first: Measured, second: Measured) -> float:
     """Bound the log of the chance that independent runs are identical where these two are."""
     if first.tables == second.tables:
         entries = (entry for table in first.tables for entry in table.values.values())

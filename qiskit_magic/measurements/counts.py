@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from .checks import FrozenDict, check_counts, check_mapping, check_string
+
 #: The count of each outcome in each setting. A setting is a basis or a prepared state.
 Counts = Mapping[str, Mapping[str, int]]
 Bytes = NDArray[np.uint8]
@@ -20,7 +22,19 @@ def add_counts(parts: Iterable[Counts]) -> Counts:
     return total
 
 
-def without_unmeasured(basis: str, counts: dict[str, int]) -> dict[str, int]:
+def checked_counts(counts: object, width: int | None) -> tuple[Counts, int | None]:
+    """Return the counts of each basis, sorted and frozen, and the number of qubits."""
+    checked = {}
+    for basis, outcomes in check_mapping(counts, "counts for each basis").items():
+        basis = check_string(basis, "IXYZ", "basis", width)
+        width = len(basis)
+        row = _without_unmeasured(basis, check_counts(outcomes, width, f"basis {basis}"))
+        if row and basis.strip("I"):
+            checked[basis] = FrozenDict(row)
+    return FrozenDict(sorted(checked.items())), width
+
+
+def _without_unmeasured(basis: str, counts: dict[str, int]) -> dict[str, int]:
     """Sum over the bits of the qubits that a basis leaves out."""
     if "I" not in basis:
         return counts

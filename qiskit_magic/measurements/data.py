@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from ..atomic import StrPath, write_atomically
-from ..errors import InputError, warn_user
+from ..errors import YOURS, InputError, Remedy, warn_user
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import checked_qubits
 from ..selection import Postselect, selected_bits
@@ -19,15 +19,13 @@ from .calibration import ReadoutCalibration, pool_calibrations
 from .checks import (
     FrozenDict,
     check_count,
-    check_counts,
     check_mapping,
-    check_string,
     check_width,
     plain_json,
     shown,
 )
 from .consistency import check_for_copies, warn_if_runs_differ
-from .counts import Counts, ShotArray, add_counts, without_unmeasured
+from .counts import Counts, ShotArray, add_counts, checked_counts
 from .readout import (
     BALANCED,
     BALANCED_READOUT,
@@ -100,7 +98,7 @@ class Measurements:
         )
         registers, num_clbits = clbits.checked_registers(self.registers, known)
         selection = clbits.checked_selection(self.selection, num_clbits)
-        counts, width = _checked_counts(self.counts, width)
+        counts, width = checked_counts(self.counts, width)
         tables, shadow = _tuple_of(self.tables, ValueTable, "tables"), self.shadow
         if not isinstance(self.calibration, ReadoutCalibration | None):
             raise InputError(f"{shown(self.calibration)} is not a ReadoutCalibration")
@@ -108,7 +106,8 @@ class Measurements:
             raise InputError(f"{shown(shadow)} is not a ClassicalShadow")
         parts = [("a table", table) for table in tables]
         for kind, part in [*parts, ("the calibration", self.calibration), ("the shadow", shadow)]:
-            if part and part.num_qubits != (width := width or part.num_qubits):
+            width = width or (part.num_qubits if part else None)
+            if part and part.num_qubits != width:
                 raise InputError(f"{kind} is on {part.num_qubits} qubits, the rest on {width}")
         if width is None:
             raise InputError("there are no counts and no values")
@@ -117,12 +116,12 @@ class Measurements:
         if (by_bits and shadow) or (selection and (tables or shadow or (counts and not by_bits))):
             raise InputError("only shots in clbit_counts have classical bits to select by")
         if by_bits:
-            summed, _ = _checked_counts(clbits.accepted(by_bits, selection), width)
+            summed, _ = checked_counts(clbits.accepted(by_bits, selection), width)
             if counts and counts != summed:
                 raise InputError("counts is not the sum of clbit_counts; leave one of them empty")
             counts = summed
         if shadow and width <= MAX_QUBITS:
-            counts, shadow = _checked_counts(add_counts([counts, shadow.counts()]), width)[0], None
+            counts, shadow = checked_counts(add_counts([counts, shadow.counts()]), width)[0], None
         for name, value in {
             "counts": counts,
             "tables": tables,
@@ -214,7 +213,7 @@ class Measurements:
             return self
         if not self.num_clbits:
             raise InputError(
-                "postselect= needs the circuit's own classical bits, and these data hold none"
+                "postselect needs the circuit's own classical bits, and these data hold none"
             )
         selection = selected_bits(postselect, self.registers, self.num_clbits)
         counts = {} if self.clbit_counts else self.counts
@@ -311,7 +310,7 @@ class Measurements:
                     f"cannot merge data on {self.num_qubits} and on {run.num_qubits} qubits"
                 )
             if run.selection != self.selection:
-                raise InputError("cannot merge runs with different selections; select() alike")
+                raise InputError("cannot merge runs with different selections; select alike first")
         jobs = Counter(job for run in runs for job in run.job_ids)
         for job, times in jobs.items():
             if times > 1:
@@ -345,12 +344,12 @@ def _marginal_metadata(data: Measurements, kept: list[int]) -> dict[str, Any]:
     whole_run = ("run", CODE_DRAWS, INVERTED)
     metadata = {key: x for key, x in data.metadata.items() if key not in whole_run}
     metadata |= _joined_readout([data], lambda basis: on_qubits(basis, kept))
-    if labels := recorded_paulis(data):
+    if recorded_paulis(data):
         del metadata[PAULIS]
-        if len(kept) > MAX_QUBITS:
-            parts = ((label, on_qubits(label, kept)) for label in labels)
-            if inside := sorted(new for old, new in parts if weight(new) == weight(old)):
-                metadata[PAULIS] = inside
+        parts = ((label, on_qubits(label, kept)) for label in recorded_paulis(data))
+        inside = sorted(new for old, new in parts if weight(new) == weight(old))
+        if inside and len(kept) > MAX_QUBITS:
+            metadata[PAULIS] = inside
     return metadata
 
 
@@ -381,10 +380,12 @@ def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
         metadata.pop("run", None)
     if any(run.metadata.get(CODE_DRAWS) not in (None, metadata.get(CODE_DRAWS)) for run in runs):
         raise InputError(
-            "cannot merge runs whose bases were drawn differently from a code; "
-            "add shots to one of them with resume=, or analyse them apart"
+            "cannot merge runs whose bases were drawn differently from a code",
+            Remedy("add shots to one of them with {}", "collect_measurements", resume=YOURS),
+            Remedy("analyse them apart"),
         )
-    if labels := {label for run in runs for label in recorded_paulis(run)}:
+    labels = {label for run in runs for label in recorded_paulis(run)}
+    if labels:
         metadata[PAULIS] = sorted(labels)
     metadata.pop(BALANCED, None)
     metadata.pop(INVERTED, None)
@@ -407,17 +408,6 @@ def _joined_readout(runs: Sequence[Measurements], rename: Callable[[str], str]) 
             inverted[rename(basis)] += own[basis]
             shots[rename(basis)] += count
     return readout_record(inverted, shots)
-
-
-def _checked_counts(counts: object, width: int | None) -> tuple[Counts, int | None]:
-    checked = {}
-    for basis, outcomes in check_mapping(counts, "counts for each basis").items():
-        basis = check_string(basis, "IXYZ", "basis", width)
-        width = len(basis)
-        row = without_unmeasured(basis, check_counts(outcomes, width, f"basis {basis}"))
-        if row and basis.strip("I"):
-            checked[basis] = FrozenDict(row)
-    return FrozenDict(sorted(checked.items())), width
 
 
 def _tuple_of(items: Any, kind: type, name: str) -> tuple[Any, ...]:

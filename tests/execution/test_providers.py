@@ -64,7 +64,7 @@ def test_twirling_counts_do_not_override_the_shots(monkeypatch):
     assert data.shots == {"X": 50}
     seen = []
     monkeypatch.setattr(EstimatorV2, "run", lambda self, *_, **__: seen.append(self.options) / 0)
-    with pytest.warns(MagicWarning, match="override shots="):
+    with pytest.warns(MagicWarning, match="override the shots"):
         stopped(RunError, ghz_t(1), twirling(EstimatorV2, **counts), shots=160)
     assert seen[0].twirling.num_randomizations == "auto"
 

@@ -1,5 +1,6 @@
 """A run that stops after any job goes on as it began, whatever the call that resumes it says."""
 
+import inspect
 from dataclasses import replace
 
 import pytest
@@ -7,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error
 
 from qiskit_magic import (
     InputError,
@@ -35,11 +37,31 @@ def content(data):
     return replace(data, job_ids=(), counts={} if data.clbit_counts else data.counts)
 
 
-def stop(after, circuit=None, call=collect_measurements, **options):
-    runner = Scripted({after: "refuse"})
+def stop(after, circuit=None, call=collect_measurements, make=Scripted, **options):
+    runner = make({after: "refuse"})
     with pytest.raises(RunError) as caught:
         call(circuit or ghz_t(1), runner, **options)
     return runner, caught.value
+
+
+class Stopping(AerSimulator):
+    """A noisy simulator whose n-th job is refused, and which counts its shots."""
+
+    def __init__(self, script=()):
+        damping = NoiseModel()
+        damping.add_all_qubit_quantum_error(amplitude_damping_error(0.2), "h")
+        super().__init__(noise_model=damping, seed_simulator=1)
+        self.refused, self.sent = set(script), []
+
+    calls = property(lambda self: len(self.sent))
+    paid = property(lambda self: sum(self.sent))
+
+    def run(self, circuits, **options):
+        refuse = self.calls in self.refused
+        self.sent.append(0 if refuse else len(circuits) * options["shots"])
+        if refuse:
+            raise ConnectionError("the queue is full")
+        return super().run(circuits, **options)
 
 
 CASES = {
@@ -49,21 +71,32 @@ CASES = {
     "random": lambda: {"max_bases": 2, "bases_per_job": 1},
     "plan": lambda: {"plan": plan_measurements(ghz_t(1)), "bases_per_job": 1},
     "postselect": lambda: {"postselect": {0: 1}, "qubits": [0], "bases_per_job": 2},
+    "qubits": lambda: {"qubits": [1], "bases_per_job": 2},
     "code": lambda: {"code": StabilizerCode(["ZZ"]), "bases_per_job": 3},
     "backend": lambda: {"backend": GenericBackendV2(2, seed=1), "bases_per_job": 2},
+    "twirl": lambda: {"twirl": True, "bases_per_job": 2},
+    "run_options": lambda: {"run_options": {"noise_model": NoiseModel()}, "bases_per_job": 2},
 }
+
+
+def test_each_option_has_a_case():
+    tried = {"shots", *(name for case in CASES.values() for name in case())}
+    of_resuming = {"save", "resume", "jobs", "give_up"}  # test_resuming.py has these.
+    options = set(inspect.signature(collect_measurements).parameters)
+    assert options - tried == {"circuit", "runner", "progress", *of_resuming}
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_after_each_job_and_without_each_option(case):
     options = {"shots": 40, **CASES[case]()}
-    circuit = {"postselect": flagged(), "code": ghz_t(2)}.get(case, ghz_t(1))
-    unbroken = Scripted()
+    circuit = {"postselect": flagged(), "code": ghz_t(2), "qubits": ghz_t(2)}.get(case, ghz_t(1))
+    make = Stopping if case in ("twirl", "run_options") else Scripted
+    unbroken = make()
     whole = collect_measurements(circuit, unbroken, **options)
     refused = set()
     for after in range(unbroken.calls):
         for left_out in (None, *options):
-            runner, error = stop(after, circuit, **options)
+            runner, error = stop(after, circuit, make=make, **options)
             rest = {name: value for name, value in options.items() if name != left_out}
             try:
                 data = collect_measurements(circuit, runner, resume=error.measurements, **rest)
@@ -76,7 +109,7 @@ def test_after_each_job_and_without_each_option(case):
                 assert list(data.readout.values()) == ["balanced"] * 2
             else:
                 assert content(data) == content(whole)
-    assert refused == {"plan", "code", "backend"} & options.keys()
+    assert refused == {"plan", "code", "backend", "qubits", "twirl", "run_options"} & {case}
 
 
 @pytest.mark.parametrize("after", range(3))

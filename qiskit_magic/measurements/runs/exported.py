@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError, warn_user
+from ...errors import InputError, Remedy, warn_user
 from ..checks import check_string
 from ..data import Measurements
 from ..readers.job_results import CircuitShots, decode
@@ -27,8 +27,8 @@ def read_exported(*results: object) -> Measurements:
     if any(KEY not in circuit.metadata for circuit in returned):
         raise InputError(
             "the result does not say what it measured: its circuits are not from "
-            "measurement_circuits, or the provider dropped their metadata. For the latter, "
-            "call measurement_circuits as before, and use its read()"
+            "measurement_circuits, or the provider dropped their metadata",
+            Remedy("for the latter, call {} as before, and use its read()", "measurement_circuits"),
         )
     return _assemble(circuits, job_ids)
 
@@ -38,7 +38,10 @@ def read_in_order(
 ) -> Measurements:
     """Read results that hold ``settings`` in order. Labels that they carry must agree."""
     circuits, job_ids = decode(*results)
-    check_length(circuits, settings)
+    if len(circuits) != len(settings):
+        raise InputError(
+            f"the results hold {len(circuits)} circuits, but there are {len(settings)}"
+        )
     labelled = []
     for index, circuit in enumerate(circuits):
         first = index - circuit.parameter_set
