@@ -1,10 +1,7 @@
 """Boundaries and facets through given stabilizer states, and the facet that a state violates."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +9,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, LimitError, ProofError
 from ..pauli.indexing import Floats, qubit_count
 from ..polytope import Program, Solution, expand, mix, overlaps, solve, support
+from ..states.vector import PauliVector
 from .bounds import QUICK_QUBITS
 from .hyperplane import Hyperplane
 from .linear import Span
 from .vertices import Codes, Vertex, codes_from_states
 from .walk import MAX_FACET_QUBITS, ROUNDING, facet_from, settle
-
-if TYPE_CHECKING:
-    from ..states.vector import PauliVector
 
 _TOLERANCE = 1e-9
 _NEARNESS = (1e-7, 1e-5, 1e-9, 1e-3)

@@ -4,15 +4,13 @@ A wide sum is first split into parts on disjoint qubits, whose bounds add. A Cli
 each part onto as few qubits as its commutation relations allow.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import LimitError
+from ..errors import LimitError, Remedy
 from ..pauli import strings as st
 from ..pauli.frame import Coordinates, frame_of
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
@@ -41,7 +39,8 @@ def upper_bound(terms: Terms, num_qubits: int, widest: int) -> float:
     if width > widest:
         raise LimitError(
             f"this bound needs a scan of the stabilizer states of {width} qubits, which can be "
-            "long; opt in with Hyperplane(operator, allow_long=True)"
+            "long",
+            Remedy("opt in with {}", allow_long=True),
         )
     return terms.get(identity, 0) + sum(_scan(part) for part in parts)
 

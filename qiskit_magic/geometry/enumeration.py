@@ -5,8 +5,6 @@ is found. The facets form a connected graph, so no class is missed. All arithmet
 An inequality a.S <= b is held as the vector (b, -a), whose product with a state is its slack.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The face that a hyperplane touches: its states, and whether it is a facet."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

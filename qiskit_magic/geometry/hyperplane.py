@@ -6,12 +6,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, warn_user
+from ..foreign import Clifford, Pauli, QuantumCircuit, SparsePauliOp, StabilizerState
 from ..pauli.indexing import MAX_QUBITS, Floats, pauli_labels, qubit_count
 from .bounds import QUICK_QUBITS, upper_bound
 from .terms import (
@@ -25,10 +26,6 @@ from .terms import (
     read_operator,
     sum_text,
 )
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp, StabilizerState
 
 _MAX_DENSE_QUBITS = 12
 _LARGEST_FLOAT = 2**1000
@@ -114,8 +111,8 @@ class Hyperplane:
             The hyperplane.
         """
         vector = np.asarray(coefficients)
-        labels = pauli_labels(num_qubits := qubit_count(vector))
-        terms = dict(zip(labels, vector.tolist(), strict=True))
+        num_qubits = qubit_count(vector)
+        terms = dict(zip(pauli_labels(num_qubits), vector.tolist(), strict=True))
         if vector.dtype.kind in "fi" and np.isfinite(vector).all():
             return cls._make(in_order(terms), num_qubits, **_stated(bound, lower_bound))
         return cls.from_terms(terms, bound, lower_bound)
@@ -132,7 +129,8 @@ class Hyperplane:
         self._terms, self._num_qubits, self._allow_long = terms, num_qubits, allow_long
         self._known = {name: value for name, value in known.items() if value is not None}
         for name in self._known.keys() - {"is_facet"}:
-            if not isinstance(value := self._known[name], int):
+            value = self._known[name]
+            if not isinstance(value, int):
                 whole = is_whole(terms) and float(value).is_integer()
                 self._known[name] = int(value) if whole else float(value)
         return self

@@ -1,7 +1,5 @@
 """The polytope in few dimensions: a flat slice through it, and its shadow."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..pauli.indexing import Floats, qubit_count

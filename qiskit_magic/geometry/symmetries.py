@@ -3,8 +3,6 @@
 The transpose of only some qubits is not one. It takes a Bell state out of the polytope.
 """
 
-from __future__ import annotations
-
 from functools import cache
 from numbers import Integral
 

@@ -1,7 +1,5 @@
 """A hyperplane's terms: a mapping of Pauli label to real coefficient, checked and put in order."""
 
-from __future__ import annotations
-
 import cmath
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Complex, Integral
@@ -99,14 +97,15 @@ def number_text(value: float) -> str:
     digits = str(abs(value))
     if len(digits) > 16:
         digits = f"{digits[:6]}...{digits[-3:]}[{len(digits)} digits]"
-    return "-" * (value < 0) + digits
+    return f"-{digits}" if value < 0 else digits
 
 
 def sum_text(terms: Terms, shown: int) -> str:
     """Write the first ``shown`` terms as a sum, and count the rest."""
     text = ""
     for label, value in list(terms.items())[:shown]:
-        sign = (" - " if value < 0 else " + ") if text else "-" * (value < 0)
+        minus, plus = (" - ", " + ") if text else ("-", "")
+        sign = minus if value < 0 else plus
         size = number_text(abs(value))
         text += sign + (label if size == "1" else f"{size} {label}")
     if len(terms) > shown:

@@ -4,27 +4,22 @@ The engine writes a state as one code for each generator: twice its Pauli index,
 sign is minus.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, LimitError
+from ..foreign import Clifford, QuantumCircuit, StabilizerState
 from ..pauli import strings as st
 from ..pauli.frame import Frame
 from ..pauli.indexing import MAX_QUBITS, from_masks, to_masks
 from ..plain import is_integer
 
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import Clifford, StabilizerState
-
 Codes = NDArray[np.int32]
 #: A stabilizer state, or a Clifford that makes it from |0...0>.
-Vertex: TypeAlias = "StabilizerState | Clifford | QuantumCircuit"
+Vertex: TypeAlias = StabilizerState | Clifford | QuantumCircuit
 
 _MAX_CODE_QUBITS = 15
 

@@ -4,8 +4,6 @@ Hyperplanes are scaled to a.S <= 1. They then form a polytope of their own, whos
 the facets. The walk is in floating point. Its end is solved for, and checked, in integers.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..errors import ProofError

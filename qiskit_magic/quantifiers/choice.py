@@ -1,5 +1,4 @@
 """The options of a solve: when it may start, and when it may stop."""
-# ruff: noqa: RUF009
 
 import os
 import reprlib
@@ -7,13 +6,14 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from ..atomic import StrPath
-from ..errors import YOURS, InputError, LimitError, Remedy
+from ..errors import InputError, LimitError, Remedy
 from ..options import option
 from ..parallel.control import Control
+from ..pauli.dense import FEWER_QUBITS
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import is_real
 from ..progress import Bar, Progress
-from ..states.choice import Effort
+from ..states.choice import FOR_BOUNDS, Effort
 
 TOL = 1e-6
 FINEST_TOL = 1e-12
@@ -61,26 +61,24 @@ class SolveChoice(Effort):
         if not isinstance(self.checkpoint, str | os.PathLike):
             kind = type(self.checkpoint).__name__
             raise InputError(f"checkpoint must be a file's path, not a {kind}")
-        if not os.path.isdir(folder := os.path.dirname(self.checkpoint) or "."):
+        folder = os.path.dirname(self.checkpoint) or "."
+        if not os.path.isdir(folder):
             raise InputError(f"checkpoint cannot be written: there is no folder {folder!r}")
 
     def check_width(self, width: int) -> None:
         """Refuse to look for a value on too many qubits, or for a long time without consent."""
         if self.bounds_suffice:
             return
-        fewer = Remedy("choose fewer with {}", qubits=YOURS)
-        bounds = Remedy("give {} to get bounds", time_limit=60)
         if width > MAX_QUBITS:
             raise LimitError(
                 f"{width} qubits are too many: the limit is {MAX_QUBITS} after exact reductions",
-                fewer,
-                bounds,
-                Remedy("give {} to get a verdict", verdict_only=True),
+                FEWER_QUBITS,
+                *FOR_BOUNDS,
             )
         if width >= LONG_FROM and not self.allow_long:
             raise LimitError(
                 f"{width} qubits are left after exact reductions, which is long work",
-                bounds,
+                FOR_BOUNDS[0],
                 Remedy("pass {} to wait", allow_long=True),
-                fewer,
+                FEWER_QUBITS,
             )

@@ -1,35 +1,29 @@
 """The quantifiers that need no solver: a sum over the Pauli values, or one scan."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError
+from ..errors import YOURS, InputError, LimitError, Remedy
+from ..foreign import Pauli, SparsePauliOp
 from ..geometry.hyperplane import Hyperplane
+from ..options import takes
 from ..parallel.control import Control, Stopped
-from ..pauli.dense import DENSE_QUBITS
+from ..pauli.dense import DENSE_QUBITS, FEWER_QUBITS
 from ..pauli.frame import FramedState
 from ..pauli.indexing import MAX_QUBITS, Floats, from_masks
 from ..plain import is_real
 from ..polytope import support
+from ..states.choice import Effort, StateChoice
 from ..states.cores import too_many_qubits
-from ..states.prepare import prepare_state
+from ..states.kinds import State
+from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..tolerances import NEGLIGIBLE
-from .stopping import check_options
-
-if TYPE_CHECKING:
-    from qiskit.quantum_info import Pauli, SparsePauliOp
-    from qiskit_aer.noise import NoiseModel
-
-    from ..selection import Postselect
-    from ..states.codes import StabilizerCode
-    from ..states.kinds import Qubits, State
+from .choice import SolveChoice
 
 
 def stabilizer_bound(
@@ -66,17 +60,11 @@ def stabilizer_bound(
     if coefficients is not None:
         return float(coefficients[0] + support(coefficients, control))
     width = Hyperplane(operator).num_qubits
-    try:
-        return float(Hyperplane(operator, allow_long=allow_long or width < MAX_QUBITS).bound)
-    except LimitError as error:
-        cause = str(error).replace("Hyperplane(operator, allow_long=True)", "allow_long=True")
-        raise LimitError(cause) from None
+    return float(Hyperplane(operator, allow_long=allow_long or width < MAX_QUBITS).bound)
 
 
 def _plain_coefficients(operator: Any, max_qubits: int) -> Floats | None:
     """Read a narrow, real ``SparsePauliOp`` without labels, which take longer than its scan."""
-    from qiskit.quantum_info import SparsePauliOp
-
     if not isinstance(operator, SparsePauliOp) or not 0 < operator.num_qubits <= max_qubits:
         return None
     values, paulis, n = operator.coeffs, operator.paulis, operator.num_qubits
@@ -88,14 +76,11 @@ def _plain_coefficients(operator: Any, max_qubits: int) -> Floats | None:
     return coefficients if np.isfinite(coefficients).all() else None
 
 
+@takes(choice=StateChoice)
 def stabilizer_norm(
     state: State,
     *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
+    choice: StateChoice,
 ) -> float:
     """Return Σ|tr(ρP)| / 2ⁿ over all Paulis P, the identity included.
 
@@ -105,11 +90,7 @@ def stabilizer_norm(
     Args:
         state: Any state that :func:`magic_monotone` takes. Unknown Paulis count as 0, which gives
             the least norm that agrees with the known ones.
-        qubits: The qubits to keep, in order. The others are traced out.
-        noise_model: An Aer noise model under which to simulate a circuit.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Take the logical state of this code.
+        choice: Which state is meant.
 
     Returns:
         The norm.
@@ -123,20 +104,17 @@ def stabilizer_norm(
         >>> round(stabilizer_norm([0.5**0.5, 0.5 + 0.5j]), 4)
         1.2071
     """
-    prepared = _whole(state, qubits, noise_model, twirl, postselect, code)
+    prepared = _whole(state, choice, Effort())
     frame, core = prepared.reduced.frame, prepared.reduced.core
     return math.ldexp(float(np.abs(core).sum()), len(frame.stabilizers) - frame.num_qubits)
 
 
+@takes(choice=StateChoice)
 def stabilizer_renyi_entropy(
     state: State,
     alpha: float = 2,
     *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
+    choice: StateChoice,
 ) -> float:
     """Return the stabilizer Rényi entropy in bits, ``log2(Σ p^(2α) / Σ p²) / (1 - α)``.
 
@@ -146,11 +124,7 @@ def stabilizer_renyi_entropy(
     Args:
         state: Any state that :func:`magic_monotone` takes, with every Pauli known.
         alpha: The order α, at least 0. At 1 the limit is taken.
-        qubits: The qubits to keep, in order. The others are traced out.
-        noise_model: An Aer noise model under which to simulate a circuit.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Take the logical state of this code.
+        choice: Which state is meant.
 
     Returns:
         The entropy.
@@ -166,7 +140,7 @@ def stabilizer_renyi_entropy(
     """
     if not (is_real(alpha) and 0 <= alpha < math.inf):
         raise InputError(f"alpha must be a finite number, at least 0, not {alpha!r}")
-    prepared = _whole(state, qubits, noise_model, twirl, postselect, code)
+    prepared = _whole(state, choice, Effort())
     core = _fully_known(prepared, "entropy").core
     squares = core[np.abs(core) > NEGLIGIBLE] ** 2
     shares, logs = squares / squares.sum(), np.log(squares)
@@ -176,33 +150,20 @@ def stabilizer_renyi_entropy(
     return 0.0 + math.log1p(shares @ np.expm1((alpha - 1) * logs)) / ((1 - alpha) * math.log(2))
 
 
-def stabilizer_fidelity(
-    state: State,
-    *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    time_limit: float | None = None,
-    executor: Executor | None = None,
-    allow_long: bool = False,
-) -> float:
+@takes(
+    choice=StateChoice, solve=SolveChoice, without=("tol", "progress", "verdict_only", "checkpoint")
+)
+def stabilizer_fidelity(state: State, *, choice: StateChoice, solve: SolveChoice) -> float:
     """Return the greatest overlap ⟨φ|ρ|φ⟩ with a pure stabilizer state φ.
 
     A pure state has magic exactly if this is below 1. On a mixed state it is no test of magic: it
-    is below 1 for every mixed state.
+    is below 1 for every mixed state. It takes one scan, which is long work on eight qubits, and
+    gives no bounds if ``time_limit`` runs out.
 
     Args:
         state: Any state that :func:`magic_monotone` takes, with every Pauli known.
-        qubits: The qubits to keep, in order. The others are traced out.
-        noise_model: An Aer noise model under which to simulate a circuit.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Take the logical state of this code.
-        time_limit: Seconds after which to give up.
-        executor: A ``concurrent.futures.Executor`` for a scan of six or more qubits.
-        allow_long: If false, eight qubits raise ``LimitError`` unless ``time_limit`` is set.
+        choice: Which state is meant.
+        solve: How long the scan may take.
 
     Returns:
         The fidelity.
@@ -216,19 +177,24 @@ def stabilizer_fidelity(
         >>> round(stabilizer_fidelity([0.5**0.5, 0.5 + 0.5j]), 4)  # cos²(π/8)
         0.8536
     """
-    check_options(time_limit=time_limit)
-    control = Control(time_limit, executor=executor)
-    limits = {"time_limit": time_limit, "allow_long": allow_long}
-    reduced = _fully_known(
-        _whole(state, qubits, noise_model, twirl, postselect, code, **limits), "fidelity"
-    )
-    if (width := len(reduced.frame.xs)) > MAX_QUBITS:
+    return fidelity_of(_whole(state, choice, solve), solve)
+
+
+def fidelity_of(state: PreparedState, solve: SolveChoice) -> float:
+    """Return the stabilizer fidelity of a prepared state: max over sectors of (1 + b(p)) / 2ⁿ."""
+    state.require_whole(warn=False)
+    reduced = _fully_known(state, "fidelity")
+    width = len(reduced.frame.xs)
+    if width > MAX_QUBITS:
         raise too_many_qubits(width)
-    if width == MAX_QUBITS and time_limit is None and not allow_long:
+    if width == MAX_QUBITS and solve.time_limit is None and not solve.allow_long:
         raise LimitError(
-            f"{width} qubits are left after exact reductions, which is a long scan; pass "
-            "time_limit=, or allow_long=True to wait, or choose fewer with qubits="
+            f"{width} qubits are left after exact reductions, which is a long scan",
+            Remedy("give {}", time_limit=YOURS),
+            Remedy("pass {} to wait", allow_long=True),
+            FEWER_QUBITS,
         )
+    control = Control(solve.time_limit, executor=solve.executor)
     try:
         best = max(v[0] + (support(v, control) if width else 0) for v in reduced.sectors())
     except Stopped:
@@ -238,18 +204,9 @@ def stabilizer_fidelity(
     return math.ldexp(float(best), -width - reduced.frame.num_mixed)
 
 
-def _whole(
-    state: State,
-    qubits: Qubits,
-    noise_model: Any,
-    twirl: bool,
-    postselect: Any,
-    code: Any,
-    **more: Any,
-) -> PreparedState:
+def _whole(state: State, choice: StateChoice, effort: Effort) -> PreparedState:
     """Prepare a state of which every part is needed. Up to 12 qubits may be left of it."""
-    choice = {"qubits": qubits, "noise_model": noise_model, "postselect": postselect, "code": code}
-    prepared = prepare_state(state, twirl=twirl, max_core=DENSE_QUBITS, **choice, **more)
+    prepared = prepare(state, choice, effort, max_core=DENSE_QUBITS)
     prepared.require_whole()
     return prepared
 
@@ -257,7 +214,8 @@ def _whole(
 def _fully_known(prepared: PreparedState, what: str) -> FramedState:
     if prepared.known is not None:
         raise InputError(
-            f"the stabilizer {what} needs every Pauli value, and some are unknown; give them all, "
-            "or use magic_monotone, which bounds the magic from a few"
+            f"the stabilizer {what} needs every Pauli value, and some are unknown",
+            Remedy("give them all"),
+            Remedy("use {}, which bounds the magic from a few", "magic_monotone"),
         )
     return prepared.reduced

@@ -3,15 +3,13 @@
 Each stabilizer or mixed qubit can double a proof, so its size is known before anything is built.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import LimitError
+from ..foreign import StabilizerState
 from ..geometry.hyperplane import Hyperplane, proven_hyperplane
 from ..geometry.vertices import states_from_codes
 from ..pauli import strings as st
@@ -20,9 +18,6 @@ from ..pauli.indexing import Floats
 from ..pauli.strings import String
 from ..polytope.stabilizers import States
 from ..states.prepared import PreparedState
-
-if TYPE_CHECKING:
-    from qiskit.quantum_info import StabilizerState
 
 # The most terms or states that are written out, and the most letters in all of them together.
 _MAX_PARTS, _MAX_LETTERS = 2**18, 2**27

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import LimitError
+from ..errors import LimitError, Remedy
 from ..pauli import strings as st
 from ..pauli.frame import core_indices
 from ..pauli.indexing import Floats, walsh_hadamard
@@ -20,14 +20,10 @@ from ..polytope import Program, Solution, mix
 from ..polytope.stabilizers import States
 from ..states.prepared import PreparedState
 from ..tolerances import NEGLIGIBLE
+from .bounds import is_magic, power_of_two
 from .lifting import Mixture, Operator, basis_states, core_terms, in_sector, sector_strings
 
 Proofs = Sequence[Solution]
-
-
-def power_of_two(exponent: float) -> float:
-    """Return 2^exponent, which is infinite past the range of a float."""
-    return 2.0**exponent if exponent < 1024 else math.inf
 
 
 class Problem(ABC):
@@ -47,6 +43,22 @@ class Problem(ABC):
     def width(self) -> int:
         """The number of qubits in each program."""
         return len(self.frame.xs)
+
+    @property
+    def rounding_reach(self) -> float:
+        """The greatest excess over ``threshold`` that the rounding of the input can give.
+
+        Measuring the frame's checks keeps a stabilizer mixture one, so only the frame counts.
+        """
+        state, frame = self.state, self.frame
+        if not state.precision:
+            return 0.0
+        ceiling = self.ceiling(len(frame.xs), len(frame.stabilizers) + frame.num_classical)
+        return state.precision / state.acceptance * ceiling
+
+    def is_decided(self, lower: float, upper: float, tol: float) -> bool:
+        """Tell whether closer bounds than these would leave the verdict as it is."""
+        return is_magic(lower, upper, self.threshold, tol, reach=self.rounding_reach) is not None
 
     @abstractmethod
     def program(self, low: Floats, high: Floats) -> Program:
@@ -103,7 +115,8 @@ class Problem(ABC):
                 return -math.inf
             raise LimitError(
                 f"{self.name} grows with each of this state's {len(self.frame.stabilizers):,} "
-                "stabilizers, past the range of a float; use robustness_of_magic, which does not"
+                "stabilizers, past the range of a float",
+                Remedy("use {}, which does not", "robustness_of_magic"),
             ) from None
 
 
@@ -152,7 +165,8 @@ class Scale(Problem):
         terms = []
         if proofs and proofs[sector].bound > 0:
             terms = core_terms(frame, proofs[sector].coefficients / proofs[sector].bound)
-        if projector := sector_strings(frame, sector):
+        projector = sector_strings(frame, sector)
+        if projector:
             terms.append((st.IDENTITY, -1.0))
         return Operator(frame, terms, projector, float(bool(terms)))
 

@@ -1,45 +1,27 @@
 """The quantifiers that are programs over the polytope, and come with two proofs."""
 
-from __future__ import annotations
-
 import math
-from concurrent.futures import Executor
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..errors import InputError
+from ..options import takes
 from ..plain import is_real
-from ..progress import Progress
-from .problems import Robustness, Scale, Witness
+from ..states.choice import StateChoice
+from ..states.kinds import State
+from .batch import solve_state, warn_if_unfinished
+from .choice import SolveChoice
 from .results import MagicResult, MonotoneResult
-from .solving import Quantity, quantify
-from .stopping import TOL
 
-if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
-
-    from ..atomic import StrPath
-    from ..selection import Postselect
-    from ..states.codes import StabilizerCode
-    from ..states.kinds import Qubits, State
+_WITNESS_BY_NORM = {1: "y1", 2: "y2", math.inf: "witness"}
 
 
+@takes(choice=StateChoice, solve=SolveChoice)
 def magic_monotone(
     state: State,
     *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    tol: float = TOL,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    verdict_only: bool = False,
-    allow_long: bool = False,
+    choice: StateChoice,
+    solve: SolveChoice,
     start: MagicResult | None = None,
-    checkpoint: StrPath | None = None,
 ) -> MonotoneResult:
     """Compute the magic monotone M: 1 for a stabilizer mixture, and more for any other state.
 
@@ -57,27 +39,9 @@ def magic_monotone(
             array (a ket or a matrix), a :class:`PauliVector`, or a mapping such as
             ``{"XX": 0.7, "ZI": 0.1}``. Paulis that a mapping leaves out are unknown, and the
             result is then the least magic that agrees with the rest.
-        qubits: The qubits to keep, in order. The others are traced out.
-        noise_model: An Aer noise model under which to simulate a circuit.
-        twirl: Replace each noise channel by its Pauli twirl. That is another noise model, under
-            which Clifford circuits with few rotations can be of any width.
-        postselect: Keep the runs in which classical bits have these values, such as
-            ``{"flag": 0}``. A key is a register, its name, a ``Clbit`` or a bit's index. A qubit
-            that ends in a selected measurement leaves the state, unless ``qubits`` names it.
-        code: Project the kept qubits on this code's space, and take the logical state.
-        tol: The gap between the bounds at which to stop, relative to ``max(1, upper)``.
-        time_limit: Seconds after which to stop with the bounds so far. A state that is too wide
-            to solve then gets bounds from its best part.
-        progress: ``True`` or ``False`` for a progress bar, or a function to call with the two
-            bounds. By default long work shows a bar in a terminal or a notebook.
-        executor: A ``concurrent.futures.Executor`` for the scans of six or more qubits.
-        verdict_only: Stop as soon as the bounds decide ``is_magic``, at any width. Long work
-            ends after a minute, unless ``time_limit`` or ``allow_long`` says otherwise.
-        allow_long: If false, seven or eight qubits raise ``LimitError`` unless ``time_limit``
-            or ``verdict_only`` is set.
+        choice: Which state is meant.
+        solve: How it is solved.
         start: The result for a similar state, or for another quantifier, to start from.
-        checkpoint: A file in which the solve saves its progress. The same call goes on from it,
-            in any process.
 
     Returns:
         The value, with both bounds and their proofs.
@@ -93,25 +57,16 @@ def magic_monotone(
         >>> round(result.value, 4), result.is_magic, result.verify()
         (1.4142, True, True)
     """
-    return quantify(Scale, **locals())
+    return _result("monotone", state, choice, solve, start)
 
 
+@takes(choice=StateChoice, solve=SolveChoice)
 def magic_witness(
     state: State,
     *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    tol: float = TOL,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    verdict_only: bool = False,
-    allow_long: bool = False,
+    choice: StateChoice,
+    solve: SolveChoice,
     start: MagicResult | None = None,
-    checkpoint: StrPath | None = None,
 ) -> MagicResult:
     """Compute the magic witness W: 0 for a stabilizer mixture, and more for any other state.
 
@@ -135,26 +90,17 @@ def magic_witness(
         >>> round(magic_witness(t_state).value, 4)
         0.4142
     """
-    return quantify(Witness, **locals())
+    return _result("witness", state, choice, solve, start)
 
 
+@takes(choice=StateChoice, solve=SolveChoice)
 def magic_witness_y(
     state: State,
     norm: float = 2,
     *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    tol: float = TOL,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    verdict_only: bool = False,
-    allow_long: bool = False,
+    choice: StateChoice,
+    solve: SolveChoice,
     start: MagicResult | None = None,
-    checkpoint: StrPath | None = None,
 ) -> MagicResult:
     """Compute the witness Y, the greatest (a.p - b(a)) / norm(a). It is 0 without magic.
 
@@ -176,26 +122,18 @@ def magic_witness_y(
         >>> round(magic_witness_y(t_state, norm=2).value, 4)
         0.2929
     """
-    arguments = dict(locals())
-    return quantify(witness_in(arguments.pop("norm")), **arguments)
+    if not is_real(norm) or norm not in _WITNESS_BY_NORM:
+        raise InputError(f"norm must be 1, 2 or math.inf, not {norm!r}")
+    return _result(_WITNESS_BY_NORM[norm], state, choice, solve, start)
 
 
+@takes(choice=StateChoice, solve=SolveChoice)
 def robustness_of_magic(
     state: State,
     *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    tol: float = TOL,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    verdict_only: bool = False,
-    allow_long: bool = False,
+    choice: StateChoice,
+    solve: SolveChoice,
     start: MagicResult | None = None,
-    checkpoint: StrPath | None = None,
 ) -> MagicResult:
     """Compute the robustness of magic: 1 for a stabilizer mixture, and more for any other state.
 
@@ -219,11 +157,12 @@ def robustness_of_magic(
         >>> round(robustness_of_magic(t_beside_zero).value, 4)
         1.4142
     """
-    return quantify(Robustness, **locals())
+    return _result("robustness", state, choice, solve, start)
 
 
-def witness_in(norm: float) -> Quantity:
-    """Return the witness for a norm on the hyperplane's coefficients."""
-    if not is_real(norm) or norm not in (1, 2, math.inf):
-        raise InputError(f"norm must be 1, 2 or math.inf, not {norm!r}")
-    return partial(Witness, norm=float(norm))
+def _result(
+    name: str, state: State, choice: StateChoice, solve: SolveChoice, start: MagicResult | None
+) -> Any:
+    result = solve_state(state, [name], solve, choice, start=start).results[name]
+    warn_if_unfinished([result], solve)
+    return result

@@ -10,7 +10,7 @@ convex, so they are then at most the mean over the sectors.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +20,17 @@ from ..pauli.frame import FramedState
 from ..pauli.indexing import Floats
 from ..polytope import Program
 from ..states.prepared import PreparedState
+from .bounds import Bounds, implied_bounds
 from .lifting import Mixture, Operator
 from .problems import Problem, Proofs, Scale, Witness
+
+
+def _shares(problems: Sequence[Problem]) -> Iterator[tuple[Problem, slice]]:
+    """Yield each problem with the place of its programs among those of all."""
+    start = 0
+    for problem in problems:
+        yield problem, slice(start, start + len(problem.programs))
+        start += len(problem.programs)
 
 
 class WithRemainder(Problem):
@@ -67,22 +76,18 @@ class WithRemainder(Problem):
         ends = np.array([[proof.lower for proof in proofs], [proof.upper for proof in proofs]])
         return self._bounds(ends[0], ends[1], self._hyperplane(proofs)[0])
 
-    def _each(self, lowers: Floats, uppers: Floats) -> Iterator[tuple[float, float]]:
-        start = 0
-        for problem in self.main, *self._extremes:
-            own = slice(start, start := start + len(problem.programs))
-            yield problem.combine(lowers[own], uppers[own])
-
     def _bounds(self, lowers: Floats, uppers: Floats, dilution: float) -> tuple[float, float]:
         frame, rest, base = self.frame, self.rest, self.threshold
-        (low, high), *extremes = self._each(lowers, uppers)
+        shares = _shares([self.main, *self._extremes])
+        (low, high), *extremes = (each.combine(lowers[own], uppers[own]) for each, own in shares)
         checks = len(frame.stabilizers) + frame.num_classical
         ceiling = self.ceiling(len(frame.xs), checks)
         slack = rest.error * ceiling if rest.error else 0.0
         lower = base + dilution * rest.share * (low - base) - slack
-        if rest.num_checks or rest.part:
-            # Inside the polytope, a sector says nothing of how far inside the whole state is.
-            lower = lower if lower > base else 0.0 if isinstance(self.main, Scale) else base
+        if not isinstance(self.main, Scale):
+            lower = max(base, lower)
+        elif lower <= base and (rest.num_checks or rest.part):
+            lower = 0.0  # a sector inside the polytope does not say how far inside the state is
         if rest.part:
             return lower, base + self.ceiling(frame.num_qubits, 0)
         if rest.num_checks and not frame.xs:  # every sector is a stabilizer state
@@ -123,3 +128,69 @@ class WithRemainder(Problem):
                 "to write out; verify() still checks it, in its reduced form"
             )
         return self.main.mixture(proofs)
+
+
+class BestOf(Problem):
+    """Several problems that bound one quantifier. The last is its own, and M may be among them."""
+
+    has_remainder = True
+
+    def __init__(self, *problems: Problem) -> None:
+        self._problems, self._own = problems, problems[-1]
+        self.state, self.frame = self._own.state, self._own.frame
+        self.name, self.threshold = self._own.name, self._own.threshold
+
+    @property
+    def width(self) -> int:
+        """The number of qubits in the quantifier's own programs."""
+        return self._own.width
+
+    def program(self, low: Floats, high: Floats) -> Program:
+        """Describe the quantifier."""
+        return self._own.program(low, high)
+
+    def ceiling(self, num_quantum: int, num_checks: int) -> float:
+        """Return the quantifier's own."""
+        return self._own.ceiling(num_quantum, num_checks)
+
+    def pose(self) -> None:
+        """Pose each problem in turn."""
+        for problem in self._problems:
+            problem.pose()
+        self.programs = [program for problem in self._problems for program in problem.programs]
+
+    def _converted(self, problem: Problem, bounds: Bounds) -> Bounds:
+        """Return what one problem's bounds prove. M's hyperplane, as it is, is one for W."""
+        if problem.name == self.name:
+            return bounds
+        known = {"monotone": (bounds[0], math.inf), "witness": (0.0, math.inf)}
+        return implied_bounds(known, self.frame.num_qubits)["witness"]
+
+    def combine(self, lowers: Floats, uppers: Floats) -> Bounds:
+        """Take the best of each side."""
+        ends = [
+            self._converted(problem, problem.combine(lowers[own], uppers[own]))
+            for problem, own in _shares(self._problems)
+        ]
+        return max(low for low, _ in ends), min(high for _, high in ends)
+
+    def _proven(self, proofs: Proofs) -> list[tuple[Bounds, Problem, Proofs]]:
+        return [
+            (self._converted(problem, problem.bounds(proofs[own])), problem, proofs[own])
+            for problem, own in _shares(self._problems)
+        ]
+
+    def bounds(self, proofs: Proofs) -> Bounds:
+        """Return the best that these solutions claim of each side."""
+        ends = [bounds for bounds, _, _ in self._proven(proofs)]
+        return max(low for low, _ in ends), min(high for _, high in ends)
+
+    def operator(self, proofs: Proofs) -> Operator:
+        """Return the hyperplane of the best lower bound."""
+        _, problem, own = max(reversed(self._proven(proofs)), key=lambda each: each[0][0])
+        return problem.operator(own)
+
+    def mixture(self, proofs: Proofs) -> Mixture:
+        """Return the decomposition of the best upper bound."""
+        _, problem, own = min(reversed(self._proven(proofs)), key=lambda each: each[0][1])
+        return problem.mixture(own)

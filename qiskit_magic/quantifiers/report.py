@@ -3,18 +3,19 @@
 Each ``result`` is a ``MagicResult``, whose module imports this one.
 """
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
+from ..errors import Advice, Remedy
 from ..geometry.terms import sum_text
 from ..simulation.outcome import Remainder
-from ..states.prepared import GIVEN, MEASURED
+from ..states.provenance import GIVEN
 from ..summary import Rows, counted
-from ..tolerances import TOLERANCE
+from .bounds import is_magic
 from .lifting import count_text
 from .problems import Problem, Scale
+from .quantities import DIRECT, PROVEN, QUANTITIES
 
 _SHOWN_TERMS = 4
 _WIDEST_LABEL = 16
@@ -35,16 +36,16 @@ def reductions(problem: Problem) -> tuple[str, ...]:
     """Name the exact reductions of a problem."""
     frame, state = problem.frame, problem.state
     rest = state.remainder or Remainder()
+    cone = ("light cone",) if state.light_cone else ()
     if rest.part:
-        return ("light cone",) * state.light_cone
+        return cone
     counts = {
         "stabilizer": len(frame.stabilizers) - rest.num_checks,
         "check": rest.num_checks,
         "classical qubit": len(frame.zs) - problem.width,
         "maximally mixed qubit" if state.known is None else "unconstrained qubit": frame.num_mixed,
     }
-    named = [counted(count, noun) for noun, count in counts.items() if count]
-    return tuple(["light cone"] * state.light_cone + named)
+    return (*cone, *(counted(count, noun) for noun, count in counts.items() if count))
 
 
 def _rounded(value: float, digits: int, way: str) -> str:
@@ -71,63 +72,53 @@ def bounds_text(result: Any) -> str:
 def verdict_text(result: Any) -> str:
     """Say whether the state has magic."""
     if result.is_magic is None:
-        return "undecided" + ": these are averages of shots" * (result.state.origin == MEASURED)
+        from_shots = result.state.provenance.from_shots
+        return "undecided: these are averages of shots" if from_shots else "undecided"
     if result.is_magic:
         return "magic"
     if result.is_partial:
         return "magic not shown: a stabilizer mixture has the known values"
-    return "no magic" + f", to within {result.tol:g}" * (result.tol > 1e-6)
+    return f"no magic, to within {result.tol:g}" if result.tol > 1e-6 else "no magic"
 
 
 def hyperplane_text(result: Any) -> str:
     """Write the largest terms of the hyperplane, without building a huge one."""
     size = result._problem.operator(result._proofs).size
     if size > 4**8 or result.num_qubits > _WIDEST_LABEL:
-        return f"{count_text(size)} term{'s' * (size != 1)} on {result.num_qubits:,} qubits"
+        terms = "1 term" if size == 1 else f"{count_text(size)} terms"
+        return f"{terms} on {result.num_qubits:,} qubits"
     hyperplane = result.hyperplane
-    terms = {label: float(f"{value:.3g}") for label, value in hyperplane.terms.items()}
-    return f"{sum_text(terms, _SHOWN_TERMS)} <= {hyperplane.bound:.6g}"
-
-
-def is_within_precision(result: Any) -> bool:
-    """Whether the rounding of a state in single precision could be all of a result's magic."""
-    state, problem = result.state, result._problem
-    if not state.precision:
-        return False
-    reach = state.precision / state.acceptance * problem.ceiling(state.num_qubits, 0)
-    return bool(min(result.tol, TOLERANCE) < result.lower - problem.threshold <= reach)
+    rounded = {label: float(f"{value:.3g}") for label, value in hyperplane.terms.items()}
+    return f"{sum_text(rounded, _SHOWN_TERMS)} <= {hyperplane.bound:.6g}"
 
 
 def notes(result: Any) -> tuple[str, ...]:
     """Return the state's own notes, and those that depend on the value."""
-    state, found = result.state, []
-    excess = result.lower - result._problem.threshold
-    if state.origin == MEASURED:
-        found.append(
-            "The values hold shot noise, so this proves nothing; use analyze_measurements."
-        )
-    elif (
-        state.origin == GIVEN
-        and result.is_magic
-        and excess < _SLIGHT * 2 ** min(state.num_qubits, 8)
-    ):
-        found.append(
+    state, threshold, rest = result.state, result._problem.threshold, result.state.remainder
+    is_slight = result.lower - threshold < _SLIGHT * 2 ** min(state.num_qubits, 8)
+    found: list[str] = []
+    if state.provenance.from_shots:
+        cause = "The values hold shot noise, so this proves nothing"
+        found.append(Advice(cause, Remedy("use {}.", "analyze_measurements")))
+    elif state.origin == GIVEN and result.is_magic and is_slight:
+        cause = (
             "The given numbers were taken as exact. If they were measured or fitted, shot noise "
-            "can look like this much magic; give the counts to analyze_measurements."
+            "can look like this much magic"
         )
-    if is_within_precision(result):
+        found.append(Advice(cause, Remedy("give the counts to {}.", "analyze_measurements")))
+    elif result.is_magic is None and is_magic(result.lower, result.upper, threshold, result.tol):
         found.append(
-            "The state was given in single precision, whose rounding can look like this much "
-            "magic; compute it in double precision."
+            "The state was given in single precision or with few digits, whose rounding can look "
+            "like this much magic; compute it in double precision."
         )
-    if (rest := state.remainder) is not None and rest.error > 1e-7 * rest.share:
+    if rest is not None and rest.error > 1e-7 * rest.share:
         found.append(
             f"A series, or rounding in a very rare selection, leaves a weight of {rest.error:.2g} "
             "of the state unknown. The bounds allow for it."
         )
-    if state.remainder is not None and state.remainder.part:
+    if rest is not None and rest.part:
         found.append(
-            f"The lower bound comes from {state.remainder.part}, and the upper one holds for "
+            f"The lower bound comes from {rest.part}, and the upper one holds for "
             "every state of this width."
         )
     return (*state.notes, *found)
@@ -140,7 +131,8 @@ def _logical_rows(result: Any) -> Rows:
     if not isinstance(problem, Scale) or result.lower < _ASTRONOMICAL or rest.part or not proofs:
         return []
     frame, sector = problem.frame, problem.worst_sector(proofs)[0]
-    if not (checks := len(frame.stabilizers) + frame.num_classical):
+    checks = len(frame.stabilizers) + frame.num_classical
+    if not checks:
         return []
     weight = problem.sectors[sector, 0]
     slack = rest.error * (2**problem.width + 2) * 2**frame.num_classical / rest.share
@@ -162,10 +154,11 @@ def summary(result: Any) -> tuple[str, Rows]:
     if result.state.selected:
         rows.append(("acceptance", f"{result.acceptance:.6g}, by {result.state.selected}"))
     rows += _logical_rows(result)
-    if result.is_magic and (threshold := getattr(result, "noise_threshold", None)):
+    threshold = getattr(result, "noise_threshold", None)
+    if result.is_magic and threshold:
         share = _rounded(min(99.99, 100 * threshold), 4, ROUND_FLOOR)
-        more = " or more" * (result.is_partial or not result.converged or threshold > 0.9999)
-        where = ", added after the selection" * bool(result.state.selected)
+        more = " or more" if result.is_partial or not result.converged or threshold > 0.9999 else ""
+        where = ", added after the selection" if result.state.selected else ""
         rows.append(("noise threshold", f"{share}%{more} of white noise{where}"))
     if result.is_magic:
         rows.append(("hyperplane", hyperplane_text(result)))
@@ -176,3 +169,31 @@ def summary(result: Any) -> tuple[str, Rows]:
         rows.append(("unknown Paulis", "This is the least that fits; the state may have more."))
     rows += [("note", note) for note in result.notes]
     return f"{headline(result)} on {counted(result.num_qubits, 'qubit')}", rows
+
+
+def deciding_result(results: Mapping[str, Any]) -> Any:
+    """Return the result that gives the verdict: under a time limit, M may leave it open."""
+    proven = [result for name, result in results.items() if name in PROVEN and result is not None]
+    return next((result for result in proven if result.is_magic), proven[0])
+
+
+def joint_summary(results: Mapping[str, Any]) -> tuple[str, Rows]:
+    """Summarise results by quantity, among them M. ``None`` is one that was not computed."""
+    monotone = results["monotone"]
+    values = [(QUANTITIES[name].label, _value_text(name, x)) for name, x in results.items()]
+    rows = summary(monotone)[1]
+    facts = [row for row in rows if row[0] not in ("verdict", "proven bounds", "note")]
+    remarks = [row for row in rows if row[0] == "note"]
+    verdict = ("verdict", verdict_text(deciding_result(results)))
+    title = f"Magic of {counted(monotone.num_qubits, 'qubit')}, with proven bounds"
+    return title, [verdict, *values[:2], *facts, *values[2:], *remarks]
+
+
+def _value_text(name: str, value: Any) -> str:
+    if value is None:
+        return "not computed"
+    if name in DIRECT:
+        digits = ".6f" if value >= 0.01 or value < 1e-15 else ".4g"
+        return f"{value:{digits}}{DIRECT[name].meaning}"
+    number = headline(value).partition(" = ")[2]
+    return f"{number}, bounds {bounds_text(value)}" if number else f"bounds {bounds_text(value)}"

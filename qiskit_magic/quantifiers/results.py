@@ -1,26 +1,23 @@
 """What a quantifier returns: two proven bounds, and their proofs on demand."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import LimitError
+from ..foreign import StabilizerState
 from ..geometry.hyperplane import Hyperplane
 from ..polytope import Solution
-from ..states.prepared import MEASURED, PreparedState
+from ..states.prepared import PreparedState
 from ..summary import as_html, as_text
 from ..tolerances import NEGLIGIBLE
 from . import report
+from .bounds import is_close, is_magic
+from .choice import SolveChoice
 from .problems import Problem, Scale
-from .stopping import Options, verdict
 from .verification import verify
-
-if TYPE_CHECKING:
-    from qiskit.quantum_info import StabilizerState
 
 FORMAT_VERSION = 1
 
@@ -57,18 +54,23 @@ class MagicResult:
     @property
     def converged(self) -> bool:
         """Whether ``upper - lower <= tol * max(1, upper)``."""
-        return Options(self.tol).is_close(self.lower, self.upper)
+        return is_close(self.lower, self.upper, self.tol)
 
     @property
     def is_magic(self) -> bool | None:
         """Whether the state has magic, or ``None`` if the bounds do not tell to within ``tol``.
 
         It is never ``True`` for averages of shots, whose noise looks like magic, nor for what the
-        rounding of a state in single precision can explain.
+        rounding of the input can explain: see :attr:`rounding_reach`.
         """
-        found = verdict(self.lower, self.upper, self._problem.threshold, self.tol)
-        is_doubtful = self.state.origin == MEASURED or report.is_within_precision(self)
-        return None if found and is_doubtful else found
+        threshold, provenance = self._problem.threshold, self.state.provenance
+        reach = self.rounding_reach
+        return is_magic(self.lower, self.upper, threshold, self.tol, provenance, reach)
+
+    @property
+    def rounding_reach(self) -> float:
+        """How far single precision, or few printed digits, can have raised the value."""
+        return self._problem.rounding_reach
 
     @property
     def acceptance(self) -> float:
@@ -241,18 +243,18 @@ class MonotoneResult(MagicResult):
 
 
 def result_of(
-    problem: Problem, proofs: Sequence[Solution], options: Options, stop: str
+    problem: Problem, proofs: Sequence[Solution], choice: SolveChoice, stop: str
 ) -> MagicResult:
     """Return what these proofs show. ``stop`` is the status if that is less than was asked."""
     low, high = problem.bounds(proofs)
     high = max(low, high)  # equal bounds can cross by rounding
     lower = low if low > problem.threshold + NEGLIGIBLE else problem.threshold
     upper = max(problem.threshold, high)
-    tol, status = float(options.tol), stop
+    tol, status = float(choice.tol), stop
     if stop != "interrupted":
-        if options.is_close(low, high) or (problem.has_remainder and upper == lower):
+        if is_close(low, high, tol) or (problem.has_remainder and upper == lower):
             status = "converged"
-        elif options.verdict_only and verdict(lower, upper, problem.threshold, tol) is not None:
+        elif choice.verdict_only and problem.is_decided(lower, upper, tol):
             status = "decided"
     common = problem.name, lower, upper, tol, status
     if problem.name == Scale.name:

@@ -5,8 +5,6 @@ Otherwise the reduction is checked, and then each program's proofs. Each ``resul
 ``MagicResult``, whose module imports this one.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -16,8 +14,7 @@ from ..errors import ProofError
 from ..geometry.hyperplane import Hyperplane
 from ..geometry.vertices import codes_from_states
 from ..pauli.indexing import Floats
-from ..polytope import Program, proven_upper, support
-from ..polytope.solver.proofs import lower_from
+from ..polytope import Program, lower_from, proven_upper, support
 from .problems import Problem, Proofs
 
 _DIRECT_QUBITS = 4

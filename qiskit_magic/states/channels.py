@@ -1,34 +1,32 @@
 """Gates and channels as states, through the Choi–Jamiołkowski isomorphism."""
 
-from __future__ import annotations
-
 import operator
-from collections.abc import Iterable
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError, warn_user
+from ..errors import YOURS, InputError, LimitError, Remedy, warn_user
+from ..foreign import (
+    DensityMatrix,
+    Instruction,
+    Operator,
+    QuantumChannel,
+    QuantumCircuit,
+    QuantumError,
+)
+from ..options import takes
 from ..pauli.dense import DENSE_QUBITS, to_matrix
-from ..pauli.indexing import Floats
-
-if TYPE_CHECKING:
-    from qiskit.circuit import Operation, QuantumCircuit
-    from qiskit.quantum_info import DensityMatrix, Operator
-    from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
-    from qiskit_aer.noise import NoiseModel, QuantumError
-
-    from ..selection import Postselect
+from .choice import StateChoice
+from .provenance import ATTACHED, Provenance, precision_of, precision_of_gates
+from .vector import PauliVector
 
 
+@takes(choice=StateChoice, without=("code",))
 def choi_state(
-    operation: Operation | Operator | QuantumChannel | QuantumError | QuantumCircuit,
+    operation: Instruction | Operator | QuantumChannel | QuantumError | QuantumCircuit,
     *,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    qubits: Iterable[int] | None = None,
+    choice: StateChoice,
 ) -> DensityMatrix:
     """Return the state that a channel E makes of one half of n Bell pairs.
 
@@ -36,17 +34,15 @@ def choi_state(
     0 to n − 1 are the output, and qubit n + q is the partner of qubit q. If this state has no
     magic, E makes none from any stabilizer state, however it is entangled with other qubits.
 
+    The Bell pairs are made without noise, and a gate acts on qubits 0, 1, … of a noise model. Of a
+    circuit, ``qubits`` are the input and the output; the others start in ∣0⟩. For a heralded gate,
+    ``postselect`` gives the state of the accepted runs, normalised.
+
     Args:
         operation: A gate, a unitary matrix, a channel such as ``Kraus``, an Aer error, or a
             circuit. A circuit is read as everywhere else: its final measurements are left out,
             the others are averaged over, and a transpiled one acts on its original qubits.
-        noise_model: An Aer noise model, for a circuit or a gate. A gate acts on qubits 0, 1, …
-            of the model. The Bell pairs are made without noise.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: For a heralded gate, the values that a circuit's classical bits must have. The
-            state is then that of the accepted runs, normalised.
-        qubits: The qubits of a circuit that are the input and the output. The others start in
-            ∣0⟩ and are traced out. By default, all.
+        choice: The state.
 
     Returns:
         The density matrix of 2n qubits.
@@ -63,57 +59,51 @@ def choi_state(
     """
     from qiskit.quantum_info import DensityMatrix
 
-    values = choi_values(
-        operation, noise_model=noise_model, twirl=twirl, postselect=postselect, qubits=qubits
-    )
-    return DensityMatrix(to_matrix(values))
+    vector = choi_vector(operation, choice)
+    state = DensityMatrix(to_matrix(vector.values))
+    vars(state)[ATTACHED] = vector.provenance
+    return state
 
 
-def choi_values(
-    operation: Any,
-    *,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    qubits: Iterable[int] | None = None,
-    warn: bool = True,
-) -> Floats:
+def choi_vector(operation: Any, choice: StateChoice, warn: bool = True) -> PauliVector:
     """Return the Pauli values of :func:`choi_state`. ``warn`` is as for ``read_circuit``."""
-    from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
+    if not (isinstance(operation, QuantumChannel) or hasattr(operation, "to_quantumchannel")):
+        return _of_circuit(_as_circuit(operation), choice, warn)
+    for name in choice.given().keys() - {"twirl", "code"}:
+        raise InputError(
+            f"{name} applies to gates and circuits, not to a {type(operation).__name__}; "
+            "append the channel to a circuit, and pass that"
+        )
+    return _of_channel(operation, choice.twirl)
 
-    if isinstance(operation, QuantumChannel) or hasattr(operation, "to_quantumchannel"):
-        given = {"noise_model": noise_model, "postselect": postselect, "qubits": qubits}
-        if name := next((name for name, value in given.items() if value is not None), None):
-            raise InputError(
-                f"{name}= applies to gates and circuits, not to a {type(operation).__name__}; "
-                "append the channel to a circuit, and pass that"
-            )
-        return _of_channel(operation, twirl)
-    options = {"qubits": qubits, "noise_model": noise_model, "twirl": twirl, "warn": warn}
-    return _of_circuit(_as_circuit(operation), options | {"postselect": postselect})
+
+def choi_values(operation: Any, warn: bool = True, **choice: Any) -> Any:
+    """Shim."""
+    return choi_vector(operation, StateChoice(**choice), warn).values
 
 
 def _check_width(count: int) -> None:
     if 2 * count > DENSE_QUBITS:
         raise LimitError(
-            f"the Choi state of {count} qubits has {2 * count}, and the limit is {DENSE_QUBITS}; "
-            "of a circuit, choose fewer with qubits="
+            f"the Choi state of {count} qubits has {2 * count}, and the limit is {DENSE_QUBITS}",
+            Remedy("of a circuit, choose fewer with {}", qubits=YOURS),
         )
 
 
-def _of_channel(channel: Any, twirl: bool) -> Floats:
+def _of_channel(channel: Any, twirl: bool) -> PauliVector:
     """Return ⟨P ⊗ Q⟩ = ±R[Q, P], for the transfer matrix R. The sign is that of Pᵀ = ±P."""
     from ..circuits.transfer import Transfers
 
-    if not isinstance(twirl, bool):
-        raise InputError(f"twirl must be True or False, not {type(twirl).__name__}")
-    if not (count := channel.num_qubits) or channel.input_dims() != channel.output_dims():
+    count = channel.num_qubits
+    if not count or channel.input_dims() != channel.output_dims():
         raise InputError("the channel must take some qubits to as many qubits")
     _check_width(count)
     if hasattr(channel, "is_cptp") and not channel.is_cptp():
         raise InputError("the channel is not completely positive, or does not preserve the trace")
     signs = reduce(np.kron, [np.array([1.0, 1, -1, 1])] * count)
-    return np.asarray(Transfers(twirl).matrix(channel) * signs).T.ravel()
+    values = np.asarray(Transfers(twirl).matrix(channel) * signs).T.ravel()
+    entries = channel.data if isinstance(channel, QuantumChannel) else ()
+    return PauliVector(values, provenance=Provenance(precision=precision_of(entries)))
 
 
 def _as_circuit(operation: Any) -> QuantumCircuit:
@@ -142,14 +132,13 @@ def _as_circuit(operation: Any) -> QuantumCircuit:
     return circuit
 
 
-def _of_circuit(circuit: QuantumCircuit, options: dict[str, Any]) -> Floats:
+def _of_circuit(circuit: QuantumCircuit, choice: StateChoice, warn: bool) -> PauliVector:
     from qiskit.circuit.library import CXGate, HGate
 
-    from ..circuits.reading import read_circuit
     from ..circuits.steps import Measure, Select, Step, Unitary, light_cone, walk
     from ..simulation.density_matrix import average_state, check_average
 
-    reading = read_circuit(circuit, **options)
+    reading = choice.read(circuit, warn=warn)
     _check_width(len(reading.qubits))
     layout = circuit.layout
     starts = layout.initial_index_layout(filter_ancillas=True) if layout else None
@@ -170,11 +159,13 @@ def _of_circuit(circuit: QuantumCircuit, options: dict[str, Any]) -> Floats:
     used = {wire for step in steps for wire in step.qubits}.difference(kept)
     unread = any(bit & ~read for bit in written) or any(wire in used for wire, _ in reading.final)
     unread &= circuit.size() > 2 or circuit.num_qubits > 1  # a bare measurement is meant as such
-    if options["warn"] and unread:
+    if warn and unread:
         warn_user(
-            "the channel is averaged over a measurement whose outcome nothing reads; add its "
-            "correction, or keep one outcome with postselect="
+            "the channel is averaged over a measurement whose outcome nothing reads",
+            Remedy("add its correction"),
+            Remedy("keep one outcome with {}", postselect=YOURS),
         )
     check_average(steps, kept)
     values = average_state(steps, kept, lambda: None)
-    return values / values[0] if selection else values
+    provenance = Provenance(precision=precision_of_gates(steps))
+    return PauliVector(values / values[0] if selection else values, provenance=provenance)

@@ -1,13 +1,12 @@
 """The options that say which state is meant, and how much work it may take."""
-# ruff: noqa: RUF009
 
 import reprlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
-from ..foreign import ClassicalRegister, Clbit, NoiseModel, QuantumCircuit  # noqa: F401
+from ..errors import InputError, Remedy
+from ..foreign import NoiseModel, QuantumCircuit
 from ..options import Options, option
 from ..plain import is_real
 from ..selection import Postselect
@@ -16,6 +15,12 @@ from .kinds import Qubits
 
 if TYPE_CHECKING:
     from ..circuits.reading import Reading
+
+#: The ways out of any limit on width, for the quantifiers that come with bounds.
+FOR_BOUNDS = (
+    Remedy("give {} to get bounds", time_limit=60),
+    Remedy("give {} to get a verdict", verdict_only=True),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

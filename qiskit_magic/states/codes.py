@@ -6,9 +6,10 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..errors import InputError
+from ..errors import YOURS, InputError, Remedy
+from ..foreign import Pauli, QuantumCircuit
 from ..pauli import strings as st
 from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import Frame
@@ -16,10 +17,6 @@ from ..pauli.strings import String
 from ..selection import Postselect
 from ..simulation.outcome import Simulated, clock
 from .cores import reduced
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import Pauli
 
 FORMAT_VERSION = 1
 
@@ -112,8 +109,6 @@ class StabilizerCode:
             >>> StabilizerCode.from_circuit(circuit).num_logical_qubits
             1
         """
-        from qiskit import QuantumCircuit
-
         from ..circuits.reading import read_circuit
         from ..simulation.choice import simulate
 
@@ -188,8 +183,8 @@ def checked_code(code: Any, num_qubits: int | None = None) -> StabilizerCode:
         return code
     if code.num_qubits != num_qubits:
         raise InputError(
-            f"the code is on {code.num_qubits} qubits, and the state has {num_qubits}; name the "
-            "code's qubits, in its order, with qubits="
+            f"the code is on {code.num_qubits} qubits, and the state has {num_qubits}",
+            Remedy("name the code's qubits, in its order, with {}", qubits=YOURS),
         )
     if not code.num_logical_qubits:
         raise InputError(
@@ -275,7 +270,8 @@ def _checked_logicals(
     logicals = list(map(_from_label, logical_x + logical_z))
     for i, string in enumerate(logicals):
         for j, other in enumerate(logicals + checks):
-            if st.anticommute(string, other) != (partners := j == (i + k) % (2 * k)):
+            partners = j == (i + k) % (2 * k)
+            if st.anticommute(string, other) != partners:
                 raise InputError(
                     f"the logical operator {_shown(string, n)} must "
                     f"{'anticommute' if partners else 'commute'} with {_shown(other, n)}"

@@ -19,9 +19,10 @@ from ..pauli.frame import Frame, FramedState, plain_frame
 from ..pauli.indexing import Floats, qubit_count
 from ..polytope import Program, solve
 from ..simulation.outcome import Remainder, Simulated
-from .cores import from_terms
+from ..summary import counted
+from .choice import Effort
+from .cores import from_terms, span_of_labels
 from .prepared import PreparedState
-from .reduction import span_of_labels
 
 #: For each checked qubit, its letter (1, 2 or 3 for X, Y or Z) times its sign.
 Checks = Mapping[int, int]
@@ -44,11 +45,11 @@ _EIGENVECTORS = {1: (1, 1), -1: (1, -1), 2: (1, 1j), -2: (1, -1j), 3: (2**0.5, 0
 class Search:
     """The time for a search, and whether any magic at all ends it."""
 
-    def __init__(self, time_limit: float | None, verdict_only: bool, began: float) -> None:
-        seconds = _UNLIMITED if time_limit is None else time_limit
+    def __init__(self, effort: Effort, began: float) -> None:
+        seconds = _UNLIMITED if effort.time_limit is None else effort.time_limit
         self._end = began + seconds
         self._deadline = time.monotonic() + _SHARE * max(0.0, self._end - time.monotonic())
-        self.verdict_only = verdict_only
+        self.verdict_only = effort.verdict_only
 
     @property
     def remaining(self) -> float:
@@ -85,7 +86,7 @@ class Part:
         return max(0.0, self.scale - 1) * float(self.values[0])
 
     @property
-    def promise(self) -> float:
+    def l1_upper_bound(self) -> float:
         """The 1-norm of v without the identity, which is an upper bound on γ(v)."""
         return float(np.abs(self.values[1:]).sum())
 
@@ -123,7 +124,8 @@ def view_of_ket(
         halves, (zero, one) = ket.reshape(-1, 2, 1 << wire), np.conj(_EIGENVECTORS[letter])
         ket = (zero * halves[:, 0] + one * halves[:, 1]).ravel()
         left.remove(wire)
-    if not (weight := np.vdot(ket, ket).real):
+    weight = np.vdot(ket, ket).real
+    if not weight:
         return np.zeros(4 ** len(qubits))
     return weight * to_paulis(marginal(ket, [left.index(wires[q]) for q in qubits]))
 
@@ -154,8 +156,8 @@ def _solved(part: Part) -> Part:
     weight = part.values[0]
     if not weight > 1e-9:
         return part
-    if part.promise <= weight:  # γ is at most the 1-norm, so there is no magic to look for
-        return replace(part, scale=part.promise / weight / 2 ** len(part.qubits))
+    if part.l1_upper_bound <= weight:  # γ is at most the 1-norm, so there is no magic to look for
+        return replace(part, scale=part.l1_upper_bound / weight / 2 ** len(part.qubits))
     tol = 1e-4 if len(part.qubits) < 3 else 1e-2
     return replace(part, scale=solve(Program.scale(part.values / weight), tol=tol).lower)
 
@@ -175,7 +177,7 @@ def _improved(view: View, n: int, checks: Checks, search: Search) -> Part:
             if tried and search.remaining <= 0 and time.monotonic() > grace:
                 break
             tried.append(_unsolved(view, checks, qubits))
-        tried.sort(key=lambda part: -part.promise)
+        tried.sort(key=lambda part: -part.l1_upper_bound)
         return max([*held, *map(_solved, tried[:_TRIES])], key=lambda part: part.merit)
 
     best = best_of((q,) for q in range(n))
@@ -201,7 +203,7 @@ def widened(part: Part, view: View, n: int, search: Search) -> Part:
             values = view((*part.qubits, qubit), others)
             scale = 1 + part.excess / max(values[0], 1e-9)
             options.append(Part((*part.qubits, qubit), others, values, scale))
-        part = max(options, key=lambda option: option.promise)
+        part = max(options, key=lambda option: option.l1_upper_bound)
     return part
 
 
@@ -229,9 +231,10 @@ def _known_in(part: Part, outer: Frame, names: Sequence[int] | None) -> Prepared
     words = f"{len(xs)} of the {len(plain.xs)} qubits that exact reductions leave"
     if names is not None:
         named = sorted(names[q] for q in part.qubits)
-        words = f"qubit{'s' * (len(named) > 1)} {', '.join(map(str, named))}"
+        noun = "qubits" if len(named) > 1 else "qubit"
+        words = f"{noun} {', '.join(map(str, named))}"
     if checks:
-        words += f", in one sector of {len(checks)} other{'s' * (len(checks) > 1)}"
+        words += f", in one sector of {counted(len(checks), 'other')}"
     remainder = Remainder(math.ldexp(weight, -len(checks)), num_checks=len(checks), part=words)
     return PreparedState(state, state, range(outer.num_qubits), remainder=remainder)
 
@@ -306,15 +309,6 @@ def in_best_sector(state: PreparedState) -> PreparedState:
 
 
 def _like(part: PreparedState, whole: PreparedState) -> PreparedState:
-    """Give a part what is known of the whole state's history."""
-    names = (
-        "light_cone",
-        "acceptance",
-        "selected",
-        "notes",
-        "origin",
-        "precision",
-        "residual",
-        "residual_weight",
-    )
-    return part.with_facts(**{name: getattr(whole, name) for name in names})
+    """Give a part the provenance of the whole state, and what its reduction neglects."""
+    neglected = {"residual": whole.residual, "residual_weight": whole.residual_weight}
+    return part.derived_from(whole).with_provenance(**neglected)

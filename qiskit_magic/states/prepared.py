@@ -1,25 +1,25 @@
 """A state that is validated, simulated and reduced, once, for all quantifiers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import LimitError, ProofError, warn_user
+from ..errors import LimitError, ProofError, Remedy, Written, warn_user
 from ..pauli import strings as st
-from ..pauli.dense import Complexes, marginal, require_dense, to_paulis, width
+from ..pauli.dense import FEWER_QUBITS, Complexes, marginal, require_dense, to_paulis, width
 from ..pauli.frame import FramedState
 from ..pauli.indexing import Floats
 from ..simulation.kets import ket_expectations
 from ..simulation.outcome import Remainder
+from .provenance import MEASURED as MEASURED
+from .provenance import Provenance
 from .vector import PauliVector
 
-#: Where a state's numbers come from, if they may hold shot noise: perhaps, or for certain.
-GIVEN, MEASURED = "given", "measured"
+# The other two follow from ``remainder`` and ``known``.
+_HELD = [field.name for field in fields(Provenance) if field.name not in ("error", "is_partial")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,8 @@ class PreparedState:
     """A validated, simulated and reduced state, which every quantifier accepts as it is.
 
     It is the type of ``result.state``. Only ``num_qubits``, ``acceptance``, ``notes`` and
-    :meth:`pauli_vector` are meant for users.
+    :meth:`pauli_vector` are meant for users. The fields that are not listed here are those of its
+    ``provenance``.
 
     Attributes:
         reduced: The frame and the core.
@@ -39,12 +40,6 @@ class PreparedState:
             quantifier moves by more than this.
         residual_weight: A bound on the total weight of stabilizer states that makes up what is
             neglected. The robustness moves by no more than this.
-        light_cone: Whether a circuit was cut to a light cone.
-        acceptance: The probability of passing ``postselect`` and ``code``.
-        selected: In words, what that is the probability of. Empty if nothing was selected.
-        notes: Sentences on what a reader might not expect of this state.
-        origin: ``GIVEN`` for a bare matrix or mapping, and ``MEASURED`` for averages of shots.
-        precision: The relative rounding of the given numbers, if they were single precision.
         remainder: If only one sector of the state is known, bounds on the rest.
         subsystem: If only a part is known, another that has no checks, for the robustness.
     """
@@ -62,43 +57,73 @@ class PreparedState:
     origin: str = ""
     precision: float = 0.0
     remainder: Remainder | None = None
-    subsystem: PreparedState | None = None
+    subsystem: "PreparedState | None" = None
 
     @property
     def num_qubits(self) -> int:
         """The width of the state, before any reduction."""
         return self.reduced.frame.num_qubits
 
-    def with_facts(self, **facts: Any) -> PreparedState:
-        """Return a copy with other attributes, which its ``subsystem`` shares."""
-        return replace(self, subsystem=self.subsystem and replace(self.subsystem, **facts), **facts)
+    @property
+    def is_whole(self) -> bool:
+        """Whether all of the state is known, and not just one sector or a part."""
+        return self.remainder is None or not (self.remainder.num_checks or self.remainder.part)
 
-    def require_whole(self) -> None:
+    @property
+    def provenance(self) -> Provenance:
+        """The facts that travel with the state's Pauli values."""
+        error = self.remainder.error if self.remainder else 0.0
+        held = {name: getattr(self, name) for name in _HELD}
+        return Provenance(error=error, is_partial=self.known is not None, **held)
+
+    def with_provenance(self, **changes: Any) -> "PreparedState":
+        """Return the same state, with some fields of its provenance changed."""
+        subsystem = self.subsystem and replace(self.subsystem, **changes)
+        return replace(self, subsystem=subsystem, **changes)
+
+    with_facts = with_provenance
+
+    def after(self, earlier: Provenance) -> "PreparedState":
+        """Return this state, as made from numbers with that provenance."""
+        joined, remainder = earlier.then(self.provenance), self.remainder
+        if joined.error:
+            remainder = replace(remainder or Remainder(), error=joined.error)
+        held = {name: getattr(joined, name) for name in _HELD}
+        subsystem = self.subsystem and self.subsystem.after(earlier)
+        return replace(self, remainder=remainder, subsystem=subsystem, **held)
+
+    def derived_from(self, earlier: "PreparedState") -> "PreparedState":
+        """Return this state, as made from the bare numbers of an earlier one."""
+        return self.after(earlier.provenance)
+
+    def require_whole(self, *, warn: bool = True) -> None:
         """Refuse a state of which only a part is known, and warn of one that is not exact."""
-        if (rest := self.remainder) is None:
-            return
-        if rest.num_checks or rest.part:
+        if not self.is_whole:
             raise LimitError(
                 f"only a part of this noisy state of {self.num_qubits} qubits is known, which "
-                "bounds M, W and the robustness but gives no other quantity; take its logical "
-                "state with code=StabilizerCode.from_circuit(circuit), or fewer qubits with qubits="
+                "bounds M, W and the robustness but gives no other quantity",
+                Remedy(
+                    "take its logical state with {}",
+                    code=Written("StabilizerCode.from_circuit(circuit)", "circuit"),
+                ),
+                FEWER_QUBITS,
             )
-        if rest.error > 1e-9:
+        if warn and self.provenance.error > 1e-9:
             warn_user(
                 f"the state comes from a series or a very rare selection, so each Pauli value may "
-                f"be off by {rest.error:.2g}"
+                f"be off by {self.provenance.error:.2g}"
             )
 
-    def pauli_vector(self) -> PauliVector:
-        """Return all the Pauli values, unreduced."""
-        self.require_whole()
+    def pauli_vector(self, *, warn: bool = True) -> PauliVector:
+        """Return all the Pauli values, unreduced, with their provenance."""
+        self.require_whole(warn=warn)
         require_dense(self.num_qubits)
-        source, measured = self.source, self.origin == MEASURED
+        source, qubits = self.source, self.source_qubits
         if isinstance(source, dict):
-            return PauliVector(source, measured=measured)
+            return PauliVector(source, provenance=self.provenance)
         if isinstance(source, FramedState):
-            return PauliVector(source.keep(self.source_qubits).values(), measured=measured)
-        return PauliVector(to_paulis(marginal(source, self.source_qubits)))
+            return PauliVector(source.keep(qubits).values(), provenance=self.provenance)
+        return PauliVector(to_paulis(marginal(source, qubits)), provenance=self.provenance)
 
     def expectations(self, strings: Sequence[st.String]) -> Floats:
         """Return expectation values in the unreduced state. Unknown ones are NaN."""

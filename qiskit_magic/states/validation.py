@@ -2,21 +2,24 @@
 
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, warn_user
+from ..errors import InputError, Remedy, warn_user
+from ..foreign import DensityMatrix, Statevector
 from ..pauli.dense import Complexes
 from ..tolerances import TOLERANCE
+from .provenance import precision_from_defect
 
 # Noise and mitigation can push a value past 1, but not this far.
 _ABSURD = 1e6
 # Negative eigenvalues that can raise M by less than this look like rounding.
 _SLIGHT = 0.02
-# What some gates in single precision leave of rounding.
-_SINGLE_PRECISION = 1e-6
+
+FOR_SHOTS = Remedy("for measured data use {}", "analyze_measurements")
 
 _KINDS = (
     "a state is a DensityMatrix, Statevector, StabilizerState, QuantumCircuit, PauliVector, "
@@ -28,8 +31,6 @@ def shaped_array(state: Any) -> np.ndarray:
     """Return a ket or a matrix of qubits as an array, without reading or copying its entries."""
     _refuse_what_is_no_state(state)
     if type(state).__module__.startswith("qiskit.") or hasattr(state, "dims"):
-        from qiskit.quantum_info import DensityMatrix, Statevector
-
         if not isinstance(state, DensityMatrix | Statevector):
             raise InputError(f"{_KINDS}, not {type(state).__name__}")
         if set(state.dims()) != {2}:
@@ -57,20 +58,22 @@ def _refuse_what_is_no_state(state: Any) -> None:
     kind = type(state)
     parents = {parent.__name__ for parent in kind.__mro__}
     if parents & {"Operation", "Operator", "QuantumChannel", "BaseQuantumError"}:
-        hint = "for the magic of a gate or a channel, pass choi_state(gate)"
+        remedy = Remedy("for the magic of a gate or a channel, pass its {}", "choi_state")
     elif parents & {"Measurements", "MagicEstimate", "ValueTable", "ClassicalShadow"} or (
         kind.__module__.startswith("qiskit_experiments")
     ):
-        hint = "measured data go to analyze_measurements, which allows for their shot noise"
+        remedy = Remedy(
+            "measured data go to {}, which allows for their shot noise", "analyze_measurements"
+        )
     elif "MagicResult" in parents:
-        hint = "pass its attribute .state"
+        remedy = Remedy("pass its attribute .state")
     else:
         return
-    raise InputError(f"{_KINDS}, not {kind.__name__}; {hint}")
+    raise InputError(f"{_KINDS}, not {kind.__name__}", remedy)
 
 
-def checked_array(array: np.ndarray) -> Complexes:
-    """Return a ket of norm 1 or a Hermitian matrix of trace 1 as complex numbers."""
+def checked_array(array: np.ndarray) -> tuple[Complexes, float]:
+    """Return a ket of norm 1 or a Hermitian matrix of trace 1, and the rounding that this shows."""
     array = np.asarray(array, dtype=np.complex128)
     if not np.isfinite(array).all():
         raise InputError("the state holds NaN or infinite entries")
@@ -82,7 +85,7 @@ def checked_array(array: np.ndarray) -> Complexes:
                 f"the ket has norm {norm:.8g}, not 1; normalise it (a 1-D array is always a ket: "
                 "wrap Pauli values in PauliVector)"
             )
-        return array / norm
+        return array / norm, precision_from_defect(abs(norm - 1))
     for start in range(0, len(array), 256):
         block = slice(start, start + 256)
         skew = np.abs(array[block] - array[:, block].conj().T).max()
@@ -93,39 +96,31 @@ def checked_array(array: np.ndarray) -> Complexes:
     trace = array.trace().real
     if not abs(trace - 1) <= TOLERANCE:
         raise InputError(f"the matrix has trace {trace:.8g}, not 1; divide it by its trace")
-    return array
+    return array, precision_from_defect(abs(trace - 1))
 
 
-def precision_of(array: np.ndarray) -> float:
-    """Return the rounding of a state in single precision, even if since widened, and else 0.
+def check_positive(matrix: Complexes) -> float:
+    """Warn about negative eigenvalues, or refuse an absurd matrix.
 
-    Short binary fractions, such as 1/2, are exact in either precision.
+    Returns:
+        The rounding that they show, if they are slight enough to be rounding, and else 0.
     """
-    sample = array.ravel()[:: max(1, array.size >> 16)].astype(np.complex128)
-    if not np.array_equal(sample, sample.astype(np.complex64)):
-        return 0.0
-    is_short = np.array_equal(sample * 2**16, np.round(sample * 2**16))
-    return 0.0 if is_short else _SINGLE_PRECISION
-
-
-def warn_if_negative(matrix: Complexes) -> None:
-    """Warn about a Hermitian matrix with negative eigenvalues, or refuse an absurd one."""
     if not np.abs(matrix).max() <= _ABSURD:
         raise InputError(f"the state has entries above {_ABSURD:g}; no state has any above 1")
-    try:
+    with suppress(np.linalg.LinAlgError):
         np.linalg.cholesky(matrix + TOLERANCE * np.eye(len(matrix)))
-    except np.linalg.LinAlgError:
-        values = np.linalg.eigvalsh(matrix) if len(matrix) <= 256 else None
-        lowest = "" if values is None else f" ({values[0]:.3g})"
-        # Taking a state of weight w out of a stabilizer mixture raises M by at most w (2^n + 2).
-        shift = np.inf if values is None else -values[values < 0].sum() * (len(matrix) + 2)
-        effect = "so it is no quantum state and will show magic for that reason alone"
-        if shift < _SLIGHT:
-            effect = f"as rounding or a fit leaves, which can raise M by up to {shift:.2g}"
-        warn_user(
-            f"the matrix has a negative eigenvalue{lowest}, {effect}; for measured data use "
-            "analyze_measurements"
-        )
+        return 0.0
+    lowest, weight = "", np.inf
+    if len(matrix) <= 256:
+        values = np.linalg.eigvalsh(matrix)
+        lowest, weight = f" ({values[0]:.3g})", -values[values < 0].sum()
+    # Taking a state of weight w out of a stabilizer mixture raises M by at most w (2^n + 2).
+    shift = weight * (len(matrix) + 2)
+    effect = "so it is no quantum state and will show magic for that reason alone"
+    if shift < _SLIGHT:
+        effect = f"as rounding or a fit leaves, which can raise M by up to {shift:.2g}"
+    warn_user(f"the matrix has a negative eigenvalue{lowest}, {effect}", FOR_SHOTS)
+    return 2 * float(weight) if shift < _SLIGHT else 0.0
 
 
 def checked_terms(mapping: Mapping[Any, Any]) -> dict[str, float]:
@@ -147,8 +142,8 @@ def checked_terms(mapping: Mapping[Any, Any]) -> dict[str, float]:
             value = value.item()
         if not isinstance(value, Number):
             raise InputError(
-                f"the value of {shown} is not a number; counts and values with errors go to "
-                "analyze_measurements"
+                f"the value of {shown} is not a number",
+                Remedy("counts and values with errors go to {}", "analyze_measurements"),
             )
         if _ABSURD < abs(value) < np.inf:  # type: ignore[arg-type]
             raise InputError(f"the value of {shown} is above {_ABSURD:g}; no state's is above 1")

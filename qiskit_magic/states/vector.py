@@ -1,7 +1,7 @@
 """A state as the expectation values of its Pauli strings."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..pauli.dense import require_dense
-from ..pauli.indexing import Floats, pauli_index, pauli_label, pauli_labels, qubit_count
+from ..pauli.indexing import Floats, pauli_index, pauli_label, qubit_count
+from ..plain import checked_qubits
 from ..tolerances import TOLERANCE
+from .provenance import MEASURED, Provenance, precision_of
 from .validation import checked_terms
 
 
@@ -27,6 +29,7 @@ class PauliVector:
             ``{"XX": 0.7, "ZI": 0.1}``, which leaves the other Paulis unknown.
         known: For an array, which of its entries are known. By default all are.
         measured: Whether the values are averages of shots. The exact quantifiers then warn.
+        provenance: That of the state which these values were computed from, if any.
 
     Raises:
         InputError: If the length, a label or a value is wrong.
@@ -42,16 +45,17 @@ class PauliVector:
     """The 4^n values. An unknown Pauli holds 0."""
     known: NDArray[np.bool_]
     """Whether each value is known."""
-    measured: bool
-    """Whether the values hold shot noise."""
+    provenance: Provenance
+    """Their rounding, acceptance and notes. Every function that takes the vector heeds these."""
 
     def __init__(
         self,
         values: ArrayLike | Mapping[str, float],
         known: ArrayLike | None = None,
         measured: bool = False,
+        *,
+        provenance: Provenance | None = None,
     ) -> None:
-        object.__setattr__(self, "measured", bool(measured))
         if isinstance(values, Mapping):
             if known is not None:
                 raise InputError("known= goes with an array; a mapping lists the known Paulis")
@@ -76,6 +80,10 @@ class PauliVector:
         if abs(real[0] - 1) > TOLERANCE:
             raise InputError(f"the first Pauli value is the trace, and must be 1, not {real[0]}")
         real[0] = 1
+        provenance = provenance or Provenance(precision=precision_of(given))
+        origin = MEASURED if measured else provenance.origin
+        provenance = replace(provenance, origin=origin, is_partial=not mask.all())
+        object.__setattr__(self, "provenance", provenance)
         for name, array in (("values", real), ("known", mask)):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -85,10 +93,36 @@ class PauliVector:
         """The number of qubits."""
         return qubit_count(self.values)
 
+    @property
+    def measured(self) -> bool:
+        """Whether the values hold shot noise."""
+        return self.provenance.from_shots
+
+    def with_values(self, values: ArrayLike, known: ArrayLike | None = None) -> "PauliVector":
+        """Return what a channel or a scaling makes of the state, with the same provenance.
+
+        By default the same Paulis are known.
+        """
+        return PauliVector(
+            values, self.known if known is None else known, provenance=self.provenance
+        )
+
+    def with_provenance(self, **changes: Any) -> "PauliVector":
+        """Return the same values, with some fields of their provenance changed."""
+        return PauliVector(self.values, self.known, provenance=replace(self.provenance, **changes))
+
+    def marginal(self, qubits: Sequence[int]) -> "PauliVector":
+        """Trace out all but these qubits, and renumber them in their order."""
+        if list(qubits) == list(range(self.num_qubits)):
+            return self
+        indices = np.zeros(1, dtype=np.int64)
+        for qubit in checked_qubits(qubits, self.num_qubits):
+            indices = ((np.arange(4) << 2 * qubit)[:, None] | indices).ravel()
+        return self.with_values(self.values[indices], self.known[indices])
+
     def to_dict(self) -> dict[str, float]:
         """Return the known values by label. ``PauliVector`` takes this mapping back."""
-        labels = pauli_labels(self.num_qubits)
-        return {labels[i]: float(self.values[i]) for i in np.flatnonzero(self.known)}
+        return dict(zip(self, self.values[self.known].tolist(), strict=True))
 
     def __contains__(self, label: object) -> bool:
         if not isinstance(label, str) or len(label) != self.num_qubits or label.strip("IXYZ"):
@@ -110,8 +144,8 @@ class PauliVector:
             return NotImplemented
         return np.array_equal(self.values, other.values) and np.array_equal(self.known, other.known)
 
-    def __reduce__(self) -> tuple[type, tuple[Floats, NDArray[np.bool_], bool]]:
-        return PauliVector, (self.values, self.known, self.measured)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PauliVector, (self.values, self.known), {"provenance": self.provenance}
 
     def __repr__(self) -> str:
         count = f"{self.known.sum() - 1} of {self.known.size - 1}"
@@ -127,17 +161,8 @@ def _from_terms(terms: dict[str, float]) -> tuple[Floats, NDArray[np.bool_]]:
     return values, known
 
 
-def select_qubits(vector: PauliVector, qubits: list[int]) -> PauliVector:
-    """Return the values of the strings that act only on these qubits, renumbered in their order."""
-    if qubits == list(range(vector.num_qubits)):
-        return vector
-    indices = np.zeros(1, dtype=np.int64)
-    for qubit in qubits:
-        indices = ((np.arange(4) << 2 * qubit)[:, None] | indices).ravel()
-    return PauliVector(vector.values[indices], vector.known[indices], vector.measured)
-
-
 def __getattr__(name: str) -> Any:
+    """Find ``pauli_vector`` where the first release had it."""
     if name != "pauli_vector":
         raise AttributeError(name)
     return import_module(".prepare", __package__).pauli_vector

@@ -81,10 +81,8 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
         if found.remainder is not None:
             return None
         values = _values(found)
-        if (
-            solve(Program.scale(values), done=lambda low, up: low > 1.001 or up < 1.002).lower
-            > 1.001
-        ):
+        scale = solve(Program.scale(values), done=lambda low, up: low > 1.001 or up < 1.002)
+        if scale.lower > 1.001:
             state, count = FramedState(code.frame, values), len(code.stabilizers)
             words = f"the sector that passes the noiseless state's {counted(count, 'stabilizer')}"
             share = found.acceptance / acceptance
@@ -120,7 +118,8 @@ def _in_windows(reading: Reading, search: Search) -> PreparedState | None:
     for window, values in windows:
         view = partial(view_of_values, values)
         for place, qubit in enumerate(window):
-            letter = likeliest_check(bloch := view([place], {}))
+            bloch = view([place], {})
+            letter = likeliest_check(bloch)
             likeliest[qubit] = letter, (1 + abs(bloch[abs(letter)])) / 2
         # Once there is magic, checks on more qubits gain more than a better window does.
         if search.remaining > reserve or not any(found.part.excess for found in checked):
@@ -147,7 +146,7 @@ def _in_windows(reading: Reading, search: Search) -> PreparedState | None:
     state = as_state(parts, plain_frame(len(reading.qubits)), reading.qubits)
     subsystem = state.subsystem and _with_rounding(state.subsystem, plain_rounding)
     state = replace(_with_rounding(state, windows.rounding), subsystem=subsystem)
-    return state.with_facts(acceptance=windows.acceptance)
+    return state.with_provenance(acceptance=windows.acceptance)
 
 
 def _with_rounding(state: PreparedState, rounding: float) -> PreparedState:
@@ -160,8 +159,10 @@ def _sectors(likeliest: dict[int, tuple[int, float]], window: list[int]) -> Iter
     """Yield checks on the qubits outside a window: on as many as can be, and then on fewer."""
     chosen, chance = [], 1.0
     for qubit, (letter, own) in sorted(likeliest.items(), key=lambda item: -item[1][1]):
-        if qubit not in window and own > 0.55 and (chance := chance * own) > _LEAST_CHANCE:
-            chosen.append((qubit, letter))
+        if qubit not in window and own > 0.55:
+            chance *= own
+            if chance > _LEAST_CHANCE:
+                chosen.append((qubit, letter))
     while chosen:
         yield dict(chosen)
         chosen = chosen[: len(chosen) // 4]
@@ -176,7 +177,8 @@ class _Windows:
         places = {wire: place for place, wire in enumerate(reading.kept)}
         self._neighbours: dict[int, dict[int, None]] = defaultdict(dict)
         for step in reading.all_steps:
-            if len(held := [places[wire] for wire in step.qubits if wire in places]) > 1:
+            held = [places[wire] for wire in step.qubits if wire in places]
+            if len(held) > 1:
                 for place in held:
                     self._neighbours[place].update(dict.fromkeys(held))
 
@@ -215,7 +217,8 @@ class _Windows:
                     if len(sizes) > 1:
                         del sizes[0]
                         continue
-                    if (failures := failures + 1) >= _ATTEMPTS:
+                    failures += 1
+                    if failures >= _ATTEMPTS:
                         return
                     break
                 covered.update(window)

@@ -1,0 +1,160 @@
+"""What is known of a state's numbers beside their values, and how much rounding they hold."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+#: Where a state's numbers come from, if they may hold shot noise: perhaps, or for certain.
+GIVEN, MEASURED = "given", "measured"
+#: The attribute under which a Qiskit state that this package made holds its provenance.
+ATTACHED = "_qiskit_magic_provenance"
+
+# The weight of a state that some gates in single precision leave wrong.
+_SINGLE = 1e-6
+# A norm or a trace that is off by more than this was not computed in double precision.
+_DOUBLE = 1e-12
+# Fewer decimals are taken as a chosen number, and more are as good as exact.
+_DECIMALS = range(3, 12)
+_BLOCK = 2**14
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The facts that travel with Pauli values, and on which a verdict of magic depends.
+
+    Attributes:
+        precision: The weight of the state that the rounding of the given numbers may have changed,
+            before any selection. The bounds are those of the rounded state.
+        error: The weight that a series left out, or that the rounding in a very rare selection
+            may have changed. The bounds allow for it.
+        is_partial: Whether some Pauli values are unknown.
+        origin: ``GIVEN`` for a bare matrix or mapping, and ``MEASURED`` for averages of shots.
+        acceptance: The probability of passing ``postselect`` and ``code``.
+        selected: In words, what that is the probability of. Empty if nothing was selected.
+        notes: Sentences on what a reader might not expect of this state.
+        light_cone: Whether a circuit was cut to a light cone.
+    """
+
+    precision: float = 0.0
+    error: float = 0.0
+    is_partial: bool = False
+    origin: str = ""
+    acceptance: float = 1.0
+    selected: str = ""
+    notes: tuple[str, ...] = ()
+    light_cone: bool = False
+
+    @property
+    def from_shots(self) -> bool:
+        """Whether the values are averages of shots."""
+        return self.origin == MEASURED
+
+    def then(self, later: "Provenance") -> "Provenance":
+        """Add what a later step brought, such as a channel or a selection. Nothing is lost."""
+        return Provenance(
+            precision=self.precision + later.precision,
+            error=self.error / later.acceptance + later.error,
+            is_partial=self.is_partial or later.is_partial,
+            origin=MEASURED if later.from_shots else self.origin or later.origin,
+            acceptance=self.acceptance * later.acceptance,
+            selected=" and ".join(filter(None, (self.selected, later.selected))),
+            notes=tuple(dict.fromkeys(self.notes + later.notes)),
+            light_cone=self.light_cone or later.light_cone,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RoundedArray:
+    """A ket or a matrix from a file, with the rounding that it had before it was normalised."""
+
+    array: np.ndarray
+    precision: float
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> Self:
+        """Note the rounding of an array as it was stored or printed."""
+        return cls(array, precision_of(array, is_printed=True))
+
+    def with_array(self, array: np.ndarray) -> Self:
+        """Return the same state, normalised or with its qubits in another order."""
+        return type(self)(array, self.precision)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The array's shape."""
+        return self.array.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.array, dtype=dtype, copy=copy)
+
+
+def precision_of(numbers: ArrayLike, *, is_printed: bool = False) -> float:
+    """Return the weight of a state that the rounding of its entries or Pauli values may change.
+
+    Single precision is found even if the numbers have since been widened. Few decimals count as
+    rounding if the numbers were printed, or if three of them end at the same decimal, which chosen
+    ones seldom do. Short binary fractions such as 1/8 are exact either way.
+    """
+    array = np.asarray(numbers)
+    if array.dtype == np.float16:
+        return _SINGLE * 2**13
+    flat = array.ravel(order="K")
+    is_single, places, count = False, np.zeros(0), 0
+    could_be_single = True
+    for start in range(0, flat.size, _BLOCK):
+        block = flat[start : start + _BLOCK]
+        parts = np.abs(np.concatenate([block.real, block.imag]), dtype=np.float64)
+        parts = parts[(parts > 0) & (parts < 2)]
+        count += parts.size
+        parts = parts[parts * 2**12 % 1 != 0]
+        if not parts.size:
+            continue
+        could_be_single &= np.array_equal(parts, parts.astype(np.float32))
+        is_single = could_be_single
+        # With a fixed number of digits, the largest entries have the fewest decimals.
+        places = np.union1d(places, parts[parts > parts.max() / 10][:256])
+        if not is_single and _decimals(places[-1:], 1, 0) is None:
+            return 0.0
+    decimals = None
+    if places.size:
+        slack = 1e-7 if is_single else 0
+        decimals = _decimals(places[places > places[-1] / 10], 1 if is_printed else 3, slack)
+    printed = count**0.5 * 10.0**-decimals / 2 if decimals in _DECIMALS else 0.0
+    return max(printed, _SINGLE if is_single else 0.0)
+
+
+def _decimals(sizes: np.ndarray, least: int, slack: float) -> int | None:
+    """Return the decimals that some distinct numbers have, if at least ``least`` need them all."""
+    scaled = sizes * 10.0 ** np.arange(_DECIMALS.stop)[:, None]
+    fits = np.abs(scaled - np.rint(scaled)) <= (slack + 1e-15) * scaled
+    if not fits[-1].all():
+        return None
+    decimals = int(fits.all(axis=1).argmax())
+    return decimals if np.count_nonzero(~fits[decimals - 1]) >= least else 0
+
+
+def precision_from_defect(defect: float) -> float:
+    """Return the rounding that shows in a norm or a trace that is off by this much."""
+    return max(_SINGLE, 10 * defect) if defect > _DOUBLE else 0.0
+
+
+def precision_of_gates(steps: Iterable[Any]) -> float:
+    """Return the rounding in the angles and matrices of a circuit's steps.
+
+    An angle in single precision counts, and so does a printed multiple of π/8, such as 1.5708.
+    """
+    gates = (getattr(step, "operation", None) for step in steps)
+    given = [parameter for gate in gates for parameter in getattr(gate, "params", ())]
+    found = sum(precision_of(matrix) for matrix in given if isinstance(matrix, np.ndarray))
+    angles = np.array([angle for angle in given if isinstance(angle, float)])
+    angles = angles[(np.abs(angles) < 1e3) & (angles * 2**12 % 1 != 0)]
+    if not angles.size:
+        return found
+    meant = np.rint(angles * 8 / np.pi) * np.pi / 8
+    is_rounded = np.any([angles == meant.round(decimals) for decimals in _DECIMALS], axis=0)
+    is_single = angles == angles.astype(np.float32)
+    slips = np.where(is_single, np.abs(angles) * 2**-24, is_rounded * np.abs(angles - meant))
+    return found + float(slips.sum())
