@@ -15,7 +15,7 @@ from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import Frame
 from ..pauli.strings import String
 from ..selection import Postselect
-from ..simulation.outcome import Simulated, clock
+from ..simulation.outcome import Clock, Simulated
 from .cores import reduced
 
 FORMAT_VERSION = 1
@@ -115,7 +115,7 @@ class StabilizerCode:
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"from_circuit takes a QuantumCircuit, not a {type(circuit).__name__}")
         reading = read_circuit(circuit, qubits=qubits, postselect=postselect)
-        found = simulate(reading, clock(None))
+        found = simulate(reading, Clock(None))
         if found.remainder is not None:
             raise InputError("from_circuit takes the circuit without its noise channels")
         return code_of(found, len(reading.kept))

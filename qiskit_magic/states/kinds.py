@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from ..foreign import DensityMatrix, QuantumCircuit, StabilizerState, Statevector
 from .prepared import PreparedState
-from .provenance import RoundedArray
 from .vector import PauliVector
 
 #: Whatever the quantifiers take. An array is a ket or a density matrix.
@@ -18,7 +17,6 @@ State: TypeAlias = (
     | StabilizerState
     | PauliVector
     | PreparedState
-    | RoundedArray
     | Mapping[str, float]
     | ArrayLike
 )

@@ -17,7 +17,7 @@ from ..pauli.frame import Coordinates, Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import checked_qubits
 from ..simulation.kets import has_too_many_magnitudes
-from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Simulated, clock, never_accepted
+from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Clock, Simulated, never_accepted
 from ..simulation.projection import in_code
 from ..tolerances import NEGLIGIBLE
 from .choice import FOR_BOUNDS, Effort, StateChoice
@@ -179,7 +179,7 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Work) 
     frame = None if code is None else checked_code(code, count).frame
     seconds = work.simulation_seconds(count if frame is None else len(frame.xs))
     try:
-        found = simulate(reading, clock(work.effort.time_limit), frame, seconds)
+        found = simulate(reading, Clock(work.effort.time_limit), frame, seconds)
     except LimitError as error:
         if count > MAX_WIRES:
             raise
@@ -215,7 +215,7 @@ def _finished(
             require_dense(count)
             values = to_paulis(marginal(found.state, found.qubits))
             found = Simulated(FramedState(plain_frame(count), values), list(range(count)))
-        found = in_code(found, frame, clock(work.effort.time_limit))
+        found = in_code(found, frame, Clock(work.effort.time_limit))
     try:
         prepared = reduced(found, work.max_core)
     except LimitError as error:
@@ -242,7 +242,7 @@ def _from_array(state: Any, choice: StateChoice, work: _Work) -> PreparedState:
     ):
         work.search(too_many_qubits(len(kept), most), None)
     array, defect = checked_array(given)
-    stored = state.precision if isinstance(state, RoundedArray) else precision_of(given)
+    stored = precision_of(state if isinstance(state, RoundedArray) else given)
     negative = 0.0 if is_ket or len(kept) > DENSE_QUBITS else check_positive(marginal(array, kept))
     provenance = Provenance(max(defect, stored, negative), origin="" if is_ket else GIVEN)
     prepared = _finished(Simulated(array, kept), choice.code, work, kept)

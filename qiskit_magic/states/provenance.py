@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,8 @@ _DOUBLE = 1e-12
 # Fewer decimals are taken as a chosen number, and more are as good as exact.
 _DECIMALS = range(3, 12)
 _BLOCK = 2**14
+
+_Array = TypeVar("_Array", bound="RoundedArray")
 
 
 @dataclass(frozen=True)
@@ -66,29 +68,45 @@ class Provenance:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class RoundedArray:
-    """A ket or a matrix from a file, with the rounding that it had before it was normalised."""
+class RoundedArray(np.ndarray):
+    """A ket or a matrix from a file, which remembers the rounding that it had there.
 
-    array: np.ndarray
-    precision: float
+    Slices, arithmetic and pickles keep ``precision``, as :func:`precision_of` gives it.
+    """
+
+    precision = 0.0
 
     @classmethod
     def of(cls, array: np.ndarray) -> Self:
         """Note the rounding of an array as it was stored or printed."""
-        return cls(array, precision_of(array, is_printed=True))
+        return _rounded(cls, array, precision_of(array, is_printed=True))
 
     def with_array(self, array: np.ndarray) -> Self:
         """Return the same state, normalised or with its qubits in another order."""
-        return type(self)(array, self.precision)
+        return _rounded(type(self), array, self.precision)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """The array's shape."""
-        return self.array.shape
+    def array(self) -> np.ndarray:
+        """The bare numbers."""
+        return np.asarray(self)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.array, dtype=dtype, copy=copy)
+    def __array_finalize__(self, source: Any) -> None:
+        self.precision = getattr(source, "precision", 0.0)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return self.with_array(array) if array.ndim else array[()]
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _rounded, (type(self), self.array, self.precision)
+
+    def __repr__(self) -> str:
+        return repr(self.array)
+
+
+def _rounded(kind: type[_Array], array: np.ndarray, precision: float) -> _Array:
+    view = np.asarray(array).view(kind)
+    view.precision = precision
+    return view
 
 
 def precision_of(numbers: ArrayLike, *, is_printed: bool = False) -> float:
@@ -98,6 +116,8 @@ def precision_of(numbers: ArrayLike, *, is_printed: bool = False) -> float:
     rounding if the numbers were printed, or if three of them end at the same decimal, which chosen
     ones seldom do. Short binary fractions such as 1/8 are exact either way.
     """
+    if isinstance(numbers, RoundedArray):
+        return max(numbers.precision, precision_of(numbers.array))
     array = np.asarray(numbers)
     if array.dtype == np.float16:
         return _SINGLE * 2**13

@@ -17,8 +17,8 @@ from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import FramedState, plain_frame
 from ..pauli.indexing import Floats
 from ..polytope import Program, solve
-from ..simulation.choice import QUICK_SECONDS, Task, simulate
-from ..simulation.outcome import Remainder, Simulated, clock
+from ..simulation.choice import QUICK_SECONDS, LightCone, simulate
+from ..simulation.outcome import Clock, Remainder, Simulated
 from ..summary import counted
 from .codes import code_of
 from .cores import reduced
@@ -68,9 +68,9 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
     Clifford gates spread magic over many qubits, where no window shows it.
     """
     seconds = max(QUICK_SECONDS, search.remaining / 2)
-    tick = clock(3 * seconds)
+    tick = Clock(3 * seconds)
     with suppress(LimitError, NeverAccepted):
-        ideal = simulate(Task(_without_noise(reading.steps), reading.kept), tick, None, 0)
+        ideal = simulate(LightCone(_without_noise(reading.steps), reading.kept), tick, None, 0)
         code = code_of(ideal, len(reading.kept))
         if not 0 < code.num_logical_qubits <= search.size:
             return None
@@ -195,7 +195,7 @@ class _Windows:
         qubits = [reading.qubits[place] for place in window]
         seconds = max(QUICK_SECONDS, self._search.remaining / 2)
         part = replace(reading, qubits=qubits, selection=selection, appended=steps)
-        found = simulate(part, clock(3 * seconds), max_seconds=seconds)
+        found = simulate(part, Clock(3 * seconds), max_seconds=seconds)
         if found.remainder is not None:
             raise LimitError("the window is known only from a series")
         self.rounding = max(self.rounding, found.rounding)

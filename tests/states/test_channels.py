@@ -103,7 +103,7 @@ def depolarized(strength):
         (np.eye(2) / 2, {}, "no gate, unitary matrix"),
         ("t", {}, "no gate, unitary matrix"),
         (TGate, {}, r"write TGate\(\)"),
-        (Kraus([np.eye(2)]), {"noise_model": NoiseModel()}, "noise_model= applies to gates"),
+        (Kraus([np.eye(2)]), {"noise_model": NoiseModel()}, "noise_model applies to gates"),
     ],
 )
 def test_what_is_no_channel_is_refused(operation, options, cause):

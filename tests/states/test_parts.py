@@ -12,7 +12,8 @@ from qiskit_aer.noise import amplitude_damping_error
 import qiskit_magic as qm
 from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.states import parts, windows
-from qiskit_magic.states.prepare import prepare_state
+from qiskit_magic.states.choice import Effort, StateChoice
+from qiskit_magic.states.prepare import prepare
 from tests.oracles import pauli_values
 from tests.simulation import wide_circuits as wide
 
@@ -21,7 +22,7 @@ NOISE = wide.depolarizing(0.01, "rzz")
 
 
 def search():
-    return parts.Search(3000, False, parts.time.monotonic())
+    return parts.Search(Effort(time_limit=3000), parts.time.monotonic())
 
 
 def test_every_view_is_the_expectation_of_a_pauli_times_the_checks():
@@ -71,7 +72,7 @@ def test_the_chain_of_ten_beats_its_reference_bound(monkeypatch):
     result = qm.magic_monotone(circuit, noise_model=NOISE, time_limit=600)
     assert result.lower >= 31.58
     monkeypatch.setattr(parts, "_GRACE", 600)
-    whole = prepare_state(circuit, noise_model=NOISE, allow_long=True)
+    whole = prepare(circuit, StateChoice(noise_model=NOISE), Effort(allow_long=True))
     assert qm.magic_monotone(whole, time_limit=0).lower >= 31.58  # with no time to search
     assert (result.status, result.converged) == ("bounded", False)
     assert str(result).startswith("M >= ")

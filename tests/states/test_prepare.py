@@ -19,7 +19,8 @@ from qiskit.quantum_info import (
 )
 
 from qiskit_magic import InputError, LimitError, MagicWarning, PauliVector, ProofError, pauli_vector
-from qiskit_magic.states.prepare import prepare_state
+from qiskit_magic.states.choice import StateChoice
+from qiskit_magic.states.prepare import prepare
 from tests.circuits import circuit_models as models
 from tests.oracles import pauli_values
 from tests.states.hidden_states import hidden
@@ -59,7 +60,7 @@ def test_a_mapping_leaves_other_paulis_unknown():
 
 def test_a_prepared_state_does_not_follow_later_changes_to_the_array():
     for array in random_density_matrix(4, seed=1).data, hidden(0, 2, 0, 8, 0, pure=True).data:
-        prepared, wanted = prepare_state(array), pauli_vector(array)
+        prepared, wanted = prepare(array), pauli_vector(array)
         array[:] = 0
         assert prepared.pauli_vector() == wanted
 
@@ -68,7 +69,7 @@ def test_a_prepared_state_does_not_follow_later_changes_to_the_array():
 def test_the_smallest_core_is_found(seed):
     counts = np.random.default_rng(seed).multinomial(1 + seed % 6, [0.25] * 4).tolist()
     state = hidden(seed, *counts)
-    prepared = prepare_state(state)
+    prepared = prepare(state)
     frame = prepared.reduced.frame
     assert [len(frame.xs), frame.num_classical, len(frame.stabilizers), frame.num_mixed] == counts
     assert frame.is_valid()
@@ -79,12 +80,12 @@ def test_the_smallest_core_is_found(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_stabilizers_of_a_wide_ket_are_found(seed):
     ket = hidden(seed, seed % 7, 0, 13 - seed % 7, 0, pure=True)
-    prepared = prepare_state(ket)
+    prepared = prepare(ket)
     assert len(prepared.reduced.frame.zs) == seed % 7
     assert prepared.residual < 1e-7
     prepared.check_reduction()
     qubits = np.random.default_rng(seed).permutation(13)[:9].tolist()
-    prepared = prepare_state(ket, qubits=qubits)
+    prepared = prepare(ket, StateChoice(qubits=qubits))
     assert_allclose(prepared.reduced.values(), models.values_on(ket, qubits), atol=1e-10)
     prepared.check_reduction()
 
@@ -94,11 +95,11 @@ def test_a_near_miss_is_not_taken_for_a_stabilizer():
     circuit.ry(1e-7, 3)
     circuit.compose(random_clifford(10, seed=1).to_circuit(), inplace=True)
     for state in circuit, Statevector(circuit), DensityMatrix(Statevector(circuit)):
-        assert len(prepare_state(state).reduced.frame.stabilizers) == 9
+        assert len(prepare(state).reduced.frame.stabilizers) == 9
 
 
 def test_a_wrong_reduction_is_caught():
-    prepared = prepare_state(models.near_clifford(np.random.default_rng(0), 20, 3))
+    prepared = prepare(models.near_clifford(np.random.default_rng(0), 20, 3))
     prepared.check_reduction()
     frame, core = prepared.reduced.frame, prepared.reduced.core
     (x, z, e), *rest = frame.stabilizers
@@ -145,14 +146,14 @@ def test_a_wrong_reduction_is_caught():
 )
 def test_bad_states(state, message):
     with pytest.raises(InputError, match=message):
-        prepare_state(state)
+        prepare(state)
 
 
 @pytest.mark.parametrize("qubits", [[2], [-1], [0, 0], [], 1, "0", [0.5], [True], {0, 1}])
 def test_bad_qubits(qubits):
     for state in QuantumCircuit(2), np.eye(4) / 4, {"XX": 0.5}:
         with pytest.raises(InputError, match="qubits"):
-            prepare_state(state, qubits=qubits)
+            prepare(state, StateChoice(qubits=qubits))
 
 
 @pytest.mark.parametrize(
@@ -167,15 +168,15 @@ def test_bad_pauli_vectors(values, message):
 def test_a_ket_is_refused_on_one_block_only_if_it_does_not_reduce():
     phases = np.exp(0.25j * np.pi * np.bitwise_count(np.arange(2**17)))
     with pytest.raises(LimitError, match="17 qubits are too many"):
-        prepare_state(phases / 2**8.5)
+        prepare(phases / 2**8.5)
     few = np.tile(phases[:256], 512) / 2**8.5
-    assert len(prepare_state(few).reduced.frame.stabilizers) == 9
+    assert len(prepare(few).reduced.frame.stabilizers) == 9
 
 
 def test_too_many_qubits():
     for state in random_statevector(2**18, seed=1), DensityMatrix(random_statevector(512, seed=1)):
         with pytest.raises(LimitError, match=r"qubits are too many.*qubits="):
-            prepare_state(state)
+            prepare(state)
     with pytest.raises(LimitError, match="limit is 12"):
         pauli_vector(StabilizerState(random_clifford(13, seed=1)))
     with pytest.raises(LimitError, match="limit is 12"):
@@ -185,6 +186,6 @@ def test_too_many_qubits():
 def test_negative_eigenvalues_get_a_warning():
     for state in np.diag([1.1, -0.1]), PauliVector([1, 0.8, 0.8, 0]), {"XZ": 1.2}:
         with pytest.warns(MagicWarning, match="analyze_measurements"):
-            prepare_state(state)
+            prepare(state)
     with warnings.catch_warnings(action="error"):
-        prepare_state(DensityMatrix(random_statevector(16, seed=1)))
+        prepare(DensityMatrix(random_statevector(16, seed=1)))
