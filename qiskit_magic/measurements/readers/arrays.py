@@ -128,8 +128,9 @@ def _check_matlab_types(content: bytes) -> None:
         (_, flags), *parts = _matlab_elements(element, order)
         (word,) = struct.unpack_from(f"{order}I", flags)
         if word & 0xFF in _MATLAB_CLASSES or word & 0x200:
-            due = 1 + 2 * (word & 0xFF == _MATLAB_SPARSE) + bool(word & 0x800)
-            if len(parts) != 2 + due or any(kind not in _MATLAB_TYPES for kind, _ in parts[2:]):
+            indices = 2 if word & 0xFF == _MATLAB_SPARSE else 0
+            due = 2 + indices + (2 if word & 0x800 else 1)
+            if len(parts) != due or any(kind not in _MATLAB_TYPES for kind, _ in parts[2:]):
                 raise ValueError
 
 

@@ -82,7 +82,7 @@ def is_confusion_matrices(source: InputSource) -> bool:
 
 def read_confusion_matrices(source: InputSource, options: ReadRequest) -> Measurements:
     """Read the matrices, qubit 0 first in any bit order."""
-    matrices = source.arrays[""] if source.arrays else source.data
+    matrices: Any = source.arrays[""] if source.arrays else source.data
     return Measurements(calibration=ReadoutCalibration(matrices=matrices))
 
 
@@ -99,11 +99,13 @@ def is_wrapped(source: InputSource) -> bool:
 def read_wrapped(source: InputSource, options: ReadRequest) -> Inner:
     """Return the data, with any shots that stand beside them."""
     data, shots, unread = source.data, None, []
-    if beside := not isinstance(data.get("counts"), Mapping) and _metadata_beside(data):
+    has_counts = isinstance(data.get("counts"), Mapping)
+    beside = [] if has_counts else _metadata_beside(data)
+    if beside:
         inner = source.part({key: value for key, value in data.items() if key not in beside})
         shots, unread = data.get("shots"), beside
     else:
-        keys, *others = [("counts",)] if isinstance(data.get("counts"), Mapping) else _places(data)
+        keys, *others = [("counts",)] if has_counts else _places(data)
         if others:
             raise InputError(
                 f"there are data under both {shown(keys[-1])} and {shown(others[0][-1])}; put "
@@ -113,7 +115,8 @@ def read_wrapped(source: InputSource, options: ReadRequest) -> Inner:
             unread += [other for other in data if other != key]
             shots, data = data.get("shots", shots), data[key]
         inner = source.part(data, *keys)
-    if unread := [key for key in unread if key != "shots" and key not in _DESCRIPTIVE]:
+    unread = [key for key in unread if key != "shots" and key not in _DESCRIPTIVE]
+    if unread:
         warn_user(f"only the counts or values were read, and not {shown(unread)}")
     if options.shots is None and shots is not None and inner.entries and inner.entries.counts:
         options = options.replace(shots=shots)

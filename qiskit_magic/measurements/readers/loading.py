@@ -150,7 +150,8 @@ def load_state(path: StrPath, name: str | int | None = None) -> Complexes:
         name: Where the file holds several states, the name of an array or an index into a stack.
 
     Returns:
-        The array, for :func:`magic_monotone` and the other quantifiers.
+        The array, for :func:`magic_monotone` and the other quantifiers. It remembers the precision
+        that it had in the file, so that rounding is not taken for magic.
 
     Raises:
         InputError: The file holds no state, or several of which none is named.

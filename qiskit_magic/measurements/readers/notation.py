@@ -135,7 +135,7 @@ def signs_or_none(cell: Any) -> str | None:
         return None
     else:
         signs = _EIGENVALUE.findall(text)
-    return "".join("01"[sign == "-"] for sign in signs) or None
+    return "".join("1" if sign == "-" else "0" for sign in signs) or None
 
 
 def is_outcome(cell: Any) -> bool:
@@ -152,7 +152,7 @@ def readings(cell: str, *, grouped: bool = True) -> dict[str, float]:
             sign, whole, fraction, exponent, percent = match.groups("")
             digits = re.sub("[^0-9]", "", whole)
             if (grouped and not exponent) or digits == whole:
-                power = int(exponent or 0) - 2 * len(percent)
+                power = int(exponent or 0) - (2 if percent else 0)
                 found[mark] = float(f"{sign}0{digits}.{fraction}e{power}")
     return found
 

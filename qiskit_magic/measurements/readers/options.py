@@ -82,7 +82,7 @@ class ReadChoice(Options):
     def steps(self) -> tuple[int, int]:
         """The steps of the slices that put labels and outcomes in Qiskit's order."""
         labels, outcomes = BIT_ORDERS[self.bit_order]
-        return 1 - 2 * labels, 1 - 2 * outcomes
+        return -1 if labels else 1, -1 if outcomes else 1
 
     def ordered_counts(self, counts: Counts, *, prepared: bool = False) -> Counts:
         """Put counts in Qiskit's order. Prepared states are written as outcomes are."""
@@ -97,7 +97,9 @@ class ReadChoice(Options):
 
     def ordered_table(self, table: ValueTable) -> ValueTable:
         """Put a table of values in Qiskit's order."""
-        return (self.steps[0] < 0 and table.relabelled(lambda label: label[::-1])) or table
+        if self.steps[0] > 0:
+            return table
+        return table.relabelled(lambda label: label[::-1]) or table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...errors import InputError, warn_user
+from ...states.provenance import RoundedArray
 from ...tolerances import TOLERANCE
 from ..checks import shown
 from .arrays import Arrays
@@ -140,15 +141,21 @@ def _only_reading(readings: Iterable[States], shape: tuple[int, ...]) -> States:
 
 
 def _normalised(states: States) -> States:
-    """Give rounded states a norm or a trace of exactly 1, and say so."""
+    """Note each state's rounding, give it a norm or a trace of exactly 1, and say so."""
     result, worst = dict(states), 0.0
     for name, array in states.items():
-        if array.size <= _MOST_ENTRIES and TOLERANCE < (defect := _defect(array)) <= _slack(array):
+        if array.size > _MOST_ENTRIES:
+            continue
+        result[name] = stored = RoundedArray.of(array)
+        defect = _defect(array)
+        if TOLERANCE < defect <= _slack(array):
             array = array.astype(np.complex128)
             if array.ndim == 1:
-                result[name] = array / np.linalg.norm(array)
+                result[name] = stored.with_array(array / np.linalg.norm(array))
             else:
-                result[name] = (array + array.conj().T) / (2 * array.trace().real)
+                result[name] = stored.with_array(
+                    (array + array.conj().T) / (2 * array.trace().real)
+                )
             worst = max(worst, defect)
     if worst:
         is_ket = all(array.ndim == 1 for array in states.values())

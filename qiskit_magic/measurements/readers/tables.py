@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError
 from ..checks import MAX_WIDTH, check_width, shown
 from . import notation
-from .text import is_comment, naming, numbered_lines, split_cells
+from .text import is_comment, naming, numbered_lines, placed, split_cells
 
 #: Turns an entry's place into words, such as "line 7".
 Describe = Callable[[Any], str]
@@ -196,15 +196,15 @@ class Table:
                     "the row is cut short, or has another separator"
                 )
             if any(row[size:]):
-                cause = f"more cells than the header's {size}{_COMMA_HINT * commas}"
-                raise InputError(f"{self.describe(place)}: {cause}")
+                hint = _COMMA_HINT if commas else ""
+                raise placed(self.describe(place), f"more cells than the header's {size}{hint}")
             if commas and after_numbers < size:
                 any_short = any_short or len(row) < size
                 if suspect is None and after_numbers < len(row) and row[after_numbers].isdigit():
                     suspect = place
                 if any_short and suspect is not None:
                     cause = f"more cells than in other rows{_COMMA_HINT}"
-                    raise InputError(f"{self.describe(suspect)}: {cause}")
+                    raise placed(self.describe(suspect), cause)
             yield place, row + [""] * (size - len(row)) if len(row) < size else row
         if first:
             raise InputError("there are no rows of data below the header")
@@ -354,6 +354,5 @@ def _as_cell(value: Any) -> str:
         value = value.real
     if isinstance(value, float) and not value.is_integer():
         # The extra zeros keep a number such as 1.234 from reading as thousands.
-        mantissa, mark, exponent = repr(float(value)).partition("e")
-        return f"{mantissa}{'000' * ('.' in mantissa)}{mark}{exponent}"
+        return re.sub(r"(\.[0-9]+)", r"\g<1>000", repr(float(value)))
     return "" if value is None else str(value).strip()

@@ -30,7 +30,7 @@ def read_values(
 ) -> Measurements:
     """Return the table. ``spell`` writes out a label of another notation, letter by letter."""
     written = [letters(entry[1]) for entry in entries.values]
-    signs = np.array([1 - 2 * label.startswith("-") for label in written])
+    signs = np.array([-1 if label.startswith("-") else 1 for label in written])
     covariance = None
     if options.covariance is not None:
         covariance = _read_covariance(options.covariance, written) * np.outer(signs, signs)

@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
-from qiskit_magic import InputError, LimitError, MagicWarning, load_state
+from qiskit_magic import InputError, LimitError, MagicWarning, load_state, magic_monotone
 from qiskit_magic.measurements.readers import arrays
 from tests.measurements.readers.reading import read
 
@@ -95,3 +96,13 @@ def test_any_damage_to_a_header_gives_an_array_or_a_clear_error(position, byte):
     except InputError as error:
         outcome = str(error)
     assert outcome == RHO.nbytes or outcome.isprintable()
+
+
+def test_normalising_does_not_hide_the_precision_of_a_file(tmp_path):
+    (printed := tmp_path / "plus.txt").write_text("0.7071\n0.7072")
+    for path in Path(__file__).with_name("files") / "clifford_complex64.npy", printed:
+        with pytest.warns(MagicWarning, match="normalised"):
+            state = load_state(path)
+        result = magic_monotone(state, tol=1e-9)
+        assert result.lower > 1
+        assert not result.is_magic
