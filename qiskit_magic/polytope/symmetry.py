@@ -65,15 +65,6 @@ def find_permutations(*vectors: Floats, tolerance: float) -> Symmetry:
     return tuple(generators)
 
 
-def from_swaps(blocks: Swaps, num_qubits: int) -> Symmetry:
-    """Return generators of the free permutations of some blocks."""
-    return tuple(
-        tuple({one: two, two: one}.get(qubit, qubit) for qubit in range(num_qubits))
-        for block in blocks
-        for one, two in itertools.pairwise(block)
-    )
-
-
 def free_swaps(symmetry: Symmetry) -> Swaps:
     """Return the blocks of qubits that a group permutes freely."""
     if not symmetry:
@@ -86,16 +77,15 @@ def free_swaps(symmetry: Symmetry) -> Swaps:
     return tuple(sorted(block for block in blocks if len(block) > 1))
 
 
-def find_symmetry(*vectors: Floats, tolerance: float) -> Swaps:
-    """Return the blocks of qubits whose swaps change no entry by more than the tolerance."""
-    return free_swaps(find_permutations(*vectors, tolerance=tolerance))
-
-
 def as_generators(symmetry: Symmetry | Swaps, num_qubits: int) -> Symmetry:
     """Turn blocks into generators, and leave those as they are. Only blocks are in rising order."""
-    if all(list(entry) == sorted(entry) for entry in symmetry):
-        return from_swaps(symmetry, num_qubits)
-    return symmetry
+    if any(list(entry) != sorted(entry) for entry in symmetry):
+        return symmetry
+    return tuple(
+        tuple({one: two, two: one}.get(qubit, qubit) for qubit in range(num_qubits))
+        for block in symmetry
+        for one, two in itertools.pairwise(block)
+    )
 
 
 def _least_reachable(images: list[Ints], count: int) -> Ints:
@@ -113,8 +103,7 @@ def _least_reachable(images: list[Ints], count: int) -> Ints:
 def orbit_leaders(num_qubits: int, symmetry: Symmetry) -> Ints:
     """Return, for each Pauli index, the least index of its orbit."""
     every = np.arange(4**num_qubits)
-    images = [_permuted(every, p) for p in as_generators(symmetry, num_qubits)]
-    return _least_reachable(images, len(every))
+    return _least_reachable([_permuted(every, p) for p in symmetry], len(every))
 
 
 def orbit_means(vector: Floats, symmetry: Symmetry) -> Floats:
@@ -134,7 +123,7 @@ def symmetrize(states: States, weights: Floats, symmetry: Symmetry) -> tuple[Sta
     if not symmetry or not len(states):
         return states, weights
     num_qubits = states.shape[1]
-    group, powers = _elements(as_generators(symmetry, num_qubits)), 1 << np.arange(num_qubits)
+    group, powers = _elements(symmetry), 1 << np.arange(num_qubits)
     for qubit in reversed(range(num_qubits)):
         fixing = group[(group[:, :qubit] == np.arange(qubit)).all(axis=1)]
         choices = fixing[np.unique(fixing[:, qubit], return_index=True)[1]]

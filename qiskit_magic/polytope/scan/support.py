@@ -20,7 +20,7 @@ from ...parallel.threads import on_threads, thread_count, watched
 from ...pauli.indexing import MAX_QUBITS, Floats, Ints, qubit_count
 from ..sector_table import SectorTable
 from ..stabilizers import States, small_polytope
-from ..symmetry import Swaps, find_symmetry, real_axis, rotate_vector
+from ..symmetry import Swaps, find_permutations, free_swaps, real_axis, rotate_vector
 from ..tree import Paths, first_z_move, moves_after, states_of, tree
 from .branch_and_bound import search
 from .workspace import Heap, new_heap, workspace
@@ -278,7 +278,7 @@ def _largest(vector: Floats, to_beat: float, control: Control | None) -> float:
     axis = real_axis(paulis, num_qubits) if num_qubits >= _REAL else None
     if axis:
         vector = rotate_vector(vector, axis)
-    symmetry = find_symmetry(vector, tolerance=0.0) if num_qubits >= LONG else ()
+    symmetry = free_swaps(find_permutations(vector, tolerance=0.0)) if num_qubits >= LONG else ()
     query = Query(1, to_beat, real=axis is not None)
     tasks = _tasks(num_qubits, symmetry, query.real)
     return float(

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -144,14 +143,10 @@ def solve(
     return replace(bounds.best, status=status, timings=dict(timings))
 
 
-def _is_within(tol: float, lower: float, upper: float) -> bool:
-    return upper - lower <= tol
-
-
 def _bound_by_widening(
     bounds: BestProofs,
     done: Callable[[], bool],
-    solve: Callable[[Program, Callable[[float, float], bool]], Solution],
+    solve: Callable[[Program, Callable[..., bool]], Solution],
 ) -> None:
     """Bound the witness with the 1-norm on a: the distance to the polytope in the maximum norm.
 
@@ -162,8 +157,10 @@ def _bound_by_widening(
     basis = cover_states(program.num_qubits)[: 2**program.num_qubits]
     for _ in range(_MOST_ROUNDS):
         reach, gap = bounds.best.lower, bounds.best.upper - bounds.best.lower
-        close = partial(_is_within, max(1e-10, min(1e-2, gap) * gap))
-        inner = solve(Program.scale(program.low - reach, program.high + reach), close)
+        inner = solve(
+            Program.scale(program.low - reach, program.high + reach),
+            lambda lower, upper, gap=gap: upper - lower <= max(1e-10, min(1e-2, gap) * gap),
+        )
         bounds.offer_hyperplane(inner.coefficients, inner.bound)
         states, weights = inner.decomposition(tidy=False)
         # What the weights lack of 1 goes to the maximally mixed state.
