@@ -10,9 +10,6 @@ from typing import Any, NamedTuple, Self
 
 __all__ = ["InputError", "LimitError", "MagicWarning", "ProofError", "WorkerError"]
 
-#: The way out of any limit on width, for the quantifiers that come with bounds.
-FOR_BOUNDS = "With time_limit= or verdict_only=True, its best part gives bounds and a verdict"
-
 # A warning points past the package, and past the wrappers that it calls itself through.
 _INTERNAL = (os.path.dirname(__file__) + os.sep, functools.__file__, contextlib.__file__)
 
