@@ -21,16 +21,7 @@ from .density_matrix import average_state_and_rarity, check_average
 from .near_clifford import NearClifford
 from .noisy_clifford.faults import NOT_PAULI
 from .noisy_clifford.sectors import NoisyClifford
-from .outcome import (
-    IMPOSSIBLE,
-    ROUNDING,
-    SMALLER_CONE,
-    Clock,
-    Declined,
-    Simulated,
-    Tick,
-    never_accepted,
-)
+from .outcome import IMPOSSIBLE, ROUNDING, SMALLER_CONE, Clock, Declined, Simulated, never_accepted
 from .projection import SMALL_CORE, in_code, project_ket
 from .state_vector import AER_FROM, final_ket
 
@@ -65,9 +56,6 @@ class LightCone:
         return bool(self.steps) and isinstance(self.steps[-1], Select)
 
 
-Task = LightCone
-
-
 def simulate(
     reading: Reading | LightCone,
     tick: Clock,
@@ -76,14 +64,8 @@ def simulate(
 ) -> Simulated:
     """Return the accepted state of a circuit's kept qubits, or of a code's logical ones.
 
-    Args:
-        reading: The circuit.
-        tick: Raises once the time is up.
-        code: A code on the kept qubits.
-        max_seconds: Refuse work that is expected to take longer.
-
     Raises:
-        LimitError: If no way applies. The message says why, and names those that would.
+        LimitError: If no way applies, or is expected to finish in ``max_seconds``.
     """
     cone = LightCone(reading.steps, reading.kept)
     unitary = all(isinstance(step, Unitary) for step in cone.steps)
@@ -101,7 +83,7 @@ def simulate(
     return _in_general(cone, code, tick, max_seconds, cause)
 
 
-def _as_clifford(cone: LightCone, code: Frame | None, tick: Tick) -> Simulated:
+def _as_clifford(cone: LightCone, code: Frame | None, tick: Clock) -> Simulated:
     """Simulate Clifford gates with few rotations, at any width."""
     steps, wires, count = cone.steps, cone.wires, len(cone.kept)
     if is_noisy(steps):
@@ -130,7 +112,7 @@ def _in_general(
             obstacle = obstacle or error
     ways += _plan_network(cone, tick, ways, max_seconds)
     if code is not None:
-        ways = [(seconds, partial(_then_code, run, code, tick)) for seconds, run in ways]
+        ways = [(cost, partial(lambda run: in_code(run(), code, tick), run)) for cost, run in ways]
         ways += _plan_network(
             LightCone(*with_decoding(cone.steps, cone.kept, code)), tick, ways, max_seconds
         )
@@ -145,16 +127,12 @@ def _in_general(
     return run()
 
 
-def _then_code(run: Callable[[], Simulated], code: Frame, tick: Tick) -> Simulated:
-    return in_code(run(), code, tick)
-
-
-def _plan_network(cone: LightCone, tick: Tick, rivals: list[Way], max_seconds: float) -> list[Way]:
+def _plan_network(cone: LightCone, tick: Clock, rivals: list[Way], max_seconds: float) -> list[Way]:
     """Plan a contraction, unless another way is done before the planning would be."""
     rival = min((seconds for seconds, _ in rivals), default=math.inf)
     if len(cone.kept) > DENSE_QUBITS or rival <= 0.02 + _PLANNING_SECONDS * len(cone.steps):
         return []
-    from .contraction import plan_contraction
+    from .contraction.plan import plan_contraction
 
     limit = min(rival, max_seconds, _LONGEST_CONTRACTION)
     network = plan_contraction(cone.steps, cone.kept, max_seconds=limit, tick=tick)
@@ -163,15 +141,12 @@ def _plan_network(cone: LightCone, tick: Tick, rivals: list[Way], max_seconds: f
     return [(network.seconds, lambda: _from_values(cone, network.run(tick)))]
 
 
-def _plan_ket(cone: LightCone, tick: Tick) -> list[Way]:
+def _plan_ket(cone: LightCone, tick: Clock) -> list[Way]:
     steps, wires = cone.steps, cone.wires
     if not all(isinstance(step, Unitary) for step in steps):
         return []
-    require_memory(
-        64 << len(wires),
-        f"the state vector of a light cone of {len(wires)} qubits",
-        SMALLER_CONE,
-    )
+    what = f"the state vector of a light cone of {len(wires)} qubits"
+    require_memory(64 << len(wires), what, SMALLER_CONE)
 
     def run() -> Simulated:
         ket = final_ket(steps, wires, tick)
@@ -182,7 +157,7 @@ def _plan_ket(cone: LightCone, tick: Tick) -> list[Way]:
     return [((len(steps) << len(wires)) * each, run)]
 
 
-def _plan_density_matrix(cone: LightCone, tick: Tick) -> list[Way]:
+def _plan_density_matrix(cone: LightCone, tick: Clock) -> list[Way]:
     steps, kept = cone.steps, cone.kept
     is_small_ket = len(cone.wires) <= DENSE_QUBITS and all(isinstance(s, Unitary) for s in steps)
     if len(kept) > DENSE_QUBITS or is_small_ket:
@@ -235,7 +210,7 @@ def _too_large(
     )
 
 
-def _twirl_would_do(cone: LightCone, code: Frame | None, tick: Tick) -> bool:
+def _twirl_would_do(cone: LightCone, code: Frame | None, tick: Clock) -> bool:
     """Whether the twirled circuit can be simulated, and leaves a core that can be solved."""
     try:
         twirled = NoisyClifford(cone.steps, cone.wires, len(cone.kept), code, tick, twirl=True)

@@ -94,11 +94,7 @@ def has_too_many_magnitudes(ket: Complexes, max_core: int) -> bool:
 
 
 def shrink(ket: Complexes, max_core: int) -> tuple[Frame, Complexes, float]:
-    """Remove the stabilizers of a ket, one qubit at a time.
-
-    Args:
-        ket: The amplitudes.
-        max_core: Give up, and return a larger core, once it is certain to exceed this size.
+    """Remove the stabilizers of a ket, one qubit at a time, unless over ``max_core`` must stay.
 
     Returns:
         The frame, the core's ket, and a bound on the norm of the part that was projected away.

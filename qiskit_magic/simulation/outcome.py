@@ -102,6 +102,3 @@ class Clock:
                 Remedy("raise it with {}", time_limit=YOURS),
                 SMALLER_CONE,
             )
-
-
-clock = Clock

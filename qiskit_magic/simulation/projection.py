@@ -92,11 +92,6 @@ class Overlap:
         """Whether a product of the source's stabilizers has the value -1."""
         return st.sign(self.on_core(string)) < 0
 
-    @property
-    def num_bits(self) -> int:
-        """The base-2 logarithm of the number of terms in :meth:`terms`."""
-        return len(self.xs) + len(self.zs) + len(self.checks)
-
     def terms(self) -> Frame:
         """Return the frame, on the source's core, whose span holds every term of the sum."""
         xs, zs, checks = (tuple(map(self.on_core, s)) for s in (self.xs, self.zs, self.checks))
@@ -138,7 +133,7 @@ def project(state: FramedState, target: Frame) -> Simulated:
         Declined: If the logical state has too large a core.
     """
     overlap = _noiseless_overlap(state.frame, target)
-    if overlap.num_bits > _MAX_BITS:
+    if len(overlap.xs + overlap.zs + overlap.checks) > _MAX_BITS:
         raise Declined(f"{len(overlap.zs)} qubits are left after exact reductions")
     indices, signs = overlap.terms().span()
     return _normalised(overlap, (signs * state.core[indices]).mean(axis=0))
@@ -181,19 +176,15 @@ def _normalised(overlap: Overlap, table: Floats) -> Simulated:
 
 def in_code(found: Simulated, code: Frame, tick: Tick) -> Simulated:
     """Project the wanted qubits of a ket or a framed state on a code."""
-    state = found.state
+    state, placed = found.state, mapped(code, lambda string: st.scattered(string, found.qubits))
     try:
         if isinstance(state, FramedState):
-            logical = project(state, _placed(code, found.qubits, state.frame.num_qubits))
+            logical = project(state, replace(placed, num_qubits=state.frame.num_qubits))
         else:
             frame = found.frame or plain_frame(width(state))
-            logical = project_ket(frame, state, _placed(code, found.qubits, frame.num_qubits), tick)
+            logical = project_ket(frame, state, replace(placed, num_qubits=frame.num_qubits), tick)
     except Declined as declined:
         fewer = Remedy("choose a {} with fewer logical qubits", code=YOURS)
         raise LimitError(f"the logical state is too wide: {declined}", fewer) from None
     rounding = logical.rounding * found.rounding / ROUNDING
     return replace(logical, acceptance=found.acceptance * logical.acceptance, rounding=rounding)
-
-
-def _placed(code: Frame, qubits: list[int], num_qubits: int) -> Frame:
-    return replace(mapped(code, lambda string: st.scattered(string, qubits)), num_qubits=num_qubits)

@@ -19,7 +19,8 @@ from qiskit.transpiler import CouplingMap
 
 from qiskit_magic import InputError, LimitError, MagicWarning, pauli_vector
 from qiskit_magic.pauli import strings
-from qiskit_magic.states.prepare import prepare_state
+from qiskit_magic.states.choice import Effort, StateChoice
+from qiskit_magic.states.prepare import prepare
 from tests.circuits import circuit_models as models
 from tests.oracles import pauli_values
 
@@ -27,7 +28,7 @@ from tests.oracles import pauli_values
 def assert_state(circuit, state, qubits=None, atol=1e-10):
     """Check the simulation, and that the reduction stands for the same state."""
     wanted = models.values_on(state, qubits or list(range(state.num_qubits)))
-    prepared = prepare_state(circuit, qubits=qubits, warn=False)
+    prepared = prepare(circuit, StateChoice(qubits=qubits), warn=False)
     assert_allclose(prepared.pauli_vector().values, wanted, atol=atol)
     assert_allclose(prepared.reduced.values(), wanted, atol=atol)
     prepared.check_reduction()
@@ -59,7 +60,7 @@ def test_near_clifford_circuits_against_the_state_vector(seed):
     rng = np.random.default_rng(seed)
     rotations = int(rng.integers(7))
     circuit = models.near_clifford(rng, 13, rotations)
-    state, prepared = Statevector(circuit), prepare_state(circuit)
+    state, prepared = Statevector(circuit), prepare(circuit)
     frame, core = prepared.reduced.frame, prepared.reduced.core
     assert len(frame.zs) <= rotations
     assert frame.is_valid()
@@ -82,7 +83,7 @@ def test_a_few_qubits_of_a_wide_circuit_with_many_rotations():
     wide = wide.compose(detour).compose(detour.inverse())
     assert_state(wide, Statevector(narrow), [12, 3, 11])
     with pytest.raises(LimitError, match="12 qubits are too many"):
-        prepare_state(wide, allow_long=True)
+        prepare(wide, effort=Effort(allow_long=True))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -130,7 +131,7 @@ def test_a_transpiled_near_clifford_circuit_still_reduces(seed):
         optimization_level=seed % 4,
         seed_transpiler=seed,
     )
-    plain, found = prepare_state(circuit), prepare_state(routed)
+    plain, found = prepare(circuit), prepare(routed)
     frame, core = plain.reduced.frame, plain.reduced.core
     images = [frame.image(strings.from_index(i)) for i in range(len(core))]
     assert len(found.reduced.frame.stabilizers) == len(frame.stabilizers)
@@ -157,7 +158,7 @@ def test_the_light_cone_of_a_wide_brick_circuit():
             wide.compose(brick, [first, first + 1], inplace=True)
             if 46 <= first < 53:
                 narrow.compose(brick, [first - 46, first - 45], inplace=True)
-    prepared = prepare_state(wide, qubits=[50, 49])
+    prepared = prepare(wide, StateChoice(qubits=[50, 49]))
     assert prepared.light_cone
     wanted = models.values_on(Statevector(narrow), [4, 3])
     assert_allclose(prepared.pauli_vector().values, wanted, atol=1e-10)
@@ -309,18 +310,18 @@ def scrambler(width, layers):
 )
 def test_wide_magic_circuits_are_refused(width, qubits, message):
     with pytest.raises(LimitError, match=message + ".*qubits="):
-        prepare_state(scrambler(width, 6), qubits=qubits)
+        prepare(scrambler(width, 6), StateChoice(qubits=qubits))
 
 
 def test_the_time_limit_covers_the_simulation(monkeypatch):
     clock = iter(range(10**6))
     monkeypatch.setattr(time, "monotonic", lambda: next(clock))
     with pytest.raises(LimitError, match="time_limit ran out"):
-        prepare_state(scrambler(4, 3), time_limit=2)
+        prepare(scrambler(4, 3), effort=Effort(time_limit=2))
 
 
 def test_a_device_circuit_that_lost_its_layout_gets_a_warning():
     circuit = QuantumCircuit(127)
     circuit.append(random_clifford(3, seed=1), [5, 6, 7])
     with pytest.warns(MagicWarning, match="124 of the circuit's 127 qubits are idle"):
-        prepare_state(circuit)
+        prepare(circuit)

@@ -1,4 +1,3 @@
-import random
 from functools import reduce
 
 import numpy as np
@@ -17,8 +16,7 @@ from qiskit_aer.noise import (
 
 from qiskit_magic import PauliVector, magic_monotone
 from qiskit_magic.circuits.reading import read_circuit
-from qiskit_magic.simulation.contraction import plan_contraction
-from qiskit_magic.simulation.contraction.orders import GreedyOrders, OrderTree
+from qiskit_magic.simulation.contraction.plan import plan_contraction
 from qiskit_magic.simulation.density_matrix import average_state
 from tests.circuits.circuit_models import (
     add_composites,
@@ -157,7 +155,7 @@ def test_slices_fit_the_memory_and_change_nothing():
     sliced = plan_contraction(steps, [14, 15], max_bytes=whole.peak_bytes // 3)
     assert sliced.peak_bytes <= whole.peak_bytes // 3
     assert sliced.run() == pytest.approx(whole.run(), abs=1e-12)
-    assert plan_contraction(steps, [14, 15]).operations == whole.operations
+    assert plan_contraction(steps, [14, 15]).seconds == whole.seconds
     assert plan_contraction(steps, [14, 15], max_bytes=1000, max_seconds=1) is None
 
 
@@ -176,15 +174,3 @@ def test_deep_circuits_and_while_loops_are_declined():
         circuit.h(0)
         circuit.measure(0, 0)
     assert plan_contraction(cone(circuit, [0]), [0]) is None
-
-
-def test_cotengra_still_orders_refines_and_slices():
-    ring = [(i, (i + 1) % 6, 6 + i % 3) for i in range(6)]
-    network = ring, [], dict.fromkeys(range(9), 4)
-    assert GreedyOrders(*network).find(1.0, 0.0, random.Random(0), 10) is None
-    path = GreedyOrders(*network).find(1.0, 0.1, random.Random(0), 1e9)
-    tree = OrderTree(*network, path)
-    assert tree.halve()
-    assert set(tree.sliced) & set(range(9))
-    for order in path, tree.refined(5):
-        assert sorted(key for pair in order for key in pair) == list(range(10))

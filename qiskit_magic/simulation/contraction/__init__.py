@@ -1,9 +1,5 @@
 """The exact state of a few qubits of a wide, shallow, noisy circuit, by tensor contraction.
 
 ``circuit`` writes the steps as a network of Pauli transfer matrices, ``network`` shrinks it by the
-exact ranks of its bonds, and ``plan`` chooses among cotengra's ``orders``, and contracts.
+exact ranks of its bonds, and ``plan`` chooses an order, and contracts.
 """
-
-from .plan import Contraction, plan_contraction
-
-__all__ = ["Contraction", "plan_contraction"]

@@ -1,4 +1,9 @@
-"""The order in which to contract a network, its cost, and the contraction itself."""
+"""The order in which to contract a network, its cost, and the contraction itself.
+
+The orders come from cotengra (Gray and Kourtis, Quantum 5, 410, 2021). Only its pure Python
+searches are called, as they give the same order on every machine. They lie below its documented
+interface, so this file alone uses them.
+"""
 
 import itertools
 import math
@@ -7,6 +12,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from cotengra import ContractionTree
+from cotengra.pathfinders.path_basic import ContractionProcessor, OptimalOptimizer
 
 from ...circuits.steps import Step, Unitary, walk
 from ...pauli.dense import DENSE_QUBITS
@@ -14,7 +21,13 @@ from ...pauli.indexing import Floats
 from ..outcome import Declined, Tick
 from .circuit import circuit_network
 from .network import Network, Tensor, contract
-from .orders import GreedyOrders, OrderTree, Path
+
+#: Pairs of tensors' keys. The inputs have the first keys, and each pair's product the next one.
+Path = Sequence[Sequence[int]]
+
+# Products, plus 64 times the entries that are written.
+_OBJECTIVE = "combo-64"
+_OPTIMAL = OptimalOptimizer(minimize=_OBJECTIVE, accel=False)
 
 # The cost model, in seconds on one core. It is fixed, so that a plan depends on the circuit alone.
 _PER_PRODUCT = 1e-10
@@ -39,12 +52,10 @@ class Contraction:
     """A planned contraction. No large array exists until it is run.
 
     Attributes:
-        operations: The number of multiplications.
         peak_bytes: The most memory that its arrays take at once.
         seconds: An estimate of its time on one core.
     """
 
-    operations: float
     peak_bytes: int
     seconds: float
     _network: Network
@@ -52,11 +63,7 @@ class Contraction:
     _sliced: dict[int, int]
 
     def run(self, tick: Tick = lambda: None) -> Floats:
-        """Return the Pauli vector of the kept qubits. Its first entry is the acceptance.
-
-        Args:
-            tick: Called several times a second. It stops the work by raising an exception.
-        """
+        """Return the Pauli vector of the kept qubits. Its first entry is the acceptance."""
         total = np.zeros(4 ** len(self._network.output))
         for values in np.ndindex(*self._sliced.values()):
             fixed = dict(zip(self._sliced, values, strict=True))
@@ -78,14 +85,7 @@ def plan_contraction(
     """Plan the exact contraction of the state of some qubits. The steps are left as they are.
 
     The plan depends on the arguments alone, and the search for it takes at most about as long as
-    the best plan found would take to run.
-
-    Args:
-        steps: The light cone of the kept qubits, with its noise.
-        kept: The wires of the wanted qubits. The first is qubit 0 of the result.
-        max_seconds: Give up on a contraction that is estimated to take longer.
-        max_bytes: The memory that it may take. To fit, it is cut into slices that run in turn.
-        tick: Called often. It stops the planning by raising an exception.
+    the best plan found would take to run. To fit in ``max_bytes``, it is cut into slices.
 
     Returns:
         The plan, or None if there is none within the limits, or a step is a while loop, a break, a
@@ -117,7 +117,8 @@ class _OrderSearch:
         tensors = network.tensors.values()
         self._inputs = [tuple(tensor.indices) for tensor in tensors]
         self._sizes = {i: n for t in tensors for i, n in zip(t.indices, t.array.shape, strict=True)}
-        self.best = Contraction(math.inf, 0, math.inf, network, (), {})
+        self._shape = self._inputs, network.output, self._sizes
+        self.best = Contraction(0, math.inf, network, (), {})
 
     def _costed(self, path: Path, sliced: Sequence[int] = ()) -> Contraction:
         """Return the plan of an order. Each pair of ``path`` makes the tensor of the next key."""
@@ -138,13 +139,8 @@ class _OrderSearch:
             held += entries - left_size - right_size
         slices = {index: self._sizes[index] for index in sliced}
         count = math.prod(slices.values())
-        operations, moved = float(count * products), float(count * written)
-        seconds = operations * _PER_PRODUCT + moved * _PER_ENTRY
-        seconds += count * len(path) * _PER_CONTRACTION
-        return Contraction(operations, 8 * peak, seconds, self._network, path, slices)
-
-    def _tree(self, path: Path) -> OrderTree:
-        return OrderTree(self._inputs, self._network.output, self._sizes, path)
+        each = products * _PER_PRODUCT + written * _PER_ENTRY + len(path) * _PER_CONTRACTION
+        return Contraction(8 * peak, count * each, self._network, path, slices)
 
     def _budget(self) -> float:
         """Return half of the best time. A plan over the limit gets less, the further over it is."""
@@ -165,14 +161,16 @@ class _OrderSearch:
 
     def _greedy(self) -> Contraction | None:
         """Return the best of some greedy orders with random weights, unless all are hopeless."""
-        orders = GreedyOrders(self._inputs, self._network.output, self._sizes)
+        start = ContractionProcessor(*self._shape, track_flops=True)
         most, plans, rng = _MAX_GAIN * self._max_seconds, [], self._rng
         for _ in range(_TRIALS):
             self._tick()
             weights = (rng.uniform(0.1, 4), 10 ** rng.uniform(-3, 0)) if self._spent else (1.0, 0.0)
-            path = orders.find(*weights, rng, most / _PER_PRODUCT)
-            if path is not None:
-                plans.append(self._offer(path))
+            order = start.copy()
+            order.flops_limit = most / _PER_PRODUCT
+            if order.optimize_greedy(*weights, seed=rng):
+                order.optimize_remaining_by_size()
+                plans.append(self._offer(order.ssa_path))
                 most = min(most, plans[-1].seconds)
             self._spent += len(self._inputs) * _GREEDY_PER_TENSOR
             if self._spent >= max(self._budget() / 2, min(_FIRST_TRIALS, self.best.seconds)):
@@ -183,8 +181,8 @@ class _OrderSearch:
         """Put the costliest few contractions in their optimal order, until that gains no more."""
         tree, idle, seconds = None, 0, plan.seconds
         while idle < 4 and self._spent < self._budget():
-            tree = tree or self._tree(plan._path)
-            before, seconds = seconds, self._offer(tree.refined(25)).seconds
+            tree = tree or ContractionTree.from_path(*self._shape, ssa_path=plan._path)
+            before, seconds = seconds, self._offer(_refined(tree, 25)).seconds
             idle = 0 if seconds < 0.9 * before else idle + 1
             self._spent += 25 * _PER_SUBTREE
 
@@ -192,12 +190,20 @@ class _OrderSearch:
         """Fix the indices of the largest tensors, one by one, until the plan fits in memory."""
         plan, tree = self.best, None
         while plan.peak_bytes > max_bytes and plan.seconds <= self._max_seconds:
-            tree = tree or self._tree(plan._path)
-            if not tree.halve():
+            tree = tree or ContractionTree.from_path(*self._shape, ssa_path=plan._path)
+            half = tree.max_size() // 2
+            try:
+                tree.slice_(target_size=half, allow_outer=False, minimize=_OBJECTIVE, seed=0)
+            except (RuntimeError, ValueError):  # no index is left
                 break
             # The best order for the whole network is seldom the best for one slice of it.
-            plan = self._costed(tree.refined(50), tree.sliced)
+            plan = self._costed(_refined(tree, 50), list(tree.sliced_inds))
         return plan
+
+
+def _refined(tree: ContractionTree, subtrees: int) -> Path:
+    tree.subtree_reconfigure_(maxiter=subtrees, minimize=_OBJECTIVE, optimize=_OPTIMAL, seed=0)
+    return tree.get_ssa_path()
 
 
 def _slice(tensor: Tensor, fixed: dict[int, int]) -> Tensor:

@@ -65,13 +65,8 @@ def _split(
 class NoisyClifford:
     """Sorts the stabilizers by what the faults do to them. ``state`` then sums the paths.
 
-    Args:
-        steps: The light cone.
-        wires: Its wires, the kept ones first.
-        num_kept: The number of kept wires.
-        code: A code on those, whose logical state is wanted.
-        tick: Raises once the time is up.
-        twirl: Take the Pauli twirl of each channel.
+    The first ``num_kept`` wires are wanted, or the logical qubits of their code. With ``twirl``,
+    each channel stands for its Pauli twirl.
 
     Raises:
         Declined: If the circuit is not of this kind.

@@ -21,7 +21,7 @@ from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.errors import NeverAccepted
 from qiskit_magic.simulation import choice
 from qiskit_magic.simulation.noisy_clifford import sectors, syndromes
-from qiskit_magic.simulation.outcome import Declined, clock
+from qiskit_magic.simulation.outcome import Clock, Declined
 from qiskit_magic.states.cores import reduced
 from tests.circuits import circuit_models as models
 from tests.simulation import wide_circuits as wide
@@ -57,8 +57,8 @@ def random_code(rng, width, logical):
 
 def as_clifford(circuit, code=None, **options):
     """Take the way for wide circuits, however narrow this one is."""
-    found = choice._as_clifford(read_circuit(circuit, **options), code and code.frame, clock(None))
-    return reduced(found, 8).with_facts(acceptance=found.acceptance)
+    found = choice._as_clifford(read_circuit(circuit, **options), code and code.frame, Clock(None))
+    return reduced(found, 8).with_provenance(acceptance=found.acceptance)
 
 
 @pytest.mark.parametrize("seed", [*range(24), 104, 108])
