@@ -62,7 +62,7 @@ class _Tally:
         self._paulis = Labels("basis")
         self._rows: dict[tuple[str, str], _Row] = {}
         self._totals: dict[str, tuple[Any, Any]] = {}
-        self._labels: dict[Any, str] = {}
+        self._labels: dict[str, str] = {}
         self._spellings: dict[Any, str] = {}
         self._outcomes: dict[str, Any] = {}
         self._marks: dict[str, Any] = {}

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Literal
 
-from ...errors import InputError, Remedy, warn_user
+from ...errors import InputError, Remedy
 from ..checks import shown
 from ..data import Measurements
+from ..shadows import ClassicalShadow
 from . import circuits, containers, notation, photons, qasm, results, shadows, states, values
 from .counts import read_counts
 from .job_results import is_sampled
@@ -68,12 +69,6 @@ class Form:
     options: str = ""
     recipe: str = ""
     clues: str = ""
-
-
-def _refuse_binary(source: InputSource) -> None:
-    for start, what in _BINARY.items():
-        if source.content and source.content.startswith(start):
-            raise InputError(f"the file is {what}")
 
 
 def _refuse_object(source: InputSource) -> None:
@@ -142,7 +137,6 @@ FORMS = (
         containers.read_own,
         options="bit_order",
     ),
-    Form("the result of measurement_circuits", results.is_exported, results.read_own_circuits),
     Form(
         "a tomography experiment",
         results.find_experiment,
@@ -168,7 +162,7 @@ FORMS = (
     Form(
         "a classical shadow",
         shadows.find_arrays,
-        shadows.read_arrays,
+        lambda arrays, _: Measurements(shadow=ClassicalShadow(*arrays)),
         recipe="save PennyLane's arrays with numpy.savez(path, bits=bits, recipes=recipes)",
         clues="bits|recipes?",
     ),
@@ -233,7 +227,9 @@ FORMS = (
 
 def recognised(source: InputSource, *, calibration: bool = False) -> tuple[Form, Any]:
     """Return a source's form and what its reader takes, or refuse it with the nearest form."""
-    _refuse_binary(source)
+    for start, what in _BINARY.items():
+        if source.content and source.content.startswith(start):
+            raise InputError(f"the file is {what}")
     for form in (_CONFUSION_MATRICES, *FORMS) if calibration else FORMS:
         found = form.find(source)
         if found:
@@ -246,15 +242,16 @@ def read(form: Form, found: Any, kind: Kind, options: ReadRequest) -> Any:
     if form.kind != kind:
         cause = f"this is {form.name}, not {_WANTED[kind]}"
         raise InputError(cause, Remedy("use {}", _LOADERS[form.kind]))
-    for name in options.given():
-        if name in ReadChoice.__dataclass_fields__ and name not in form.options.split():
-            warn_user(f"{name}= does not apply to {form.name}, and was not used")
-            options = options.replace(**{name: getattr(ReadChoice, name)})
+    options = options.without(form.name, *sorted(ReadChoice.names() - {*form.options.split()}))
     result = form.read(found, options)
     if isinstance(result, Inner):
-        inner = recognised(result.source, calibration=options.calibration)
-        return read(*inner, kind, result.options)
+        return read_source(result.source, kind, result.options)
     return result if options.qubits is None else _on_qubits(result, options.qubits)
+
+
+def read_source(source: InputSource, kind: Kind, options: ReadRequest) -> Any:
+    """Recognise a source, and read it."""
+    return read(*recognised(source, calibration=options.calibration), kind, options)
 
 
 def _on_qubits(data: Measurements, qubits: tuple[int, ...]) -> Measurements:
@@ -274,7 +271,9 @@ def _unknown(source: InputSource) -> InputError:
         if source.data is None and any(re.match(pattern, line) for line in start):
             return InputError(f"the file is {what}")
     if source.data is not None or source.content is None:
-        found = shown(source.data) if not hasattr(source.data, "columns") else _columns(source.data)
+        found = shown(source.data)
+        if hasattr(source.data, "columns"):
+            found = f"a table with the columns {shown(list(source.data.columns))}"
         sample, what = source.text[:2000] or found, f"{found} is of no known form"
     else:
         sample = source.text[:2000]
@@ -288,7 +287,3 @@ def _unknown(source: InputSource) -> InputError:
         key=lambda form: len({word for word in words if re.fullmatch(form.clues, word)}),
     )
     return InputError(f"{what}; the nearest is {nearest.name}: {nearest.recipe}")
-
-
-def _columns(frame: Any) -> str:
-    return f"a table with the columns {shown(list(frame.columns))}"

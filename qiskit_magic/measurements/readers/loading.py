@@ -102,8 +102,7 @@ def read_measurements(
     request = ReadRequest.of(choice, qubits, calibration=calibration)
     if isinstance(data, str | os.PathLike):
         return _read_file(data, "measurements", request)
-    found = forms.recognised(InputSource(given=data), calibration=calibration)
-    return forms.read(*found, "measurements", request)
+    return forms.read_source(InputSource(given=data), "measurements", request)
 
 
 def as_calibration(
@@ -215,8 +214,7 @@ def _read_file(path: StrPath, kind: forms.Kind, request: ReadRequest) -> Any:
         remedies = [Remedy("{} takes data", "as_measurements")] if kind == "measurements" else []
         raise InputError(f"expected a path, found {shown(path)}", *remedies)
     with naming(os.fspath(path)):
-        found = forms.recognised(InputSource.from_path(path), calibration=request.calibration)
-        return forms.read(*found, kind, request)
+        return forms.read_source(InputSource.from_path(path), kind, request)
 
 
 class InputFile(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
+from ...errors import InputError, warn_user
 from ...options import Options, option
 from ...plain import is_integer
 from ..checks import MAX_WIDTH, check_count, check_width, shown
@@ -83,6 +83,13 @@ class ReadChoice(Options):
         """The steps of the slices that put labels and outcomes in Qiskit's order."""
         labels, outcomes = BIT_ORDERS[self.bit_order]
         return -1 if labels else 1, -1 if outcomes else 1
+
+    def without(self, form: str, *names: str) -> Self:
+        """Drop options that do not apply to a form of data. Warn of those that were given."""
+        unused = [name for name in self.given() if name in names]
+        for name in unused:
+            warn_user(f"{name}= does not apply to {form}, and was not used")
+        return self.replace(**{name: getattr(ReadChoice, name) for name in unused})
 
     def ordered_counts(self, counts: Counts, *, prepared: bool = False) -> Counts:
         """Put counts in Qiskit's order. Prepared states are written as outcomes are."""

@@ -121,9 +121,8 @@ def is_photon_counts(source: InputSource) -> bool:
 def read_photon_counts(source: InputSource, options: ReadRequest) -> Measurements:
     """Read a row for each projector, a column for each, or a mapping of them."""
     if table := source.table:
-        if len(_photon_columns(table)) > 1 and options.bit_order != "qiskit":
-            warn_user("bit_order= does not apply to a column for each photon, and was not used")
-            options = options.replace(bit_order="qiskit")
+        if len(_photon_columns(table)) > 1:
+            options = options.without("a column for each photon", "bit_order")
         entries = Entries(table.describe, comma_separated=table.comma_separated)
         return _read_projectors(_from_table(table), entries, options)
     if rows := _two_rows(source):
@@ -166,7 +165,8 @@ def _from_table(table: Table) -> Iterator[_Count]:
     others = {at: name for at, name in header.others.items() if at not in photons}
     exposures = {at: name for at, name in others.items() if _EXPOSURE.fullmatch(bare_name(name))}
     unread = [x for at, x in others.items() if at not in exposures]
-    if unread := [name for name in unread if not _HARMLESS.fullmatch(bare_name(name))]:
+    unread = [name for name in unread if not _HARMLESS.fullmatch(bare_name(name))]
+    if unread:
         warn_user(f"the counts were taken as they stand, and {shown(unread)} was not read")
     for place, row in table.rows():
         try:

@@ -20,7 +20,7 @@ from ..runs.exported import KEY, read_exported
 from . import notation
 from .counts import read_counts
 from .entries import mapping_entries
-from .job_results import CircuitShots, counted_shots, decode, is_result, is_sampled, outcome_number
+from .job_results import CircuitShots, counted_shots, decode, is_result, is_sampled
 from .json_text import describe_keys
 from .options import ReadRequest
 from .source import InputSource
@@ -30,20 +30,14 @@ from .text import naming
 _TOMOGRAPHY_AXES = "ZXY"
 
 
-def is_exported(source: InputSource) -> bool:
-    """Whether this is a job's result for circuits that ``measurement_circuits`` made."""
-    return source.job is not None and any(KEY in circuit.metadata for circuit in source.job[0])
-
-
-def read_own_circuits(source: InputSource, options: ReadRequest) -> Measurements:
-    """Read such a result by the labels of its circuits."""
-    return read_exported(source.data)
-
-
 def read_result(job: tuple[list[CircuitShots], list[str]], options: ReadRequest) -> Measurements:
-    """Read a job's result whose circuits name their bases in their metadata."""
+    """Read a job's result whose circuits say in their metadata what they measured."""
     circuits, job_ids = job
-    found = _read_labelled(circuits, options)
+    if any(KEY in circuit.metadata for circuit in circuits):
+        options.without("the result of measurement_circuits", "bit_order", "registers")
+        found = read_exported(circuits)
+    else:
+        found = _read_labelled(circuits, options)
     return replace(found, job_ids=tuple(job_ids)) if job_ids else found
 
 
@@ -219,15 +213,14 @@ def _read_tomography(
             "qiskit-experiments always uses Qiskit's bit order",
             Remedy("give {}", bit_order="qiskit"),
         )
-    if options.registers:
-        warn_user("registers= does not apply to a tomography experiment, and was not used")
+    options.without("a tomography experiment", "registers")
     tomography: dict[str, list[Counts]] = {}
     readout, experiments = [], set()
     for index, circuit in enumerate(circuits):
         with naming(f"circuit {index}"):
             if circuit.failure:
                 raise InputError(f"it failed, with the status {shown(circuit.failure)}")
-            counts, note = circuit.bit_strings(), _own_metadata(circuit.metadata)
+            counts, note = circuit.counts, _own_metadata(circuit.metadata)
             part = repr(circuit.metadata.get("composite_index"))
             if "m_idx" in note:
                 basis, clbits = _tomography_basis(note)
@@ -237,7 +230,7 @@ def _read_tomography(
                 experiments.add((part, len(basis)))
             elif isinstance(label := note.get("state_label"), str) and notation.is_bits(label):
                 kept = positions or range(len(label))
-                (prepared,) = _select_bits({label: 1}, kept)[""]
+                (prepared,) = _select_bits({int(label, 2): 1}, kept)[""]
                 readout.append({prepared: _select_bits(counts, kept).get("", {})})
             else:
                 raise InputError("no m_idx in its metadata, so this is not a StateTomography run")
@@ -285,11 +278,10 @@ def _tomography_basis(note: Mapping[str, Any]) -> tuple[str, list[int]]:
     return basis, clbits
 
 
-def _select_bits(counts: Mapping[str, int], clbits: Sequence[int], own: int = 0) -> Counts:
+def _select_bits(counts: Mapping[int, int], clbits: Sequence[int], own: int = 0) -> Counts:
     """Count some bits of each outcome, the first of them rightmost, by its ``own`` lowest bits."""
     selected: dict[str, Counter[str]] = {}
-    for outcome, count in counts.items():
-        value = outcome_number(outcome)
+    for value, count in counts.items():
         bits = "".join(str(value >> clbit & 1) for clbit in reversed(clbits))
         selected.setdefault(f"{value % 2**own:0{own}b}" if own else "", Counter())[bits] += count
     return selected

@@ -37,11 +37,6 @@ def find_arrays(source: InputSource) -> tuple[Any, Any] | None:
     return _bits_and_recipes(source.arrays or source.data) or _bits_and_recipes(alone)
 
 
-def read_arrays(arrays: tuple[Any, Any], options: ReadRequest) -> Measurements:
-    """Read bits and recipes."""
-    return Measurements(shadow=ClassicalShadow(*arrays))
-
-
 def _bits_and_recipes(data: Any) -> Any:
     if isinstance(data, Mapping) or hasattr(data, "files"):
         return (data["bits"], data["recipes"]) if "bits" in data and "recipes" in data else None

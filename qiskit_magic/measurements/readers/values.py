@@ -213,7 +213,8 @@ def _read_covariance(given: Any, labels: Sequence[str]) -> Floats:
     with naming(os.fspath(given) if is_path else "the covariance"):
         given = _from_file(InputSource.from_path(given)) if is_path else given
         if hasattr(given, "columns") and any(map(is_label, given.columns)):
-            given = dict(given.items() if is_label(given.index[0]) else _named(given))
+            is_named = is_label(given.index[0]) or len(given) != len(given.columns)
+            given = (given if is_named else given.set_axis(given.columns)).to_dict()
         if isinstance(given, Mapping):
             given = [_in_order(row, labels) for row in _in_order(given, labels)]
         try:
@@ -228,11 +229,6 @@ def _read_covariance(given: Any, labels: Sequence[str]) -> Floats:
         if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all() or matrix.imag.any():
             raise InputError("the matrix must hold finite real numbers")
         return matrix.real.astype(float)
-
-
-def _named(frame: Any) -> Any:
-    """Return the columns of a data frame whose rows are numbered, with the rows named alike."""
-    return ((name, dict(zip(frame.columns, frame[name], strict=False))) for name in frame.columns)
 
 
 def _in_order(entries: Any, labels: Sequence[str]) -> list[Any]:

@@ -8,5 +8,5 @@ from qiskit_magic.measurements.readers.source import InputSource
 def read(content, kind="measurements", qubits=None, **options):
     """Read text or bytes as a file's content."""
     content = content.encode() if isinstance(content, str) else content
-    found = forms.recognised(InputSource.from_stream(io.BytesIO(content)))
-    return forms.read(*found, kind, ReadRequest.of(ReadChoice(**options), qubits))
+    source = InputSource.from_stream(io.BytesIO(content))
+    return forms.read_source(source, kind, ReadRequest.of(ReadChoice(**options), qubits))
