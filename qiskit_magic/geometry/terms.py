@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..foreign import Instruction, Pauli, QuantumCircuit
 from ..pauli.indexing import Floats, pauli_index
 
 # The coefficients are all Python ints, of any size, or all floats.
@@ -25,7 +26,7 @@ def read_operator(operator: object) -> tuple[Terms, int]:
     if isinstance(operator, str):
         return read_pairs([(operator, 1)])
 
-    from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+    from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
     if isinstance(operator, Pauli):
         operator = SparsePauliOp(operator)
@@ -115,9 +116,8 @@ def sum_text(terms: Terms, shown: int) -> str:
 
 def conjugate(terms: Terms, num_qubits: int, clifford: Any, qargs: Sequence[int] | None) -> Terms:
     """Return the terms of U A U†, for a Clifford U on the qubits ``qargs``."""
-    from qiskit.circuit import Instruction, QuantumCircuit
     from qiskit.exceptions import QiskitError
-    from qiskit.quantum_info import Clifford, Pauli, PauliList
+    from qiskit.quantum_info import Clifford, PauliList
 
     if not isinstance(clifford, Clifford | QuantumCircuit | Instruction | Pauli):
         raise InputError(f"expected a Clifford, circuit or gate, not a {type(clifford).__name__}")

@@ -85,8 +85,6 @@ def codes_from_states(states: Iterable[Vertex], max_qubits: int = _MAX_CODE_QUBI
         InputError: If there are none, one is no stabilizer state, or their widths differ.
         LimitError: If they are wider than ``max_qubits``.
     """
-    from qiskit import QuantumCircuit
-
     if isinstance(states, QuantumCircuit | str) or not isinstance(states, Iterable):
         raise InputError(
             f"expected a list of stabilizer states, not one {type(states).__name__}; "
@@ -117,9 +115,8 @@ def codes_from_states(states: Iterable[Vertex], max_qubits: int = _MAX_CODE_QUBI
 
 def _generators(state: Vertex, position: int) -> NDArray[np.bool_]:
     """Return the stabilizer half of a state's tableau."""
-    from qiskit import QuantumCircuit
     from qiskit.exceptions import QiskitError
-    from qiskit.quantum_info import Clifford, StabilizerState
+    from qiskit.quantum_info import Clifford
 
     if isinstance(state, QuantumCircuit):
         try:

@@ -10,7 +10,8 @@ convex, so they are then at most the mean over the sectors.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,27 +26,19 @@ from .lifting import Mixture, Operator
 from .problems import Problem, Proofs, Scale, Witness
 
 
-def _shares(problems: Sequence[Problem]) -> Iterator[tuple[Problem, slice]]:
-    """Yield each problem with the place of its programs among those of all."""
-    start = 0
-    for problem in problems:
-        yield problem, slice(start, start + len(problem.programs))
-        start += len(problem.programs)
-
-
-class WithRemainder(Problem):
-    """The known sector's problem, followed by those of the extremes that bound all the others."""
+class _Joint(Problem):
+    """A problem whose programs are those of its ``parts``. Its quantifier is that of ``main``."""
 
     has_remainder = True
 
-    def __init__(self, quantity: Callable[[PreparedState], Problem], state: PreparedState) -> None:
-        assert state.remainder is not None
-        self.state, self.rest, self.main = state, state.remainder, quantity(state)
-        self.frame, self.name, self.threshold = self.main.frame, self.main.name, self.main.threshold
-        self._extremes = [
-            quantity(replace(state, reduced=FramedState(state.reduced.frame, core)))
-            for _, core in self.rest.extremes or ()
-        ]
+    def __init__(self, main: Problem) -> None:
+        self.main, self.state, self.frame = main, main.state, main.frame
+        self.name, self.threshold = main.name, main.threshold
+
+    @property
+    @abstractmethod
+    def parts(self) -> list[Problem]:
+        """The problems, in the order in which they are solved."""
 
     @property
     def width(self) -> int:
@@ -61,10 +54,35 @@ class WithRemainder(Problem):
         return self.main.ceiling(num_quantum, num_checks)
 
     def pose(self) -> None:
-        """Pose the known sector, and then each extreme."""
-        for problem in self.main, *self._extremes:
-            problem.pose()
-        self.programs = [p for problem in (self.main, *self._extremes) for p in problem.programs]
+        """Pose each part in turn."""
+        for part in self.parts:
+            part.pose()
+        self.programs = [program for part in self.parts for program in part.programs]
+
+    def _places(self) -> Iterator[tuple[Problem, slice]]:
+        """Yield each part with the place of its programs."""
+        start = 0
+        for part in self.parts:
+            yield part, slice(start, start + len(part.programs))
+            start += len(part.programs)
+
+
+class WithRemainder(_Joint):
+    """The known sector's problem, and those of the extremes that bound all other sectors."""
+
+    def __init__(self, quantity: Callable[[PreparedState], Problem], state: PreparedState) -> None:
+        assert state.remainder is not None
+        super().__init__(quantity(state))
+        self.rest = state.remainder
+        self._extremes = [
+            quantity(replace(state, reduced=FramedState(state.reduced.frame, core)))
+            for _, core in self.rest.extremes or ()
+        ]
+
+    @property
+    def parts(self) -> list[Problem]:
+        """The known sector, and then each extreme."""
+        return [self.main, *self._extremes]
 
     def combine(self, lowers: Floats, uppers: Floats) -> tuple[float, float]:
         """Return bounds that hold whatever the hyperplane is. With ‖a‖ = 1, b(a) is below 2^k."""
@@ -78,8 +96,8 @@ class WithRemainder(Problem):
 
     def _bounds(self, lowers: Floats, uppers: Floats, dilution: float) -> tuple[float, float]:
         frame, rest, base = self.frame, self.rest, self.threshold
-        shares = _shares([self.main, *self._extremes])
-        (low, high), *extremes = (each.combine(lowers[own], uppers[own]) for each, own in shares)
+        places = self._places()
+        (low, high), *extremes = (each.combine(lowers[own], uppers[own]) for each, own in places)
         checks = len(frame.stabilizers) + frame.num_classical
         ceiling = self.ceiling(len(frame.xs), checks)
         slack = rest.error * ceiling if rest.error else 0.0
@@ -130,34 +148,17 @@ class WithRemainder(Problem):
         return self.main.mixture(proofs)
 
 
-class BestOf(Problem):
+class BestOf(_Joint):
     """Several problems that bound one quantifier. The last is its own, and M may be among them."""
 
-    has_remainder = True
-
     def __init__(self, *problems: Problem) -> None:
-        self._problems, self._own = problems, problems[-1]
-        self.state, self.frame = self._own.state, self._own.frame
-        self.name, self.threshold = self._own.name, self._own.threshold
+        super().__init__(problems[-1])
+        self._problems = list(problems)
 
     @property
-    def width(self) -> int:
-        """The number of qubits in the quantifier's own programs."""
-        return self._own.width
-
-    def program(self, low: Floats, high: Floats) -> Program:
-        """Describe the quantifier."""
-        return self._own.program(low, high)
-
-    def ceiling(self, num_quantum: int, num_checks: int) -> float:
-        """Return the quantifier's own."""
-        return self._own.ceiling(num_quantum, num_checks)
-
-    def pose(self) -> None:
-        """Pose each problem in turn."""
-        for problem in self._problems:
-            problem.pose()
-        self.programs = [program for problem in self._problems for program in problem.programs]
+    def parts(self) -> list[Problem]:
+        """The problems."""
+        return self._problems
 
     def _converted(self, problem: Problem, bounds: Bounds) -> Bounds:
         """Return what one problem's bounds prove. M's hyperplane, as it is, is one for W."""
@@ -170,14 +171,14 @@ class BestOf(Problem):
         """Take the best of each side."""
         ends = [
             self._converted(problem, problem.combine(lowers[own], uppers[own]))
-            for problem, own in _shares(self._problems)
+            for problem, own in self._places()
         ]
         return max(low for low, _ in ends), min(high for _, high in ends)
 
     def _proven(self, proofs: Proofs) -> list[tuple[Bounds, Problem, Proofs]]:
         return [
             (self._converted(problem, problem.bounds(proofs[own])), problem, proofs[own])
-            for problem, own in _shares(self._problems)
+            for problem, own in self._places()
         ]
 
     def bounds(self, proofs: Proofs) -> Bounds:

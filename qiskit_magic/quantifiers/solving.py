@@ -66,8 +66,8 @@ def run(
 ) -> MagicResult:
     """Solve the programs in turn. Those that are never reached keep their first bounds."""
     proofs, width, path = unsolved(problem), problem.width, choice.checkpoint
-    progress = _Progress(problem, choice, proofs, bar)
-    if width <= 4 and getattr(problem.state.remainder, "part", ""):
+    progress, rest = _Progress(problem, choice, proofs, bar), problem.state.remainder
+    if width <= 4 and rest is not None and rest.part:
         # The search for a part may have used up the time, and a small part takes milliseconds.
         control = Control(executor=control.executor)
     elif width >= LONG_FROM and choice.time_limit is None and not choice.allow_long:

@@ -150,12 +150,13 @@ class StabilizerCode:
         """
         if not isinstance(document, Mapping) or "stabilizers" not in document:
             raise InputError('a code is a mapping with "stabilizers", a list of Pauli labels')
-        if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        version = document.get("format_version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
             raise InputError(
                 f"the code has format version {reprlib.repr(version)}; upgrade qiskit-magic"
             )
-        if unknown := set(document) - {"format_version", *_PARTS}:
-            raise InputError(f"a code has no entry {reprlib.repr(unknown.pop())}")
+        for unknown in set(document) - {"format_version", *_PARTS}:
+            raise InputError(f"a code has no entry {reprlib.repr(unknown)}")
         return cls(document["stabilizers"], document.get("logical_x"), document.get("logical_z"))
 
     def __getstate__(self) -> dict[str, Any]:

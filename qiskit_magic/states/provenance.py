@@ -113,8 +113,8 @@ def precision_of(numbers: ArrayLike, *, is_printed: bool = False) -> float:
     """Return the weight of a state that the rounding of its entries or Pauli values may change.
 
     Single precision is found even if the numbers have since been widened. Few decimals count as
-    rounding if the numbers were printed, or if three of them end at the same decimal, which chosen
-    ones seldom do. Short binary fractions such as 1/8 are exact either way.
+    rounding if the numbers were printed, or if several of them need as many, which chosen ones
+    seldom do. Short binary fractions such as 1/8 are exact either way.
     """
     if isinstance(numbers, RoundedArray):
         return max(numbers.precision, precision_of(numbers.array))
@@ -122,38 +122,34 @@ def precision_of(numbers: ArrayLike, *, is_printed: bool = False) -> float:
     if array.dtype == np.float16:
         return _SINGLE * 2**13
     flat = array.ravel(order="K")
-    is_single, places, count = False, np.zeros(0), 0
-    could_be_single = True
+    is_single, sample, count = True, np.zeros(0), 0
     for start in range(0, flat.size, _BLOCK):
         block = flat[start : start + _BLOCK]
         parts = np.abs(np.concatenate([block.real, block.imag]), dtype=np.float64)
         parts = parts[(parts > 0) & (parts < 2)]
         count += parts.size
         parts = parts[parts * 2**12 % 1 != 0]
-        if not parts.size:
-            continue
-        could_be_single &= np.array_equal(parts, parts.astype(np.float32))
-        is_single = could_be_single
-        # With a fixed number of digits, the largest entries have the fewest decimals.
-        places = np.union1d(places, parts[parts > parts.max() / 10][:256])
-        if not is_single and _decimals(places[-1:], 1, 0) is None:
-            return 0.0
-    decimals = None
-    if places.size:
-        slack = 1e-7 if is_single else 0
-        decimals = _decimals(places[places > places[-1] / 10], 1 if is_printed else 3, slack)
-    printed = count**0.5 * 10.0**-decimals / 2 if decimals in _DECIMALS else 0.0
+        if parts.size:
+            is_single &= np.array_equal(parts, parts.astype(np.float32))
+            if not is_single and _decimals(parts.max(keepdims=True), 0)[0] == _DECIMALS.stop:
+                return 0.0
+            sample = np.union1d(sample, np.unique(parts)[-256:])
+    if not sample.size:
+        return 0.0
+    needed = _decimals(sample, 1e-7 if is_single else 0)
+    # With a fixed number of digits, the largest entries have the fewest decimals.
+    decimals = int(needed[sample > sample[-1] / 10].max())
+    several = 1 if is_printed else 2 if decimals > 3 else 3
+    is_rounded = decimals in _DECIMALS and np.count_nonzero(needed >= decimals) >= several
+    printed = count**0.5 * 10.0**-decimals / 2 if is_rounded else 0.0
     return max(printed, _SINGLE if is_single else 0.0)
 
 
-def _decimals(sizes: np.ndarray, least: int, slack: float) -> int | None:
-    """Return the decimals that some distinct numbers have, if at least ``least`` need them all."""
+def _decimals(sizes: np.ndarray, slack: float) -> np.ndarray:
+    """Return the decimals that each number needs, or ``_DECIMALS.stop`` if they are more."""
     scaled = sizes * 10.0 ** np.arange(_DECIMALS.stop)[:, None]
     fits = np.abs(scaled - np.rint(scaled)) <= (slack + 1e-15) * scaled
-    if not fits[-1].all():
-        return None
-    decimals = int(fits.all(axis=1).argmax())
-    return decimals if np.count_nonzero(~fits[decimals - 1]) >= least else 0
+    return np.where(fits[-1], fits.argmax(axis=0), _DECIMALS.stop)
 
 
 def precision_from_defect(defect: float) -> float:
