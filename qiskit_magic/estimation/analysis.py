@@ -1,84 +1,53 @@
 """The analysis of measurements, from whatever the user holds to a ``MagicEstimate``."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from ..errors import InputError, warn_user
+from ..atomic import StrPath
+from ..errors import YOURS, Advice, InputError, Remedy, warn_user
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.consistency import warn_if_inconsistent
 from ..measurements.data import CODE_DRAWS, Measurements
-from ..measurements.readers.convert import as_measurements
+from ..measurements.readers.loading import as_calibration, read_measurements
+from ..measurements.readers.options import ReadChoice
+from ..measurements.readout import BALANCED, HALF_BALANCED
+from ..measurements.tables import ValueTable
+from ..options import takes
 from ..plain import checked_qubits, printable
 from ..progress import progress_bar
-from ..states.codes import StabilizerCode, checked_code
+from ..states.codes import checked_code
 from ..states.vector import PauliVector
-from .acceptance import acceptance_of, level_of_each, selection_notes
+from .choice import AnalysisChoice, DataChoice
 from .counts import CountSource
-from .crossfit import Excess, Settings, cross_fit, reconcile, splits_for
+from .crossfit import Excess, cross_fit, reconcile, splits_for
 from .draws import recorded_code
-from .guarantee import any_shots_margin
-from .logical import pool_logical
-from .options import (
-    Paulis,
-    Witness,
-    check_options,
-    checked_axis_error,
-    is_dense,
-    pauli_list,
-    wants_robustness,
-)
-from .physical import impossibility
-from .pooling import Pooled, pool_physical
-from .programs import Programs, as_hyperplane, embed
-from .readout import Readout, is_mitigated, read_calibration, readout_balance
-from .request import analysed_qubits, as_plane, checked_calibration, normalized_hyperplane, require
+from .logical import LogicalPool, pool_logical
+from .pooling import Pooled, any_shots_margin, pool_physical
+from .programs import M, R, W, Programs, as_hyperplane, as_plane, embed, require, threshold
+from .readout import is_mitigated, read_calibration
+from .report import listed
 from .results import AnyShotsBound, Estimate, MagicEstimate, MeasuredValues
-from .sources import FOLDS, Pool
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-    from ..atomic import StrPath
-    from ..measurements.calibration import ReadoutCalibration
-    from ..measurements.counts import Counts
-    from ..measurements.readers.read_options import Covariance, Registers, Shots
-    from ..measurements.tables import ValueTable
-    from ..progress import Progress
-    from ..selection import Postselect
-    from ..states.kinds import Qubits
+from .sources import FOLDS, ROUNDING, Pool, is_dense
 
 # Mixed into the seed, so that data simulated from the same seed share no noise with the folds.
 _STREAM = 0x6D61676963
+_FALSE_ALARM = 1e-4
+# The standard errors by which the data must exceed what a state allows, and the Paulis tried.
+_SURE, _SUSPECTS = 4.5, 16
 
 
+@takes(choice=DataChoice, analysis=AnalysisChoice, reading=ReadChoice)
 def analyze_measurements(
     data: Measurements | ValueTable | StrPath | Mapping[str, object] | object,
     *,
-    qubits: Qubits = None,
-    postselect: Postselect = None,
-    code: StabilizerCode | Literal[False] | None = None,
-    paulis: Paulis | None = None,
-    also: str | Iterable[str] = (),
-    axis_error: float = 0.0,
-    mitigate: bool | None = None,
-    calibration: ReadoutCalibration | Counts | ArrayLike | StrPath | None = None,
-    hyperplane: Witness | None = None,
-    confidence: float = 0.95,
-    resamples: int = 2000,
-    seed: int = 0,
-    bit_order: str = "qiskit",
-    shots: Shots | None = None,
-    decimal: str | None = None,
-    registers: Registers | None = None,
-    covariance: Covariance | None = None,
-    time_limit: float | None = None,
-    allow_long: bool = False,
-    progress: Progress = None,
+    choice: DataChoice,
+    analysis: AnalysisChoice,
+    reading: ReadChoice,
 ) -> MagicEstimate:
     """Estimate M and W from measured data, with intervals that allow for shot noise.
 
@@ -90,35 +59,11 @@ def analyze_measurements(
     Args:
         data: A :class:`Measurements`, a file, a mapping of basis to counts, a mapping of Pauli to
             ``(value, std_error)``, or anything else that :func:`as_measurements` takes. If some
-            Paulis are missing, the result is a lower bound and says so.
-        qubits: The qubits to keep, in order. On more than eight, give these, ``paulis`` or a code.
-        postselect: Keep the shots whose own classical bits have these values, such as
-            ``{"flag": 0}``. The default is the run's own selection, and ``{}`` keeps every shot.
-        code: Estimate the logical state, whose values are <ΠL>/<Π>. The default is the code that
-            the run was taken for, unless ``qubits`` is given. ``False`` ignores that code.
-        paulis: Use only these Paulis. With a code they are logical.
-        also: ``["robustness"]`` estimates the robustness of magic too.
-        axis_error: The most, in radians, by which any qubit's measurement axis may be off. The
-            intervals and the verdict then allow for it.
-        mitigate: Whether to correct the counts for readout error. By default they are corrected
-            whenever there is a calibration.
-        calibration: Replaces the data's own: the counts of each prepared bit string, or one 2x2
-            confusion matrix a qubit. It is of all the data's qubits, or else of ``qubits``.
-        hyperplane: A :class:`~qiskit_magic.geometry.Hyperplane` or an operator, in Qiskit's
-            order, that was chosen **before** these data were seen. The analysis uses it unless
-            it finds a clearly better one, and for counts adds ``any_shots_bound``.
-        confidence: The level of the two-sided intervals.
-        resamples: The number of bootstrap resamples.
-        seed: Drives the splits and the bootstrap. The same data and seed give the same answer.
-        bit_order: ``"left-to-right"`` if qubit 0 is the leftmost character of labels and
-            outcomes. It applies to ``data``, ``calibration`` and the labels in ``paulis``.
-        shots: The shots behind probabilities, as for :func:`as_measurements`.
-        decimal: A file's decimal mark, likewise.
-        registers: The names of the groups of bits in an outcome, likewise.
-        covariance: The covariance matrix of a table, likewise.
-        time_limit: Seconds for the solver. The intervals still hold when it runs out, but widen.
-        allow_long: If false, a program on seven or eight qubits needs ``time_limit``.
-        progress: True or False to force or hide the progress bar.
+            Paulis are missing, the result is a lower bound and says so. ``bit_order`` applies to
+            ``calibration`` and to the labels in ``paulis`` too.
+        choice: The state.
+        analysis: The analysis.
+        reading: How to read the data.
 
     Returns:
         The estimates, the verdict and the data.
@@ -134,162 +79,104 @@ def analyze_measurements(
         >>> result.is_magic, round(result.monotone.value, 1)
         (True, 1.4)
     """
-    check_options(confidence, resamples, seed)
-    names = ("M", "W", "R") if wants_robustness(also) else ("M", "W")
-    settings = Settings(names, float(confidence), int(resamples), checked_axis_error(axis_error))
-    whole = as_measurements(
-        data,
-        bit_order=bit_order,
-        shots=shots,
-        decimal=decimal,
-        registers=registers,
-        covariance=covariance,
-    ).select(postselect)
-    kept = None if qubits is None else tuple(checked_qubits(qubits, whole.num_qubits))
-    whole, part = _calibrated(whole, kept, calibration, bit_order)
+    return analyze(read_measurements(data, reading), analysis.in_order(reading), choice)
+
+
+def analyze(
+    whole: Measurements, analysis: AnalysisChoice, choice: DataChoice | None = None
+) -> MagicEstimate:
+    """Pool the data, cross-fit, and note what happened on the way."""
+    choice = choice or DataChoice()
+    whole = whole.select(choice.postselect)
+    kept = None if choice.qubits is None else tuple(checked_qubits(choice.qubits, whole.num_qubits))
+    whole, data = _calibrated(whole, kept, analysis)
+    code = choice.code
     if code is None and kept is None:
-        code = recorded_code(part.metadata.get(CODE_DRAWS))
-    chosen = None if code is None or code is False else checked_code(code, part.num_qubits)
-    width = analysed_qubits(part.num_qubits, chosen)
-    reverse = bit_order in ("left-to-right", "reversed-labels")
-    named = pauli_list(paulis, width, reverse, logical=chosen is not None)
-    fixed = normalized_hyperplane(hyperplane, width, allow_long)
-
-    fit = _fit(
-        part, settings, int(seed), mitigate, chosen, named, fixed, time_limit, allow_long, progress
-    )
-    pool, notes = fit.pooled.pool, _run_notes(whole) + selection_notes(part) + fit.pooled.notes
-    bound = None if fixed is None else _any_shots_bound(fit.pooled, fixed, settings)
-    if fixed is not None and bound is None:
-        notes.append(
-            "There is no any-shots bound: it needs counts for all the hyperplane's terms, no code, "
-            "and a readout correction that leaves no bias."
-        )
-    if fixed is not None and fixed.bound_is_trusted:
-        notes.append(
-            "The given hyperplane's bound was taken on trust, since it needs too long a scan. Any "
-            "claim of magic here is only as good as that bound."
-        )
-    acceptance, interval = acceptance_of(part, pool, settings.confidence, settings.axis_error)
-    return MagicEstimate(
-        monotone=fit.estimates["M"],
-        witness=fit.estimates["W"],
-        p_value=fit.p_value,
-        measurements=whole,
-        averages=_averages(pool),
-        resamples=settings.resamples,
-        seed=int(seed),
-        any_shots_bound=bound,
-        notes=tuple(notes),
-        robustness=fit.estimates.get("R"),
-        acceptance=acceptance,
-        acceptance_interval=interval,
-        axis_error=settings.axis_error,
-        qubits=kept,
-        code=chosen,
-    )
-
-
-def _run_notes(data: Measurements) -> list[str]:
-    """Return what the run recorded about the way that its circuit was read."""
-    notes = (
-        data.metadata.get("notes") if "run" in data.metadata or "circuit" in data.metadata else []
-    )
-    return [printable(str(note)) for note in notes] if isinstance(notes, list) else []
-
-
-def _calibrated(
-    whole: Measurements, kept: tuple[int, ...] | None, calibration: object, bit_order: str
-) -> tuple[Measurements, Measurements]:
-    """Return all the data and the part on the kept qubits, with the user's calibration."""
-    if calibration is None:
-        return whole, whole.marginal(kept)
-    found = checked_calibration(calibration, [whole.num_qubits, len(kept or ())], bit_order)
-    if found.num_qubits != whole.num_qubits:
-        return whole, replace(whole.marginal(kept), calibration=found)
-    whole = replace(whole, calibration=found)
-    return whole, whole.marginal(kept)
-
-
-@dataclass(frozen=True)
-class _Fit:
-    pooled: Pooled
-    estimates: dict[str, Estimate]
-    p_value: float
-
-
-def _fit(
-    data: Measurements,
-    settings: Settings,
-    seed: int,
-    mitigate: bool | None,
-    code: StabilizerCode | None,
-    paulis: list[str] | None,
-    fixed: Hyperplane | None,
-    time_limit: float | None,
-    allow_long: bool,
-    progress: Progress,
-) -> _Fit:
-    """Pool the data, cross-fit, and add to the pool's notes what happened on the way."""
+        code = recorded_code(data.metadata.get(CODE_DRAWS))
+    code = None if code is None or code is False else checked_code(code, data.num_qubits)
+    analysis = analysis.replace(calibration=None).for_qubits(data.num_qubits, code)
     if not (data.counts or data.tables or data.shadow):
         raise InputError("these measurements hold no counts and no values on these qubits yet")
-    rng = np.random.default_rng([seed, _STREAM])
-    mitigated = is_mitigated(data, mitigate)
-    readout: Readout = read_calibration(data.calibration if mitigated else None, data.num_qubits)
-    readout = replace(readout, balanced=readout_balance(data) is True)
+
+    paulis: Any = analysis.paulis
+    fixed: Any = analysis.hyperplane
+    rng = np.random.default_rng([analysis.seed, _STREAM])
+    mitigated = is_mitigated(data, analysis.mitigate)
+    readout = read_calibration(data.calibration if mitigated else None, data.num_qubits)
+    # The intervals of a selection's and of a code's acceptance must hold together.
+    level = math.sqrt(analysis.confidence) if code and data.selection else analysis.confidence
     if code:
-        level = level_of_each(data, True, settings.confidence)
         pooled = pool_logical(data, code, paulis, readout, level, rng)
     else:
         pooled = pool_physical(data, paulis, fixed.terms if fixed else (), readout)
-    pool, notes = pooled.pool, pooled.notes
+    pool = pooled.pool
     require(paulis or (), pool.labels, pool.known, "paulis")
     plane = as_plane(fixed, pool.labels, pool.known)
-    embedding = embed(pool.labels, pool.known, time_limit, allow_long)
+    embedding = embed(pool.labels, pool.known, analysis.may_be_long)
     warn_if_inconsistent(data)
 
     splits = splits_for(embedding.num_qubits) if pool.noisy.any() else 0
-    programs = Programs(embedding, len(settings.names) * (splits * FOLDS + 1) + 1, time_limit)
-    with progress_bar(progress, "analysis", total=splits * FOLDS + 2) as bar:
-        found = cross_fit(pool, programs, plane, splits, settings, rng, lambda: bar.advance(1))
-
-    if mitigated and readout.balanced and not isinstance(pooled.shots, CountSource):
-        notes.append(
-            "The balanced counts were corrected for each qubit's mean readout error. With δᵢ = "
-            "P(0|1) − P(1|0) on qubit i, a bias of order δᵢδⱼ remains, outside the intervals."
-        )
-        pooled = replace(pooled, shots=None)
-    if mitigated and data.tables:
-        notes.append("Only the counts were mitigated. The tables were taken as they are.")
-    if programs.out_of_time:
-        notes.append(
-            "The time limit cut the solver short. The intervals hold, but the values and the "
-            "plug-in values err low, and will differ from run to run."
-        )
-    elif programs.stalled:
-        notes.append("Rounding stopped the solver early. The intervals hold; the values err low.")
-    if impossible := impossibility(pool, found["M"], programs, rng):
-        warn_user(impossible)
-        notes.append(impossible)
+    solves = len(analysis.quantities) * (splits * FOLDS + 1) + 1
+    programs = Programs(embedding, solves, analysis.time_limit)
+    with progress_bar(analysis.progress, "analysis", total=splits * FOLDS + 2) as bar:
+        found = cross_fit(pool, programs, plane, splits, analysis, rng, lambda: bar.advance(1))
     estimates = {
-        name: _estimate(name, excess, pool, settings, mitigated, found["M"].axis_tolerance)
+        name: _estimate(name, excess, pool, analysis, mitigated, found[M].axis_tolerance)
         for name, excess in reconcile(found, embedding.num_qubits).items()
     }
-    return _Fit(pooled, estimates, found["M"].p_value)
+
+    notes = _run_notes(whole) + _selection_notes(data) + pooled.notes
+    is_biased = mitigated and _leaves_bias(data, pooled)
+    notes += _readout_notes(data, estimates[M], is_biased)
+    notes += _solver_notes(programs) + _impossibility(pool, found[M], programs, rng)
+    bound = None
+    if fixed is not None:
+        bound = None if is_biased else _any_shots_bound(pooled, fixed, analysis)
+        notes += _hyperplane_notes(fixed, bound)
+    acceptance, interval = _acceptance(data, pool, level, analysis.axis_error)
+    return MagicEstimate(
+        monotone=estimates[M],
+        witness=estimates[W],
+        p_value=found[M].p_value,
+        measurements=whole,
+        averages=_averages(pool),
+        resamples=analysis.resamples,
+        seed=analysis.seed,
+        any_shots_bound=bound,
+        notes=tuple(notes),
+        robustness=estimates.get(R),
+        acceptance=acceptance,
+        acceptance_interval=interval,
+        axis_error=analysis.axis_error,
+        qubits=kept,
+        code=code,
+    )
+
+
+def _calibrated(
+    whole: Measurements, kept: tuple[int, ...] | None, analysis: AnalysisChoice
+) -> tuple[Measurements, Measurements]:
+    """Return all the data and the part on the kept qubits, with the user's calibration."""
+    if analysis.calibration is not None:
+        given = as_calibration(analysis.calibration)
+        if kept and given.num_qubits == len(kept) < whole.num_qubits:
+            return whole, replace(whole.marginal(kept), calibration=given)
+        whole = replace(whole, calibration=analysis.calibration_of(whole.num_qubits))
+    return whole, whole.marginal(kept)
 
 
 def _estimate(
-    name: str, excess: Excess, pool: Pool, settings: Settings, mitigated: bool, tolerance: float
+    name: str, excess: Excess, pool: Pool, analysis: AnalysisChoice, mitigated: bool, tolerance: float
 ) -> Estimate:
-    floor = float(name != "W")
+    floor = threshold(name)
     return Estimate(
-        name=name,
+        name=name[0].upper(),
         value=floor + excess.value,
         std_error=float(np.std(excess.samples - excess.samples[0], ddof=1)),
         interval=(floor + excess.low, floor + excess.high),
         plug_in=floor + excess.plug_in,
         hyperplane=as_hyperplane(excess.plane, pool.labels),
-        confidence=settings.confidence,
+        confidence=analysis.confidence,
         is_lower_bound=not (is_dense(pool.labels) and pool.known[1:].all()),
         mitigated=mitigated,
         samples=floor + excess.samples,
@@ -305,12 +192,164 @@ def _averages(pool: Pool) -> PauliVector | MeasuredValues:
     )
 
 
-def _any_shots_bound(pooled: Pooled, fixed: Hyperplane, settings: Settings) -> AnyShotsBound | None:
-    plane = as_plane(fixed, pooled.pool.labels, pooled.pool.known)
-    if not plane or pooled.shots is None or plane.coefficients[pooled.shots.taper == 0].any():
+def _any_shots_bound(
+    pooled: Pooled, fixed: Hyperplane, analysis: AnalysisChoice
+) -> AnyShotsBound | None:
+    pool, shots = pooled.pool, pooled.shots
+    plane = as_plane(fixed, pool.labels, pool.known)
+    if not (plane and shots) or plane.coefficients[sum(s.mean_square_weight for s in shots) == 0].any():
         return None
     sizes = abs(plane.coefficients)
-    tilted = replace(plane, bound=1 + settings.axis_error * float(sizes @ pooled.pool.tilts))
-    value, margin, p_value = any_shots_margin(pooled.shots, tilted, settings.confidence)
-    excess = max(value - margin - tilted.bound, 0.0)
+    bound = 1 + analysis.axis_error * float(sizes @ pool.tilts)
+    value, margin, p_value = any_shots_margin(shots, plane.coefficients, bound, analysis.confidence)
+    excess = max(value - margin - bound, 0.0)
     return AnyShotsBound(1 + excess, excess / float(sizes.max()), p_value, value, fixed)
+
+
+def _acceptance(
+    data: Measurements, pool: Pool, level: float, axis_error: float
+) -> tuple[float, tuple[float, float]]:
+    """Return the acceptance and its interval: Clopper and Pearson's for a selection, times <Π>."""
+    numbers = np.ones(3)
+    if data.selection:
+        from scipy.special import betaincinv
+
+        kept, total = sum(data.shots.values()), sum(data.total_shots.values())
+        tail = (1 - level) / 2
+        high = betaincinv(kept + 1, total - kept, 1 - tail) if kept < total else 1
+        numbers *= betaincinv(kept, total - kept + 1, tail), kept / total, high
+    if isinstance(pool, LogicalPool):
+        reach = pool.reach + axis_error * pool.acceptance_tilt
+        numbers *= np.clip(pool.acceptance + np.array([-reach, 0, reach]), 0, 1)
+    low, value, high = numbers.tolist()
+    return value, (low, high)
+
+
+def _run_notes(data: Measurements) -> list[str]:
+    """Return what the run recorded about the way that its circuit was read."""
+    notes = (
+        data.metadata.get("notes") if "run" in data.metadata or "circuit" in data.metadata else []
+    )
+    return [printable(str(note)) for note in notes] if isinstance(notes, list) else []
+
+
+def _leaves_bias(data: Measurements, pooled: Pooled) -> bool:
+    """Whether inverted shots were corrected qubit by qubit, which is right to first order only."""
+    is_exact = pooled.shots and isinstance(pooled.shots[0], CountSource)
+    return bool(data.metadata.get(BALANCED)) and not is_exact
+
+
+def _readout_notes(data: Measurements, monotone: Estimate, is_biased: bool) -> list[str]:
+    notes: list[str] = []
+    if is_biased:
+        notes.append(
+            "The balanced counts were corrected for each qubit's mean readout error. With δᵢ = "
+            "P(0|1) − P(1|0) on qubit i, a bias of order δᵢδⱼ remains, outside the intervals."
+        )
+    if monotone.mitigated and data.tables:
+        notes.append("Only the counts were mitigated. The tables were taken as they are.")
+    uneven = [basis for basis, kind in data.readout.items() if kind == HALF_BALANCED]
+    if uneven and monotone.is_magic and not monotone.mitigated:
+        cause = f"The readout of {listed(uneven)} is only partly balanced, which can look like magic"
+        notes.append(Advice(cause, Remedy("correct it with {}", calibration=YOURS)))
+        warn_user(notes[-1])
+    return notes
+
+
+def _solver_notes(programs: Programs) -> list[str]:
+    if programs.out_of_time:
+        return [
+            "The time limit cut the solver short. The intervals hold, but the values and the "
+            "plug-in values err low, and will differ from run to run."
+        ]
+    if programs.stalled:
+        return ["Rounding stopped the solver early. The intervals hold; the values err low."]
+    return []
+
+
+def _hyperplane_notes(fixed: Hyperplane, bound: AnyShotsBound | None) -> list[str]:
+    notes = []
+    if bound is None:
+        notes.append(
+            "There is no any-shots bound: it needs counts for all the hyperplane's terms, no code, "
+            "and a readout correction that leaves no bias."
+        )
+    if fixed.bound_is_trusted:
+        notes.append(
+            "The given hyperplane's bound was taken on trust, since it needs too long a scan. Any "
+            "claim of magic here is only as good as that bound."
+        )
+    return notes
+
+
+def _selection_notes(data: Measurements) -> list[str]:
+    """Name the classical bits that were averaged over, and warn if bases are selected unalike."""
+    patterns = {pattern for rows in data.clbit_counts.values() for pattern in rows}
+    varying = {
+        bit
+        for bit, values in enumerate(reversed(list(zip(*patterns, strict=True))))
+        if {"0", "1"} <= set(values) and bit not in data.selection
+    }
+    notes: list[str] = []
+    if varying:
+        names = ", ".join(repr(name) for name, bits in data.registers.items() if varying & {*bits})
+        where = f" in {names}" if names else ""
+        cause = f"The circuit's own classical bits{where} were averaged over"
+        notes.append(Advice(cause, Remedy("{} selects on them", postselect=YOURS)))
+    uneven = _uneven_acceptance(data) if data.selection else None
+    if uneven:
+        notes.append(uneven)
+        warn_user(uneven)
+    return notes
+
+
+def _uneven_acceptance(data: Measurements) -> str | None:
+    """Test each basis against the mean acceptance, by Chernoff's bound."""
+    taken, accepted = data.total_shots, data.shots
+    totals = np.array(list(taken.values()), dtype=float)
+    rates = np.array([accepted.get(basis, 0) for basis in taken]) / totals
+    mean = rates @ totals / totals.sum()
+    if mean >= 1:
+        return None
+    sides = ((rates, mean), (1 - rates, 1 - mean))
+    surprise = totals * sum(p * np.log(np.maximum(p, 1e-300) / q) for p, q in sides)
+    worst = surprise.argmax()
+    if surprise[worst] < math.log(2 * len(taken) / _FALSE_ALARM):
+        return None
+    return (
+        f"The acceptance is {rates[worst]:.3f} in basis {list(taken)[worst]} and {mean:.3f} "
+        "overall. A selection that is not the same event in every basis, or drift, can look like "
+        "magic, and the intervals do not cover it."
+    )
+
+
+def _impossibility(pool: Pool, monotone: Excess, programs: Programs, rng: Generator) -> list[str]:
+    """Warn if the data exceed what any state allows, by more than their errors.
+
+    Outside the set of states, as outside the polytope, M and W go on growing. A forgotten basis
+    change or too strong a readout correction would therefore pass for a great deal of magic.
+    """
+    cause = _beyond_one(pool, rng)
+    if not cause:
+        most = float(np.mean([programs.ceiling(plane) for plane in monotone.fitted]))
+        if monotone.value - most <= ROUNDING + _SURE * monotone.samples.std():
+            return []
+        cause = f"{1 + monotone.value:.7g} on a hyperplane whose greatest value is {1 + most:.7g}"
+    note = (
+        f"No state has {cause}. The excess counts as magic, so check the basis changes, the "
+        "readout correction and the stated errors before quoting this result."
+    )
+    warn_user(note)
+    return [note]
+
+
+def _beyond_one(pool: Pool, rng: Generator) -> str | None:
+    sizes = abs(pool.values)
+    suspects = [k for k in np.argsort(-sizes)[:_SUSPECTS] if sizes[k] > 1 + ROUNDING]
+    if suspects:
+        forms = (np.array(suspects)[:, None] == np.arange(sizes.size)) * 1.0
+        _, errors = pool.resample(np.empty((0, FOLDS, sizes.size)), forms, 200, rng)
+        for index, error in zip(suspects, errors.std(axis=0), strict=True):
+            if sizes[index] - 1 > _SURE * error:
+                return f"{pool.labels[index]} = {pool.values[index]:.7g} ± {error:.1g}"
+    return None

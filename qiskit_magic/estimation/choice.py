@@ -3,33 +3,53 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..atomic import StrPath
 from ..errors import YOURS, InputError, LimitError, Remedy
-from ..foreign import Pauli, PauliList, SparsePauliOp
+from ..execution.choice import Paulis, pauli_list
+from ..foreign import SparsePauliOp
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.calibration import ReadoutCalibration
 from ..measurements.checks import shown
 from ..measurements.counts import Counts
-from ..measurements.readers.convert import as_calibration
+from ..measurements.readers.loading import as_calibration
+from ..measurements.readers.options import ReadChoice
 from ..options import Options, option
 from ..plain import is_integer, is_real
 from ..progress import Progress
-from ..quantifiers.names import quantity_named
+from ..quantifiers.quantities import quantity_named
+from ..selection import Postselect
 from ..states.codes import StabilizerCode
-from .options import pauli_list
-from .readout import read_calibration
+from ..states.kinds import Qubits
 
-Paulis: TypeAlias = str | Pauli | Iterable[str | Pauli] | PauliList | SparsePauliOp
 Witness: TypeAlias = Hyperplane | SparsePauliOp | Mapping[str, float]
 
 MIN_RESAMPLES, MAX_RESAMPLES = 10, 1_000_000
 _PROGRESS = "``True`` or ``False`` to show or hide the progress bars."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DataChoice(Options):
+    """Which state some measurements stand for. What the run recorded is the default."""
+
+    qubits: Qubits = option(
+        None, "The qubits to keep, in order. On more than eight, give these, ``paulis`` or a code."
+    )
+    postselect: Postselect = option(
+        None,
+        'Keep the shots whose own classical bits have these values, such as ``{"flag": 0}``. The '
+        "default is the run's own selection, and ``{}`` keeps every shot.",
+    )
+    code: StabilizerCode | Literal[False] | None = option(
+        None,
+        "Estimate the logical state, whose values are ⟨ΠL⟩/⟨Π⟩. The default is the code that the "
+        "run was taken for, unless ``qubits`` is given. ``False`` ignores that code.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -127,14 +147,19 @@ class AnalysisChoice(Options):
         """The names of all that is estimated."""
         return ("monotone", "witness", *self.also)
 
-    def in_order(self, bit_order: str) -> Self:
-        """Return the choice in Qiskit's order, from labels and a calibration in ``bit_order``."""
+    @property
+    def may_be_long(self) -> bool:
+        """Whether the user has agreed to a program on seven or eight qubits."""
+        return self.allow_long or self.time_limit is not None
+
+    def in_order(self, reading: ReadChoice) -> Self:
+        """Return the choice in Qiskit's order, from labels and a calibration in the data's."""
         paulis: Any = [self.paulis] if isinstance(self.paulis, str) else self.paulis
-        if bit_order in ("left-to-right", "reversed-labels") and isinstance(paulis, Iterable):
-            paulis = [pauli[::-1] if isinstance(pauli, str) else pauli for pauli in paulis]
+        if isinstance(paulis, Iterable):
+            paulis = [x[:: reading.steps[0]] if isinstance(x, str) else x for x in paulis]
         if self.calibration is None:
             return self.replace(paulis=paulis)
-        calibration = as_calibration(self.calibration, bit_order=bit_order)
+        calibration = as_calibration(self.calibration, bit_order=reading.bit_order)
         return self.replace(paulis=paulis, calibration=calibration)
 
     def for_qubits(self, num_qubits: int, code: StabilizerCode | None = None) -> Self:
@@ -145,19 +170,21 @@ class AnalysisChoice(Options):
                 f"the code has {width} logical qubits, and the limit is {QUICK_QUBITS}; fix some "
                 "of them by adding stabilizers"
             )
-        calibration = None if self.calibration is None else as_calibration(self.calibration)
-        if calibration and calibration.num_qubits != num_qubits:
+        return self.replace(
+            paulis=pauli_list(self.paulis, width, logical=code is not None),
+            hyperplane=self._normalized_hyperplane(width),
+            calibration=None if self.calibration is None else self.calibration_of(num_qubits),
+        )
+
+    def calibration_of(self, num_qubits: int) -> ReadoutCalibration:
+        """Read the user's calibration, which must be of so many qubits."""
+        calibration = as_calibration(self.calibration)
+        if calibration.num_qubits != num_qubits:
             raise InputError(
                 f"the calibration is on {calibration.num_qubits} qubits, but {num_qubits} are "
                 "measured"
             )
-        if calibration and self.mitigate in (None, True):
-            read_calibration(calibration, num_qubits)
-        return self.replace(
-            paulis=pauli_list(self.paulis, width, logical=code is not None),
-            hyperplane=self._normalized_hyperplane(width),
-            calibration=calibration,
-        )
+        return calibration
 
     def _normalized_hyperplane(self, width: int) -> Hyperplane | None:
         if self.hyperplane is None:

@@ -66,9 +66,9 @@ class CountSource:
 
         self.sums = self._pool(self.table @ self._scores.T)
         self.weights = self._pool(np.ones(self.table.shape[1]) * self._sizes.T[:, :, None])
-        self.taper = self.weights.sum(axis=0)
+        self.mean_square_weight = self.weights.sum(axis=0)
         squares = (self._scores**2).mean(axis=1)
-        self.spread = self._pool(self.shots[:, None] * squares)
+        self.second_moment = self._pool(self.shots[:, None] * squares)
 
     def slopes(self) -> Floats:
         """Return the derivative of the sums by each flip probability, as (2n, columns)."""

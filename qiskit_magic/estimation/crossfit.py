@@ -7,6 +7,7 @@ high end.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -14,14 +15,11 @@ import numpy as np
 from numpy.random import Generator
 
 from ..pauli.indexing import Floats
-from .denoise import denoise
-from .intervals import WIDENING, margin, p_value
-from .options import Mask
-from .programs import Plane, Programs
-from .sources import FOLDS, Folds, Pool
+from ..quantifiers.bounds import implied_bounds
+from .choice import AnalysisChoice
+from .programs import M, R, W, Plane, Programs, threshold
+from .sources import FOLDS, ROUNDING, WIDENING, Folds, Mask, Pool, margin, p_value
 
-# A violation this small is rounding, not magic.
-ROUNDING = 1e-7
 _FINE_TOLERANCE = 1e-7
 # Where solves are slow and the Paulis are this noisy, a tolerance far below every printed digit.
 _SLOW_QUBITS, _NOISY, _COARSE_TOLERANCE = 5, 1e-3, 1e-5
@@ -35,23 +33,8 @@ _UNCLEAR, _POORER = 3, 4
 _NEARLY_ONE = 0.95
 # Terms this far below the largest are the solver's residue.
 _RESIDUE = 1e-4
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What to estimate, and how.
-
-    Attributes:
-        names: "M", followed by any of "W" and "R" in this order.
-        confidence: The level of the two-sided intervals.
-        resamples: The number of bootstrap resamples.
-        axis_error: The most, in radians, by which a measurement axis may be off.
-    """
-
-    names: tuple[str, ...]
-    confidence: float
-    resamples: int
-    axis_error: float
+_ATOMS, _ITERATIONS = 24, 30
+_FEW_RESAMPLES, _MANY_RESAMPLES = 1000, 20_000
 
 
 @dataclass(frozen=True)
@@ -69,6 +52,12 @@ class Excess:
     axis_tolerance: float
 
 
+def resamples_for(confidence: float) -> int:
+    """Return enough resamples to reach a level, or few where only the Chernoff bound does."""
+    needed = math.ceil(4 / (1 - confidence))
+    return needed if _FEW_RESAMPLES < needed <= _MANY_RESAMPLES else _FEW_RESAMPLES
+
+
 def splits_for(num_qubits: int) -> int:
     """Return how many random splits to average: several, while solves are cheap."""
     return 4 if num_qubits <= 3 else 2 if num_qubits == 4 else 1
@@ -79,22 +68,22 @@ def cross_fit(
     programs: Programs,
     fixed: Plane | None,
     splits: int,
-    settings: Settings,
+    analysis: AnalysisChoice,
     rng: Generator,
     advance: Callable[[], None],
 ) -> dict[str, Excess]:
-    """Estimate each quantity of ``settings.names``.
+    """Estimate each quantity of ``analysis.quantities``.
 
     Args:
         pool: The data.
         programs: The solver.
         fixed: A hyperplane chosen in advance, to be used unless the data point to a better one.
         splits: The number of random splits. Exact data need none.
-        settings: The quantities and their intervals.
+        analysis: The quantities and their intervals.
         rng: The source of randomness.
         advance: Called after the plug-in values, after each fold and after the bootstrap.
     """
-    names, tol = settings.names, _FINE_TOLERANCE
+    names, tol = analysis.quantities, _FINE_TOLERANCE
     folds = pool.split(splits, rng) if splits else None
     if folds and programs.num_qubits >= _SLOW_QUBITS and folds.errors.max() > _NOISY:
         tol = _COARSE_TOLERANCE
@@ -108,10 +97,10 @@ def cross_fit(
 
     estimates: dict[str, Excess] = {}
     # R has a bootstrap of its own, so that asking for it leaves M and W as they are.
-    for group in filter(None, ([n for n in names if n != "R"], [n for n in names if n == "R"])):
+    for group in filter(None, ([n for n in names if n != R], [n for n in names if n == R])):
         found = {name: (fitted[name], *plug_ins[name]) for name in group}
         others = [plane for name in group for plane in spare[name]]
-        estimates |= _intervals(pool, programs, held, found, others, settings, rng)
+        estimates |= _intervals(pool, programs, held, found, others, analysis, rng)
     advance()
     return estimates
 
@@ -122,11 +111,11 @@ def _intervals(
     held: Floats,
     found: dict[str, tuple[list[Plane], Plane, float, float]],
     others: list[Plane],
-    settings: Settings,
+    analysis: AnalysisChoice,
     rng: Generator,
 ) -> dict[str, Excess]:
     """Bootstrap the folds' hyperplanes, and the plug-in hyperplane with its two bounds."""
-    confidence, resamples, angle = settings.confidence, settings.resamples, settings.axis_error
+    confidence, resamples, angle = analysis.confidence, analysis.resamples, analysis.axis_error
     by_fold = np.array([[plane.coefficients for plane in each[0]] for each in found.values()])
     # The true optimum is unknown, so the high end takes the worst case of all hyperplanes met.
     met = [each[1] for each in found.values()] + [p for each in found.values() for p in each[0]]
@@ -140,9 +129,9 @@ def _intervals(
     reaches = margin(whole_errors, confidence)
     tops = np.array([plane.excess(pool.values) for plane in met]) + reaches
     units = {
-        "M": np.array([plane.bound for plane in met]),
-        "W": np.array([abs(plane.coefficients).max() for plane in met]),
-        "R": np.ones(len(met)),
+        M: np.array([plane.bound for plane in met]),
+        W: np.array([abs(plane.coefficients).max() for plane in met]),
+        R: np.ones(len(met)),
     }
     # Each resample belongs to one split. That is the error of a single split, which is no less
     # than the error of their average.
@@ -174,24 +163,21 @@ def _intervals(
 
 
 def reconcile(estimates: dict[str, Excess], num_qubits: int) -> dict[str, Excess]:
-    """Clamp the estimates at 0, and hold W and R within what M allows. All then give one verdict.
-
-    A hyperplane whose largest term is 1 has a bound b from 1 to 2^n - 1, and a floor from -b/(2^n
-    - 1) to -b(2^n - 1). So M - 1 <= W <= (2^n - 1)(M - 1) and (M - 1)/2^n <= (R - 1)/2 <= M - 1.
-    """
-    ratios = {"M": (1, 1), "W": (1, 2**num_qubits - 1), "R": (2 / 2**num_qubits, 2)}
+    """Clamp the estimates at 0, and hold W and R within what M allows. All then give one verdict."""
 
     def ordered(excess: Excess) -> Floats:
         ends = np.maximum.accumulate([excess.low, excess.value, excess.high])
         return np.maximum([*ends, excess.plug_in], 0)
 
-    least = ordered(estimates["M"])
+    least = ordered(estimates[M])
     least[1:][least[1:] <= ROUNDING] = 0
     least[1:3] = np.maximum.accumulate(least[:3])[1:]
     reconciled = {}
     for name, excess in estimates.items():
-        numbers = least.copy() if name == "M" else ordered(excess)
-        numbers[:3] = np.clip(numbers[:3], *np.outer(ratios[name], least[:3]))
+        numbers = least.copy() if name == M else ordered(excess)
+        for end, monotone in enumerate(1 + least[:3]):
+            allowed = implied_bounds({name: (0, math.inf), M: (monotone, monotone)}, num_qubits)
+            numbers[end] = np.clip(numbers[end], *np.subtract(allowed[name], threshold(name)))
         low, value, high, plug_in = numbers.tolist()
         reconciled[name] = replace(excess, low=low, value=value, high=high, plug_in=plug_in)
     return reconciled
@@ -208,20 +194,21 @@ def _best_planes(
 ) -> dict[str, tuple[Plane, float, float]]:
     """Return each quantity's hyperplane, and the bounds of its excess, in ``centre ± radius``."""
     plane, lower, upper = Plane(np.zeros(raw.size), 0.0), 0.0, 0.0
-    if (clear := known & (abs(centre) > radius)).any() and programs.num_qubits == 1:
+    clear = known & (abs(centre) > radius)
+    if clear.any() and programs.num_qubits == 1:
         # The polytope is the octahedron |x| + |y| + |z| <= 1.
         plane = Plane(np.sign(centre) * clear, 1.0, -1.0)
         lower = upper = float((abs(centre) - radius) @ clear)
     elif clear.any():
-        plane, lower, upper = programs.solve(centre, radius, known, name="M", tol=tol)
+        plane, lower, upper = programs.solve(centre, radius, known, name=M, tol=tol)
     plane = _or_largest(plane, raw, known).for_monotone()
-    best = {"M": (plane, lower - 1, upper - 1)}
+    best = {M: (plane, lower - 1, upper - 1)}
     for name in names[1:]:
         planes, ends = [programs.scaled(plane, name)], (max(lower - 1, 0.0), max(upper - 1, 0.0))
         # On one qubit W = M - 1 = R - 1.
         if upper > 1 and programs.num_qubits > 1:
             found, *bounds = programs.solve(centre, radius, known, name=name, tol=tol)
-            ends = (bounds[0] - (name == "R"), bounds[1] - (name == "R"))
+            ends = (bounds[0] - threshold(name), bounds[1] - threshold(name))
             # Near the boundary these programs give a hyperplane that is all but zero.
             planes[:0] = [programs.scaled(found, name)] if found.bound > 0 else []
         better = max(planes, key=lambda p: p.excess(centre) - np.sum(abs(p.coefficients) * radius))
@@ -251,7 +238,8 @@ def _fit(
         training, denoise(training, errors), errors, usable, strict=True
     ):
         tol = float(np.clip(_FOLD_TOLERANCE * error.max(), _FINE_TOLERANCE, 1e-2))
-        if (poor := _poorly_measured(centre, error, known)).any():
+        poor = _poorly_measured(centre, error, known)
+        if poor.any():
             pushed = centre + poor * np.copysign(2 * error, raw)
             found = _best_planes(programs, names, raw, pushed, _ROW_RADIUS * error, known, tol)
             for name, (plane, _, _) in found.items():
@@ -292,3 +280,41 @@ def _average(planes: list[Plane], programs: Programs) -> Plane:
     mean = np.mean([plane.coefficients for plane in planes], axis=0)
     mean[abs(mean) < _RESIDUE * abs(mean).max()] = 0
     return (programs.tighten(mean) if mean.any() else None) or planes[0]
+
+
+def denoise(values: Floats, errors: Floats) -> Floats:
+    """Shrink each row of noisy values by empirical Bayes, so that hyperplanes do not chase noise.
+
+    Most Paulis of most states share a few sizes (0 and 1 for a stabilizer state). A symmetric prior
+    is fitted to them by expectation-maximisation, and each is replaced by its posterior mean. This
+    sees training data only, so it decides the power of the analysis, and never its validity.
+    """
+    noisy = errors > 0
+    columns = noisy.any(axis=0)
+    if not columns.any():
+        return values
+    x, noisy = values[:, columns], noisy[:, columns]
+    sigma = np.where(noisy, errors[:, columns], 1)[:, :, None]
+
+    # The prior has atoms at 0, at ±1 and where the data lie, and a flat part for values that
+    # are measured more finely than the atoms are spaced.
+    sizes = np.sort(np.minimum(abs(x), 1), axis=1)
+    picks = np.linspace(0, x.shape[1] - 1, min(_ATOMS, x.shape[1])).round().astype(int)
+    atoms = np.hstack([np.tile([0.0, 1.0], (len(x), 1)), sizes[:, picks]])[:, None]
+    plus, minus = (
+        np.exp(-0.5 * ((x[:, :, None] - sign * atoms) / sigma) ** 2) / (sigma * np.sqrt(8 * np.pi))
+        for sign in (1, -1)
+    )
+    flat = np.full((*x.shape, 1), 0.5)
+    likelihood = np.concatenate([plus + minus, flat], axis=2)
+    moment = np.concatenate([(plus - minus) * atoms, flat * np.clip(x, -1, 1)[:, :, None]], axis=2)
+
+    prior = np.ones((len(x), likelihood.shape[2], 1))
+    prior[:, 0] = len(picks)
+    share = noisy[:, :, None] / np.maximum(noisy.sum(axis=1), 1)[:, None, None]
+    for _ in range(_ITERATIONS):
+        prior *= likelihood.swapaxes(1, 2) @ (share / (likelihood @ prior))
+        prior += 1e-12
+    means = values.copy()
+    means[:, columns] = np.where(noisy, ((moment @ prior) / (likelihood @ prior))[:, :, 0], x)
+    return means

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..errors import InputError
+from ..errors import YOURS, InputError, Remedy
 from ..measurements.counts import Counts, ShotArray
 from ..pauli import strings as st
 from ..pauli.frame import Coordinates, Frame
@@ -35,6 +35,7 @@ _UNFAIR_BITS = 32
 # The rare elements of a group can all be missed. Each differs from the mean by at most 1 - <Π>,
 # so the variance is given this many more draws that do.
 PSEUDO_DRAWS = 2
+FAIR_BASES = Remedy("let {} choose the bases", "collect_measurements", code=YOURS)
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ def read_draws(record: Any, code: StabilizerCode) -> dict[int, list[Draw]]:
     for pairs in record["draws"].values():
         for pair in pairs if isinstance(pairs, list) else [None]:
             label, basis = _checked_pair(pair, n)
-            if (logical := locate(element := st.from_label(label))) is None:
+            element = st.from_label(label)
+            logical = locate(element)
+            if logical is None:
                 raise _damaged()
             draw = Draw(st.negated(element, st.sign(logical) < 0), basis)
             draws.setdefault(st.to_index(logical), []).append(draw)
@@ -86,8 +89,8 @@ def read_draws(record: Any, code: StabilizerCode) -> dict[int, list[Draw]]:
         if (len(frame.stabilizers) - rank) * (len(drawn) - 1 - rank) > _UNFAIR_BITS:
             raise InputError(
                 f"the bases for the logical {pauli_label(index, len(frame.xs))} were not drawn "
-                "uniformly from the stabilizer group, so they could show magic that is not "
-                "there; let collect_measurements(..., code=code) draw them"
+                "uniformly from the stabilizer group, so they could show magic that is not there",
+                FAIR_BASES,
             )
     return draws
 
@@ -105,8 +108,8 @@ def _checked_pair(pair: Any, width: int) -> tuple[str, str]:
 
 def _damaged() -> InputError:
     return InputError(
-        "the record of the code's bases in these data is damaged; pass code=False to analyse the "
-        "physical qubits"
+        "the record of the code's bases in these data is damaged",
+        Remedy("analyse the physical qubits with {}", code=False),
     )
 
 
@@ -143,7 +146,7 @@ class DrawSource:
         draws: The draws of each logical Pauli.
         counts: The accepted shots. A basis that was drawn several times shares them out.
         frame: The code.
-        readout: The readout error to undo.
+        readouts: The readout error to undo in each basis.
         rng: Shares out the shots.
 
     Attributes:
@@ -155,13 +158,13 @@ class DrawSource:
         draws: Mapping[int, Sequence[Draw]],
         counts: Counts,
         frame: Frame,
-        readout: Readout,
+        readouts: Mapping[str, Readout],
         rng: Generator,
     ) -> None:
         size, n = 1 + 4 ** len(frame.xs), frame.num_qubits
         self.acceptance = 0.0
-        self._slopes = np.zeros((readout.flips.size, size))
-        self.sums, self.spread, self._shots = np.zeros((3, size))
+        self._slopes = np.zeros((2 * n, size))
+        self.sums, self.second_moment, self._shots = np.zeros((3, size))
         self.weights = np.zeros((FOLDS, size))
         self._means: dict[int, list[float]] = {1 + index: [] for index in draws}
 
@@ -178,11 +181,11 @@ class DrawSource:
                     signs = np.array([st.sign(element) for element in elements]) / len(elements)
                     products = Products.of_paulis(elements, n)
                     scores, slopes = products.scores(
-                        records.bits[:, own > 0], own[own > 0], readout
+                        records.bits[:, own > 0], own[own > 0], readouts[draw.basis]
                     )
                     self._means[1 + index].append(own[own > 0] @ scores @ signs / shots)
                     self._slopes[:, 1 + index] += slopes @ signs / shots
-                    self.spread[1 + index] += 1 / shots
+                    self.second_moment[1 + index] += 1 / shots
                     self._shots[1 + index] += shots
 
         for column, means in self._means.items():
@@ -190,12 +193,13 @@ class DrawSource:
                 raise InputError(
                     f"only {len(means)} drawn bases of the logical "
                     f"{pauli_label(column - 1, len(frame.xs))} hold accepted shots, and its error "
-                    f"needs {MIN_DRAWS}; complete the run with collect_measurements(resume=), or "
-                    "take one with more shots or a larger max_bases"
+                    f"needs {MIN_DRAWS}",
+                    Remedy("complete the run with {}", "collect_measurements", resume=YOURS),
+                    Remedy("take one with more shots or bases"),
                 )
             self.sums[column] = sum(means)
             self.weights[:, column] = fold_sizes(np.array([len(means)]))[0]
-        self.taper = self.spread
+        self.mean_square_weight = self.second_moment
 
     def slopes(self) -> Floats:
         """Return the derivative of the sums by each flip probability, as (2n, columns)."""

@@ -1,66 +1,33 @@
 """A whole experiment: take the shots of a circuit, and analyse them."""
 
-from __future__ import annotations
+import itertools
+from typing import Any
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
-
-from ..errors import InputError, LimitError
+from ..errors import YOURS, LimitError, Remedy
+from ..execution.choice import Runner, ShotChoice
 from ..execution.failure import keeping_shots
 from ..execution.run import Run
-from ..pauli.indexing import MAX_QUBITS
-from .analysis import analyze_measurements
-from .request import check_analysis, checked_calibration
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-    from qiskit.circuit import QuantumCircuit
-
-    from ..atomic import StrPath
-    from ..execution.kinds import Device, Job, Resume
-    from ..execution.runners import Runner
-    from ..measurements.calibration import ReadoutCalibration
-    from ..measurements.counts import Counts
-    from ..progress import Progress
-    from ..selection import Postselect
-    from ..states.codes import StabilizerCode
-    from ..states.kinds import Qubits
-    from .options import Paulis, Witness
-    from .planning import MeasurementPlan
-    from .results import MagicEstimate
+from ..foreign import QuantumCircuit
+from ..measurements.data import PAULIS
+from ..options import takes
+from ..pauli.indexing import MAX_QUBITS, pauli_labels
+from ..states.choice import StateChoice
+from .analysis import analyze
+from .choice import AnalysisChoice, DataChoice
+from .programs import as_plane, embed
+from .readout import read_calibration
+from .results import MagicEstimate
+from .sources import marked
 
 
+@takes(choice=StateChoice, taking=ShotChoice, analysis=AnalysisChoice, without=["noise_model"])
 def estimate_magic(
     circuit: QuantumCircuit,
     runner: Runner,
     *,
-    shots: int | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    qubits: Qubits = None,
-    code: StabilizerCode | None = None,
-    paulis: Paulis | None = None,
-    plan: MeasurementPlan | None = None,
-    max_bases: int | None = None,
-    mitigate: bool | None = None,
-    calibration: ReadoutCalibration | Counts | ArrayLike | StrPath | None = None,
-    hyperplane: Witness | None = None,
-    also: str | Iterable[str] = (),
-    axis_error: float = 0.0,
-    confidence: float = 0.95,
-    resamples: int = 2000,
-    seed: int = 0,
-    backend: Device | None = None,
-    run_options: Mapping[str, object] | None = None,
-    max_shots: int | None = None,
-    bases_per_job: int | None = None,
-    save: StrPath | None = None,
-    resume: Resume = None,
-    jobs: Iterable[Job] = (),
-    give_up: Iterable[str] | bool = False,
-    time_limit: float | None = None,
-    allow_long: bool = False,
-    progress: Progress = None,
+    choice: StateChoice,
+    taking: ShotChoice,
+    analysis: AnalysisChoice,
 ) -> MagicEstimate:
     """Measure the state that a circuit prepares, and estimate its M and W with error bars.
 
@@ -74,44 +41,9 @@ def estimate_magic(
         circuit: Prepares the state. Final measurements of the state's qubits are left out.
         runner: A V2 Sampler, a V2 Estimator or a ``BackendV2``. It is never changed. If it has
             a fixed seed, the run is reproducible and its jobs are still independent.
-        shots: The shots of each basis, or of each draw from a code's group; for an Estimator, a
-            precision of ``1/sqrt(shots)``. The default is the plan's, or else the runner's own.
-            On a noisy runner without a calibration, an odd number is rounded up.
-        twirl: Replace each of an Aer runner's noise channels by its Pauli twirl.
-        postselect: Accept the shots in which classical bits have these values, such as
-            ``{"flag": 0}``. The others count towards ``shots``.
-        qubits: The qubits to measure, in order; of a transpiled circuit, the original ones.
-        code: Estimate the magic of this code's logical state, at any width.
-        paulis: Measure only the bases that these Paulis need, which gives a lower bound. With a
-            code they are logical.
-        plan: Measure only the bases of this result of :func:`plan_measurements`, and test its
-            hyperplane. The result is a lower bound.
-        max_bases: The most distinct bases. For a code it is the number of draws from its group,
-            by default 200 or more. With no code, Paulis or plan, so many are drawn at random.
-        mitigate: ``True`` takes readout calibration shots on the same physical qubits, and
-            corrects the counts. By default they are corrected only if there is a calibration.
-        calibration: A readout calibration to use in place of new calibration shots. Its qubit 0
-            is the first of ``qubits``.
-        hyperplane: A witness that was fixed in advance.
-        also: ``"robustness"`` estimates the robustness of magic too.
-        axis_error: The most, in radians, by which any qubit's measurement axis may be off.
-        confidence: The level of the two-sided intervals.
-        resamples: The number of bootstrap resamples.
-        seed: Drives the analysis only, and neither the shots nor the bases.
-        backend: The device to transpile for, where the runner does not tell.
-        run_options: Keywords for the backend's ``run``, such as a provider's own.
-        max_shots: The most shots of one circuit in one job, where the backend does not tell.
-        bases_per_job: The most bases in one job, and so the most that a failed job can cost.
-        save: A new file for the measurements, rewritten whenever a job is sent or returns.
-        resume: An earlier run to complete: ``True`` for the one in ``save`` (if there is one
-            yet), a path, a ``Measurements``, or the exception that stopped it.
-        jobs: The earlier run's unfinished jobs, where the runner cannot fetch them by id.
-        give_up: The ids of unfinished jobs whose shots are to be taken anew, or ``True`` for
-            every one that cannot be read.
-        time_limit: Seconds for the analysis. It does not limit the jobs.
-        allow_long: If false, an analysis on seven or eight qubits raises ``LimitError`` unless
-            ``time_limit`` is set.
-        progress: ``True`` or ``False`` to show or hide the progress bars.
+        choice: The state.
+        taking: The shots.
+        analysis: The analysis.
 
     Returns:
         The estimates, the acceptance, the verdict and the measurements.
@@ -131,73 +63,50 @@ def estimate_magic(
         >>> estimate.is_magic, round(estimate.monotone.value, 1)
         (True, 1.4)
     """
-    run = Run(
-        circuit,
-        runner,
-        shots=shots,
-        twirl=twirl,
-        postselect=postselect,
-        qubits=qubits,
-        code=code,
-        paulis=paulis,
-        plan=plan,
-        max_bases=max_bases,
-        mitigate=mitigate,
-        calibrate=calibration is None,
-        backend=backend,
-        run_options=run_options,
-        max_shots=max_shots,
-        bases_per_job=bases_per_job,
-        save=save,
-        resume=resume,
-        jobs=jobs,
-        give_up=give_up,
-    )
-    options: dict[str, Any] = {
-        "code": run.design.code,
-        "hyperplane": plan.hyperplane if hyperplane is None and plan is not None else hyperplane,
-        "calibration": _calibration(calibration, run),
-        "also": list(also) if isinstance(also, Iterator) else also,
-        "axis_error": axis_error,
-        "confidence": confidence,
-        "resamples": resamples,
-        "seed": seed,
-        "time_limit": time_limit,
-        "allow_long": allow_long,
-    }
-    check_analysis(run.num_qubits, **_measured(run), **options)
-    data = run.collect(progress)
+    return estimate(circuit, runner, choice, taking, analysis)
+
+
+def estimate(
+    circuit: QuantumCircuit,
+    runner: Runner,
+    choice: StateChoice,
+    taking: ShotChoice,
+    analysis: AnalysisChoice,
+) -> MagicEstimate:
+    """Check the whole experiment, take its shots, and analyse them."""
+    calibration = None if analysis.calibration is None else analysis.calibration_of
+    run = Run(circuit, runner, choice, taking, calibration)
+    design = run.design
+    if analysis.hyperplane is None and taking.plan is not None:
+        analysis = analysis.replace(hyperplane=taking.plan.hyperplane)
+    paulis = design.paulis or design.record.get(PAULIS)
+    analysis = analysis.replace(paulis=paulis, mitigate=taking.mitigate)
+    analysis = analysis.for_qubits(run.num_qubits, design.code)
+    _check_analysis(run, analysis)
+    data = run.collect(analysis.progress)
     with keeping_shots("the analysis", run.state):
-        return analyze_measurements(
-            data,
-            paulis=run.design.paulis or run.design.record.get("paulis"),
-            mitigate=None if mitigate is None else bool(mitigate),
-            progress=progress,
-            **options,
-        )
+        return analyze(data, analysis, DataChoice(code=design.code))
 
 
-def _measured(run: Run) -> dict[str, Any]:
-    """Say which Paulis the analysis will be given: by name, or as all that some bases measure."""
-    design, n = run.design, run.num_qubits
-    if design.paulis or design.code:
-        return {"paulis": design.paulis}
-    if n > MAX_QUBITS and design.is_random:
+def _check_analysis(run: Run, analysis: AnalysisChoice) -> None:
+    """Raise whatever the analysis would, before any shot is paid for."""
+    design = run.design
+    wanted: Any = analysis.paulis
+    fixed: Any = analysis.hyperplane
+    width = design.code.num_logical_qubits if design.code else run.num_qubits
+    if analysis.calibration is not None:
+        read_calibration(analysis.calibration_of(run.num_qubits), run.num_qubits)
+    if wanted is None and width > MAX_QUBITS:
         raise LimitError(
-            f"random bases on {n} qubits measure too many Paulis to analyse at once; pass paulis=, "
-            "plan= or code=, or give the shots of collect_measurements to magic_map"
+            f"random bases on {width} qubits measure too many Paulis to analyse at once",
+            *(Remedy("give {}", **{name: YOURS}) for name in ("paulis", "plan", "code")),
+            Remedy("see every pair with {}", "magic_map"),
         )
-    if "paulis" in design.record or run.runner.kind == "estimator":
-        return {"paulis": [label for group in design.groups.values() for label in group]}
-    return {"bases": None if len(design.groups) == 3**n else design.order}
-
-
-def _calibration(calibration: Any, run: Run) -> ReadoutCalibration | None:
-    if calibration is None:
-        return None
-    if run.runner.kind == "estimator":
-        raise InputError(
-            f"a readout calibration corrects counts, and {run.runner.name} gives none; "
-            "use a Sampler or the backend itself"
-        )
-    return checked_calibration(calibration, [run.num_qubits])
+    if wanted is None and not design.code and len(design.groups) < 3**width:
+        wanted = [label for group in design.groups.values() for label in group]
+        for basis in design.order if run.runner.kind != "estimator" else ():
+            wanted += map("".join, itertools.product(*(("I", axis) for axis in basis)))
+    labels = pauli_labels(width) if width <= MAX_QUBITS else sorted({"I" * width, *wanted})
+    known = marked(labels, wanted)
+    embed(labels, known, analysis.may_be_long)
+    as_plane(fixed, labels, known)

@@ -13,26 +13,24 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from ..errors import InputError
+from ..errors import YOURS, InputError, Remedy
 from ..measurements.data import CODE_DRAWS, Measurements
 from ..pauli import strings as st
 from ..pauli.frame import Frame
 from ..pauli.indexing import Floats, pauli_labels
 from ..states.codes import StabilizerCode
-from .draws import Draw, DrawSource, read_draws, recorded_code
-from .intervals import margin
-from .options import Mask, listed, marked
+from .draws import FAIR_BASES, Draw, DrawSource, read_draws, recorded_code
 from .parities import Group, ParitySource, Products, Records, group_by_columns
 from .pooling import Pooled, pool_paulis, with_calibration
-from .readout import Readout
-from .sources import FOLDS, Folds, Pool
+from .readout import Readout, by_readout
+from .report import listed
+from .sources import FOLDS, Folds, Mask, Pool, margin, marked
 
 # The most elements gL that are pooled one by one.
 _MOST_ELEMENTS = 2**14
 _RESAMPLES = 4000
 # The standard errors by which the acceptance must exceed 0.
 _SURE = 3
-_FAIR_BASES = "let collect_measurements(..., code=code) choose the bases"
 
 
 class LogicalPool(Pool):
@@ -125,7 +123,8 @@ def pool_logical(
     record = data.metadata.get(CODE_DRAWS)
     planned = record["draws"] if record and recorded_code(record) == code else None
     wanted = [0, *np.flatnonzero(marked(names, paulis or planned)).tolist()]
-    if draws := read_draws(record, code):
+    draws = read_draws(record, code)
+    if draws:
         draws = {index: draws[index] for index in wanted if index in draws}
         pooled, matrix, doubt = _from_draws(data, frame, draws, readout, rng)
     elif len(wanted) << len(frame.stabilizers) <= _MOST_ELEMENTS:
@@ -138,18 +137,21 @@ def pool_logical(
         what = "the stabilizer group" if lacks[0] else "any logical Pauli times the group"
         raise InputError(
             f"these data neither cover {what} nor record a fair draw from it, so they could show "
-            f"magic that is not there; {_FAIR_BASES}"
+            "magic that is not there",
+            FAIR_BASES,
         )
-    if paulis is None and (part := np.flatnonzero(lacks & doubt)).size:
+    part = np.flatnonzero(lacks & doubt)
+    if paulis is None and part.size:
         whole = [names[index] for index in wanted[1:] if not lacks[index]]
         raise InputError(
             f"the bases measure the logical {listed([names[index] for index in part])} times "
-            f"only a part of the stabilizer group, which could show magic that is not there; "
-            f"{_FAIR_BASES}, or name in paulis= those that are covered: {listed(whole)}"
+            "only a part of the stabilizer group, which could show magic that is not there",
+            FAIR_BASES,
+            Remedy("name those that are covered: {}", paulis=whole),
         )
     weights = np.zeros(len(names))
     weights[wanted] = [_mean_weight(frame, index) for index in wanted]
-    return Pooled(LogicalPool(pooled.pool, matrix, weights, confidence, rng), None, pooled.notes)
+    return Pooled(LogicalPool(pooled.pool, matrix, weights, confidence, rng), [], pooled.notes)
 
 
 def _from_elements(
@@ -173,10 +175,13 @@ def _from_checks(
     data: Measurements, frame: Frame, wanted: Sequence[int], readout: Readout
 ) -> tuple[Pooled, Floats, Mask]:
     """Use the bases that measure all the checks. Any other basis may have been meant for any L."""
-    shots = Records(data.counts, data.shadow, frame.num_qubits)
-    source, checked = _projected(shots, frame, wanted, readout)
-    pooled, matrix = _projected_pool(data, frame, [source], readout)
-    return pooled, matrix, np.full(len(matrix), not checked.all())
+    sources, is_checked, shadow = [], True, data.shadow
+    for own, counts in by_readout(data, readout):
+        source, checked = _projected(Records(counts, shadow, frame.num_qubits), frame, wanted, own)
+        sources.append(source)
+        is_checked, shadow = is_checked and checked.all(), None
+    pooled, matrix = _projected_pool(data, frame, sources, readout)
+    return pooled, matrix, np.full(len(matrix), not is_checked)
 
 
 def _from_draws(
@@ -197,15 +202,21 @@ def _from_draws(
         if bases & missing and len(bases) < len(each):
             raise InputError(
                 f"{len(bases & missing)} of the drawn bases have no shots, and the others are no "
-                "fair sample of the stabilizer group; take them with collect_measurements(resume=)"
+                "fair sample of the stabilizer group",
+                Remedy("take them with {}", "collect_measurements", resume=YOURS),
             )
         if not (z_checks and len(bases) == 1):
             drawn[index] = each
-    source = DrawSource(drawn, data.counts, frame, readout, rng)
+    groups = by_readout(data, readout)
+    readouts = {basis: own for own, counts in groups for basis in counts}
+    source = DrawSource(drawn, data.counts, frame, readouts, rng)
+    sources: list[DrawSource | ParitySource] = [source]
     taken = {draw.basis for each in drawn.values() for draw in each}
-    rest = Records({b: row for b, row in data.counts.items() if b not in taken}, None, n)
-    whole, _ = _projected(rest, frame, [index for index in draws if index not in drawn], readout)
-    pooled, matrix = _projected_pool(data, frame, [source, whole], readout)
+    whole = [index for index in draws if index not in drawn]
+    for own, counts in groups:
+        rest = Records({b: row for b, row in counts.items() if b not in taken}, None, n)
+        sources.append(_projected(rest, frame, whole, own)[0])
+    pooled, matrix = _projected_pool(data, frame, sources, readout)
     source.acceptance = pooled.pool.values[1]
     if missing:
         pooled.notes.append(
@@ -215,15 +226,15 @@ def _from_draws(
 
 
 def _projected_pool(
-    data: Measurements, frame: Frame, sources: list[DrawSource | ParitySource], readout: Readout
+    data: Measurements, frame: Frame, sources: Sequence[DrawSource | ParitySource], readout: Readout
 ) -> tuple[Pooled, Floats]:
     """Pool sources whose column 1 + i is <ΠL> for the logical Pauli i."""
     names = pauli_labels(len(frame.xs))
     size = 1 + len(names)
     every = with_calibration(sources, readout)
     pool = Pool((names[0], *names), every, np.full(size, np.nan), np.arange(size) > 0)
-    notes = ["The tables were not used: this code needs shots."] * bool(data.tables)
-    return Pooled(pool, None, notes), np.eye(size)[1:]
+    notes = ["The tables were not used: this code needs shots."] if data.tables else []
+    return Pooled(pool, [], notes), np.eye(size)[1:]
 
 
 def _projected(

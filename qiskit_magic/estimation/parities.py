@@ -16,9 +16,8 @@ from ..measurements.counts import Bytes, Counts, ShotArray, characters
 from ..measurements.shadows import ClassicalShadow
 from ..pauli import strings as st
 from ..pauli.indexing import Floats, Ints
-from .options import Mask
 from .readout import Readout
-from .sources import FOLDS, PSEUDO_SHOTS, fold_sizes, normal_errors, split_counts
+from .sources import FOLDS, PSEUDO_SHOTS, Mask, fold_sizes, normal_errors, split_counts
 
 # Stands for a factor of 0, whose logarithm is needed.
 _TINY = 1e-30
@@ -89,7 +88,7 @@ class Products:
         slopes: Floats = np.zeros((len(bits), 2, len(self.linear)))
         for bit in (0, 1) if readout.counts is not None else ():
             by_sign = (read[bit].T * counts) @ products * linear / factors[bit]
-            by_offset = [0, 0] if readout.balanced else [1, -1]
+            by_offset = np.array([1, -1]) * (1 - 2 * readout.inverted)
             by_flip = (signs[:, [bit]] + by_offset) / readout.contrast[qubits, None]
             slopes[qubits] += by_flip[:, :, None] * by_sign[:, None]
         slopes = slopes.reshape(-1, len(self.linear))
@@ -145,7 +144,7 @@ class ParitySource:
         self._sizes = fold_sizes(np.array([counts.sum() for counts in self._counts], np.int64))
         self._scores: list[Floats] = []
         self._slopes = np.zeros((readout.flips.size, size))
-        self.sums, self.spread = np.zeros((2, size))
+        self.sums, self.second_moment = np.zeros((2, size))
         self.weights = np.zeros((FOLDS, size))
         # The mean square of each column's score on uniform outcomes, and its greatest size.
         self._squares, self._peaks = np.ones((2, size))
@@ -163,8 +162,8 @@ class ParitySource:
                 self._acts[columns] = acts = observables.linear > 0
                 self._squares[columns] = np.exp(acts @ np.log((readout.signs**2).mean(axis=1)))
                 self._peaks[columns] = np.exp(acts @ np.log(abs(readout.signs).max(axis=1)))
-        self.taper = self.weights.sum(axis=0)
-        self.spread = self.taper * self._squares
+        self.mean_square_weight = self.weights.sum(axis=0)
+        self.second_moment = self.mean_square_weight * self._squares
 
     def slopes(self) -> Floats:
         """Return the derivative of the sums by each flip probability, as (2n, columns)."""

@@ -12,10 +12,8 @@ import numpy as np
 from ..errors import InputError
 from ..pauli.indexing import Floats, pauli_labels, qubit_count, walsh_hadamard
 from .counts import all_bases, measured_paulis
-from .intervals import WIDENING
-from .options import Mask
-from .programs import Plane, Programs, embed
-from .sources import FOLDS, PSEUDO_SHOTS
+from .programs import M, Plane, Programs, embed
+from .sources import FOLDS, PSEUDO_SHOTS, WIDENING, Mask
 
 # Fewer bases are preferred until they cost this many times the shots of the cheapest plan found.
 _PRICE_OF_FEWER_BASES = 5
@@ -44,7 +42,7 @@ class Candidate:
         return self.shots * len(self.rows)
 
 
-class Search:
+class BasisSearch:
     """Orders the bases by how much of the best hyperplane they cover, then cuts the list down."""
 
     def __init__(
@@ -65,7 +63,7 @@ class Search:
         self._programs = Programs(embed(self.labels, self._known))
         self._found: list[Candidate] = []
         self._best, lower, _ = self._programs.solve(
-            self._values, 0, self._known, name="M", tol=1e-6
+            self._values, 0, self._known, name=M, tol=1e-6
         )
         if lower <= 1 + _LEAST_MAGIC:
             raise NoMagicError("the intended state has no magic (M = 1), so no plan can show any")
@@ -145,7 +143,7 @@ class Search:
         radius = max(radius, self._least_radius)
         tol = max(0.01 * radius, 1e-8)
         plane, lower, _ = self._programs.solve(
-            self._values, radius, known & self._known, name="M", tol=tol
+            self._values, radius, known & self._known, name=M, tol=tol
         )
         self._advance()
         if lower <= 1 + _LEAST_MAGIC / 2:

@@ -1,45 +1,37 @@
 """Choosing the few bases that certify an intended state's magic, and the shots they need."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError
-from ..execution.bases import choose
+from ..errors import YOURS, InputError, LimitError, Remedy
+from ..execution.bases import choose, cover
+from ..execution.choice import ShotChoice
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
-from ..measurements.checks import shown
 from ..measurements.data import CODE_DRAWS
+from ..options import takes
 from ..pauli import strings as st
 from ..pauli.indexing import pauli_label
-from ..plain import is_integer
 from ..progress import progress_bar
+from ..states.choice import StateChoice
 from ..states.codes import StabilizerCode
-from ..states.prepare import prepare_state
+from ..states.kinds import State
+from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..states.vector import PauliVector
 from ..summary import Rows, as_html, as_text, counted
 from . import report
+from .choice import PlanChoice
 from .draws import PSEUDO_DRAWS
-from .intervals import WIDENING
-from .options import check_probability
-from .plan_search import NoMagicError, Search, round_shots
+from .plan_search import BasisSearch, NoMagicError, round_shots
 from .programs import Plane, as_hyperplane
 from .results import FORMAT_VERSION
-
-if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
-
-    from ..progress import Progress
-    from ..selection import Postselect
-    from ..states.kinds import Qubits, State
+from .sources import WIDENING
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,19 +116,8 @@ class MeasurementPlan:
         return as_html(*self._rows())
 
 
-def plan_measurements(
-    state: State,
-    *,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    max_bases: int | None = None,
-    confidence: float = 0.95,
-    power: float = 0.9,
-    progress: Progress = None,
-) -> MeasurementPlan:
+@takes(choice=StateChoice, goal=PlanChoice)
+def plan_measurements(state: State, *, choice: StateChoice, goal: PlanChoice) -> MeasurementPlan:
     """Find a few bases that certify a state's magic, a hyperplane on them, and the shots needed.
 
     The hyperplane is an a with a·S <= 1 on every stabilizer state S, and a·p > 1 on the intended
@@ -148,17 +129,9 @@ def plan_measurements(
 
     Args:
         state: The state you expect, noise included: anything that ``magic_monotone`` takes.
-        qubits: Keeps these qubits, in this order. Measure with the same ``qubits``.
-        noise_model: An Aer noise model for a circuit. Its readout error is not counted.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: Plan for the accepted state, with shots to spare for those rejected. Measure
-            with the same ``postselect``.
-        code: Plan for the logical state of this code.
-        max_bases: Look for the fewest shots within this many bases. By default, look for the
-            fewest bases that need at most five times the shots of the cheapest plan.
-        confidence: The level at which the analysis is to show magic.
-        power: The chance that it does, both by its interval and by any any-shots bound.
-        progress: True or False to force or hide the progress bar.
+            Measure it with the same ``qubits`` and ``postselect``. Readout error is not counted.
+        choice: The state.
+        goal: The plan.
 
     Returns:
         The plan.
@@ -176,72 +149,61 @@ def plan_measurements(
         >>> len(plan.bases), round(plan.expectation, 3)
         (2, 1.414)
     """
-    check_probability(confidence, "confidence")
-    check_probability(power, "power")
-    if max_bases is not None and not (is_integer(max_bases) and max_bases >= 2):
-        raise InputError(
-            f"max_bases must be a whole number of at least 2, not {shown(max_bases)}: "
-            "one basis never shows magic"
-        )
-    kept = list(qubits) if isinstance(qubits, Iterator) else qubits
-
-    def prepared(code: StabilizerCode | None) -> PreparedState:
-        return prepare_state(
-            state,
-            qubits=kept,
-            noise_model=noise_model,
-            twirl=twirl,
-            postselect=postselect,
-            quiet=True,
-            code=code,
-        )
-
-    def search(vector: PauliVector, cap: int | None) -> MeasurementPlan:
-        if vector.num_qubits > QUICK_QUBITS:
-            raise _too_wide(vector.num_qubits)
-        with progress_bar(progress, "plan") as bar:
-            found = Search(vector.values, vector.known, confidence, power, lambda: bar.advance(1))
-            best = found.run(cap)
-        return MeasurementPlan(
-            bases=tuple(pauli_label(b, vector.num_qubits) for b in found.bases[sorted(best.rows)]),
-            shots=best.shots,
-            hyperplane=as_hyperplane(best.plane, found.labels),
-            expectation=1 + best.plane.excess(vector.values),
-            monotone=found.monotone,
-            confidence=float(confidence),
-            power=float(power),
-        )
-
+    code = choice.code
     if code is None:
-        whole = prepared(None)
+        whole = prepare(state, choice, quiet=True)
         if whole.num_qubits <= QUICK_QUBITS:
-            plan = search(whole.pauli_vector(), max_bases)
+            plan = _search(whole.pauli_vector(), goal)
             return replace(plan, shots=round_shots(plan.shots / whole.acceptance))
         try:
             vector = _quantum_qubits(whole)
-            return _lifted(search(vector, max_bases), vector, whole, max_bases)
+            return _lifted(_search(vector, goal), vector, whole, goal.max_bases)
         except NoMagicError:
-            if (code := _own_code(whole)) is None:
+            code = _own_code(whole)
+            if code is None:
                 raise
-    logical = prepared(code)
+    logical = prepare(state, choice.replace(code=code), quiet=True)
     if logical.num_qubits > QUICK_QUBITS:
         raise _too_wide(logical.num_qubits)
-    return _encoded(search(logical.pauli_vector(), None), code, logical.acceptance, max_bases)
+    plan = _search(logical.pauli_vector(), goal.replace(max_bases=None))
+    return _encoded(plan, code, logical.acceptance, goal.max_bases)
+
+
+def _search(vector: PauliVector, goal: PlanChoice) -> MeasurementPlan:
+    with progress_bar(goal.progress, "plan") as bar:
+        found = BasisSearch(
+            vector.values, vector.known, goal.confidence, goal.power, lambda: bar.advance(1)
+        )
+        best = found.run(goal.max_bases)
+    return MeasurementPlan(
+        bases=tuple(pauli_label(b, vector.num_qubits) for b in found.bases[sorted(best.rows)]),
+        shots=best.shots,
+        hyperplane=as_hyperplane(best.plane, found.labels),
+        expectation=1 + best.plane.excess(vector.values),
+        monotone=found.monotone,
+        confidence=goal.confidence,
+        power=goal.power,
+    )
 
 
 def _too_wide(count: int) -> LimitError:
     return LimitError(
         f"planning takes many solves, and is limited to {QUICK_QUBITS} qubits after exact "
-        f"reductions, not {count}; plan for a part of the state with qubits="
+        f"reductions, not {count}",
+        Remedy("plan for a part of the state with {}", qubits=YOURS),
     )
 
 
 def _quantum_qubits(state: PreparedState) -> PauliVector:
     """Return the state of the reduced core's quantum qubits, with all the others traced out."""
-    if (count := len(state.reduced.frame.xs)) > QUICK_QUBITS:
+    count = len(state.reduced.frame.xs)
+    if count > QUICK_QUBITS:
         raise _too_wide(count)
     if not count or state.remainder is not None:
-        raise NoMagicError("the intended state has no magic that a plan can show; try qubits=")
+        raise NoMagicError(
+            "the intended state has no magic that a plan can show",
+            Remedy("try a part of it with {}", qubits=YOURS),
+        )
     known = None if state.known is None else state.known[: 4**count]
     return PauliVector(state.reduced.core[: 4**count], known)
 
@@ -265,9 +227,10 @@ def _lifted(
     n, terms, deviations = state.num_qubits, {}, {}
     for label, coefficient in plan.hyperplane.terms.items():
         image = state.reduced.frame.image(st.from_label(label))
-        terms[wide := st.to_label(image, n)] = st.sign(image) * coefficient
+        wide = st.to_label(image, n)
+        terms[wide] = st.sign(image) * coefficient
         deviations[wide] = abs(coefficient) * math.sqrt(max(1 - vector[label] ** 2, 0))
-    groups = choose(n, 1, None, list(terms)).groups
+    groups = cover(sorted(terms))
     if max_bases and len(groups) > max_bases:
         raise InputError(f"found no {max_bases} bases that show magic; this needs {len(groups)}")
     # Paulis of one basis may be fully correlated.
@@ -301,7 +264,7 @@ def _encoded(
     allowed = (acceptance * (plan.expectation - 1) / sigmas) ** 2
     floor = PSEUDO_DRAWS * (1 - acceptance) ** 2 * sum(size**2 for size in sizes.values())
 
-    design = choose(code.num_qubits, 1, None, plan.paulis, code=code, max_bases=max_bases, seed=0)
+    design = choose(code.num_qubits, ShotChoice(paulis=plan.paulis, max_bases=max_bases), code, seed=0)
     record = design.record[CODE_DRAWS]
     if record["exhaustive"]:
         shares = {name: Counter(b for _, b in pairs) for name, pairs in record["draws"].items()}
@@ -313,11 +276,12 @@ def _encoded(
         bases = len(design.order)
     else:
         draws = len(design.order) // len(sizes)
-        if (needed := math.ceil(math.sqrt(2 * floor / allowed))) > draws:
+        needed = math.ceil(math.sqrt(2 * floor / allowed))
+        if needed > draws:
             if max_bases:
                 raise InputError(
-                    f"at an acceptance of {acceptance:.2g} this code needs max_bases="
-                    f"{needed * len(sizes)}, not {max_bases}"
+                    f"at an acceptance of {acceptance:.2g} this code needs over {max_bases} bases",
+                    Remedy("give {}", max_bases=needed * len(sizes)),
                 )
             draws = needed
         variance, bases = sum(size**2 for size in sizes.values()) / draws, draws * len(sizes)

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, LimitError
+from ..errors import YOURS, InputError, LimitError, Remedy
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane, proven_hyperplane
-from ..measurements.checks import shown
 from ..pauli import strings as st
 from ..pauli.dense import to_matrix
 from ..pauli.frame import Coordinates, frame_of
 from ..pauli.indexing import MAX_QUBITS, Floats, Ints
-from ..plain import is_real
-from .options import Mask, is_dense
+from ..quantifiers.quantities import QUANTITIES
+from .report import listed
+from .sources import Mask, is_dense
 
 if TYPE_CHECKING:
     from ..polytope import Solution
+
+M, W, R = "monotone", "witness", "robustness"
+
+
+def threshold(name: str) -> float:
+    """Return the value of M, W or R on a stabilizer mixture."""
+    return QUANTITIES[name].threshold or 0.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,24 @@ def as_hyperplane(plane: Plane, labels: Sequence[str]) -> Hyperplane:
     return proven_hyperplane(terms or {labels[0]: 0}, plane.bound if terms else 0)
 
 
+def as_plane(hyperplane: Hyperplane | None, labels: Sequence[str], known: Mask) -> Plane | None:
+    """Return a normalized hyperplane by column, after checking that its terms were measured."""
+    if hyperplane is None:
+        return None
+    terms = hyperplane.terms
+    require(terms, labels, known, "the hyperplane")
+    return Plane(np.array([terms.get(label, 0) for label in labels], dtype=float), 1.0)
+
+
+def require(wanted: Iterable[str], labels: Sequence[str], known: Mask, what: str) -> None:
+    """Refuse to go on without Paulis that the user named."""
+    missing = sorted(set(wanted) - set(itertools.compress(labels, known)))
+    if missing:
+        raise InputError(
+            f"{what} holds {listed(missing)} (qubit 0 rightmost), for which there are no data"
+        )
+
+
 @dataclass(frozen=True)
 class Embedding:
     """A Clifford that turns the Pauli of column ``paulis[i]`` into ``signs[i] images[i]``."""
@@ -68,38 +94,29 @@ class Embedding:
     num_qubits: int
 
 
-def embed(
-    labels: Sequence[str], known: Mask, time_limit: float | None = None, allow_long: bool = False
-) -> Embedding:
-    """Find the smallest program for the measured Paulis, and refuse one that is too long.
-
-    Args:
-        labels: The Pauli of each column.
-        known: Which of them were measured.
-        time_limit: The seconds that the user allows, if any.
-        allow_long: The user's consent to a long analysis.
-
-    Returns:
-        The map onto the program's Paulis.
+def embed(labels: Sequence[str], known: Mask, may_be_long: bool = False) -> Embedding:
+    """Find the smallest program for the measured Paulis.
 
     Raises:
-        InputError: The time limit is not a positive number.
-        LimitError: The program has over eight qubits, or over six and the user has not opted in.
+        LimitError: The program has over eight qubits, or over six without ``may_be_long``.
     """
-    if time_limit is not None and not (is_real(time_limit) and time_limit > 0):
-        raise InputError(f"time_limit must be a positive number, not {shown(time_limit)}")
     width, paulis = len(labels[0]), np.flatnonzero(known[1:]) + 1
     embedding = Embedding(paulis, paulis, np.ones(paulis.size), width)
     dense = is_dense(labels)
     if not paulis.size:
-        raise InputError("these data measure none of the Paulis asked for; name others in paulis=")
+        raise InputError(
+            "these data measure none of the Paulis asked for",
+            Remedy("name others with {}", paulis=YOURS),
+        )
     if not dense or paulis.size < 4 ** (width - 1):
         narrow = _narrowed([st.from_label(labels[p]) for p in paulis.tolist()], paulis, width)
         embedding = narrow if not dense or narrow.num_qubits < width else embedding
-    if embedding.num_qubits > QUICK_QUBITS and time_limit is None and not allow_long:
+    if embedding.num_qubits > QUICK_QUBITS and not may_be_long:
         raise LimitError(
-            f"these Paulis need a program on {embedding.num_qubits} qubits, which can take hours; "
-            "pass a time_limit or allow_long=True, or choose fewer Paulis with paulis="
+            f"these Paulis need a program on {embedding.num_qubits} qubits, which can take hours",
+            Remedy("give {}", time_limit=60),
+            Remedy("give {}", allow_long=True),
+            Remedy("choose fewer with {}", paulis=YOURS),
         )
     return embedding
 
@@ -110,8 +127,10 @@ def _narrowed(strings: list[st.String], paulis: Ints, width: int) -> Embedding:
     if len(frame.zs) > MAX_QUBITS:
         raise LimitError(
             f"no Clifford brings these Paulis onto fewer than {len(frame.zs)} qubits, and the "
-            f"limit is {MAX_QUBITS}; choose some with paulis= or qubits=, or name the checks "
-            "among them with code="
+            f"limit is {MAX_QUBITS}",
+            Remedy("choose some with {}", paulis=YOURS),
+            Remedy("choose some qubits with {}", qubits=YOURS),
+            Remedy("name the checks among them with {}", code=YOURS),
         )
     moved = [string for string in map(Coordinates(frame), strings) if string]
     images, signs = np.array([(st.to_index(string), st.sign(string)) for string in moved]).T
@@ -151,7 +170,7 @@ class Programs:
     def solve(
         self, centre: Floats, radius: Floats | float, known: Mask, *, name: str, tol: float
     ) -> tuple[Plane, float, float]:
-        """Find the least "M" (not clamped), "W" or "R" within ``centre ± radius`` where known.
+        """Find the least M (not clamped), W or R within ``centre ± radius`` where known.
 
         W starts from the last solve, which must be M's of the same ranges. The others start
         cold: another fold's solution has seen this fold's held-out shots, and a hyperplane that
@@ -164,20 +183,17 @@ class Programs:
             KeyboardInterrupt: The user pressed Ctrl-C.
         """
         from ..parallel.control import Control
-        from ..polytope import Program, solve
+        from ..polytope import solve
 
         embedding = self._embedding
         middle = self._place(np.where(known, centre, 0))
         reach = np.full(middle.size, np.inf)
         reach[embedding.images] = np.where(known, radius, np.inf)[embedding.paulis]
-        pose = (
-            Program.scale if name == "M" else Program.witness if name == "W" else Program.robustness
-        )
         solution = solve(
-            pose(middle - reach, middle + reach),
+            QUANTITIES[name].program(middle - reach, middle + reach),
             tol=tol,
             control=Control(time_limit=self._seconds(self._solves_left)),
-            start=self._last if name == "W" else None,
+            start=self._last if name == W else None,
         )
         if solution.status == "interrupted":
             raise KeyboardInterrupt
@@ -206,9 +222,10 @@ class Programs:
 
         For R that makes ``bound - floor`` 2. Without time for a scan, the floor is -sum(|a|).
         """
-        if name != "R":
-            return plane.for_monotone() if name == "M" else plane.for_witness()
-        if math.isnan(floor := plane.floor):
+        if name != R:
+            return plane.for_monotone() if name == M else plane.for_witness()
+        floor = plane.floor
+        if math.isnan(floor):
             mirrored = self.tighten(-plane.coefficients)
             floor = -(mirrored.bound if mirrored else float(abs(plane.coefficients).sum()))
         unit = (plane.bound - floor) / 2 or 1.0

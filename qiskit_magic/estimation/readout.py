@@ -4,24 +4,27 @@ A qubit that reads 0 as 1 with probability e0, and 1 as 0 with e1, reports a sig
 (1 - e0 - e1) z + (e1 - e0). Scoring each shot with (s - e1 + e0) / (1 - e0 - e1) in place of s
 removes the error from every Pauli at once, and leaves the estimates linear in the shots.
 
-In balanced counts half of the shots were read with every bit inverted, which reverses each offset
-δ = e1 - e0. Terms of even order in the δs remain, so the scores come from a 2^n x 2^n inverse.
+A shot that is read with every bit inverted, as half of a balanced run's are, has each offset
+δ = e1 - e0 reversed. Terms of even order in the δs remain, so the scores come from a 2^n x 2^n
+inverse.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import reduce
 from statistics import NormalDist
 
 import numpy as np
 from numpy.random import Generator
 
-from ..errors import InputError, warn_user
+from ..errors import YOURS, InputError, Remedy, warn_user
 from ..measurements.calibration import ReadoutCalibration
-from ..measurements.checks import shown
-from ..measurements.counts import ShotArray, characters
-from ..measurements.data import BALANCED, Measurements
+from ..measurements.counts import Counts, ShotArray, characters
+from ..measurements.data import Measurements
+from ..measurements.readout import BALANCED, HALF_BALANCED
 from ..pauli.indexing import Floats, Ints, walsh_hadamard
 from .sources import fold_sizes, smooth, split_counts
 
@@ -37,12 +40,12 @@ class Readout:
     Attributes:
         flips: Shape (n, 2): the chance of a wrong reading, for prepared 0 and 1.
         counts: Shape (n, 2, 2): the right and wrong readings behind it. None if it is exact.
-        balanced: Whether the counts to be corrected are balanced.
+        inverted: The share of the shots to be corrected that were read inverted.
     """
 
     flips: Floats
     counts: Ints | None = None
-    balanced: bool = False
+    inverted: float = 0.0
 
     @property
     def contrast(self) -> Floats:
@@ -55,7 +58,7 @@ class Readout:
 
         In balanced counts such products leave the terms of second order in the δs.
         """
-        offsets = (self.flips[:, 1:] - self.flips[:, :1]) * (not self.balanced)
+        offsets = (self.flips[:, 1:] - self.flips[:, :1]) * (1 - 2 * self.inverted)
         return np.asarray((np.array([1, -1]) - offsets) / self.contrast[:, None])
 
     def scores(self) -> Floats:
@@ -77,9 +80,22 @@ class Readout:
 
     def _response(self, factors: Floats) -> Floats:
         """Return the matrix that takes the true parities of all subsets to those that are read."""
-        signs = (1, -1) if self.balanced else (1,)
-        halves = [reduce(np.kron, factors[::-1] * [[1, 1], [sign, 1]]) for sign in signs]
-        return np.asarray(np.mean(halves, axis=0))
+        plain, inverted = (reduce(np.kron, factors[::-1] * [[1, 1], [s, 1]]) for s in (1, -1))
+        return np.asarray((1 - self.inverted) * plain + self.inverted * inverted)
+
+    def worst_bias(self, exposure: Floats, alpha: float) -> float:
+        """Return the most that a wrong calibration can add, except with probability ``alpha``.
+
+        If each qubit's flip probabilities are off by at most d, the outcomes on a Pauli's qubits
+        are off by at most the sum of their d in total variation, whatever the state. The Pauli's
+        estimate then moves by at most that times the range of its scores. Chernoff's bound gives
+        d, since the relative entropy of a proportion p from a larger q is at least (q - p)²/2q.
+        """
+        assert self.counts is not None
+        level = math.log(2 * self.flips.size / alpha) / self.counts.sum(axis=2)
+        seen = np.array([self.flips, 1 - self.flips])
+        reach = np.minimum(level + np.sqrt(level**2 + 2 * seen * level), np.sqrt(level / 2))
+        return float(exposure @ np.minimum(reach, 1 - seen).max(axis=(0, 2)))
 
 
 class CalibrationSource:
@@ -96,7 +112,7 @@ class CalibrationSource:
         self._sizes = fold_sizes(self._counts.sum(axis=1))
         self._slopes = slopes / np.maximum(weights.sum(axis=0), 1)
         self._weights = weights
-        self.sums = self.spread = self.taper = np.zeros(weights.shape[1])
+        self.sums = self.second_moment = self.mean_square_weight = np.zeros(weights.shape[1])
         self.weights = np.zeros(weights.shape)
 
     def split(self, splits: int, rng: Generator) -> Floats:
@@ -113,26 +129,28 @@ class CalibrationSource:
         return np.asarray(shifts.reshape(resamples, -1) @ slopes.reshape(len(forms), -1).T)
 
 
-def readout_balance(measurements: Measurements) -> bool | None:
-    """Return whether the counts are balanced, or None if only some merged runs were."""
-    flag = measurements.metadata.get(BALANCED, False)
-    return flag if isinstance(flag, bool) else None
+def by_readout(data: Measurements, readout: Readout) -> list[tuple[Readout, Counts]]:
+    """Group the bases by the share of their shots that the data record as read inverted."""
+    usual = 0.5 if data.metadata.get(BALANCED) else 0.0
+    inverted, taken, kinds = data.inverted_shots, data.total_shots, data.readout
+    groups: dict[float, dict[str, Mapping[str, int]]] = {}
+    for basis, row in data.counts.items():
+        is_uneven = kinds[basis] == HALF_BALANCED and readout.flips.any()
+        share = inverted[basis] / taken[basis] if inverted and is_uneven else usual
+        groups.setdefault(share, {})[basis] = row
+    groups = groups or {usual: {}}
+    return [(replace(readout, inverted=share), counts) for share, counts in groups.items()]
 
 
 def is_mitigated(measurements: Measurements, mitigate: bool | None) -> bool:
     """Decide whether to correct the counts. By default they are, if there is a calibration."""
-    if not isinstance(mitigate, bool | np.bool_ | None):
-        raise InputError(
-            f"mitigate must be True, False or None, not {shown(mitigate)}; "
-            "a calibration goes in calibration="
-        )
     if mitigate is not None and not mitigate:
         return False
     if measurements.calibration is None:
         if mitigate:
             raise InputError(
-                "mitigate=True needs a readout calibration; pass calibration shots or confusion "
-                "matrices as calibration="
+                "mitigation needs a readout calibration",
+                Remedy("give its shots or confusion matrices as {}", calibration=YOURS),
             )
         return False
     if not measurements.counts and not measurements.shadow:
@@ -141,10 +159,12 @@ def is_mitigated(measurements: Measurements, mitigate: bool | None) -> bool:
             raise InputError(cause)
         warn_user(f"{cause}; the calibration was not used")
         return False
-    if readout_balance(measurements) is None:
+    if measurements.inverted_shots is None:
         raise InputError(
-            "these counts mix runs with and without balanced readout, which one calibration "
-            "cannot correct; analyse the runs apart, or pass mitigate=False"
+            "these counts mix runs with and without balanced readout in unknown shares, which "
+            "one calibration cannot correct",
+            Remedy("analyse the runs apart"),
+            Remedy("give {}", mitigate=False),
         )
     return True
 
@@ -174,12 +194,15 @@ def read_calibration(calibration: ReadoutCalibration | None, num_qubits: int) ->
         if abs(contrast) < _MIN_CONTRAST_IN_ERRORS * error:
             raise InputError(
                 f"the calibration hardly tells 0 from 1 on qubit {qubit} (contrast {contrast:.2f} "
-                f"± {error:.2f}); take more calibration shots, or pass mitigate=False"
+                f"± {error:.2f})",
+                Remedy("take more calibration shots"),
+                Remedy("give {}", mitigate=False),
             )
     for setting, bits in enumerate(prepared):
         rows = records.setting == setting
         flips = readout.flips[qubits, bits]
-        if cause := _crosstalk(wrong[rows] * 1.0, records.weights[rows], flips, len(prepared)):
+        cause = _crosstalk(wrong[rows] * 1.0, records.weights[rows], flips, len(prepared))
+        if cause:
             warn_user(
                 f"the calibration shows that {cause}; mitigation corrects each qubit by itself, "
                 "and the interval does not cover what that leaves"

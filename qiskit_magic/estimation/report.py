@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 
 from ..geometry.hyperplane import Hyperplane
 from ..geometry.terms import sum_text
 
 _LINE = 80
 _MOST_TERMS = 8
+_NAMED = 4
 _LONG_LABEL = 16
 _SMALLEST_P = 0.001
 PARTIAL = (
@@ -30,6 +32,12 @@ def shortened(label: str) -> str:
     return re.sub(r"(.)\1{4,}", lambda run: f"{run[1]}^{len(run[0])}", label)
 
 
+def listed(labels: Sequence[str]) -> str:
+    """Name the first few Paulis of a list."""
+    more = f" and {len(labels) - _NAMED:,} more" if len(labels) > _NAMED else ""
+    return ", ".join(labels[:_NAMED]) + more
+
+
 def inequality(hyperplane: Hyperplane) -> str:
     """Write as many of a hyperplane's largest terms as fit a line, to two digits."""
     terms = {shortened(label): float(f"{c:.2g}") for label, c in hyperplane.terms.items()}
@@ -46,7 +54,7 @@ def verdict(is_magic: bool, p_value: float | None = None) -> str:
     text = "magic" if is_magic else "magic not shown"
     if p_value is None:
         return text
-    return f"{text} ({f'p < {_SMALLEST_P}' if p_value < _SMALLEST_P else f'p = {p_value:.3f}'})"
+    return f"{text} (p < {_SMALLEST_P})" if p_value < _SMALLEST_P else f"{text} (p = {p_value:.3f})"
 
 
 def rounded(value: float, interval: tuple[float, float], floor: float) -> tuple[str, str, str]:
@@ -78,7 +86,8 @@ def with_interval(
 
 def degrees(angle: float) -> str:
     """Write an angle of radians in degrees, rounded down to two significant digits."""
-    if (size := math.degrees(angle)) <= 0:
+    size = math.degrees(angle)
+    if size <= 0:
         return "0 degrees"
     step = 10.0 ** (math.floor(math.log10(size)) - 1)
     return f"{math.floor(size / step) * step:.2g} degrees"

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
+from ..measurements.readout import BALANCED_READOUT
 from ..pauli.indexing import MAX_QUBITS, Floats
+from ..quantifiers.bounds import is_magic
 from ..states.codes import StabilizerCode
 from ..states.vector import PauliVector
 from ..summary import Rows, as_html, as_text, counted
 from . import report
-from .readout import readout_balance
 
 FORMAT_VERSION = 1
 
@@ -75,7 +76,7 @@ class Estimate:
 
     def __post_init__(self) -> None:
         if math.isnan(self.axis_tolerance):  # as in the pickles of format version 1
-            least = self.interval[0] + (self.name == "W")
+            least = self.interval[0] + 1 - self._threshold
             object.__setattr__(self, "axis_tolerance", _axis_tolerance(least, self.hyperplane))
         object.__setattr__(
             self, "samples", np.frombuffer(np.asarray(self.samples, float).tobytes())
@@ -91,7 +92,11 @@ class Estimate:
     @property
     def is_magic(self) -> bool:
         """Whether the interval excludes every stabilizer mixture. False means "not shown"."""
-        return self.interval[0] > (self.name != "W")
+        return bool(is_magic(self.interval[0], math.inf, self._threshold, 0))
+
+    @property
+    def _threshold(self) -> float:
+        return 0.0 if self.name == "W" else 1.0
 
     @property
     def is_partial(self) -> bool:
@@ -122,20 +127,21 @@ class Estimate:
 
     def numbers(self) -> str:
         """Write the value and its interval."""
-        floor = self.name != "W"
         return report.with_interval(
-            self.value, self.interval, floor, self.confidence, self.is_partial
+            self.value, self.interval, self._threshold, self.confidence, self.is_partial
         )
 
     def summary(self) -> tuple[str, Rows]:
         """Return the title and the rows that printing shows."""
         rows = [("verdict", report.verdict(self.is_magic))]
-        rows += [report.axis_tolerance(self.axis_tolerance)] * self.is_magic
+        if self.is_magic:
+            rows.append(report.axis_tolerance(self.axis_tolerance))
         rows += [
             ("hyperplane", report.inequality(self.hyperplane)),
             ("readout", "mitigated" if self.mitigated else "not mitigated"),
         ]
-        rows += [("partial data", f"Not all Paulis were used. {report.PARTIAL}")] * self.is_partial
+        if self.is_partial:
+            rows.append(("partial data", f"Not all Paulis were used. {report.PARTIAL}"))
         return f"{self.name} {'is' if self.is_partial else '='} {self.numbers()}", rows
 
     def __repr__(self) -> str:
@@ -166,7 +172,7 @@ class AnyShotsBound:
     @property
     def is_magic(self) -> bool:
         """Whether the bound shows magic. False means "not shown"."""
-        return self.monotone > 1
+        return bool(is_magic(self.monotone, math.inf, 1.0, 0))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes in plain JSON types."""
@@ -220,7 +226,8 @@ class MagicEstimate:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles of format version 1 did not mark their averages.
-        if not (averages := state["averages"]).measured:
+        averages = state["averages"]
+        if not averages.measured:
             state["averages"] = PauliVector(averages.values, averages.known, measured=True)
         vars(self).update(state)
 
@@ -319,7 +326,8 @@ class MagicEstimate:
             share = (self.acceptance, self.acceptance_interval, 0, self.confidence)
             rows.append(("acceptance", report.with_interval(*share)))
         rows.append(("noise threshold", self._noise_threshold_text()))
-        rows += [report.axis_tolerance(self.axis_tolerance)] * self.is_magic
+        if self.is_magic:
+            rows.append(report.axis_tolerance(self.axis_tolerance))
         scope = "statistical error only, not drift or miscalibrated measurement axes"
         if self.axis_error:
             angle = f"{math.degrees(self.axis_error):.3g} degrees"
@@ -364,17 +372,20 @@ class MagicEstimate:
             return "mitigated"
         if not self.measurements.counts and not self.measurements.shadow:
             return "not mitigated by this analysis"
-        if readout_balance(self.measurements):
+        if set(self.measurements.readout.values()) == {BALANCED_READOUT}:
             return "not mitigated; balanced between 0 and 1"
-        return "not mitigated" + "; unequal errors for 0 and 1 can look like magic" * self.is_magic
+        if self.is_magic:
+            return "not mitigated; unequal errors for 0 and 1 can look like magic"
+        return "not mitigated"
 
     def _bound_text(self, bound: AnyShotsBound) -> str:
         monotone, witness = (math.floor(1e4 * end) / 1e4 for end in (bound.monotone, bound.witness))
         angle = self.axis_error + _axis_tolerance(bound.monotone, bound.hyperplane)
+        tolerance = f", with an axis tolerance of {report.degrees(angle)}" if bound.is_magic else ""
         return (
             f"M >= {monotone:.4f} and W >= {witness:.4f} at {report.percent(self.confidence)}: "
             + report.verdict(bound.is_magic, bound.p_value)
-            + f", with an axis tolerance of {report.degrees(angle)}" * bound.is_magic
+            + tolerance
         )
 
     def __repr__(self) -> str:

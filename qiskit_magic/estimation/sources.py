@@ -9,17 +9,22 @@ linear in them and unbiased.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from ..pauli.indexing import Floats, Ints
-from .options import Mask
+from ..pauli.indexing import MAX_QUBITS, Floats, Ints, pauli_labels
+
+Mask = NDArray[np.bool_]
 
 FOLDS = 4
+# A violation this small is rounding, not magic.
+ROUNDING = 1e-7
 # Shots added to each basis, spread evenly over its outcomes, before resampling. Without them a
 # basis that gave one outcome would claim no error. On one qubit this is Agresti and Coull's rule.
 PSEUDO_SHOTS = 4
@@ -27,6 +32,9 @@ PSEUDO_SHOTS = 4
 SMOOTHING = 2 * PSEUDO_SHOTS
 # NumPy draws without replacement only from fewer items than this.
 MAX_HYPERGEOMETRIC = 10**9
+# The folds' hyperplanes are trained on each other's data, which up to doubles the variance.
+WIDENING = math.sqrt(2)
+_WORST_VARIANCE = FOLDS / WIDENING**2
 
 
 class Source(Protocol):
@@ -35,9 +43,9 @@ class Source(Protocol):
     sums: Floats
     # Shape (FOLDS, columns): the weight that each fold holds. It is the same in every split.
     weights: Floats
-    # The variance of a sum is about spread - taper * (the true value)^2.
-    spread: Floats
-    taper: Floats
+    # The variance of a sum is about second_moment - mean_square_weight * (the true value)^2.
+    second_moment: Floats
+    mean_square_weight: Floats
 
     def split(self, splits: int, rng: Generator) -> Floats:
         """Return the sums of independent folds, of shape (splits, FOLDS, columns)."""
@@ -95,8 +103,8 @@ class Pool:
         self._weights = sum((source.weights for source in sources), np.zeros((FOLDS, exact.size)))
         self._total = self._weights.sum(axis=0)
         self._sums = sum((source.sums for source in sources), zero)
-        self._spread = sum((source.spread for source in sources), zero)
-        self._taper = sum((source.taper for source in sources), zero)
+        self._second_moment = sum((source.second_moment for source in sources), zero)
+        self._mean_square_weight = sum((source.mean_square_weight for source in sources), zero)
         self.noisy = chosen & ~self._is_exact & (self._total > 0)
         self.known = self.noisy | self._is_exact
         self.values = self._mean(self._sums, self._total)
@@ -117,7 +125,7 @@ class Pool:
         rest = self._total - self._weights
         training = self._mean(self._sums - held, rest)
         smoothed = np.clip(training, -1, 1) * rest / (rest + PSEUDO_SHOTS)
-        per_weight = self._per_weight(self._spread - self._taper * smoothed**2, self._total)
+        per_weight = self._per_weight(self._second_moment - self._mean_square_weight * smoothed**2, self._total)
         return Folds(
             held=self._mean(held, self._weights),
             training=training,
@@ -190,3 +198,44 @@ def smooth(counts: Ints) -> Floats:
     """Return the outcome probabilities that the bootstrap draws from, along the last axis."""
     padded = counts + PSEUDO_SHOTS / counts.shape[-1]
     return np.asarray(padded / padded.sum(axis=-1, keepdims=True))
+
+
+def margin(errors: Floats, confidence: float) -> Floats:
+    """Return how far each column's error reaches on one side of a two-sided interval.
+
+    The longer tail is used, so it holds whichever way the errors are skewed. Past the last resample
+    a Chernoff bound for a mean of Gaussian folds takes over, whatever their dependence.
+    """
+    count, alpha = len(errors), 1 - confidence
+    beyond = int((2 * np.arange(1, count + 1) / (count + 1) < alpha).sum()) - 1
+    ordered = np.sort(errors, axis=0)
+    rank = max(beyond, 0)
+    reach = np.maximum(np.maximum(ordered[-1 - rank], -ordered[rank]), 0)
+    if beyond < 0:
+        variance = _WORST_VARIANCE * (errors**2).mean(axis=0)
+        reach = np.maximum(reach, np.sqrt(2 * variance * math.log(2 / alpha)))
+    return np.asarray(reach)
+
+
+def p_value(errors: Floats, excess: float) -> float:
+    """Return the least ``1 - confidence`` at which an excess beats its margin."""
+    if excess <= 0:
+        return 1.0
+    beyond = max(int((errors >= excess).sum()), int((errors <= -excess).sum()))
+    chance = 2 * (beyond + 1) / (len(errors) + 1)
+    if not beyond:
+        variance = _WORST_VARIANCE * float((errors**2).mean())
+        chance = min(chance, 2 * math.exp(-(excess**2) / (2 * variance))) if variance else 0.0
+    return min(chance, 1.0)
+
+
+def is_dense(labels: Sequence[str]) -> bool:
+    """Whether a list of Paulis is all 4^n of them, in the order of their indices."""
+    width = len(labels[0])
+    return width <= MAX_QUBITS and len(labels) == 4**width and labels == pauli_labels(width)
+
+
+def marked(labels: Sequence[str], wanted: Iterable[str] | None) -> Mask:
+    """Mark the wanted labels, or all for None. The first label, the identity, is never marked."""
+    chosen = set(labels if wanted is None else wanted) - {labels[0]}
+    return np.array([label in chosen for label in labels])

@@ -22,8 +22,8 @@ from ..measurements.counts import characters
 from ..measurements.tables import ValueTable
 from ..pauli.indexing import Floats, Ints
 from .counts import all_bases, measured_paulis
-from .options import is_dense, listed
-from .sources import FOLDS, SMOOTHING, Source, deal, fold_sizes, normal_errors
+from .report import listed
+from .sources import FOLDS, SMOOTHING, Source, deal, fold_sizes, is_dense, normal_errors
 
 MIN_BATCHES = 2 * FOLDS
 # Errors below this cannot be told from rounding, and their inverse squares would overflow.
@@ -63,23 +63,23 @@ class GaussianSource:
     """Values with independent Gaussian errors, pooled."""
 
     def __init__(self, size: int) -> None:
-        self.sums, self.spread, self.taper = np.zeros((3, size))
+        self.sums, self.second_moment, self.mean_square_weight = np.zeros((3, size))
         self.weights = np.zeros((FOLDS, size))
 
     def add(self, paulis: Ints, values: Floats, variances: Floats, weights: Floats) -> None:
         """Take in one more table."""
         self.sums[paulis] += weights * values
-        self.spread[paulis] += weights**2 * variances
+        self.second_moment[paulis] += weights**2 * variances
         self.weights[:, paulis] += weights / FOLDS
 
     def split(self, splits: int, rng: Generator) -> Floats:
         """Return folds that are independent, and add up to the data."""
-        noise = rng.standard_normal((splits, *self.weights.shape)) * np.sqrt(self.spread / FOLDS)
+        noise = rng.standard_normal((splits, *self.weights.shape)) * np.sqrt(self.second_moment / FOLDS)
         return np.asarray(self.sums / FOLDS + noise - noise.mean(axis=1, keepdims=True))
 
     def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:
         """Draw from the stated errors."""
-        return _gaussian_errors(forms, self.spread, resamples, rng)
+        return _gaussian_errors(forms, self.second_moment, resamples, rng)
 
 
 class CovarianceSource:
@@ -88,10 +88,10 @@ class CovarianceSource:
     def __init__(self, table: _Table, covariance: Floats, size: int) -> None:
         noisy = table.errors > 0
         self._paulis, errors = table.paulis[noisy], table.errors[noisy]
-        self.sums, self.spread, self.taper = np.zeros((3, size))
+        self.sums, self.second_moment, self.mean_square_weight = np.zeros((3, size))
         self.sums[self._paulis] = table.values[noisy] / errors**2
-        self.spread[self._paulis] = errors**-2
-        self.weights = np.tile(self.spread / FOLDS, (FOLDS, 1))
+        self.second_moment[self._paulis] = errors**-2
+        self.weights = np.tile(self.second_moment / FOLDS, (FOLDS, 1))
         covariance = covariance[noisy][:, noisy]
         deviations = np.sqrt(covariance.diagonal())
         sizes, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
@@ -123,7 +123,7 @@ class BatchSource:
         self.sums = self._batches.sum(axis=0)
         self.weights = np.zeros((FOLDS, size))
         self.weights[:, paulis] = shots * self._sizes[:, None]
-        self.spread = self.taper = self.weights.sum(axis=0)
+        self.second_moment = self.mean_square_weight = self.weights.sum(axis=0)
         self._smoothing = SMOOTHING * np.minimum((self.sums / (shots * len(batches))) ** 2, 1)
 
     def split(self, splits: int, rng: Generator) -> Floats:
@@ -225,12 +225,12 @@ def table_sources(
 
 def zero_error_note(exact: Sequence[str], everything: bool) -> str:
     """Point out the values that were taken as exact. They may be all that were used."""
-    subject = (
-        "Every stated error is 0, so the values" if everything else "Values with an error of 0"
-    )
+    subject = f"Values with an error of 0 ({listed(exact)})"
+    if everything:
+        subject = "Every stated error is 0, so the values"
     return (
-        f"{subject}{'' if everything else f' ({listed(exact)})'} were taken as exact. Any noise in "
-        "them counts as magic; an Estimator with a precision can state 0 for noisy values."
+        f"{subject} were taken as exact. Any noise in them counts as magic; an Estimator with a "
+        "precision can state 0 for noisy values."
     )
 
 
@@ -315,7 +315,8 @@ def _distinct(tables: Sequence[ValueTable], labels: Sequence[str]) -> list[tuple
             log_chance = -(count - 1) * np.log(np.maximum(steps, 1)).sum()
             if not correlated or len(times) == 1 or log_chance < math.log(_CHANCE_OF_A_COPY):
                 copies, count = copies + count - 1, 1
-        kept += [(table, correlated)] * count * (table.paulis.size > 0)
+        if table.paulis.size:
+            kept += [(table, correlated)] * count
     if copies:
         warn_user(
             f"{copies} of the {len(tables)} tables repeat another exactly, as a simulator with a "

@@ -9,6 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer import primitives as aer
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
+from benchmarks import calibration_wide as wide
 from qiskit_magic import (
     InputError,
     LimitError,
@@ -140,7 +141,7 @@ def test_a_failed_analysis_keeps_the_shots(trouble, kind, monkeypatch):
 
     runner = Scripted()
     with monkeypatch.context() as patch:
-        patch.setattr(experiment, "analyze_measurements", fail)
+        patch.setattr(experiment, "analyze", fail)
         with pytest.raises(kind) as caught:
             estimate_magic(ghz_t(1), runner, shots=500)
     result = estimate_magic(ghz_t(1), runner, shots=500, resume=caught.value)
@@ -159,6 +160,12 @@ def test_a_failed_analysis_keeps_the_shots(trouble, kind, monkeypatch):
         ({"circuit": ghz_t(7)}, LimitError, "time_limit"),
         ({"hyperplane": SparsePauliOp("XXX")}, InputError, "3 qubits"),
         ({"hyperplane": SparsePauliOp("YY"), "paulis": ["XX"]}, InputError, "YY"),
+        ({"circuit": ghz_t(50)}, LimitError, "qubits="),
+        ({"circuit": ghz_t(50), "max_bases": 9}, LimitError, "too many"),
+        ({"code": wide.STEANE}, InputError, "code is on 7"),
+        ({"circuit": ghz_t(7), "code": wide.STEANE, "paulis": ["X" * 7]}, InputError, "logical"),
+        ({"also": ["fidelity"]}, InputError, "no interval"),
+        ({"axis_error": 2}, InputError, "radians"),
         ({"calibration": [np.eye(2)]}, InputError, "calibration is on 1"),
         ({"calibration": {"00": {"00": 9}, "11": {"00": 9}}}, InputError, "qubit"),
     ],

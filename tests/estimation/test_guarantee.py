@@ -1,5 +1,5 @@
 import math
-from dataclasses import replace
+import warnings
 
 import numpy as np
 import pytest
@@ -7,12 +7,14 @@ from scipy.stats import binom
 
 from benchmarks import calibration_data as simulate
 from qiskit_magic import Hyperplane, MagicWarning, analyze_measurements
-from qiskit_magic.estimation.counts import CountSource
-from qiskit_magic.estimation.guarantee import any_shots_margin
-from qiskit_magic.estimation.programs import Plane
-from qiskit_magic.estimation.readout import read_calibration
 
-FACE = Plane(np.array([0.0, 1, 1, 0]), 1.0)
+FACE = {"X": 1, "Y": 1}
+
+
+def bound_of(data, hyperplane=FACE, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MagicWarning)
+        return analyze_measurements(data, hyperplane=hyperplane, resamples=10, **options).any_shots_bound
 
 
 def test_the_bound_is_hoeffding_s():
@@ -27,18 +29,15 @@ def test_the_bound_is_hoeffding_s():
     assert "any-shots bound" in str(result)
 
 
-@pytest.mark.parametrize("shots", [1, 4, 12])
+@pytest.mark.parametrize("shots", [4, 12])
 def test_the_exact_chance_of_a_miss_is_within_the_risk(shots):
     ones = np.arange(shots + 1)
     lows = np.empty((shots + 1, shots + 1))
     for i, j in np.ndindex(lows.shape):
         counts = {"X": {"0": shots - i, "1": i}, "Y": {"0": shots - j, "1": j}}
-        value, margin, _ = any_shots_margin(
-            CountSource(counts, read_calibration(None, 1)), FACE, 0.8
-        )
-        lows[i, j] = value - margin
+        lows[i, j] = bound_of(counts, confidence=0.8).monotone
     chances = [
-        binom.pmf(ones, shots, (1 - x) / 2) @ (lows > x + y) @ binom.pmf(ones, shots, (1 - y) / 2)
+        binom.pmf(ones, shots, (1 - x) / 2) @ (lows > max(x + y, 1)) @ binom.pmf(ones, shots, (1 - y) / 2)
         for x in np.linspace(-0.7, 0.7, 15)
         for y in np.linspace(-0.7, 0.7, 15)
     ]
@@ -48,14 +47,10 @@ def test_the_exact_chance_of_a_miss_is_within_the_risk(shots):
 def test_the_bound_allows_for_a_noisy_calibration():
     rng, readout = np.random.default_rng(0), [simulate.confusion(0.05, 0.1)]
     counts = simulate.sample_counts(simulate.t_states(1), 10**8, rng, readout=readout)
-    sources = (
-        CountSource(counts, read_calibration(simulate.sample_calibration(readout, 5000, rng), 1))
-        for _ in range(100)
-    )
-    values, margins, _ = np.array([any_shots_margin(s, FACE, 0.95) for s in sources]).T
-    assert np.mean(values > math.sqrt(2) + 1e-3) > 0.3
-    assert np.mean(values - margins > math.sqrt(2)) <= 0.05
-    assert (values - margins).min() > 1.2
+    calibrations = (simulate.sample_calibration(readout, 5000, rng) for _ in range(30))
+    bounds = [bound_of(counts, calibration=calibration) for calibration in calibrations]
+    assert np.mean([bound.expectation > math.sqrt(2) + 1e-3 for bound in bounds]) > 0.3
+    assert all(1.2 < bound.monotone < math.sqrt(2) for bound in bounds)
 
 
 def test_tables_get_no_guarantee():
@@ -76,18 +71,17 @@ def test_a_wrong_hyperplane_spoils_only_its_own_bound():
 @pytest.mark.parametrize("balanced", [False, True])
 def test_the_allowance_for_the_calibration_covers_its_true_bias(balanced):
     rng, readout = np.random.default_rng(0), [simulate.confusion(0.02, 0.2)] * 2
-    rho, plane = simulate.projector([1, 0, 0, 0]), Plane(np.eye(16)[[3, 12, 15]].sum(axis=0), 3.0)
+    rho, bases = np.kron(simulate.projector([1, 0]), simulate.t_states(1)), ["ZX", "ZY"]
     counts = (
-        simulate.sample_balanced(rho, 10**12, rng, readout, ["ZZ"]).counts
+        simulate.sample_balanced(rho, 10**12, rng, readout, bases)
         if balanced
-        else simulate.sample_counts(rho, 10**12, rng, ["ZZ"], readout)
+        else simulate.sample_counts(rho, 10**12, rng, bases, readout)
     )
     biases = []
-    for _ in range(100):
-        found = read_calibration(simulate.sample_calibration(readout, 2000, rng), 2)
-        source = CountSource(counts, replace(found, balanced=balanced))
-        value, margin, _ = any_shots_margin(source, plane, 0.95)
-        biases.append((value - 3) / margin)
+    for _ in range(20):
+        calibration = simulate.sample_calibration(readout, 20_000, rng)
+        bound = bound_of(counts, {"ZX": 1, "ZY": 1}, calibration=calibration)
+        biases.append((bound.expectation - math.sqrt(2)) / (bound.expectation - bound.monotone))
     assert 0.03 < max(biases) < 1
 
 

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qiskit_magic.estimation.denoise import denoise
-from qiskit_magic.estimation.intervals import margin, p_value
-from qiskit_magic.estimation.sources import fold_sizes, split_counts
+from qiskit_magic.estimation.crossfit import denoise
+from qiskit_magic.estimation.sources import fold_sizes, margin, p_value, split_counts
 
 
 @given(st.integers(0, 2**32), st.integers(10, 500), st.sampled_from([0.5, 0.9, 0.95, 1 - 1e-7]))

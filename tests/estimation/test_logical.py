@@ -163,7 +163,7 @@ def test_bases_that_the_user_picked_from_the_group_are_refused(width):
     device = wide.repetition_device(turns, NOISY_T, 0.9, rng)
     bases = ["Z" * width, "X" * width, "X" * (width - 1) + "Y"]
     counts = {basis: wide.tally(device(basis, 500)) for basis in bases}
-    with pytest.raises(InputError, match=r"logical X, Y times only a part.*covered: Z"):
+    with pytest.raises(InputError, match=r"logical X, Y times only a part.*covered: paulis=..Z"):
         quick(counts, code=wide.repetition_code(turns))
     assert not quick(counts, code=wide.repetition_code(turns), paulis=["Z"]).is_magic
 

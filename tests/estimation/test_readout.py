@@ -27,7 +27,7 @@ def test_derivatives_match_differences(qubit, prepared, balanced):
     flips = np.array([[0.02, 0.15], [0.08, 0.03]])
     moved = flips.copy()
     moved[qubit, prepared] += 1e-7
-    after, before = (Readout(each, balanced=balanced) for each in (moved, flips))
+    after, before = (Readout(each, inverted=balanced / 2) for each in (moved, flips))
     difference = (after.scores() - before.scores()) / 1e-7
     assert before.derivative(qubit, prepared) == pytest.approx(difference, abs=1e-5)
 

@@ -129,7 +129,7 @@ def test_a_lone_table_is_given_at_least_the_covariance_of_shared_shots(seed):
     kept = [k for k in range(1, 64) if rng.random() < 0.8]
     table = ValueTable({labels[k]: (values[k], np.sqrt((1 - values[k] ** 2) / 1e6)) for k in kept})
     (source,), _, _ = table_sources([table], tuple(labels))
-    assumed = (source.spread / np.maximum(source.weights.sum(axis=0), 1) ** 2)[kept]
+    assumed = (source.second_moment / np.maximum(source.weights.sum(axis=0), 1) ** 2)[kept]
 
     # Each Pauli is read from a basis of its own choice.
     fill = rng.choice(list("XYZ"))

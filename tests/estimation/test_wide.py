@@ -9,7 +9,6 @@ from qiskit_magic import InputError, LimitError, Measurements, ValueTable, analy
 from qiskit_magic.estimation.counts import CountSource
 from qiskit_magic.estimation.parities import ParitySource, Products, Records, pauli_groups
 from qiskit_magic.estimation.readout import Readout, read_calibration
-from qiskit_magic.estimation.request import check_analysis
 from qiskit_magic.estimation.sources import FOLDS
 from qiskit_magic.measurements.counts import add_counts
 from qiskit_magic.pauli.indexing import pauli_labels
@@ -41,12 +40,12 @@ def test_parities_agree_with_the_table_of_all_outcomes(seed):
     sparse = ParitySource(shots, pauli_groups(shots, labels), 64, found)
     assert sparse.sums == pytest.approx(dense.sums)
     assert sparse.slopes() == pytest.approx(dense.slopes())
-    assert sparse.taper == pytest.approx(dense.taper)
+    assert sparse.mean_square_weight == pytest.approx(dense.mean_square_weight)
     assert sparse.split(2, rng).sum(axis=1) == pytest.approx(np.tile(dense.sums, (2, 1)))
     forms = rng.normal(size=(3, FOLDS, 64))
     errors = [source.resample(forms, 3000, rng).std(axis=0) for source in (sparse, dense)]
     assert errors[0] == pytest.approx(errors[1], rel=0.08)
-    form = forms[0, 0] * (dense.taper > 0)
+    form = forms[0, 0] * (dense.mean_square_weight > 0)
     assert sparse.squared_ranges(form) >= dense.squared_ranges(form)
     assert (sparse.exposure(form) >= dense.exposure(form)).all()
 
@@ -141,22 +140,3 @@ def test_balanced_wide_counts_are_corrected_for_the_mean_error():
     assert result.monotone.value == pytest.approx(0.9 * np.sqrt(2), abs=0.08)
     assert "bias of order" in result.notes[0]
     assert result.any_shots_bound is None
-
-
-@pytest.mark.parametrize(
-    ("width", "options", "cause"),
-    [
-        (50, {}, "too many"),
-        (7, {}, "time_limit"),
-        (7, {"bases": ["X" * 7, "Z" * 7]}, "time_limit"),
-        (120, {"paulis": GHZ_T[:1], "hyperplane": dict.fromkeys(GHZ_T, 1)}, "no data"),
-        (6, {"code": wide.STEANE}, "code is on 7"),
-        (7, {"code": wide.STEANE, "paulis": ["X" * 7]}, "logical"),
-        (2, {"calibration": [np.eye(2)]}, "calibration is on 1"),
-        (2, {"also": ["fidelity"]}, "no interval"),
-        (2, {"axis_error": 2}, "radians"),
-    ],
-)
-def test_requests_are_refused_before_any_shot(width, options, cause):
-    with pytest.raises(InputError, match=cause):
-        check_analysis(width, **options)
