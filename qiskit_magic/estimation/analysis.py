@@ -28,7 +28,7 @@ from .crossfit import Excess, cross_fit, reconcile, splits_for
 from .draws import recorded_code
 from .logical import LogicalPool, pool_logical
 from .pooling import Pooled, any_shots_margin, pool_physical
-from .programs import M, R, W, Programs, as_hyperplane, as_plane, embed, require, threshold
+from .programs import M, Programs, R, W, as_hyperplane, as_plane, embed, require, threshold
 from .readout import is_mitigated, read_calibration
 from .report import listed
 from .results import AnyShotsBound, Estimate, MagicEstimate, MeasuredValues
@@ -166,7 +166,12 @@ def _calibrated(
 
 
 def _estimate(
-    name: str, excess: Excess, pool: Pool, analysis: AnalysisChoice, mitigated: bool, tolerance: float
+    name: str,
+    excess: Excess,
+    pool: Pool,
+    analysis: AnalysisChoice,
+    mitigated: bool,
+    tolerance: float,
 ) -> Estimate:
     floor = threshold(name)
     return Estimate(
@@ -197,7 +202,10 @@ def _any_shots_bound(
 ) -> AnyShotsBound | None:
     pool, shots = pooled.pool, pooled.shots
     plane = as_plane(fixed, pool.labels, pool.known)
-    if not (plane and shots) or plane.coefficients[sum(s.mean_square_weight for s in shots) == 0].any():
+    if (
+        not (plane and shots)
+        or plane.coefficients[sum(s.mean_square_weight for s in shots) == 0].any()
+    ):
         return None
     sizes = abs(plane.coefficients)
     bound = 1 + analysis.axis_error * float(sizes @ pool.tilts)
@@ -250,7 +258,7 @@ def _readout_notes(data: Measurements, monotone: Estimate, is_biased: bool) -> l
         notes.append("Only the counts were mitigated. The tables were taken as they are.")
     uneven = [basis for basis, kind in data.readout.items() if kind == HALF_BALANCED]
     if uneven and monotone.is_magic and not monotone.mitigated:
-        cause = f"The readout of {listed(uneven)} is only partly balanced, which can look like magic"
+        cause = f"{listed(uneven)} are only partly balanced in readout, which can look like magic"
         notes.append(Advice(cause, Remedy("correct it with {}", calibration=YOURS)))
         warn_user(notes[-1])
     return notes

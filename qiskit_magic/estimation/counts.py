@@ -70,8 +70,9 @@ class CountSource:
         squares = (self._scores**2).mean(axis=1)
         self.second_moment = self._pool(self.shots[:, None] * squares)
 
+    @property
     def slopes(self) -> Floats:
-        """Return the derivative of the sums by each flip probability, as (2n, columns)."""
+        """The derivative of the sums by each flip probability, as (2n, columns)."""
         flips = np.ndindex(self.readout.flips.shape)
         moved: list[Floats] = [
             np.asarray(self.table @ self.readout.derivative(*f).T, float) for f in flips

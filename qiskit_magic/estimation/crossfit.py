@@ -17,7 +17,7 @@ from numpy.random import Generator
 from ..pauli.indexing import Floats
 from ..quantifiers.bounds import implied_bounds
 from .choice import AnalysisChoice
-from .programs import M, R, W, Plane, Programs, threshold
+from .programs import M, Plane, Programs, R, W, threshold
 from .sources import FOLDS, ROUNDING, WIDENING, Folds, Mask, Pool, margin, p_value
 
 _FINE_TOLERANCE = 1e-7
@@ -163,7 +163,7 @@ def _intervals(
 
 
 def reconcile(estimates: dict[str, Excess], num_qubits: int) -> dict[str, Excess]:
-    """Clamp the estimates at 0, and hold W and R within what M allows. All then give one verdict."""
+    """Clamp the estimates at 0, and hold W and R within what M allows, for one verdict."""
 
     def ordered(excess: Excess) -> Floats:
         ends = np.maximum.accumulate([excess.low, excess.value, excess.high])

@@ -163,7 +163,7 @@ class DrawSource:
     ) -> None:
         size, n = 1 + 4 ** len(frame.xs), frame.num_qubits
         self.acceptance = 0.0
-        self._slopes = np.zeros((2 * n, size))
+        self.slopes = np.zeros((2 * n, size))
         self.sums, self.second_moment, self._shots = np.zeros((3, size))
         self.weights = np.zeros((FOLDS, size))
         self._means: dict[int, list[float]] = {1 + index: [] for index in draws}
@@ -184,7 +184,7 @@ class DrawSource:
                         records.bits[:, own > 0], own[own > 0], readouts[draw.basis]
                     )
                     self._means[1 + index].append(own[own > 0] @ scores @ signs / shots)
-                    self._slopes[:, 1 + index] += slopes @ signs / shots
+                    self.slopes[:, 1 + index] += slopes @ signs / shots
                     self.second_moment[1 + index] += 1 / shots
                     self._shots[1 + index] += shots
 
@@ -200,10 +200,6 @@ class DrawSource:
             self.sums[column] = sum(means)
             self.weights[:, column] = fold_sizes(np.array([len(means)]))[0]
         self.mean_square_weight = self.second_moment
-
-    def slopes(self) -> Floats:
-        """Return the derivative of the sums by each flip probability, as (2n, columns)."""
-        return self._slopes
 
     def split(self, splits: int, rng: Generator) -> Floats:
         """Deal the draws of each logical Pauli into folds."""

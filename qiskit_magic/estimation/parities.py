@@ -143,7 +143,7 @@ class ParitySource:
         self._counts = [shots.counts[group.records] for group in groups]
         self._sizes = fold_sizes(np.array([counts.sum() for counts in self._counts], np.int64))
         self._scores: list[Floats] = []
-        self._slopes = np.zeros((readout.flips.size, size))
+        self.slopes = np.zeros((readout.flips.size, size))
         self.sums, self.second_moment = np.zeros((2, size))
         self.weights = np.zeros((FOLDS, size))
         # The mean square of each column's score on uniform outcomes, and its greatest size.
@@ -155,7 +155,7 @@ class ParitySource:
                 shots.bits[:, group.records], counts.astype(float), readout
             )
             self._scores.append(scores)
-            self._slopes[:, columns] += slopes
+            self.slopes[:, columns] += slopes
             self.sums[columns] += counts @ scores
             self.weights[:, columns] += sizes[:, None]
             if observables.mixing is None:
@@ -164,10 +164,6 @@ class ParitySource:
                 self._peaks[columns] = np.exp(acts @ np.log(abs(readout.signs).max(axis=1)))
         self.mean_square_weight = self.weights.sum(axis=0)
         self.second_moment = self.mean_square_weight * self._squares
-
-    def slopes(self) -> Floats:
-        """Return the derivative of the sums by each flip probability, as (2n, columns)."""
-        return self._slopes
 
     def squared_ranges(self, form: Floats) -> float:
         """Bound the sum over all shots of the squared range of what each adds to a form."""

@@ -62,9 +62,7 @@ class BasisSearch:
         self.labels = pauli_labels(self._width)
         self._programs = Programs(embed(self.labels, self._known))
         self._found: list[Candidate] = []
-        self._best, lower, _ = self._programs.solve(
-            self._values, 0, self._known, name=M, tol=1e-6
-        )
+        self._best, lower, _ = self._programs.solve(self._values, 0, self._known, name=M, tol=1e-6)
         if lower <= 1 + _LEAST_MAGIC:
             raise NoMagicError("the intended state has no magic (M = 1), so no plan can show any")
         self.monotone = float(lower)

@@ -24,18 +24,18 @@ from ..states.kinds import State
 from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..states.vector import PauliVector
-from ..summary import Rows, as_html, as_text, counted
+from ..summary import Rows, counted
 from . import report
 from .choice import PlanChoice
 from .draws import PSEUDO_DRAWS
 from .plan_search import BasisSearch, NoMagicError, round_shots
 from .programs import Plane, as_hyperplane
-from .results import FORMAT_VERSION
+from .results import Summarised, as_document
 from .sources import WIDENING
 
 
 @dataclass(frozen=True, repr=False)
-class MeasurementPlan:
+class MeasurementPlan(Summarised):
     """What to measure to certify a state's magic. Pass it to ``estimate_magic`` as ``plan``.
 
     Attributes:
@@ -77,17 +77,10 @@ class MeasurementPlan:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan in plain JSON types."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "num_qubits": self.num_qubits,
-            **vars(self),
-            "bases": list(self.bases),
-            "hyperplane": self.hyperplane.to_dict(),
-            "code": self.code and self.code.to_dict(),
-            "max_bases": self.max_bases,
-        }
+        return as_document(self, ["num_qubits"])
 
-    def _rows(self) -> tuple[str, Rows]:
+    def summary(self) -> tuple[str, Rows]:
+        """Return the title and the rows that printing shows."""
         n, bases = self.num_qubits, f"{len(self.bases)} of {3**self.num_qubits} bases"
         if self.code:
             logical = counted(n, "logical qubit")
@@ -108,12 +101,6 @@ class MeasurementPlan:
             ("expected", f"{self.expectation:.4f}, of {whose} M = {self.monotone:.4f}"),
             ("aim", aim),
         ]
-
-    def __repr__(self) -> str:
-        return as_text(*self._rows())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._rows())
 
 
 @takes(choice=StateChoice, goal=PlanChoice)
@@ -264,7 +251,9 @@ def _encoded(
     allowed = (acceptance * (plan.expectation - 1) / sigmas) ** 2
     floor = PSEUDO_DRAWS * (1 - acceptance) ** 2 * sum(size**2 for size in sizes.values())
 
-    design = choose(code.num_qubits, ShotChoice(paulis=plan.paulis, max_bases=max_bases), code, seed=0)
+    design = choose(
+        code.num_qubits, ShotChoice(paulis=plan.paulis, max_bases=max_bases), code, seed=0
+    )
     record = design.record[CODE_DRAWS]
     if record["exhaustive"]:
         shares = {name: Counter(b for _, b in pairs) for name, pairs in record["draws"].items()}

@@ -77,13 +77,11 @@ def pool_paulis(
     return Pooled(pool, shots, notes)
 
 
-def with_calibration(
-    shots: Sequence[ShotSource | DrawSource], readout: Readout
-) -> list[Source]:
+def with_calibration(shots: Sequence[ShotSource | DrawSource], readout: Readout) -> list[Source]:
     """Return the sources of shots, and the noise of the one calibration that corrects them all."""
     if readout.counts is None or not shots:
         return [*shots]
-    slopes = np.sum([source.slopes() for source in shots], axis=0)
+    slopes = np.sum([source.slopes for source in shots], axis=0)
     weights = np.sum([source.weights for source in shots], axis=0)
     return [*shots, CalibrationSource(readout.counts, slopes, weights)]
 

@@ -18,7 +18,7 @@ from ..pauli import strings as st
 from ..pauli.dense import to_matrix
 from ..pauli.frame import Coordinates, frame_of
 from ..pauli.indexing import MAX_QUBITS, Floats, Ints
-from ..quantifiers.quantities import QUANTITIES
+from ..quantifiers.quantities import PROVEN
 from .report import listed
 from .sources import Mask, is_dense
 
@@ -30,7 +30,7 @@ M, W, R = "monotone", "witness", "robustness"
 
 def threshold(name: str) -> float:
     """Return the value of M, W or R on a stabilizer mixture."""
-    return QUANTITIES[name].threshold or 0.0
+    return PROVEN[name].threshold
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,7 @@ class Programs:
         reach = np.full(middle.size, np.inf)
         reach[embedding.images] = np.where(known, radius, np.inf)[embedding.paulis]
         solution = solve(
-            QUANTITIES[name].program(middle - reach, middle + reach),
+            PROVEN[name].program(middle - reach, middle + reach),
             tol=tol,
             control=Control(time_limit=self._seconds(self._solves_left)),
             start=self._last if name == W else None,

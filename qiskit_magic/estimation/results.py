@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -21,15 +22,39 @@ from . import report
 FORMAT_VERSION = 1
 
 
-def _finite(value: float) -> float | None:
-    """Strict JSON has no infinity, which a time limit can leave as a high end."""
-    return value if math.isfinite(value) else None
+def _plain(value: Any) -> Any:
+    """Return a value in plain JSON types. These lack infinity, which a time limit can leave."""
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
+def as_document(
+    result: Any, derived: Iterable[str], without: Collection[str] = ()
+) -> dict[str, Any]:
+    """Return a result's fields and some of its properties, in plain JSON types."""
+    names = [*(each.name for each in fields(result) if each.name not in without), *derived]
+    return {"format_version": FORMAT_VERSION} | {x: _plain(getattr(result, x)) for x in names}
 
 
 def _axis_tolerance(least: float, hyperplane: Hyperplane) -> float:
     """Return the angle that would take a hyperplane's value from ``least`` down to 1."""
     slope = sum(abs(c) * (len(p) - p.count("I")) for p, c in hyperplane.terms.items())
     return (least - 1) / slope if least > 1 else 0.0
+
+
+class Summarised:
+    """A result that prints its ``summary``, as text or in a notebook."""
+
+    summary: Callable[..., tuple[str, Rows]]
+
+    def __repr__(self) -> str:
+        return as_text(*self.summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self.summary())
 
 
 class MeasuredValues(dict[str, float]):
@@ -43,7 +68,7 @@ class MeasuredValues(dict[str, float]):
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate:
+class Estimate(Summarised):
     """M, W or the robustness, estimated from measurements.
 
     Attributes:
@@ -109,21 +134,7 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute but ``samples``, in plain JSON types."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "name": self.name,
-            "value": self.value,
-            "std_error": self.std_error,
-            "interval": [_finite(end) for end in self.interval],
-            "plug_in": self.plug_in,
-            "confidence": self.confidence,
-            "is_magic": self.is_magic,
-            "is_partial": self.is_partial,
-            "is_lower_bound": self.is_partial,
-            "mitigated": self.mitigated,
-            "axis_tolerance": self.axis_tolerance,
-            "hyperplane": self.hyperplane.to_dict(),
-        }
+        return as_document(self, ["is_magic", "is_partial"], without=["samples"])
 
     def numbers(self) -> str:
         """Write the value and its interval."""
@@ -143,12 +154,6 @@ class Estimate:
         if self.is_partial:
             rows.append(("partial data", f"Not all Paulis were used. {report.PARTIAL}"))
         return f"{self.name} {'is' if self.is_partial else '='} {self.numbers()}", rows
-
-    def __repr__(self) -> str:
-        return as_text(*self.summary())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self.summary())
 
 
 @dataclass(frozen=True)
@@ -176,16 +181,11 @@ class AnyShotsBound:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes in plain JSON types."""
-        return {
-            "format_version": FORMAT_VERSION,
-            **vars(self),
-            "is_magic": self.is_magic,
-            "hyperplane": self.hyperplane.to_dict(),
-        }
+        return as_document(self, ["is_magic"])
 
 
 @dataclass(frozen=True, repr=False)
-class MagicEstimate:
+class MagicEstimate(Summarised):
     """M and W of a measured state, with intervals and a verdict. Print it for a summary.
 
     Attributes:
@@ -283,32 +283,8 @@ class MagicEstimate:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain JSON types, without the raw data."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "num_qubits": self.num_qubits,
-            "monotone": self.monotone.to_dict(),
-            "witness": self.witness.to_dict(),
-            "robustness": self.robustness and self.robustness.to_dict(),
-            "is_magic": self.is_magic,
-            "p_value": self.p_value,
-            "confidence": self.confidence,
-            "noise_threshold": self.noise_threshold,
-            "noise_threshold_interval": list(self.noise_threshold_interval),
-            "mitigated": self.mitigated,
-            "is_partial": self.is_partial,
-            "is_lower_bound": self.is_partial,
-            "acceptance": self.acceptance,
-            "acceptance_interval": list(self.acceptance_interval),
-            "axis_error": self.axis_error,
-            "axis_tolerance": self.axis_tolerance,
-            "qubits": self.qubits and list(self.qubits),
-            "code": self.code and self.code.to_dict(),
-            "num_paulis": self.num_paulis,
-            "any_shots_bound": self.any_shots_bound and self.any_shots_bound.to_dict(),
-            "resamples": self.resamples,
-            "seed": self.seed,
-            "notes": list(self.notes),
-        }
+        derived = [name for name, x in vars(MagicEstimate).items() if isinstance(x, property)]
+        return as_document(self, derived, without=["measurements", "averages"])
 
     def summary(self) -> tuple[str, Rows]:
         """Return the title and the rows that printing shows."""
@@ -387,9 +363,3 @@ class MagicEstimate:
             + report.verdict(bound.is_magic, bound.p_value)
             + tolerance
         )
-
-    def __repr__(self) -> str:
-        return as_text(*self.summary())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self.summary())

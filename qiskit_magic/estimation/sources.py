@@ -125,7 +125,9 @@ class Pool:
         rest = self._total - self._weights
         training = self._mean(self._sums - held, rest)
         smoothed = np.clip(training, -1, 1) * rest / (rest + PSEUDO_SHOTS)
-        per_weight = self._per_weight(self._second_moment - self._mean_square_weight * smoothed**2, self._total)
+        per_weight = self._per_weight(
+            self._second_moment - self._mean_square_weight * smoothed**2, self._total
+        )
         return Folds(
             held=self._mean(held, self._weights),
             training=training,

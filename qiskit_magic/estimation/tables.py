@@ -74,7 +74,9 @@ class GaussianSource:
 
     def split(self, splits: int, rng: Generator) -> Floats:
         """Return folds that are independent, and add up to the data."""
-        noise = rng.standard_normal((splits, *self.weights.shape)) * np.sqrt(self.second_moment / FOLDS)
+        noise = rng.standard_normal((splits, *self.weights.shape)) * np.sqrt(
+            self.second_moment / FOLDS
+        )
         return np.asarray(self.sums / FOLDS + noise - noise.mean(axis=1, keepdims=True))
 
     def resample(self, forms: Floats, resamples: int, rng: Generator) -> Floats:

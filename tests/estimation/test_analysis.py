@@ -201,7 +201,7 @@ def test_a_few_paulis_on_eight_qubits_need_no_consent():
 
 
 def test_seven_qubits_need_consent():
-    with pytest.raises(LimitError, match="time_limit=60.*allow_long"):
+    with pytest.raises(LimitError, match=r"time_limit=60.*allow_long"):
         quick({"X" * 7: {"0" * 7: 10}, "Z" * 7: {"0" * 7: 10}})
 
 

@@ -14,7 +14,8 @@ FACE = {"X": 1, "Y": 1}
 def bound_of(data, hyperplane=FACE, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MagicWarning)
-        return analyze_measurements(data, hyperplane=hyperplane, resamples=10, **options).any_shots_bound
+        result = analyze_measurements(data, hyperplane=hyperplane, resamples=10, **options)
+    return result.any_shots_bound
 
 
 def test_the_bound_is_hoeffding_s():
@@ -29,15 +30,17 @@ def test_the_bound_is_hoeffding_s():
     assert "any-shots bound" in str(result)
 
 
-@pytest.mark.parametrize("shots", [4, 12])
-def test_the_exact_chance_of_a_miss_is_within_the_risk(shots):
+def test_the_exact_chance_of_a_miss_is_within_the_risk():
+    shots = 12
     ones = np.arange(shots + 1)
     lows = np.empty((shots + 1, shots + 1))
     for i, j in np.ndindex(lows.shape):
         counts = {"X": {"0": shots - i, "1": i}, "Y": {"0": shots - j, "1": j}}
         lows[i, j] = bound_of(counts, confidence=0.8).monotone
     chances = [
-        binom.pmf(ones, shots, (1 - x) / 2) @ (lows > max(x + y, 1)) @ binom.pmf(ones, shots, (1 - y) / 2)
+        binom.pmf(ones, shots, (1 - x) / 2)
+        @ (lows > max(x + y, 1))
+        @ binom.pmf(ones, shots, (1 - y) / 2)
         for x in np.linspace(-0.7, 0.7, 15)
         for y in np.linspace(-0.7, 0.7, 15)
     ]

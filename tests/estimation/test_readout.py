@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -47,7 +49,22 @@ def test_the_summary_tells_balanced_counts_from_others():
     assert "can look like magic" in str(analyze_measurements(data.counts))
 
 
-def test_partly_balanced_counts_are_not_mitigated():
+def test_each_basis_is_corrected_as_it_was_read():
+    rng = np.random.default_rng(0)
+    balanced = simulate.sample_balanced(STATE, 10**12, rng, READOUT)
+    plain = Measurements(simulate.sample_counts(STATE, 3 * 10**12, rng, ["XX", "ZY"], READOUT))
+    with pytest.warns(MagicWarning, match="differ"):
+        data = balanced.merge(plain)
+    assert set(data.readout.values()) == {"balanced", "half balanced"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MagicWarning)
+        result = analyze_measurements(data, calibration=READOUT)
+        assert "only partly balanced" in str(analyze_measurements(data))
+    expected = list(simulate.expectations(STATE).values())
+    assert result.averages.values[1:] == pytest.approx(expected, abs=1e-5)
+
+
+def test_counts_that_are_balanced_in_unknown_shares_are_not_mitigated():
     data = Measurements(run(100), metadata={"balanced_readout": "partly"})
     with pytest.raises(InputError, match="with and without balanced readout"):
         analyze_measurements(data, calibration=READOUT)

@@ -39,7 +39,7 @@ def test_parities_agree_with_the_table_of_all_outcomes(seed):
     dense = CountSource(data.counts, found)
     sparse = ParitySource(shots, pauli_groups(shots, labels), 64, found)
     assert sparse.sums == pytest.approx(dense.sums)
-    assert sparse.slopes() == pytest.approx(dense.slopes())
+    assert sparse.slopes == pytest.approx(dense.slopes)
     assert sparse.mean_square_weight == pytest.approx(dense.mean_square_weight)
     assert sparse.split(2, rng).sum(axis=1) == pytest.approx(np.tile(dense.sums, (2, 1)))
     forms = rng.normal(size=(3, FOLDS, 64))
