@@ -179,7 +179,7 @@ def _from_checks(
     for own, counts in by_readout(data, readout):
         source, checked = _projected(Records(counts, shadow, frame.num_qubits), frame, wanted, own)
         sources.append(source)
-        is_checked, shadow = is_checked and checked.all(), None
+        is_checked, shadow = is_checked and bool(checked.all()), None
     pooled, matrix = _projected_pool(data, frame, sources, readout)
     return pooled, matrix, np.full(len(matrix), not is_checked)
 
