@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import Pauli, PauliList
 
 from ..errors import YOURS, InputError, LimitError, Remedy
 from ..measurements.checks import check_string
 from ..measurements.data import CODE_DRAWS, PAULIS
+from ..pauli import strings as st
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from ..states.codes import StabilizerCode, checked_code
 from .choice import ShotChoice, checked_shots, pauli_list
@@ -78,13 +78,8 @@ def _choose(
 ) -> Design:
     """Turn the options that say what to measure into bases.
 
-    Args:
-        num_qubits: The number of measured qubits.
-        choice: The user's shots, Paulis, plan and cap on the distinct bases.
-        code: The user's code.
-        default_shots: The runner's shots of each basis.
-        seed: For bases that are drawn at random. None takes fresh entropy.
-        earlier: The metadata of the run that is resumed. Its draw is used again.
+    ``default_shots`` are the runner's. Bases that are drawn at random follow ``seed``, unless the
+    metadata of an ``earlier`` run, which is resumed, hold the draw.
     """
     paulis, plan, max_bases = choice.paulis, choice.plan, choice.max_bases
     shots = choice.shots or (default_shots if plan is None else plan.shots)
@@ -207,28 +202,13 @@ def _products(
     code: StabilizerCode, logicals: Sequence[str], choices: np.ndarray
 ) -> dict[str, list[str]]:
     """Return signed labels gL for each L, whose share of ``choices`` picks each g's generators."""
-    count = len(choices) // len(logicals)
-    products = PauliList([_physical(code, label) for label in logicals])
-    products = products[np.repeat(np.arange(len(logicals)), count)]
-    for chosen, label in zip(choices.T, code.stabilizers, strict=True):
-        g, where = Pauli(label), chosen[:, None]
-        products = products.dot(
-            PauliList.from_symplectic(where & g.z, where & g.x, chosen * g.phase)
-        )
-    signed = [label if label[0] == "-" else "+" + label for label in products.to_labels()]
-    return {label: signed[i * count : (i + 1) * count] for i, label in enumerate(logicals)}
-
-
-def _physical(code: StabilizerCode, logical: str) -> Pauli:
-    product = Pauli("I" * code.num_qubits)
-    for letter, x, z in zip(logical[::-1], code.logical_x, code.logical_z, strict=True):
-        if letter in "XY":
-            product = product.dot(Pauli(x))
-        if letter in "YZ":
-            product = product.dot(Pauli(z))
-        if letter == "Y":
-            product = 1j * product
-    return product
+    frame, count = code.frame, len(choices) // len(logicals)
+    products: dict[str, list[str]] = {label: [] for label in logicals}
+    for index, chosen in enumerate(st.from_rows(choices)):
+        label = logicals[index // count]
+        product = st.product(frame.stabilizers, chosen, frame.image(st.from_label(label)))
+        products[label].append("+-"[st.sign(product) < 0] + st.to_label(product, code.num_qubits))
+    return products
 
 
 def _recorded_draws(

@@ -39,17 +39,9 @@ Resume: TypeAlias = bool | StrPath | Measurements | BaseException | None
 class Plan(Protocol):
     """What a run needs of a ``MeasurementPlan``, which is defined further down the imports."""
 
-    @property
-    def bases(self) -> Sequence[str]:
-        """The bases to measure."""
-
-    @property
-    def shots(self) -> int | None:
-        """The shots of each."""
-
-    @property
-    def hyperplane(self) -> Any:
-        """The witness that they test."""
+    bases: Sequence[str]
+    shots: int
+    hyperplane: Any
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,7 +80,7 @@ class ShotChoice(Options):
     backend: Device | None = option(
         None, "The device to transpile for, where the runner does not tell."
     )
-    run_options: Mapping[str, object] | None = option(
+    run_options: Mapping[str, Any] | None = option(
         None, "Keywords for the backend's ``run``, such as a provider's own."
     )
     max_shots: int | None = option(
@@ -172,16 +164,9 @@ def _check_run_options(options: object) -> None:
 def pauli_list(
     paulis: Any, num_qubits: int, reverse: bool = False, logical: bool = False
 ) -> list[str] | None:
-    """Return the distinct labels of some Paulis, sorted and without the identity.
+    """Return the distinct labels of some ``Paulis``, sorted and without the identity.
 
-    Args:
-        paulis: Labels, ``Pauli`` objects, a ``PauliList`` or a ``SparsePauliOp``. None stays None.
-        num_qubits: The width that they must have.
-        reverse: Whether plain labels have qubit 0 on the left.
-        logical: Whether they act on a code's logical qubits.
-
-    Raises:
-        InputError: A label is malformed, or there is none but the identity.
+    With ``reverse``, plain labels have qubit 0 on the left. ``logical`` ones belong to a code.
     """
     if paulis is None:
         return None

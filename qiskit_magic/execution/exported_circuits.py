@@ -23,7 +23,7 @@ from .fingerprint import digest
 from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS, pack_counts
 from .preparation import prepare
 from .rotations import Rotations
-from .runners import FALLBACK_SHOTS, describe_backend
+from .runners import FALLBACK_SHOTS, RunnerInfo
 from .source import read_source
 
 Results: TypeAlias = Job | PrimitiveResult | Result | Sequence[Any]
@@ -135,20 +135,15 @@ def measurement_circuits(
         >>> measurement_circuits(QuantumCircuit(2), paulis=["XI", "IZ", "YY"]).settings
         ('XZ', 'YY')
     """
-    return export_circuits(circuit, choice, taking, seed)
-
-
-def export_circuits(
-    circuit: QuantumCircuit, choice: StateChoice, taking: ShotChoice, seed: int = 0
-) -> MeasurementCircuits:
-    """Do the work of :func:`measurement_circuits`."""
     if not is_integer(seed) or seed < 0:
         raise InputError(f"seed must be an integer that is not negative, not {shown(seed)}")
     source, backend = read_source(circuit, choice), taking.backend
     design = bases.choose(
         len(source.qubits), taking, choice.code, default_shots=FALLBACK_SHOTS, seed=seed
     )
-    runner = describe_backend(backend) if isinstance(backend, BackendV2) else None
+    runner = None
+    if isinstance(backend, BackendV2):
+        runner = RunnerInfo(backend, backend, "backend", "other", backend)
     preparation = prepare(source, runner, None if runner else backend, may_set_method=False)
     # A job takes one number of shots, so more than that means repeating a circuit.
     most = design.shots or FALLBACK_SHOTS

@@ -186,13 +186,7 @@ class Dispatcher:
         """Read the jobs that an earlier run sent and did not see return.
 
         Every job that can be read is read. One that cannot stays due, since its shots are paid
-        for and the trouble may pass, unless it is given up.
-
-        Args:
-            give_up: The ids of jobs not to wait for, or True for all that cannot be read.
-
-        Raises:
-            RunError: Some jobs could not be read.
+        for and the trouble may pass, unless its id is in ``give_up``, or that is True.
         """
         unread: dict[str, Exception] = {}
         for job_id, (request, local) in self._journal.pending.items():
@@ -235,11 +229,6 @@ class Dispatcher:
         if failure is not None:
             raise failure
 
-    def finish(self) -> None:
-        """Record that the run has all that was asked for."""
-        self._journal.finish()
-        self._save()
-
     def _recover(self, job_id: str, request: Request, local: bool) -> None:
         fetch = self._runner.fetch_job
         if job_id not in self.live and fetch and not local:
@@ -263,7 +252,7 @@ class Dispatcher:
         self.live[job_id] = job
         local = self._runner.is_simulated or isinstance(job, PrimitiveJob)
         self._journal.sent(job_id, request, local)
-        self._save()
+        self.save()
         return job_id
 
     def _receive(self, job_id: str, request: Request) -> None:
@@ -283,7 +272,7 @@ class Dispatcher:
             self._journal.lost(job_id)
             raise
         finally:
-            self._save()
+            self.save()
         del self.live[job_id]
 
     def _record(self, job_id: str, request: Request, result: Any) -> None:
@@ -312,9 +301,10 @@ class Dispatcher:
     def _lose(self, job_id: str) -> None:
         if job_id in self._journal.pending:
             self._journal.lost(job_id)
-            self._save()
+            self.save()
 
-    def _save(self) -> None:
+    def save(self) -> None:
+        """Write the run to its file, if it has one."""
         if self.file is not None:
             self.file.write(self._journal.data)
 

@@ -85,17 +85,9 @@ def prepare(
 ) -> Preparation:
     """Transpile a source for a runner, or for a backend alone.
 
-    Args:
-        source: The state.
-        runner: The runner, or None if the user will run the circuits.
-        backend: The device to transpile for, if the runner does not tell.
-        ledger: The record of an earlier part of the same run. Its layout is used again: a
-            device's errors change from day to day, and with them the best qubits.
-        may_set_method: Whether the simulator will be run by this package.
-
-    Raises:
-        InputError: The runner cannot run the circuit, or would not give its average state.
-        LimitError: The simulation would not fit in memory.
+    The runner is None if the user will run the circuits, and Aer's method may then not be set.
+    The layout in the ``ledger`` of a resumed run is used again: a device's errors change from day
+    to day, and with them the best qubits.
     """
     device = runner.backend if runner and backend is None else backend
     usual = runner_target(runner) if backend is None else placement.device_target(backend)
@@ -178,7 +170,8 @@ def _for_simulator(
         circuit = noise.translate(circuit, aer_instructions(runner.simulator_option("method")))
     if placed.is_old and circuit.has_control_flow_op():
         # The noise on all of these is in the run's hash.
-        circuit = circuit_light_cone(circuit, [*read, *wires.gate_qubits(circuit)])
+        steps_on = (on for x, on in placement.instructions(circuit) if x.name not in wires.PASSIVE)
+        circuit = circuit_light_cone(circuit, [*read, *(wire for on in steps_on for wire in on)])
     else:
         circuit = _cone(source, circuit, read)
     steps, active = wires.random_steps(circuit), wires.active_qubits(circuit, read)

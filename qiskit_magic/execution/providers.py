@@ -35,37 +35,26 @@ class Provider:
     Attributes:
         backend: The backend, or None if the runner does not tell.
         options: The user's options for its ``run``.
+        max_circuits: The most circuits in one job.
+        max_shots: The most shots of one circuit.
+        max_executions: The most shots in one job, summed over its circuits.
+        seed: A fixed seed under a name of the provider's own.
     """
+
+    max_executions: int | None = None
+    seed: object = None
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         self.backend, self.options = backend, options
-
-    @property
-    def max_circuits(self) -> int | None:
-        """The most circuits in one job."""
-        return _least(getattr(self.backend, "max_circuits", None))
-
-    @property
-    def max_shots(self) -> int | None:
-        """The most shots of one circuit."""
-        configuration = getattr(self.backend, "configuration", None)
-        allowed = look_up(self.backend, "options.validator.shots")
-        return _least(
+        configuration = getattr(backend, "configuration", None)
+        allowed = look_up(backend, "options.validator.shots")
+        self.max_circuits = _least(getattr(backend, "max_circuits", None))
+        self.max_shots = _least(
             look_up(configuration(), "max_shots") if callable(configuration) else None,
-            look_up(self.backend, "max_shots"),
-            look_up(self.backend, "MAX_SHOTS"),  # AQT's.
+            look_up(backend, "max_shots"),
+            look_up(backend, "MAX_SHOTS"),  # AQT's.
             allowed[-1] if isinstance(allowed, tuple) else None,
         )
-
-    @property
-    def max_executions(self) -> int | None:
-        """The most shots in one job, summed over its circuits."""
-        return None
-
-    @property
-    def seed(self) -> object:
-        """A fixed seed under a name of the provider's own."""
-        return None
 
     def run_options(self) -> dict[str, Any]:
         """Return the options for ``run``: the user's, and those that the error bars need."""
@@ -105,33 +94,16 @@ class Provider:
 class Braket(Provider):
     """Amazon Braket. Several circuits are one program set where the device takes those."""
 
-    def _device(self, path: str) -> Any:
-        return look_up(BRAKET_DEVICE.of(self.backend, None), path)
-
-    @property
-    def _program_sets(self) -> Any:
-        actions = self._device("properties.action") or {}
-        return next((x for x in actions.values() if hasattr(x, "maximumExecutables")), None)
-
-    @property
-    def _is_qpu(self) -> bool:
-        return self._device("type.name") == "QPU"
-
-    @property
-    def max_circuits(self) -> int | None:
-        """The most circuits in one program set."""
-        return _least(look_up(self._program_sets, "maximumExecutables"))
-
-    @property
-    def max_shots(self) -> int | None:
-        """The most shots of one task."""
-        allowed = self._device("properties.service.shotsRange")
-        return _least(allowed and allowed[-1])
-
-    @property
-    def max_executions(self) -> int | None:
-        """The most shots in one program set."""
-        return _least(look_up(self._program_sets, "maximumTotalShots"))
+    def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(backend, options)
+        device = BRAKET_DEVICE.of(backend, None)
+        actions = look_up(device, "properties.action") or {}
+        sets = next((x for x in actions.values() if hasattr(x, "maximumExecutables")), None)
+        allowed = look_up(device, "properties.service.shotsRange")
+        self._is_qpu = look_up(device, "type.name") == "QPU"
+        self.max_circuits = _least(look_up(sets, "maximumExecutables"))
+        self.max_shots = _least(allowed and allowed[-1])
+        self.max_executions = _least(look_up(sets, "maximumTotalShots"))
 
     def run_options(self) -> dict[str, Any]:
         """Ask for native gates. Otherwise the service compiles again, and may move the qubits."""
@@ -161,23 +133,17 @@ class Braket(Provider):
 class IonQ(Provider):
     """IonQ's devices, and its simulator in the cloud."""
 
-    @property
-    def _is_simulator(self) -> bool:
-        return bool(IONQ_IS_SIMULATOR.of(self.backend))
+    def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(backend, options)
+        self._is_simulator = bool(IONQ_IS_SIMULATOR.of(backend))
+        if self._is_simulator:
+            self.max_shots = None  # It states 1, and samples any number.
+            self.seed = options.get("sampler_seed", look_up(backend, "options.sampler_seed"))
+        else:
+            self.max_shots = _least(IONQ_MAX_SHOTS.of(backend))
 
     def _setting(self, name: str) -> Any:
         return self.options.get(name) or look_up(self.backend, f"options.{name}")
-
-    @property
-    def max_shots(self) -> int | None:
-        """The most shots of one circuit. The simulator states 1, and samples any number."""
-        return None if self._is_simulator else _least(IONQ_MAX_SHOTS.of(self.backend))
-
-    @property
-    def seed(self) -> object:
-        """The simulator's seed."""
-        own = look_up(self.backend, "options.sampler_seed")
-        return self.options.get("sampler_seed", own) if self._is_simulator else None
 
     def run_options(self) -> dict[str, Any]:
         """Turn debiasing off. It runs each circuit as a few variants that share the shots."""

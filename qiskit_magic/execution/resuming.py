@@ -156,13 +156,7 @@ class RunFile:
     def __init__(self, path: Path, data: Measurements, resumed: tuple[int, ...] | None) -> None:
         """Take the file and write ``data`` to it, which shows that it can be written.
 
-        Args:
-            path: The file.
-            data: What the run starts from.
-            resumed: The file's stamp when ``data`` was read from it; None if it must be new.
-
-        Raises:
-            InputError: The file holds other data, or cannot be written.
+        ``resumed`` is the file's stamp when ``data`` were read from it. Without one it must be new.
         """
         self.path, self.is_current = path, True
         self._is_new = resumed is None

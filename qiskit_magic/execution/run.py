@@ -216,7 +216,8 @@ class Run:
                 dispatcher.live.update(earlier.jobs)
                 dispatcher.recover(earlier.give_up)
                 dispatcher.send_all(self._requests(), bar.advance)
-                dispatcher.finish()
+                self._journal.finish()
+                dispatcher.save()
                 self._warn_if_short()
         return self._journal.data
 

@@ -67,16 +67,7 @@ def configured(runner: object, choice: StateChoice, shots: ShotChoice) -> Runner
 
 
 def variant(runner: object, stream: int, noise_model: Any = None) -> Any:
-    """Return a runner for one of several runs that must not share their random numbers.
-
-    Args:
-        runner: The user's runner. It is not changed.
-        stream: The number of the run.
-        noise_model: An Aer noise model for this run.
-
-    Raises:
-        InputError: There is a noise model, and the runner is no noiseless Aer simulator.
-    """
+    """Return the runner for run number ``stream``, of several that must not share their noise."""
     found = _with_noise(describe(runner), noise_model)
     seed = found.seed
     return found if seed is None else dataclasses.replace(found, own_seed=derive_seed(seed, stream))
@@ -122,11 +113,7 @@ def _takes_run_options(runner: RunnerInfo) -> bool:
 
 
 def with_run_options(runner: RunnerInfo, options: Mapping[str, Any]) -> RunnerInfo:
-    """Return a runner whose backend runs with these options.
-
-    Raises:
-        InputError: The runner has no way to pass them on.
-    """
+    """Return a runner whose backend runs with these options, or refuse if it cannot."""
     if not options:
         return runner
     if runner.kind == "backend":
@@ -176,8 +163,8 @@ class PrivateRunner:
         if runner.kind == "backend":
             return runner.provider.run(work, seed, **{**options, **runner.keywords})
         if seed is None:
-            pass
-        elif runner.family == "statevector":
+            return runner.given.run(work, **options)
+        if runner.family == "statevector":
             RUNNER_SEED.set(core, np.random.default_rng(seed))  # An int restarts at each binding.
         elif runner.family == "aer" and runner.kind == "sampler":
             RUNNER_SEED.set(core, seed)

@@ -203,11 +203,6 @@ def describe(runner: object) -> RunnerInfo:
     return found
 
 
-def describe_backend(backend: BackendV2) -> RunnerInfo:
-    """Describe a backend that circuits are made for, but that is not asked to run them."""
-    return RunnerInfo(backend, backend, "backend", "other", backend)
-
-
 def _kind(runner: object) -> Kind | None:
     if isinstance(runner, BaseSamplerV2):
         return "sampler"

@@ -165,14 +165,8 @@ def _is_clifford(circuit: QuantumCircuit) -> bool:
 def check_noise(noise: Noise, circuit: QuantumCircuit, qubits: Sequence[int], readout: bool) -> str:
     """Warn about noise that will not be applied, which Aer skips in silence.
 
-    Args:
-        noise: The runner's noise model.
-        circuit: The preparation, as it will run.
-        qubits: The qubits that will be measured.
-        readout: Whether the runner measures, and so applies readout error.
-
-    Returns:
-        A hash of the noise that will be applied.
+    ``qubits`` will be measured, with their readout error if ``readout``. Returns a hash of the
+    noise that will be applied.
     """
     applied = noise.applied(circuit)
     noise.warn(True, Remedy("pass {} to lay the circuit out on its coupled pairs", backend=YOURS))

@@ -61,11 +61,7 @@ class MeasuredCircuit:
         return replace(self, clbits="".join(letters), final=final)
 
     def resuming(self, data: Measurements) -> "MeasuredCircuit":
-        """Return the source with the bits that an earlier run of it recorded.
-
-        Raises:
-            InputError: The run measured something else, or did not record a selected bit.
-        """
+        """Return the source with the bits that an earlier run recorded, if that run fits."""
         ledger = data.metadata["run"]
         if data.metadata.get("circuit") != self.fingerprint:
             raise InputError(

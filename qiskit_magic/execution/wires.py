@@ -7,18 +7,13 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from ..circuits.outline import outline
 from ..circuits.placement import instructions
 
-_PASSIVE = ("barrier", "delay")
+PASSIVE = ("barrier", "delay")
 
 
 def active_qubits(circuit: QuantumCircuit, qubits: Sequence[int]) -> list[int]:
     """Return ``qubits`` and those that an instruction acts on, in ascending order."""
     used = {circuit.find_bit(q).index for step in circuit.data for q in step.qubits}
     return sorted(used.union(qubits))
-
-
-def gate_qubits(circuit: QuantumCircuit) -> set[int]:
-    """Return the qubits that do more than wait."""
-    return {wire for step, on in instructions(circuit) if step.name not in _PASSIVE for wire in on}
 
 
 def random_steps(circuit: QuantumCircuit) -> set[str]:
@@ -33,7 +28,7 @@ def random_steps(circuit: QuantumCircuit) -> set[str]:
             names.add("measure")
         elif step.name in ("kraus", "quantum_channel", "superop"):
             names.add("channel")
-        if step.name not in (*_PASSIVE, "reset"):
+        if step.name not in (*PASSIVE, "reset"):
             used.update(wires)
     return names
 

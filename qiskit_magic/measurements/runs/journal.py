@@ -66,13 +66,8 @@ def start(
 ) -> Measurements:
     """Return the measurements of a run that has sent nothing.
 
-    Args:
-        num_qubits: The number of measured qubits.
-        circuit: The hash of the circuit and its qubits.
-        facts: How the run is made, for the ledger.
-        metadata: What the analysis must know.
-        classical: ``registers``, ``num_clbits`` and ``selection`` (as pairs) of the circuit's own
-            classical bits, or nothing if none is recorded.
+    ``circuit`` is its hash, ``facts`` go in the ledger, and ``metadata`` are for the analysis.
+    ``classical`` holds the ``registers``, ``num_clbits`` and ``selection`` of any recorded bits.
     """
     return Measurements(
         metadata={**metadata, "circuit": circuit, "run": {**facts, **_LEDGER}},
