@@ -142,7 +142,8 @@ def _intervals(
     for which, (name, (fitted, _, lower, upper)) in enumerate(found.items()):
         pairs = zip(fitted, held.reshape(-1, held.shape[-1]), strict=True)
         value = float(np.mean([plane.excess(point) for plane, point in pairs]))
-        low = value - ROUNDING - float(margin(errors[which], confidence))
+        rounding = ROUNDING + float(np.mean(abs(by_fold[which]) @ pool.rounding))
+        low = value - rounding - float(margin(errors[which], confidence))
         real = units[name] > 0
         high = np.max(tops[real] / units[name][real], initial=upper + reaches[which])
         # Tilted axes move the value by at most this for each radian. The high end must allow for
@@ -156,7 +157,7 @@ def _intervals(
             samples=value + errors[which],
             plane=programs.scaled(_average(fitted, programs), name),
             fitted=fitted,
-            p_value=p_value(errors[which], value - ROUNDING - angle * slope),
+            p_value=p_value(errors[which], value - rounding - angle * slope),
             axis_tolerance=low / slope if low > 0 else 0.0,
         )
     return estimates

@@ -72,6 +72,7 @@ class LogicalPool(Pool):
         self._least = self.acceptance - self.reach
         self.acceptance_tilt = float(weights[0])
         self.tilts = self.known * (weights + weights[0]) / self._least
+        self.rounding = self.known * 2 * physical.rounding.max() / self._least
 
     def _complete(self, present: Mask) -> Mask:
         """Return the L all of whose columns are present."""

@@ -70,7 +70,9 @@ def pool_paulis(
         elif counts or shadow:
             records, shadow = Records(counts, shadow, data.num_qubits), None
             shots.append(ParitySource(records, pauli_groups(records, labels), len(labels), own))
-    pool = Pool(labels, sources + with_calibration(shots, readout), exact, chosen)
+    precision = data.metadata.get("gate_precision")
+    precision = precision if isinstance(precision, float) and precision > 0 else 0.0
+    pool = Pool(labels, sources + with_calibration(shots, readout), exact, chosen, precision)
     stated = [labels[column] for column in np.flatnonzero(pool.known & ~pool.noisy).tolist()]
     if stated:
         notes.append(zero_error_note(stated, not pool.noisy.any()))

@@ -19,6 +19,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ..pauli.indexing import MAX_QUBITS, Floats, Ints, pauli_labels
+from ..states.provenance import precision_of
 
 Mask = NDArray[np.bool_]
 
@@ -83,6 +84,7 @@ class Pool:
         sources: The noisy data.
         exact: Values that are known exactly, and NaN elsewhere. They overrule the sources.
         chosen: The Paulis to use.
+        precision: The weight of the state that the rounding of its circuit may have changed.
 
     Attributes:
         known: The chosen Paulis that were measured.
@@ -90,10 +92,16 @@ class Pool:
         values: The raw averages, and 0 on the other Paulis.
         tilts: The most that each known value moves for each radian of error in the measurement
             axes. That is the Pauli's weight.
+        rounding: The most that the rounding of the input moves each value that is exact.
     """
 
     def __init__(
-        self, labels: Sequence[str], sources: Sequence[Source], exact: Floats, chosen: Mask
+        self,
+        labels: Sequence[str],
+        sources: Sequence[Source],
+        exact: Floats,
+        chosen: Mask,
+        precision: float = 0.0,
     ) -> None:
         self.labels = labels
         self._sources = sources
@@ -109,6 +117,7 @@ class Pool:
         self.known = self.noisy | self._is_exact
         self.values = self._mean(self._sums, self._total)
         self.tilts: Floats = self.known * np.array([len(p) - p.count("I") for p in labels], float)
+        self.rounding: Floats = 2 * (precision + precision_of(self._exact)) * self._is_exact
 
     def _per_weight(self, values: Floats, weights: Floats) -> Floats:
         present = self.noisy & (weights > 0)

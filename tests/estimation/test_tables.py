@@ -161,3 +161,13 @@ def test_a_value_that_no_state_has_is_reported():
         result = analyze_measurements({"X": (1.15, 0.1), "Y": (-1.1, 0.01)})
     assert "No state has" in str(result)
     assert not analyze_measurements({"X": (0.1, 0.01), "Y": (-1.02, 0.01)}).notes
+
+
+@pytest.mark.parametrize(
+    "values", [np.float32([1, 3e-7, 4e-7]).tolist(), [0.9999, 0.0001, 0.0002]], ids=str
+)
+def test_rounding_in_exact_values_is_not_magic(values):
+    table = {label: (value, 0) for label, value in zip("XYZ", values, strict=True)}
+    result = analyze_measurements(table)
+    assert result.monotone.plug_in > 1
+    assert not result.is_magic
