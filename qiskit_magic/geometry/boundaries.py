@@ -1,4 +1,8 @@
-"""Boundaries and facets through given stabilizer states, and the facet that a state violates."""
+"""Boundaries and facets through given stabilizer states, and the facet that a state violates.
+
+Hyperplanes that are scaled to a.S <= 1 form a polytope of their own, whose vertices are the facets.
+A walk to one of those is in floating point. Its end is solved for, and checked, in integers.
+"""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -7,15 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, ProofError
-from ..pauli.indexing import Floats, qubit_count
-from ..polytope import Program, Solution, expand, mix, overlaps, solve, support
+from ..pauli.indexing import Floats, pauli_labels, qubit_count
+from ..polytope import best_states, expand, mix, overlaps, state_vectors, support
 from ..states.vector import PauliVector
 from .bounds import QUICK_QUBITS
+from .faces import Span, solve_whole
 from .hyperplane import Hyperplane
-from .linear import Span
+from .slices import solve_scale
+from .terms import in_order
 from .vertices import Codes, Vertex, codes_from_states
-from .walk import MAX_FACET_QUBITS, ROUNDING, facet_from, settle
 
+MAX_FACET_QUBITS = 5
+ROUNDING = 1e-11
+# States that the hyperplane turns about can seem to rise by rounding, but by less than this.
+_LEVEL = 1e-7
 _TOLERANCE = 1e-9
 _NEARNESS = (1e-7, 1e-5, 1e-9, 1e-3)
 _MAX_DENOMINATOR = 1000
@@ -142,7 +151,7 @@ def supporting_facet(
     if not point.any():
         return facet_from(point)
     point /= np.abs(point).max()
-    solution = _solve(point)
+    solution = solve_scale(point, _TOLERANCE)
     normal = solution.coefficients / solution.bound
     if coefficients is not None:
         given = _real_vector(coefficients, "coefficients")
@@ -166,17 +175,6 @@ def _real_vector(values: object, name: str) -> Floats:
         raise InputError(f"the {name} must be an array of 4^n finite real numbers")
     qubit_count(vector)
     return np.append(0.0, vector[1:])
-
-
-def _solve(point: Floats, inside: float = -np.inf) -> Solution:
-    """Solve for the scale of a point, or until it is shown to be under ``inside``."""
-    solution = solve(
-        Program.scale(point),
-        done=lambda lower, upper: upper < inside or upper - lower <= _TOLERANCE * upper,
-    )
-    if solution.status == "interrupted":
-        raise KeyboardInterrupt
-    return solution
 
 
 def _read_seeds(states: Iterable[Vertex], max_qubits: int) -> Codes:
@@ -219,7 +217,7 @@ def _normal_through(seeds: Codes) -> Floats | None:
 
     centre = mix(seeds, np.full(len(seeds), 1 / len(seeds)))
     centre[0] = 0
-    solution = _solve(centre, inside=1 - _TOLERANCE)
+    solution = solve_scale(centre, _TOLERANCE, inside=1 - _TOLERANCE)
     if solution.upper < 1 - ROUNDING:
         return None
     for nearness in _NEARNESS:
@@ -229,3 +227,74 @@ def _normal_through(seeds: Codes) -> Floats | None:
         f"these states' mixture is within {1 - solution.lower:.0e} of the polytope's surface, "
         "too near to tell whether it is on it"
     )
+
+
+def settle(coefficients: Floats, seeds: Codes, nearness: float) -> tuple[Floats, Span] | None:
+    """Move a nearly valid hyperplane exactly onto ``seeds`` and the states that it nearly touches.
+
+    Returns:
+        The valid hyperplane and the span of those states, or ``None`` if they do not fit on one.
+    """
+    span, count = Span(qubit_count(coefficients)), 2 * coefficients.size
+    span.add(seeds)
+    span.add(best_states(coefficients, count, 1 - nearness)[1])
+    while True:
+        moved = span.onto_states(coefficients)
+        beyond = best_states(moved, count, 1 + ROUNDING)[1]
+        if not len(beyond):
+            return (moved, span) if np.all(overlaps(seeds, moved) > 1 - ROUNDING) else None
+        if not span.add(beyond):
+            return None
+
+
+def facet_from(
+    coefficients: Floats, span: Span | None = None, uphill: Floats | None = None
+) -> Hyperplane:
+    """Walk from a hyperplane with a.S <= 1 to a facet, and never lower a.p of the point ``uphill``.
+
+    The states of ``span`` have a.S = 1, and keep it. That span is filled up.
+    """
+    num_qubits = qubit_count(coefficients)
+    span = span or Span(num_qubits)
+    while not span.full:
+        coefficients, met = _advance(coefficients, _direction(coefficients, span, uphill))
+        if not span.add(met):
+            raise ProofError("rounding stopped the search for a facet")
+    # Pivoting among all touching states gives a far better conditioned basis than the walk's.
+    touching = best_states(coefficients, 2 * coefficients.size, 1 - 1e-9)[1]
+    if len(touching) > len(span.states) and num_qubits > 3:
+        walked, span = span.states, Span(num_qubits)
+        span.add(np.concatenate([walked, touching]))
+    whole, bound = solve_whole(state_vectors(span.states)[:, 1:])
+    terms = in_order(dict(zip(pauli_labels(num_qubits)[1:], whole, strict=True)))
+    facet = Hyperplane._make(terms, num_qubits, is_facet=True)
+    if facet.bound != bound:
+        raise ProofError("rounding led the search to a hyperplane that cuts the polytope")
+    return facet
+
+
+def _direction(coefficients: Floats, span: Span, uphill: Floats | None) -> Floats:
+    """Return a way to tilt that keeps the span's states on the hyperplane."""
+    if uphill is not None and np.abs(direction := span.project(uphill)).max() > 1e-8:
+        return direction
+    # Pushing the largest free coefficient outward finds simple facets. A random tilt ends at
+    # integers of 30 digits on four qubits.
+    free = np.square(span.free).sum(axis=1) > 1e-4
+    k = np.argmax(free * (1 + np.abs(coefficients)).round(9))
+    return span.free @ span.free[k] * (-1 if coefficients[k] < -1e-9 else 1)
+
+
+def _advance(coefficients: Floats, direction: Floats) -> tuple[Floats, Codes]:
+    """Go along a direction as far as is valid. Return the end and the states that block it."""
+    direction = direction / np.abs(direction).max()
+    # No valid coefficient exceeds 1, so this is too far. Newton's method then comes back.
+    step, met = 3.0, np.zeros((0, qubit_count(direction)), dtype=np.int32)
+    while len(beyond := best_states(coefficients + step * direction, 64, 1 + ROUNDING)[1]):
+        slack, slope = 1 - overlaps(beyond, coefficients), overlaps(beyond, direction)
+        rising = slope > _LEVEL
+        beyond, slack, slope = beyond[rising], slack[rising], slope[rising]
+        limit = (np.maximum(slack, 0) / slope).min(initial=step)
+        if limit >= step:
+            break
+        step, met = limit, beyond[slack - limit * slope < 0.01 * ROUNDING]
+    return coefficients + step * direction, met

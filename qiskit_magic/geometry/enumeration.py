@@ -12,11 +12,11 @@ import numpy as np
 from ..errors import LimitError
 from ..pauli.indexing import Ints, pauli_labels
 from ..polytope import all_states, state_vectors
+from .boundaries import facet_from
 from .hyperplane import Hyperplane
 from .symmetries import orbit_rows
 from .terms import in_order
 from .vertices import check_width
-from .walk import facet_from
 
 
 def facets(num_qubits: int) -> list[Hyperplane]:

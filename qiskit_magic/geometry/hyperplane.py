@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, LimitError, warn_user
 from ..foreign import Clifford, Pauli, QuantumCircuit, SparsePauliOp, StabilizerState
+from ..pauli.dense import DENSE_QUBITS
 from ..pauli.indexing import MAX_QUBITS, Floats, pauli_labels, qubit_count
 from .bounds import QUICK_QUBITS, upper_bound
 from .terms import (
@@ -26,8 +27,8 @@ from .terms import (
     read_operator,
     sum_text,
 )
+from .vertices import states_from_codes
 
-_MAX_DENSE_QUBITS = 12
 _LARGEST_FLOAT = 2**1000
 _SHOWN_TERMS = 8
 #: A stated bound is recomputed if that takes a scan of at most so many qubits: about a second.
@@ -161,7 +162,7 @@ class Hyperplane:
     @property
     def coefficients(self) -> Floats:
         """All 4^n coefficients as floats, in the order of Qiskit's ``pauli_basis``."""
-        if self._num_qubits > _MAX_DENSE_QUBITS:
+        if self._num_qubits > DENSE_QUBITS:
             raise LimitError(
                 f"{self._num_qubits} qubits have too many Paulis for one array; use .terms"
             )
@@ -254,7 +255,6 @@ class Hyperplane:
             LimitError: On more than five qubits.
         """
         from .faces import touching_blocks
-        from .vertices import states_from_codes
 
         blocks = touching_blocks(self._terms, self._num_qubits, lambda: self.bound)
         return (state for block in blocks for state in states_from_codes(block))

@@ -3,13 +3,21 @@
 import numpy as np
 
 from ..pauli.indexing import Floats, qubit_count
-from ..polytope import Program, all_states, overlaps, solve
+from ..polytope import Program, Solution, all_states, overlaps, solve
 
 #: How far the true outline may lie outside the one that is returned, as a fraction of its size.
 ACCURACY = 2e-3
 
 # A point of the outline, and the n of a line n.x <= 1 that touches the outline there.
 _Contact = tuple[Floats, Floats]
+
+
+def solve_scale(point: Floats, tol: float, inside: float = -np.inf) -> Solution:
+    """Solve for the scale of a point, or until it is shown to be under ``inside``."""
+    solution = solve(Program.scale(point), done=lambda low, up: up < inside or up - low <= tol * up)
+    if solution.status == "interrupted":
+        raise KeyboardInterrupt
+    return solution
 
 
 def outline(plane: Floats, through: Floats) -> Floats:
@@ -26,9 +34,7 @@ def outline(plane: Floats, through: Floats) -> Floats:
     def contact(direction: Floats) -> _Contact:
         vector = direction @ plane
         size = np.abs(vector).max()
-        solution = solve(Program.scale(vector / size), tol=1e-5)
-        if solution.status == "interrupted":
-            raise KeyboardInterrupt
+        solution = solve_scale(vector / size, 1e-5)
         return direction / (size * solution.upper), plane @ solution.coefficients / solution.bound
 
     def between(first: _Contact, second: _Contact, depth: int = 0) -> list[Floats]:

@@ -75,16 +75,7 @@ def states_from_codes(codes: ArrayLike) -> Iterator[StabilizerState]:
 
 
 def codes_from_states(states: Iterable[Vertex], max_qubits: int = _MAX_CODE_QUBITS) -> Codes:
-    """Return the engine's codes, one row for each stabilizer state.
-
-    Args:
-        states: ``StabilizerState`` objects, Cliffords or Clifford circuits, all of one width.
-        max_qubits: The greatest width that the caller can use.
-
-    Raises:
-        InputError: If there are none, one is no stabilizer state, or their widths differ.
-        LimitError: If they are wider than ``max_qubits``.
-    """
+    """Return a row of the engine's codes for each state. They must all have the same width."""
     if isinstance(states, QuantumCircuit | str) or not isinstance(states, Iterable):
         raise InputError(
             f"expected a list of stabilizer states, not one {type(states).__name__}; "

@@ -26,7 +26,7 @@ from qiskit_magic.geometry import (
     stabilizer_states,
     supporting_facet,
 )
-from qiskit_magic.geometry.linear import solve_whole
+from qiskit_magic.geometry.faces import solve_whole
 from tests.oracles import pauli_values, stabilizer_matrix, whole_scale
 
 T = np.array([1, np.exp(0.25j * np.pi)]) / np.sqrt(2)
