@@ -1,29 +1,29 @@
 """The bootstrap distribution behind an estimate."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..estimation.results import Estimate, MagicEstimate
-from . import canvas
-from .canvas import Size
-from .overlay import checked_style, new_label, plain_entries, recall, remember
+from ..options import takes
+from .canvas import (
+    GREY,
+    Canvas,
+    add_entry,
+    checked_style,
+    legend_below,
+    open_frame,
+    recall,
+    remember,
+)
 
 
+@takes(canvas=Canvas)
 def plot_bootstrap(
-    estimate: Estimate | MagicEstimate,
-    *,
-    ax: Axes | None = None,
-    figsize: Size = None,
-    title: str | None = None,
-    label: str | None = None,
-    **style: object,
+    estimate: Estimate | MagicEstimate, *, canvas: Canvas, **style: object
 ) -> Figure:
     """Draw the bootstrap values of a quantity, with the estimate, its interval and the threshold.
 
@@ -33,10 +33,7 @@ def plot_bootstrap(
     Args:
         estimate: The ``monotone``, ``witness`` or ``robustness`` of a ``MagicEstimate``. The
             whole means M.
-        ax: The axes to draw on. By default a new figure is made.
-        figsize: The size of a new figure, in inches.
-        title: A title, taken as plain text.
-        label: The histogram's name in the legend, taken as plain text.
+        canvas: Where to draw.
         **style: Properties of the histogram's bars, such as ``color`` and ``alpha``.
 
     Returns:
@@ -56,12 +53,14 @@ def plot_bootstrap(
     if not isinstance(estimate, Estimate):
         raise InputError(
             "only an estimate from measurements has a bootstrap distribution, not a "
-            f"{type(estimate).__name__}; get one from analyze_measurements or estimate_magic"
+            f"{type(estimate).__name__}",
+            Remedy("get one from {}", "analyze_measurements"),
         )
-    if not len(samples := estimate.samples):
+    samples = estimate.samples
+    if not len(samples):
         raise InputError("this estimate has no bootstrap values; print it for its interval")
     look = {"alpha": 0.6} | checked_style(style, Patch)
-    ax = canvas.axes(ax, figsize or (5.2, 3.6))
+    ax = canvas.axes((5.2, 3.6))
     threshold, (low, high) = float(estimate.name != "W"), estimate.interval
     marks = [threshold, low, estimate.plug_in, samples.min(), samples.max(), high]
     left, right = min(marks), max(filter(math.isfinite, marks))
@@ -70,21 +69,20 @@ def plot_bootstrap(
 
     width = max(np.ptp(samples) / 30, (right - left) / 150)
     bins = np.arange(samples.min() - width / 2, samples.max() + width, width)
-    entry = new_label(ax, "bootstrap" if label is None else str(label))
     earlier = recall(ax, "extent")
-    counts, _, bars = ax.hist(samples, bins.tolist(), label=entry, **look)
-    top = max([float(np.max(counts)), *(extent[2] for extent in earlier)])
+    counts, _, bars = ax.hist(samples, bins.tolist(), **look)
+    add_entry(ax, bars[0], "bootstrap" if canvas.label is None else canvas.label)
+    top = 1.1 * max(counts.max(), *(x[2] for x in earlier)) if earlier else counts.max()
     color = bars[0].get_facecolor()[:3]
 
     def named(text: str) -> str | None:
         return None if earlier else text
 
     line = ax.axvline(estimate.plug_in, color=color, ls=":", label=named("plug-in (biased)"))
-    remember(line, label=entry, extent=(left, right, top * (1.1 if earlier else 1)))
+    remember(line, extent=(left, right, top))
     left, right = min([left, *(x[0] for x in earlier)]), max([right, *(x[1] for x in earlier)])
     ax.axvspan(left, threshold, color="0.92", lw=0, zorder=0, label=named("no magic"))
-    ax.axvline(threshold, color=canvas.GREY, lw=0.7)
-    top = recall(ax, "extent")[-1][2]
+    ax.axvline(threshold, color=GREY, lw=0.7)
     ax.errorbar(
         estimate.value,
         1.12 * top,
@@ -95,9 +93,9 @@ def plot_bootstrap(
         capsize=3,
         label=named(f"estimate, {100 * estimate.confidence:.12g}% interval"),
     )
-    partial = " (a lower bound: Paulis are missing)" * estimate.is_partial
+    partial = " (a lower bound: Paulis are missing)" if estimate.is_partial else ""
     ax.set(xlim=(left, right), ylim=(0, 1.22 * top), ylabel="resamples")
     ax.set_xlabel({"R": "robustness"}.get(estimate.name, estimate.name) + partial)
-    canvas.open_frame(ax)
-    plain_entries(ax, canvas.legend_below(ax, 2))
-    return canvas.finish(ax, title)
+    open_frame(ax)
+    legend_below(ax, 2)
+    return canvas.finish(ax)

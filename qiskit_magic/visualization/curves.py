@@ -1,25 +1,31 @@
 """A sweep, or a circuit's layers, as curves with error bands."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
+from ..options import takes
 from ..plain import printable
-from ..studies.rows import BOUNDED, PLOTTED
+from ..studies.display import BOUNDED, PLOTTED
 from ..studies.table import Study
-from . import canvas
-from .canvas import PLAIN, Size
-from .columns import chosen_quantities, drawn_values
-from .grids import draw_grid
-from .overlay import checked_style, new_label, plain_entries, recall, remember
+from .canvas import (
+    GREY,
+    PLAIN,
+    Canvas,
+    add_entry,
+    checked_style,
+    legend,
+    open_frame,
+    recall,
+    remember,
+)
+from .heat_maps import WIDEST_LINEAR, draw_grid
+from .subjects import chosen_quantities, drawn_values, is_partial
 
 # Curves often coincide, so each quantity has its own marker and dashes, and later ones are
 # thinner: marker, dashes, marker size, line width.
@@ -35,19 +41,11 @@ _LOOKS = {
     "acceptance": (".", ":", 5, 1.3),
 }
 _MOST_MARKERS = 45
-# M of a wide state spans many orders of magnitude. Past this ratio the axis is logarithmic.
-_WIDEST_LINEAR = 1e3
 
 
+@takes(canvas=Canvas)
 def plot_study(
-    study: Study,
-    quantities: str | Iterable[str] | None = None,
-    *,
-    ax: Axes | None = None,
-    figsize: Size = None,
-    title: str | None = None,
-    label: str | None = None,
-    **style: object,
+    study: Study, quantities: str | Iterable[str] | None = None, *, canvas: Canvas, **style: object
 ) -> Figure:
     """Draw a sweep or a circuit's layers as curves, or a sweep of two parameters as a heat map.
 
@@ -62,10 +60,7 @@ def plot_study(
         study: A sweep, the layers of a circuit, or ``Study.from_results``.
         quantities: The ones to draw, among them ``"acceptance"``. By default curves show all but
             that one, and a heat map shows the first.
-        ax: The axes to draw on. By default a new figure is made.
-        figsize: The size of a new figure, in inches.
-        title: A title, taken as plain text.
-        label: The study's name in the legend, or on the colour bar, taken as plain text.
+        canvas: Where to draw.
         **style: For curves, properties of a Matplotlib line, such as ``color``, ``linestyle``
             and ``marker``. For a heat map, ``cmap``, ``norm``, ``vmin``, ``vmax`` and the like.
 
@@ -91,9 +86,9 @@ def plot_study(
     if len(columns) == 2:
         if quantities is not None and len(names) > 1:
             raise InputError(f"a heat map shows one quantity, not {len(names)}; choose one")
-        return canvas.finish(draw_grid(study, columns, names[0], ax, figsize, label, style), title)
+        return draw_grid(study, columns, names[0], canvas, style)
     style = checked_style(style, Line2D)
-    ax = canvas.axes(ax, figsize or (5.2, 3.4))
+    ax = canvas.axes((5.2, 3.4))
     x, labels = _places(ax, [row[columns[0]] for row in study])
     order = np.argsort(x, kind="stable")
     across = study.label if len(study.varied) == 1 or study.kind != "sweep" else columns[0]
@@ -108,19 +103,18 @@ def plot_study(
             values, heading = np.maximum(values, 1), f"max(1, {heading})"
         look = _look(name, study, bool(labels)) | style
         (line,) = ax.plot(x[order], values[order], **look)
-        entry = heading if label is None else f"{label}: {heading}" if len(names) > 1 else label
-        line.set_label(new_label(ax, str(entry)))
-        remember(line, label=line.get_label(), heading=heading, across=across, labels=labels)
-        remember(line, note=_note(study, values))
+        is_alone = len(names) == 1 and canvas.label is not None
+        add_entry(ax, line, canvas.label if is_alone else canvas.labelled(heading))
+        remember(line, heading=heading, across=across, labels=labels, note=_note(study, values))
         if len(ends):
             bands.append((ends[:, order], np.isnan(values[order]), line.get_color()))
     if any(name in (*BOUNDED, "stabilizer_norm") for name in names):
         level = BOUNDED.get(names[0], 1.0) if len(names) == 1 else 1.0
         if level not in recall(ax, "level"):
-            remember(ax.axhline(level, color=canvas.GREY, lw=0.7, zorder=1), level=level)
+            remember(ax.axhline(level, color=GREY, lw=0.7, zorder=1), level=level)
     _draw_bands(ax, x[order], bands, bool(labels) or len(x) == 1)
-    _annotate(ax, label is not None)
-    return canvas.finish(ax, title)
+    _annotate(ax, canvas.label is not None)
+    return canvas.finish(ax)
 
 
 def _axes_of(study: Study) -> list[str]:
@@ -151,7 +145,7 @@ def _places(ax: Any, values: list[Any]) -> tuple[np.ndarray, tuple[str, ...] | N
 def _look(name: str, study: Study, apart: bool) -> dict[str, Any]:
     keys = ("marker", "linestyle", "markersize", "linewidth")
     look: dict[str, Any] = dict(zip(keys, _LOOKS[name], strict=True))
-    if name != "acceptance" and any(row.get("is_lower_bound") for row in study):
+    if is_partial(study, name):
         look |= {"marker": "^", "fillstyle": "none", "markersize": 7, "linestyle": ":"}
     elif len(study) > _MOST_MARKERS and not apart:
         look["marker"] = "none"
@@ -166,11 +160,12 @@ def _draw_bands(ax: Any, places: np.ndarray, bands: list[Any], apart: bool) -> N
         low, high = np.minimum(ends, top)
         if not apart:
             ax.fill_between(places, low, high, color=color, alpha=0.2, lw=0)
-        if (bars := valueless | apart).any():
+        bars = valueless | apart
+        if bars.any():
             look = {"alpha": 0.35, "lw": 5} if apart else {"alpha": 0.6, "lw": 1}
             ax.vlines(places[bars], low[bars], high[bars], color=color, **look)
             ax.scatter(places[valueless], low[valueless], marker="_", color=color)
-    if top > _WIDEST_LINEAR * max(1.0, ax.dataLim.ymin) and ax.get_yscale() == "linear":
+    if top > WIDEST_LINEAR * max(1.0, ax.dataLim.ymin) and ax.get_yscale() == "linear":
         ax.set_yscale("log" if ax.dataLim.ymin > 0 else "symlog")
     if not all(np.isfinite(ends).all() for ends, *_ in bands):
         ax.set_ylim(top=top)
@@ -185,9 +180,8 @@ def _annotate(ax: Any, labelled: bool) -> None:
     ax.set_ylabel(headings[0] if len(headings) == 1 else "magic")
     notes = dict.fromkeys(line for note in recall(ax, "note") for line in note)
     if labelled or notes or len(recall(ax, "label")) > 1:
-        options = {"fontsize": "small", "title_fontsize": "small"}
-        plain_entries(ax, ax.legend(frameon=False, title="\n".join(notes) or None, **options))
-    canvas.open_frame(ax)
+        legend(ax, title="\n".join(notes) or None, title_fontsize="small")
+    open_frame(ax)
 
 
 def _note(study: Study, values: np.ndarray) -> tuple[str, ...]:

@@ -1,11 +1,8 @@
 """A flat slice of the polytope, through a state and across its hyperplane."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -14,27 +11,35 @@ from ..errors import InputError
 from ..geometry.hyperplane import Hyperplane
 from ..geometry.slices import outline
 from ..geometry.terms import sum_text
+from ..options import takes
 from ..pauli.dense import to_matrix
 from ..pauli.indexing import Floats, qubit_count
 from ..states.vector import PauliVector
-from . import canvas
-from .canvas import Size
-from .overlay import checked_style, draw_points, plain_entries
-from .subjects import Boundary, Subject, hyperplane_of, is_measured, point_of
+from .canvas import (
+    BLUE,
+    GREEN,
+    RED,
+    Canvas,
+    checked_style,
+    draw_points,
+    legend_below,
+    open_frame,
+)
+from .subjects import (
+    Boundary,
+    Subject,
+    hyperplane_of,
+    is_measured,
+    point_of,
+)
 
 MAX_SLICE_QUBITS = 5
 _LONGEST_FORMULA = 30
 
 
+@takes(canvas=Canvas)
 def plot_slice(
-    state: Subject,
-    hyperplane: Boundary | None = None,
-    *,
-    ax: Axes | None = None,
-    figsize: Size = None,
-    title: str | None = None,
-    label: str | None = None,
-    **style: object,
+    state: Subject, hyperplane: Boundary | None = None, *, canvas: Canvas, **style: object
 ) -> Figure:
     """Draw the plane through a state, the maximally mixed state and a hyperplane's normal.
 
@@ -48,10 +53,7 @@ def plot_slice(
             averages are drawn. Shot noise pushes those outward.
         hyperplane: A ``Hyperplane``, an operator, or a result. By default it is that of the
             result, or else that of the state's M.
-        ax: The axes to draw on. By default a new figure is made.
-        figsize: The size of a new figure, in inches.
-        title: A title, taken as plain text.
-        label: The name of the state in the legend, taken as plain text.
+        canvas: Where to draw.
         **style: Properties of the markers, such as ``color`` and ``marker``.
 
     Returns:
@@ -68,7 +70,7 @@ def plot_slice(
     point = np.append(0.0, point_of(state, MAX_SLICE_QUBITS, "a slice")[1:])
     normal = _normal(state, hyperplane, point)
     look = checked_style(style, Line2D)
-    ax = canvas.axes(ax, figsize or (4.6, 4.4))
+    ax = canvas.axes((4.6, 4.4))
     other = _other_direction(normal, point)
     # In this basis a point's coordinates are its expectation values of the two operators.
     basis = np.array([normal / (normal @ normal), other / (other @ other)])
@@ -77,13 +79,13 @@ def plot_slice(
     states = _all_states(basis)
     ax.fill(*states.T, fc="0.95", ec="0.55", lw=0.8, label="all states")
     corners = outline(basis, place)
-    ax.fill(*corners.T, fc="#CCE3F0", ec=canvas.BLUE, lw=1.2, label="stabilizer mixtures")
-    ax.axvline(1, color=canvas.GREEN, lw=1.3, ls="--", label="hyperplane")
+    ax.fill(*corners.T, fc="#CCE3F0", ec=BLUE, lw=1.2, label="stabilizer mixtures")
+    ax.axvline(1, color=GREEN, lw=1.3, ls="--", label="hyperplane")
     ax.plot([0, x], [0, y], color="black", lw=0.7)
     ax.plot(0, 0, "+", color="black", label="maximally mixed")
     inside = np.hypot(x, y) <= (1 + 1e-6) * np.hypot(*corners[0])
-    entry = label or ("raw averages" if is_measured(state) else "state")
-    own = {"color": "black" if inside else canvas.RED, "markersize": 8}
+    entry = canvas.label or ("raw averages" if is_measured(state) else "state")
+    own = {"color": "black" if inside else RED, "markersize": 8}
     draw_points(ax, place[None], entry, own | look)
 
     ax.set_xlabel(_formula(normal, "hyperplane's value / its bound"))
@@ -92,9 +94,9 @@ def plot_slice(
     ax.locator_params(nbins=6)
     if len(point) == 4:  # A cut through the Bloch sphere should look round.
         ax.set_aspect(float(np.linalg.norm(normal) / np.linalg.norm(other)))
-    canvas.open_frame(ax)
-    plain_entries(ax, canvas.legend_below(ax, 3))
-    return canvas.finish(ax, title)
+    open_frame(ax)
+    legend_below(ax, 3)
+    return canvas.finish(ax)
 
 
 def _normal(state: Any, hyperplane: Any, point: Floats) -> Floats:

@@ -1,30 +1,39 @@
-"""Reading the state or the hyperplane out of whatever a picture is given."""
+"""Reading a state, a hyperplane or a column out of whatever a picture is given."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Number
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, LimitError
 from ..estimation.results import AnyShotsBound, Estimate, MagicEstimate
+from ..foreign import SparsePauliOp
 from ..geometry.hyperplane import Hyperplane
 from ..pauli.indexing import Floats
+from ..quantifiers.names import ALIASES
 from ..quantifiers.results import MagicResult
+from ..states.kinds import State
 from ..states.prepare import prepare_state
-
-if TYPE_CHECKING:
-    from qiskit.quantum_info import SparsePauliOp
-
-    from ..states.kinds import State
+from ..studies.display import PLOTTED, is_pinned
+from ..studies.table import Study
 
 #: Whatever has a state to draw.
-Subject: TypeAlias = "State | MagicResult | MagicEstimate"
+Subject = State | MagicResult | MagicEstimate
 #: Whatever has a hyperplane to draw.
-Boundary: TypeAlias = """(
-    Hyperplane | SparsePauliOp | str | Mapping[str, float]
-    | MagicResult | MagicEstimate | Estimate | AnyShotsBound
-)"""
+Boundary = (
+    Hyperplane
+    | SparsePauliOp
+    | str
+    | Mapping[str, float]
+    | MagicResult
+    | MagicEstimate
+    | Estimate
+    | AnyShotsBound
+)
+
+#: Bounds that are closer than this lie within the width of a line.
+VISIBLE_GAP = 2e-3
 
 
 def hyperplane_of(subject: Any) -> Hyperplane:
@@ -40,22 +49,15 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
     """Return the Pauli values of a state, of a result's state, or of an estimate's averages."""
     if isinstance(subject, Estimate):
         raise InputError(f"{picture} needs the whole MagicEstimate, not its {subject.name} alone")
-    if isinstance(subject, MagicEstimate):
-        state: Any = subject.averages
-    else:
-        state = (
-            subject.state
-            if isinstance(subject, MagicResult)
-            else prepare_state(subject, quiet=True)
-        )
-    if (
-        width := (subject if isinstance(subject, MagicEstimate) else state).num_qubits
-    ) > max_qubits:
+    if not isinstance(subject, MagicEstimate):
+        state = subject.state if isinstance(subject, MagicResult) else subject
+        subject = prepare_state(state, quiet=True)
+    if subject.num_qubits > max_qubits:
         raise LimitError(
             f"{picture} shows at most {max_qubits} qubit(s), and this state has "
-            f"{width}; pass a result that was computed with qubits= or code="
+            f"{subject.num_qubits}; pass a result that was computed with qubits= or code="
         )
-    vector = state if isinstance(subject, MagicEstimate) else state.pauli_vector()
+    vector = subject.averages if isinstance(subject, MagicEstimate) else subject.pauli_vector()
     if not vector.known.all():
         raise InputError(
             f"{picture} needs every Pauli of the state, and some are unknown; plot_hyperplane "
@@ -79,3 +81,30 @@ def as_list(states: Any) -> list[Any]:
         return [] if states is None else [states]
     is_matrix = all(is_row(row) and len(row) == len(states) for row in states)
     return [states] if states and (is_row(states) or is_matrix) else list(states)
+
+
+def chosen_quantities(study: Any, quantities: Any) -> list[str]:
+    """Return the quantities to draw, having checked that the study holds them."""
+    if not isinstance(study, Study):
+        raise InputError(f"expected a Study, not a {type(study).__name__}")
+    held = [name for name in study.columns if name in PLOTTED and name not in study.varied]
+    if quantities is None:
+        return [name for name in held if name != "acceptance"]
+    one = isinstance(quantities, str) or not isinstance(quantities, Iterable)
+    given = [quantities] if one else list(quantities)
+    names = [ALIASES.get(name, name) if isinstance(name, str) else "" for name in given]
+    if not names or any(name not in held for name in names):
+        raise InputError(f"the study has {', '.join(held)}; it cannot show {quantities!r}")
+    return names
+
+
+def drawn_values(study: Study, name: str) -> tuple[Floats, Floats]:
+    """Return a quantity's values, with NaN for mere bounds, and its two ends if it has any."""
+    pinned = [is_pinned(row, name, VISIBLE_GAP) for row in study]
+    columns = [end for end in (f"{name}_lower", f"{name}_upper") if end in study.columns]
+    return np.where(pinned, study[name], np.nan), np.array([study[end] for end in columns])
+
+
+def is_partial(study: Study, name: str) -> bool:
+    """Whether a column holds only lower bounds, because some Paulis are unknown."""
+    return name != "acceptance" and any(row.get("is_lower_bound") for row in study)

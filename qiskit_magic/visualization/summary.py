@@ -1,7 +1,5 @@
 """One figure for a whole result, as the command's ``--plot`` saves it."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,17 +14,24 @@ from ..estimation.results import MagicEstimate
 from ..quantifiers.joint_report import deciding_result
 from ..quantifiers.report import headline, verdict_text
 from ..quantifiers.results import MagicResult
-from ..studies.rows import BOUNDED
+from ..studies.display import BOUNDED
 from ..studies.table import by_quantity
 from ..summary import counted
-from . import canvas
 from .bootstrap import plot_bootstrap
-from .canvas import PLAIN, Size
-from .columns import VISIBLE_GAP
-from .octahedron import plot_octahedron
+from .canvas import (
+    BLUE,
+    GREY,
+    PLAIN,
+    Size,
+    new_figure,
+    open_frame,
+    plain_title,
+    say,
+)
 from .slices import plot_slice
-from .subjects import point_of
-from .terms import plot_hyperplane, say
+from .solids import plot_octahedron
+from .subjects import VISIBLE_GAP, point_of
+from .terms import plot_hyperplane
 
 # A slice of five qubits would take many times as long as the result did.
 _WIDEST_SLICE = 4
@@ -67,15 +72,18 @@ def plot_summary(
     measured = isinstance(results, MagicEstimate)
     whole: Any = results if measured else first
     panels = len(found) if measured else 1
-    figure = canvas.new_figure(figsize or (4 * (panels + 1) if measured else 9, 4.6))
+    figure = new_figure(figsize or (4 * (panels + 1) if measured else 9, 4.6))
     grid = figure.add_gridspec(1, panels + 1)
     if measured:
         for i, estimate in enumerate(found.values()):
-            plot_bootstrap(estimate, ax=(ax := figure.add_subplot(grid[i])))
+            ax = figure.add_subplot(grid[i])
+            plot_bootstrap(estimate, ax=ax)
             ax.set_title(_wrapped(repr(estimate).partition("\n")[0]), fontsize="medium")
-        verdict = "magic" if whole.is_magic else "magic not shown"
-        verdict += f", axis tolerance {degrees(whole.axis_tolerance)}" * whole.is_magic
-        verdict += ", readout mitigated" * whole.mitigated
+        verdict = "magic not shown"
+        if whole.is_magic:
+            verdict = f"magic, axis tolerance {degrees(whole.axis_tolerance)}"
+        if whole.mitigated:
+            verdict += ", readout mitigated"
     else:
         _draw_state(figure, grid[0], first, found)
         heading = ", ".join(headline(each).replace(" ", "\xa0") for each in found.values())
@@ -84,8 +92,8 @@ def plot_summary(
 
     if whole.is_partial:
         verdict += " (Paulis are missing, so the values are lower bounds)"
-    if (acceptance := whole.acceptance) != 1:
-        verdict += f"; of the accepted state, with acceptance {acceptance:.4g}"
+    if whole.acceptance != 1:
+        verdict += f"; of the accepted state, with acceptance {whole.acceptance:.4g}"
     right = figure.add_subplot(grid[-1])
     try:
         plot_hyperplane(first, ax=right)
@@ -93,7 +101,7 @@ def plot_summary(
         say(right, "It is too large to write out.")
     right.set_title(f"hyperplane of {first.name}", fontsize="medium")
     noun = "logical qubit" if getattr(whole, "code", None) else "qubit"
-    lines = [] if title is None else [canvas.plain_title(title)]
+    lines = [] if title is None else [plain_title(title)]
     figure.suptitle("\n".join([*lines, f"{counted(whole.num_qubits, noun)}: {verdict}"]), **PLAIN)
     return figure
 
@@ -125,14 +133,14 @@ def _draw_bounds(ax: Axes, found: dict[str, Any]) -> None:
     limit = largest * 10 ** (0.08 * np.log10(largest)) if largest > 30 else 0.1 + 1.05 * largest
     for row, (low, high) in enumerate(ends):
         if high - low <= VISIBLE_GAP * low:
-            ax.plot(low, row, "o", color=canvas.BLUE)
+            ax.plot(low, row, "o", color=BLUE)
             continue
         span = [low, min(high, limit)]
-        ax.plot(span, [row, row], color=canvas.BLUE, lw=8, alpha=0.3, solid_capstyle="butt")
-        ax.plot(span[: 1 + (high < limit)], [row] * (1 + (high < limit)), "|", c=canvas.BLUE, ms=14)
-    names = [r.name + " + 1" * int(shift) for r, shift in zip(found.values(), shifts, strict=True)]
+        ax.plot(span, [row, row], color=BLUE, lw=8, alpha=0.3, solid_capstyle="butt")
+        ax.plot([low, high if high < limit else low], [row, row], "|", color=BLUE, ms=14)
+    names = [r.name if BOUNDED[name] else f"{r.name} + 1" for name, r in found.items()]
     ax.set_yticks(range(len(ends)), names)
     ax.set(xlim=(limit**-0.04 if largest > 30 else 0.9, limit), ylim=(len(ends) - 0.5, -0.5))
-    ax.axvline(1, color=canvas.GREY, lw=0.7)
+    ax.axvline(1, color=GREY, lw=0.7)
     ax.set_xlabel("value, or proven range (magic begins at 1)")
-    canvas.open_frame(ax)
+    open_frame(ax)

@@ -1,20 +1,27 @@
 """A hyperplane's largest terms, as bars."""
 
-from __future__ import annotations
-
 from numbers import Integral
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..errors import InputError, LimitError
 from ..estimation.report import shortened
-from . import canvas
-from .canvas import Size
-from .overlay import checked_style, new_label, plain_entries, remember
-from .subjects import Boundary, hyperplane_of
+from ..options import takes
+from .canvas import (
+    BLUE,
+    RED,
+    Canvas,
+    add_entry,
+    checked_style,
+    legend,
+    say,
+)
+from .subjects import (
+    Boundary,
+    hyperplane_of,
+)
 
 _WIDEST_LABEL = 12
 _MOST_FACTORS = 5
@@ -23,15 +30,9 @@ _LARGEST_SHOWN = 10**6
 _VISIBLE = 0.005
 
 
+@takes(canvas=Canvas)
 def plot_hyperplane(
-    hyperplane: Boundary,
-    max_terms: int = 16,
-    *,
-    ax: Axes | None = None,
-    figsize: Size = None,
-    title: str | None = None,
-    label: str | None = None,
-    **style: object,
+    hyperplane: Boundary, max_terms: int = 16, *, canvas: Canvas, **style: object
 ) -> Figure:
     """Draw the largest coefficients of a hyperplane: the Paulis that show the magic.
 
@@ -43,10 +44,7 @@ def plot_hyperplane(
             result or estimate, whose hyperplane is drawn.
         max_terms: How many terms to draw, of those large enough to see. The axis says if there
             are more.
-        ax: The axes to draw on. By default a new figure is made.
-        figsize: The size of a new figure, in inches.
-        title: A title, taken as plain text.
-        label: The hyperplane's name in a legend, taken as plain text.
+        canvas: Where to draw.
         **style: Properties of the bars, such as ``color`` and ``hatch``.
 
     Returns:
@@ -69,20 +67,20 @@ def plot_hyperplane(
     terms = list(plane.terms.items())
     shown = [term for term in terms[:max_terms] if abs(term[1]) >= _VISIBLE * abs(terms[0][1])]
     try:
-        bound = f" (stabilizer bound {plane.bound:.4g}{', as stated' * plane.bound_is_trusted})"
+        stated = ", as stated" if plane.bound_is_trusted else ""
+        bound = f" (stabilizer bound {plane.bound:.4g}{stated})"
     except LimitError:
         bound = ""
 
     look: dict[str, Any] = checked_style(style, Patch)
-    ax = canvas.axes(ax, figsize or (4.6, 1.1 + 0.2 * max(len(shown), 6)))
+    ax = canvas.axes((4.6, 1.1 + 0.2 * max(len(shown), 6)))
     values = [float(value) for _, value in shown]
-    if label is None:
-        look = {"color": [canvas.BLUE if value > 0 else canvas.RED for value in values]} | look
+    if canvas.label is None:
+        look = {"color": [BLUE if value > 0 else RED for value in values]} | look
     bars = ax.barh(range(len(shown)), values, height=0.7, **look)
-    if label is not None and shown:
-        bars.set_label(new_label(ax, str(label)))
-        remember(bars[0], label=bars.get_label())
-        plain_entries(ax, ax.legend(frameon=False, fontsize="small"))
+    if canvas.label is not None and shown:
+        add_entry(ax, bars[0], canvas.label)
+        legend(ax)
     ax.set_yticks(range(len(shown)), [_name(pauli) for pauli, _ in shown], family="monospace")
     spare = max(0, 6 - len(shown)) / 2
     ax.set_ylim(len(shown) - 0.4 + spare, -0.6 - spare)
@@ -90,19 +88,13 @@ def plot_hyperplane(
     ax.spines[["top", "right", "left"]].set_visible(False)
     if not terms:
         say(ax, "The hyperplane has no terms.")
-        return canvas.finish(ax, title)
+        return canvas.finish(ax)
     ax.locator_params(axis="x", nbins=5)
     ax.axvline(0, color="black", lw=0.8)
     ax.set_xlabel("coefficient" + bound)
     if len(terms) > len(shown):
         ax.set_ylabel(f"largest {len(shown)} of {len(terms):,} terms")
-    return canvas.finish(ax, title)
-
-
-def say(ax: Axes, text: str) -> None:
-    """Write a sentence in place of a picture."""
-    ax.set_axis_off()
-    ax.text(0.5, 0.5, text, ha="center", va="center", color=canvas.GREY, transform=ax.transAxes)
+    return canvas.finish(ax)
 
 
 def _name(label: str) -> str:
