@@ -1,16 +1,21 @@
-"""Rows of a study as a short table, for a terminal and for a notebook."""
-
-from __future__ import annotations
+"""A study's rows as a short table, for a terminal and for a notebook."""
 
 import html
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any, NamedTuple
 
 from ..estimation.report import degrees
 from ..plain import printable
-from .rows import BOUNDED, PLOTTED, Row, is_pinned
+from ..quantifiers.quantities import QUANTITIES
+
+Row = dict[str, Any]
+
+#: The quantities that come with bounds and a verdict, and their values without magic.
+BOUNDED = {name: each.threshold for name, each in QUANTITIES.items() if each.threshold is not None}
+#: The columns that can be drawn, with their headings.
+PLOTTED = {name: each.label for name, each in QUANTITIES.items()} | {"acceptance": "acceptance"}
 
 _SHOWN_ROWS = 30
 _SHOWN_NOTES = 5
@@ -21,8 +26,7 @@ _LARGE = 1e5
 _PRINTED_GAP = 1e-5
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """A table in words: its title, its cells with their header, and its footnotes."""
 
     title: str
@@ -50,16 +54,9 @@ class Layout:
         )
 
 
-def lay_out(
-    kind: str,
-    label: str,
-    rows: Sequence[Row],
-    varied: Sequence[str],
-    notes: Sequence[str],
-    complete: bool,
-    whole: bool,
-) -> Layout:
+def lay_out(study: Any, *, whole: bool = False) -> Layout:
     """Put a study into words. Bounds that are apart are printed as a range, never as a value."""
+    rows, varied, notes = list(study), study.varied, study.notes
     headings = {**PLOTTED, "is_magic": "magic", "axis_tolerance": "axis tolerance"}
     names = [name for name in rows[0] if name in headings and name not in varied]
     head = [*map(printable, varied), *(headings[name] for name in names)]
@@ -72,7 +69,7 @@ def lay_out(
     footnotes = []
     if "confidence" in rows[0]:
         levels = ", ".join(sorted({f"{100 * row['confidence']:.12g}%" for row in rows}))
-        scope = "for all rows at once" if kind == "map" else "each for its own row"
+        scope = "for all rows at once" if study.kind == "map" else "each for its own row"
         footnotes.append(f"In brackets: {levels} intervals, {scope}.")
     elif not all(is_pinned(row, name, _PRINTED_GAP) for row in rows for name in names):
         footnotes.append("In brackets: proven bounds, where they did not meet.")
@@ -83,7 +80,7 @@ def lay_out(
     footnotes += map(printable, notes[:_SHOWN_NOTES])
     if len(notes) > _SHOWN_NOTES:
         footnotes.append(f"{len(notes) - _SHOWN_NOTES} more notes are in the study's notes.")
-    if not complete:
+    if not study.complete:
         footnotes.append("Interrupted: some rows are missing, or only bounded.")
 
     if whole or len(rows) <= _SHOWN_ROWS:
@@ -91,7 +88,15 @@ def lay_out(
     else:
         body = [*cells(rows[:10]), ["..."] * len(head), *cells(rows[-10:])]
         footnotes.append(f"{len(rows):,} rows; to_csv() and to_dataframe() give them all.")
-    return Layout(f"Magic by {printable(label)}", [head, *body], footnotes)
+    return Layout(f"Magic by {printable(study.label)}", [head, *body], footnotes)
+
+
+def is_pinned(row: Row, name: str, gap: float) -> bool:
+    """Whether a quantity's proven bounds are within this relative gap. An estimate has none."""
+    if name not in BOUNDED or "confidence" in row:
+        return True
+    lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
+    return bool(upper - lower <= gap * max(1.0, lower))
 
 
 def _plain(value: object) -> str:
@@ -105,7 +110,7 @@ def _cell(row: Row, name: str) -> str:
         return "not shown" if unsure and value is False else _VERDICTS[value]
     if name == "axis_tolerance":
         return degrees(value) if row["is_magic"] else ""
-    partial = ">= " * bool(row.get("is_lower_bound") and name != "acceptance")
+    partial = ">= " if row.get("is_lower_bound") and name != "acceptance" else ""
     if measured and partial:
         return partial + _end(row[f"{name}_lower"], 3, ROUND_FLOOR)
     if measured and f"{name}_lower" in row:

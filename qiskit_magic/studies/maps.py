@@ -1,40 +1,34 @@
 """The magic of each qubit and each pair of a wide state."""
 
-from __future__ import annotations
-
 import itertools
 import os
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..errors import InputError
+from ..atomic import StrPath
+from ..errors import InputError, Remedy
+from ..execution.choice import Runner
+from ..foreign import QuantumCircuit, StabilizerState
 from ..measurements import ClassicalShadow, Measurements, ValueTable, as_measurements
 from ..plain import checked_qubits
-from ..progress import Progress
-from ..selection import Postselect
+from ..quantifiers.batch import solve_states
+from ..quantifiers.choice import SolveChoice
+from ..states.choice import StateChoice
 from ..states.kinds import Qubits, State
-from ..states.prepare import prepare_state
+from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..states.validation import shaped_array
 from ..states.vector import PauliVector
-from ..tolerances import TOLERANCE
-from .measured_maps import ANALYSIS_OPTIONS, Part, map_from_shots, map_of_data
-from .shots import ShotOptions, Shots
-from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options, study_function
+from .measured_maps import Part, map_from_shots, map_of_data
+from .method import DEFAULT_QUANTITIES, Method, Quantities, study_function
 from .table import Study
 
 if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
-
-    from ..atomic import StrPath
     from ..circuits.reading import Reading
-    from ..execution.runners import Runner
-    from ..states.codes import StabilizerCode
 
 Pair = tuple[int, int]
 
@@ -43,25 +37,22 @@ Pair = tuple[int, int]
 def magic_map(
     state: State | Measurements | ClassicalShadow | ValueTable | StrPath,
     *,
-    qubits: Qubits = None,
     pairs: Literal["all", "coupled"] | Iterable[Pair] = "all",
     quantities: Quantities = DEFAULT_QUANTITIES,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
-    tol: float = TOLERANCE,
-    progress: Progress = None,
-    executor: Executor | None = None,
+    choice: StateChoice,
     runner: Runner | None = None,
     shots: int | None = None,
-    **options: Unpack[ShotOptions],
+    solve: SolveChoice,
+    **options: Any,
 ) -> Study:
     """Find the magic of each qubit and each pair, with the others traced out.
 
     A circuit or data may be of any width. Magic in a part proves magic in the whole, but the whole
     can have magic that no part shows. M and W of a pair cannot be compared with those of one
     qubit; the robustness can. Ctrl-C returns the finished rows.
+
+    With ``code``, which acts on ``qubits``, an exact map is of the logical qubits, and the rows and
+    ``pairs`` go by their numbers.
 
     From shots, each of the N parts is analysed at the level 1 − (1 − confidence)/N, and its p-value
     is multiplied by N. So the intervals hold all at once, and the chance that any part without
@@ -71,21 +62,14 @@ def magic_map(
         state: Any kind of state that :func:`magic_monotone` takes. For a transpiled circuit, all
             qubit numbers are those of the original. Or measured data: :class:`Measurements`, a
             :class:`ClassicalShadow`, the counts of each basis, or a file.
-        qubits: The qubits to map. By default, all.
-        pairs: ``"all"`` pairs of these qubits, those ``"coupled"`` by a gate of the circuit, or a
+        pairs: ``"all"`` pairs of ``qubits``, those ``"coupled"`` by a gate of the circuit, or a
             list of pairs, which may be empty.
         quantities: As for :func:`sweep_noise`.
-        noise_model: An Aer noise model for a circuit.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Map the logical qubits of this code, which acts on ``qubits``. The rows and ``pairs``
-            then go by logical numbers. It is for exact maps.
-        tol: The relative gap between the bounds at which each solve stops.
-        progress: Whether to show a bar. By default one appears on long work.
-        executor: Spreads the solves over processes or machines.
+        choice: Which state is meant.
         runner: Measure the circuit on this Sampler, Estimator or backend. One run serves all the
             parts: nine bases for a chain or a lattice, and 27 for all pairs of 81 qubits.
         shots: The shots of each basis.
+        solve: How each part is solved.
         **options: For data or a runner: ``confidence``, ``resamples``, ``seed``, ``axis_error``,
             ``mitigate`` and ``calibration``. For a runner also those of
             :func:`collect_measurements`, such as ``save`` (one file) and ``resume``.
@@ -108,40 +92,36 @@ def magic_map(
         >>> [(row["qubit_a"], row["qubit_b"]) for row in study if row["is_magic"]]
         [(7, 8)]
     """
-    solver = Solver(quantities, tol, None, progress, executor, False)
-    given = state_options(None, noise_model, twirl, postselect, code)
+    options = {"shots": shots, **options}
+    method = Method(quantities, solve, runner, options, has_data=_is_data(state))
     if _is_data(state):
-        unused = {**given, **options, "runner": runner, "shots": shots}
-        _refuse_unused({**unused, "tol": None if tol == TOLERANCE else tol})
-        data = _as_data(state).select(postselect)
-        return map_of_data(data, _parts(qubits, pairs, data.num_qubits), solver, options)
-
-    from qiskit import QuantumCircuit
-
-    measuring = Shots.asked(runner, shots, options, solver)
-    if measuring and (code is not None or not isinstance(state, QuantumCircuit)):
-        raise InputError(
-            "a map from shots is of a QuantumCircuit's own qubits; leave runner= out for an exact "
-            "one, or measure a code's logical qubits with estimate_magic"
-        )
+        _refuse_unused(choice, method)
+        is_shadow = isinstance(state, ClassicalShadow)
+        data = Measurements(shadow=state) if is_shadow else as_measurements(state)
+        parts = _parts(choice.qubits, pairs, data.num_qubits)
+        return map_of_data(data.select(choice.postselect), parts, method)
     marginals: Iterable[PreparedState]
-    if code is not None or not isinstance(state, QuantumCircuit):
-        if given:
-            state = prepare_state(state, qubits=qubits if code else None, **given)
-        parts = _parts(None if code else qubits, pairs, _width(state))
-        marginals = (prepare_state(state, qubits=part) for part in parts)
-    else:
-        from ..circuits.reading import read_circuit
-
-        reading = read_circuit(state, qubits=qubits, in_parts=True, **given)
+    if isinstance(state, QuantumCircuit) and choice.code is None:
+        reading = choice.read(state, in_parts=True)
         parts = _parts(reading.qubits, pairs, reading.num_qubits, reading.coupled_pairs)
-        if measuring:
-            return map_from_shots(state, parts, measuring, given)
-        marginals = _marginals(reading, parts)
+        if method.runner is not None:
+            return map_from_shots(state, parts, choice, method)
+        marginals = _marginals(reading, parts, solve)
+    elif method.runner is not None:
+        raise InputError(
+            "a map from shots is of a QuantumCircuit's own qubits",
+            Remedy("get an exact one with {}", runner=None),
+            Remedy("measure a code's logical qubits with {}", "estimate_magic"),
+        )
+    else:
+        whole = choice if choice.code else choice.replace(qubits=None)
+        if whole.given():
+            state = prepare(state, whole, solve)
+        parts = _parts(None if choice.code else choice.qubits, pairs, _width(state))
+        marginals = (prepare(state, StateChoice(qubits=part)) for part in parts)
     heads = [{"qubit_a": part[0], "qubit_b": part[-1]} for part in parts]
-    found = solver.run(marginals, len(parts))
-    selected = postselect is not None or code is not None
-    return solver.study("map", "qubit and pair", heads, found, selected=selected)
+    found = solve_states(marginals, method.quantities, solve, count=len(parts))
+    return method.exact_study("map", "qubit and pair", heads, found, choice)
 
 
 def _is_data(state: Any) -> bool:
@@ -151,35 +131,30 @@ def _is_data(state: Any) -> bool:
     return isinstance(state, Measurements | ClassicalShadow | ValueTable | str | os.PathLike)
 
 
-def _as_data(state: Any) -> Measurements:
-    is_shadow = isinstance(state, ClassicalShadow)
-    return Measurements(shadow=state) if is_shadow else as_measurements(state)
-
-
-def _refuse_unused(options: Mapping[str, Any]) -> None:
-    for name, value in options.items():
-        if value is not None and name not in (*ANALYSIS_OPTIONS, "postselect"):
-            advice = {
-                "code": "analyze_measurements takes code=",
-                "shots": "for probabilities, give it to load_measurements",
-            }
-            raise InputError(
-                f"{name}= does not apply to a map of measured data; "
-                + advice.get(name, "leave it out")
-            )
+def _refuse_unused(choice: StateChoice, method: Method) -> None:
+    """Refuse the options that only a simulation or a run could heed."""
+    remedies = {
+        "code": Remedy("{} takes a code", "analyze_measurements"),
+        "shots": Remedy("for probabilities, give it to {}", "load_measurements"),
+    }
+    given = [*choice.given(), *method.shots.given(), *([] if method.runner is None else ["runner"])]
+    for name in given:
+        if name not in ("qubits", "postselect", "mitigate"):
+            remedy = remedies.get(name, Remedy("leave it out"))
+            raise InputError(f"{name} does not apply to a map of measured data", remedy)
 
 
 def _width(state: Any) -> int:
-    from qiskit.quantum_info import StabilizerState
-
     if isinstance(state, Mapping):
-        return prepare_state(state).num_qubits
+        return prepare(state).num_qubits
     if isinstance(state, PauliVector | PreparedState | StabilizerState):
         return int(state.num_qubits)
     return len(shaped_array(state)).bit_length() - 1
 
 
-def _marginals(reading: Reading, parts: list[Part]) -> Iterator[PreparedState]:
+def _marginals(
+    reading: "Reading", parts: list[Part], solve: SolveChoice
+) -> Iterator[PreparedState]:
     """Simulate each part's light cone. Two qubits whose cones do not meet are a product."""
 
     @cache
@@ -192,13 +167,10 @@ def _marginals(reading: Reading, parts: list[Part]) -> Iterator[PreparedState]:
             low, high = (marginal((qubit,)) for qubit in part)
             if low.remainder is None and high.remainder is None:
                 values = np.kron(high.pauli_vector().values, low.pauli_vector().values)
-                return prepare_state(PauliVector(values))
-        whole = prepare_state(reading.on(part))
-        if whole.remainder is not None:
-            return whole
+                return prepare(PauliVector(values)).derived_from(low).derived_from(high)
+        whole = prepare(reading.on(part), effort=solve)
         # Each result keeps its state, which must not hold on to a wide ket.
-        facts = {name: getattr(whole, name) for name in ("acceptance", "selected", "notes")}
-        return prepare_state(whole.pauli_vector()).with_facts(**facts)
+        return whole if whole.remainder is not None else prepare(whole.pauli_vector())
 
     return map(marginal, parts)
 
@@ -218,7 +190,8 @@ def _pairs(
     if isinstance(pairs, str) and pairs == "coupled":
         if coupled is None:
             raise InputError(
-                'pairs="coupled" needs a circuit; for a state, data or a code, list the pairs'
+                'pairs "coupled" needs a circuit, and no state, data or code',
+                Remedy("list the pairs, or take {}", pairs="all"),
             )
         return [pair for pair in coupled() if set(pair) <= set(chosen)]
     if isinstance(pairs, str) or not np.iterable(pairs):
@@ -226,7 +199,8 @@ def _pairs(
     # A coupling map lists each pair both ways round.
     distinct: dict[frozenset[int], Pair] = {}
     for pair in pairs:
-        if not np.iterable(pair) or len(both := checked_qubits(pair, width)) != 2:
+        both = checked_qubits(pair, width) if np.iterable(pair) else []
+        if len(both) != 2:
             raise InputError(f"each of pairs must be two qubit numbers, not {reprlib.repr(pair)}")
         distinct.setdefault(frozenset(both), (both[0], both[1]))
     return list(distinct.values())

@@ -1,72 +1,58 @@
 """The map of measured data, with intervals and verdicts that hold for all its parts at once."""
 
-from __future__ import annotations
-
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..errors import InputError, warn_user
-from ..estimation.analysis import analyze_measurements
-from ..estimation.intervals import resamples_for
-from ..estimation.request import check_analysis, checked_calibration
+from ..errors import YOURS, InputError, Remedy, warn_user
+from ..estimation.analysis import analyze
+from ..estimation.choice import AnalysisChoice
+from ..estimation.crossfit import resamples_for
+from ..estimation.results import MagicEstimate
+from ..foreign import BaseEstimatorV2, QuantumCircuit
 from ..measurements.data import Measurements
 from ..parallel.tasks import run_tasks
 from ..progress import progress_bar
-from .rows import MEASURABLE, estimates_of, measured_row
-from .solving import Solver
-from .table import Study, distinct_notes
-
-if TYPE_CHECKING:
-    from ..estimation.results import MagicEstimate
-    from .shots import Shots
+from ..states.choice import StateChoice
+from .method import Method
+from .table import Study, by_quantity, distinct_notes, measured_row
 
 Part = tuple[int, ...]
 
-#: The options of a map that bear on the analysis, and so apply to data taken elsewhere too.
-ANALYSIS_OPTIONS = ("confidence", "resamples", "seed", "axis_error", "mitigate", "calibration")
-
 
 def map_of_data(
-    data: Measurements,
-    parts: Sequence[Part],
-    solver: Solver,
-    options: Mapping[str, Any],
-    measured: Sequence[int] | None = None,
+    data: Measurements, parts: Sequence[Part], method: Method, measured: Sequence[int] | None = None
 ) -> Study:
     """Analyse each part at the level 1 − (1 − confidence)/N, for N parts (Bonferroni).
 
     Args:
         data: The shots or values, already post-selected.
         parts: The qubits and pairs, by the user's numbers.
-        solver: The quantities, the progress and the executor.
-        options: Some of ``ANALYSIS_OPTIONS``.
+        method: The quantities and the analysis.
         measured: The user's number of each qubit of the data, if it is another.
     """
-    if others := [name for name in solver.quantities if name not in MEASURABLE]:
-        raise InputError(
-            f"measured data give {', '.join(MEASURABLE)}, and not {others[0]}; leave it out of "
-            "quantities="
-        )
-    options = _checked(options, data.num_qubits)
-    confidence, calibration = options.pop("confidence"), options.pop("calibration", None)
+    whole = _analysis(method, data.num_qubits)
     place = {qubit: i for i, qubit in enumerate(measured or range(data.num_qubits))}
-    pieces = {part: data.marginal([place[qubit] for qubit in part]) for part in parts}
+    columns = {part: [place[qubit] for qubit in part] for part in parts}
+    pieces = {part: data.marginal(columns[part]) for part in parts}
     pieces = {part: piece for part, piece in pieces.items() if piece.counts or piece.tables}
     if not pieces:
         raise InputError("the data hold no shots and no values of these qubits")
     count = len(pieces)
-    options["confidence"] = level = 1 - (1 - confidence) / count
-    options.setdefault("resamples", resamples_for(level))
-    options["also"] = [name for name in solver.quantities if name == "robustness"]
+    level = 1 - (1 - whole.confidence) / count
+    resamples = method.options.get("resamples", resamples_for(level))
+    each = whole.replace(confidence=level, resamples=resamples, progress=False)
+    calibration: Any = whole.calibration
     calls = [
-        (piece, options, calibration and calibration.marginal([place[qubit] for qubit in part]))
+        (piece, each.replace(calibration=calibration and calibration.marginal(columns[part])))
         for part, piece in pieces.items()
     ]
     estimates: list[MagicEstimate] = []
-    with progress_bar(solver.progress, "parts", count) as bar, suppress(KeyboardInterrupt):
-        for estimate in _analyses(calls, solver):
+    executor = method.solve.executor
+    with progress_bar(method.solve.progress, "parts", count) as bar, suppress(KeyboardInterrupt):
+        in_turn = itertools.starmap(analyze, calls)
+        for estimate in in_turn if executor is None else run_tasks(executor, analyze, calls):
             estimates.append(estimate)
             bar.advance()
     if not estimates:
@@ -76,15 +62,18 @@ def map_of_data(
 
     rows = tuple(
         {"qubit_a": part[0], "qubit_b": part[-1]}
-        | measured_row(estimate, solver.quantities, bool(data.selection))
-        | {"p_value": min(1.0, count * estimate.p_value), "confidence": confidence}
+        | measured_row(estimate, method.quantities, bool(data.selection))
+        | {"p_value": min(1.0, count * estimate.p_value), "confidence": whole.confidence}
         for part, estimate in zip(pieces, estimates, strict=False)
     )
-    notes = [
-        f"The intervals, verdicts and p-values allow for testing {count:,} parts at once: each was "
-        f"analysed at a confidence of {100 * level:.6g}%."
-    ] * (count > 1)
-    if estimates and (angle := estimates[0].axis_error):
+    notes = []
+    if count > 1:
+        notes.append(
+            f"The intervals, verdicts and p-values allow for testing {count:,} parts at once: each "
+            f"was analysed at a confidence of {100 * level:.6g}%."
+        )
+    if whole.axis_error:
+        angle = whole.axis_error
         notes.append(f"The intervals allow for axes that are off by up to {angle:g} radians.")
     if count < len(parts):
         notes.append(f"The data hold nothing of {len(parts) - count} parts, which have no row.")
@@ -92,7 +81,7 @@ def map_of_data(
         "map",
         "qubit and pair",
         rows,
-        tuple(map(estimates_of, estimates)),
+        tuple(map(by_quantity, estimates)),
         len(estimates) == count,
         (*notes, *distinct_notes(estimates)),
         tuple(estimates),
@@ -101,67 +90,42 @@ def map_of_data(
     )
 
 
-def _checked(options: Mapping[str, Any], num_qubits: int) -> dict[str, Any]:
-    """Return the options of the analysis that were given, after the checks that need no shots."""
-    given = {name: options[name] for name in ANALYSIS_OPTIONS if options.get(name) is not None}
-    given.setdefault("confidence", 0.95)
-    rest = {name: value for name, value in given.items() if name != "mitigate"}
-    check_analysis(num_qubits, paulis=["Z".rjust(num_qubits, "I")], **rest)
-    if "calibration" in given:
-        given["calibration"] = checked_calibration(given["calibration"], [num_qubits])
-    return given
-
-
-def _analyse(data: Measurements, options: Mapping[str, Any], calibration: Any) -> MagicEstimate:
-    return analyze_measurements(data, calibration=calibration, progress=False, **options)
-
-
-def _analyses(calls: list[tuple[Any, ...]], solver: Solver) -> Iterator[MagicEstimate]:
-    if solver.executor is None:
-        return itertools.starmap(_analyse, calls)
-    return iter(run_tasks(solver.executor, _analyse, calls))
+def _analysis(method: Method, num_qubits: int) -> AnalysisChoice:
+    """Return the analysis of all the parts together, after the checks that need no shots."""
+    for name in method.options.keys() & {"paulis", "plan", "hyperplane"}:
+        raise InputError(
+            f"{name} does not apply to a map, which chooses its own bases",
+            Remedy("leave it out, and choose the parts with {}", pairs=YOURS),
+        )
+    return method.analysis.for_qubits(num_qubits)
 
 
 def map_from_shots(
-    circuit: Any, parts: Sequence[Part], shots: Shots, state: Mapping[str, Any]
+    circuit: QuantumCircuit, parts: Sequence[Part], choice: StateChoice, method: Method
 ) -> Study:
-    """Measure all the parts in one run, and map its data. ``state`` has the noise and selection."""
-    from qiskit.primitives import BaseEstimatorV2
-
-    from ..execution.bases import check_mitigate
+    """Measure all the parts in one run, and map its data."""
     from ..execution.failure import keeping_shots
-    from ..execution.run import collect_measurements
+    from ..execution.run import Run
     from ..execution.runner_copy import variant
 
-    options, state = dict(shots.options), dict(state)
-    for name in ("paulis", "plan"):
-        if options.pop(name, None) is not None:
-            raise InputError(f"a map chooses its own bases; leave {name}= out, and use pairs=")
     measured = sorted({qubit for part in parts for qubit in part})
-    analysis = _checked(options, len(measured))
-    check_mitigate(options.get("mitigate"))
-    if "calibration" in analysis and isinstance(shots.runner, BaseEstimatorV2):
-        raise InputError("calibration= corrects counts, and an Estimator gives none; use a Sampler")
-    sending = {name: value for name, value in options.items() if name not in ANALYSIS_OPTIONS}
-    if isinstance(earlier := sending.get("resume"), Study) and earlier.measurements:
-        sending["resume"] = earlier.measurements[0]
-    if sending.get("max_bases") is None:
-        sending["paulis"] = _paulis(parts, measured)
-    data = collect_measurements(
-        circuit,
-        variant(shots.runner, 0, state.pop("noise_model", None)),
-        shots=shots.shots,
-        qubits=measured,
-        mitigate=analysis.get("mitigate", False) and "calibration" not in analysis,
-        progress=shots.solver.progress,
-        **state,
-        **sending,
-    )
-    with keeping_shots("the analysis", lambda: (data, (), None)):
-        return map_of_data(data, parts, shots.solver, analysis, measured)
+    shots = method.shots
+    if _analysis(method, len(measured)).calibration is not None:
+        if isinstance(method.runner, BaseEstimatorV2):
+            raise InputError("calibration corrects counts, and an Estimator gives none")
+        shots = shots.replace(mitigate=False)
+    earlier: Any = shots.resume
+    if isinstance(earlier, Study) and earlier.measurements:
+        shots = shots.replace(resume=earlier.measurements[0])
+    if shots.max_bases is None:
+        shots = shots.replace(paulis=covering_paulis(parts, measured))
+    run = Run(circuit, variant(method.runner, 0), choice.replace(qubits=measured), shots)
+    data = run.collect(method.solve.progress)
+    with keeping_shots("the analysis", run.state):
+        return map_of_data(data, parts, method, measured)
 
 
-def _paulis(parts: Sequence[Part], measured: list[int]) -> list[str]:
+def covering_paulis(parts: Sequence[Part], measured: list[int]) -> list[str]:
     """Return the Paulis of each part, led by 3 + 6⌈log₃ c⌉ bases that measure them all.
 
     The qubits get c colours, different within each pair. Two colours differ in some ternary digit
@@ -174,7 +138,9 @@ def _paulis(parts: Sequence[Part], measured: list[int]) -> list[str]:
     for qubit in measured:
         taken = {colour[other] for other in partners[qubit]}
         colour[qubit] = min(set(range(len(taken) + 1)) - taken)
-    powers = itertools.takewhile(max(1, *colour.values()).__ge__, (3**k for k in itertools.count()))
+    powers = [1]
+    while 3 * powers[-1] <= max(colour.values()):
+        powers.append(3 * powers[-1])
     axes = [
         {qubit: "XYZ"[(a + b * (colour[qubit] // power)) % 3] for qubit in measured}
         for power, a, b in itertools.product(powers, range(3), range(3))

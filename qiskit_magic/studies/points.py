@@ -1,41 +1,30 @@
 """The points at which a sweep is evaluated, and the names of their columns."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, LimitError
+from ..errors import YOURS, InputError, LimitError, Remedy
+from ..foreign import Parameter
 
-if TYPE_CHECKING:
-    from qiskit.circuit import Parameter
-
-Value: TypeAlias = float | str
+Value = float | str
 #: Single values; points, as tuples or as mappings by name; or each parameter's values on a grid.
-Values: TypeAlias = """(
+Values = (
     Iterable[Value | Sequence[Value] | Mapping[str | Parameter, Value]]
     | Mapping[str | Parameter, Iterable[Value]]
-)"""
+)
 
 _MOST_POINTS = 1_000_000
 # No first column may have one of these names, whatever the study's quantities are.
-_RESERVED = {
-    *("stabilizer_norm", "stabilizer_renyi_entropy", "stabilizer_fidelity"),
-    *("is_magic", "converged", "num_qubits", "p_value", "confidence", "is_lower_bound"),
-    "mitigated",
-    *(
-        name + end
-        for name in ("monotone", "witness", "robustness")
-        for end in ("", "_lower", "_upper", "_std_error")
-    ),
-}
+_RESERVED = {"is_magic", "converged", "num_qubits", "p_value", "confidence", "is_lower_bound"}
+_RESERVED |= {"mitigated", "is_partial", "axis_tolerance"}
+_ENDS = ("", "_lower", "_upper", "_std_error")
 
 
 @dataclass(frozen=True)
@@ -60,16 +49,21 @@ class Points:
     def heads(
         self, name: str | Sequence[str] | None, default: Sequence[str], taken: Iterable[str] = ()
     ) -> list[dict[str, Any]]:
-        """Return each row's first cells, under the user's names or else the default ones."""
+        """Return each row's first cells, under the user's names or else the default ones.
+
+        ``taken`` are the quantities of the table, whose columns no first one may be named after.
+        """
+        reserved = _RESERVED | {quantity + end for quantity in taken for end in _ENDS}
         given = default if name is None else name
         names: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
         for each in names:
-            if not isinstance(each, str) or not each or each in {*_RESERVED, *taken}:
-                raise InputError(f"{reprlib.repr(each)} cannot name a column; pass another name=")
+            if not isinstance(each, str) or not each or each in reserved:
+                other = Remedy("pass another {}", name="value" if self.size == 1 else YOURS)
+                raise InputError(f"{reprlib.repr(each)} cannot name a column", other)
         if len(set(names)) != self.size or len(names) != self.size:
             raise InputError(
-                f"each point has {self.size} value(s), so name= must be that many different "
-                f"names, not {reprlib.repr(given)}"
+                f"name must hold a different name for each of a point's {self.size} value(s), not "
+                + reprlib.repr(given)
             )
         return [dict(zip(names, point, strict=True)) for point in self.tuples]
 
@@ -96,7 +90,8 @@ def checked_points(values: Any, *, labels: bool = False) -> Points:
     """Read any form of :data:`Values`. On a grid, the last parameter varies fastest."""
     if isinstance(values, Mapping) and values:
         axes = [checked_values(axis, labels=labels) for axis in values.values()]
-        if (count := math.prod(map(len, axes))) > _MOST_POINTS:
+        count = math.prod(map(len, axes))
+        if count > _MOST_POINTS:
             raise LimitError(f"the grid has {count:,} points, and the limit is {_MOST_POINTS:,}")
         return Points(list(itertools.product(*axes)), _names(values))
     given = _listed(values)
@@ -111,7 +106,8 @@ def checked_points(values: Any, *, labels: bool = False) -> Points:
     if isinstance(given[0], str) or not np.iterable(given[0]):
         return Points([(value,) for value in checked_values(given, labels=labels)], scalar=True)
     tuples = [tuple(checked_values(point, labels=labels)) for point in given]
-    if len(sizes := sorted(set(map(len, tuples)))) > 1:
+    sizes = sorted(set(map(len, tuples)))
+    if len(sizes) > 1:
         raise InputError(f"some points have {sizes[0]} value(s), and some {sizes[-1]}")
     return Points(tuples)
 
@@ -121,7 +117,8 @@ def _listed(values: Any) -> list[Any]:
         raise InputError(
             f"give a list of values, such as numpy.linspace(0, 1, 11), not {reprlib.repr(values)}"
         )
-    if not (listed := list(values)):
+    listed = list(values)
+    if not listed:
         raise InputError("the list of values is empty")
     return listed
 

@@ -1,32 +1,23 @@
 """Magic along a noise strength, or along a circuit's parameters."""
 
-from __future__ import annotations
-
 import inspect
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any
 
 from ..errors import InputError
-from ..progress import Progress
-from ..quantifiers.stopping import TOL
-from ..states.prepare import prepare_state
-from .channels import Noise, NoisyState, Subject
+from ..execution.choice import Runner
+from ..foreign import QuantumCircuit
+from ..quantifiers.batch import solve_states
+from ..quantifiers.choice import SolveChoice
+from ..states.choice import StateChoice
+from ..states.kinds import State
+from .method import DEFAULT_QUANTITIES, Method, Quantities, study_function
+from .noisy_state import Noise, NoisyState, Subject
 from .points import Points, Values, checked_points, checked_values
-from .shots import ShotOptions, Shots
-from .solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options, study_function
+from .shots import measured_study
 from .table import Study
-from .white_noise import solve_under_white_noise
-
-if TYPE_CHECKING:
-    from qiskit.circuit import QuantumCircuit
-    from qiskit_aer.noise import NoiseModel
-
-    from ..execution.runners import Runner
-    from ..selection import Postselect
-    from ..states.codes import StabilizerCode
-    from ..states.kinds import Qubits, State
+from .white_noise import white_noise_study
 
 
 @study_function
@@ -36,25 +27,18 @@ def sweep_noise(
     noise: Noise = "white",
     *,
     quantities: Quantities = DEFAULT_QUANTITIES,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
+    choice: StateChoice,
     runner: Runner | None = None,
     shots: int | None = None,
-    tol: float = TOL,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    allow_long: bool = False,
-    **options: Unpack[ShotOptions],
+    solve: SolveChoice,
+    **options: Any,
 ) -> Study:
     """Find the magic of a state at each strength p of some noise.
 
     White noise gives (1 − p)ρ + p I/2ⁿ, whose M is max(1, (1 − p) M(ρ)) (arXiv:2409.18570). One
     solve then serves every strength, and the study's ``results`` hold no M. Otherwise each solve
-    starts from the one before. Ctrl-C returns the rows that are finished.
+    starts from the one before. Ctrl-C returns the rows that are finished. A ``noise_model`` is
+    fixed, and acts before the noise that varies; ``twirl`` applies to both.
 
     Args:
         state: Any state that :func:`magic_monotone` takes. Or a gate or a channel, whose Choi
@@ -70,19 +54,11 @@ def sweep_noise(
         quantities: Any of ``"monotone"``, ``"witness"``, ``"robustness"``, ``"y1"``, ``"y2"``,
             ``"stabilizer_norm"``, ``"stabilizer_renyi_entropy"`` and ``"stabilizer_fidelity"``.
             Shots give the first three.
-        qubits: The qubits to keep, in order.
-        noise_model: Fixed noise for the gates of a circuit, before the noise that varies.
-        twirl: Replace each noise channel, fixed or varied, by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Project on this code's space, and take the logical state.
+        choice: Which state is meant.
         runner: Measure each row on this Aer simulator or primitive, for error bands. A copy of it
             is given the noise.
         shots: The shots of each basis in each row.
-        tol: The relative gap between the bounds at which each solve stops.
-        time_limit: Seconds for each solve. One that runs out leaves wider bounds.
-        progress: Whether to show a bar. By default one appears on long work.
-        executor: Spreads the states over processes or machines.
-        allow_long: Consent to seven or eight qubits without a time limit.
+        solve: How each row is solved.
         **options: With ``runner``: ``save``, a folder; ``resume``, ``True`` or an earlier study
             or its exception; and options of :func:`estimate_magic`, such as ``confidence``.
 
@@ -106,21 +82,17 @@ def sweep_noise(
              0.1  1.13137  0.13137    yes
              0.2  1.00000  0.00000     no
     """
-    solver = Solver(quantities, tol, time_limit, progress, executor, allow_long)
-    measuring = Shots.asked(runner, shots, options, solver)
+    method = Method(quantities, solve, runner, {"shots": shots, **options})
     points = checked_values(strengths)
-    chosen = state_options(qubits, noise_model, twirl, postselect, code)
-    noisy = NoisyState(state, noise, chosen, solver.limits)
-    noisy.check(points, measured=measuring is not None)
+    noisy = NoisyState(state, noise, choice, solve)
+    noisy.check(points, measured=runner is not None)
     heads = [{"strength": p} for p in points]
-    if measuring:
-        return measuring.study("sweep", noisy.label, heads, map(noisy.to_measure, points), **chosen)
+    if runner is not None:
+        return measured_study("sweep", noisy.label, heads, map(noisy.to_measure, points), method)
     if noisy.name == "white":
-        found = solve_under_white_noise(noisy, points, solver)
-    else:
-        found = solver.run(map(noisy.at, points), len(points))
-    selected = postselect is not None or code is not None
-    return solver.study("sweep", noisy.label, heads, found, selected=selected)
+        return white_noise_study(noisy, points, method)
+    found = solve_states(map(noisy.at, points), method.quantities, solve, count=len(points))
+    return method.exact_study("sweep", noisy.label, heads, found, choice)
 
 
 @study_function
@@ -130,19 +102,11 @@ def sweep_parameter(
     *,
     name: str | Sequence[str] | None = None,
     quantities: Quantities = DEFAULT_QUANTITIES,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
+    choice: StateChoice,
     runner: Runner | None = None,
     shots: int | None = None,
-    tol: float = TOL,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    allow_long: bool = False,
-    **options: Unpack[ShotOptions],
+    solve: SolveChoice,
+    **options: Any,
 ) -> Study:
     """Find the magic of a circuit's state ρ(θ) at each value θ of its parameters.
 
@@ -156,18 +120,10 @@ def sweep_parameter(
             which is alphabetical. A mapping from each parameter to its values gives their grid.
         name: The names of the first columns. By default they are those of the parameters.
         quantities: As for :func:`sweep_noise`.
-        qubits: The qubits to keep, in order.
-        noise_model: An Aer noise model for the circuit, or for a copy of an Aer ``runner``.
-        twirl: Replace each noise channel by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Project on this code's space, and take the logical state.
+        choice: Which state is meant.
         runner: Measure each point on this Sampler, Estimator or backend, for error bands.
         shots: The shots of each basis at each point.
-        tol: The relative gap between the bounds at which each solve stops.
-        time_limit: Seconds for each solve. One that runs out leaves wider bounds.
-        progress: Whether to show a bar. By default one appears on long work.
-        executor: Spreads the states over processes or machines.
-        allow_long: Consent to seven or eight qubits without a time limit.
+        solve: How each row is solved.
         **options: As for :func:`sweep_noise`.
 
     Returns:
@@ -191,18 +147,16 @@ def sweep_parameter(
         0.9553       0  1.39385    yes
         0.9553  0.7854  1.73205    yes
     """
-    solver = Solver(quantities, tol, time_limit, progress, executor, allow_long)
-    measuring = Shots.asked(runner, shots, options, solver)
+    method = Method(quantities, solve, runner, {"shots": shots, **options})
     points = checked_points(values, labels=callable(circuit))
     make, names = _caller(circuit, points) if callable(circuit) else _binder(circuit, points)
-    selected = postselect is not None or code is not None
-    heads = points.heads(name, names, solver.columns(selected))
+    selection = ["acceptance"] if choice.is_selected else []
+    heads = points.heads(name, names, [*method.quantities, *selection])
     label, states = " and ".join(heads[0]), map(make, points.tuples)
-    chosen = state_options(qubits, noise_model, twirl, postselect, code)
-    if measuring:
-        return measuring.study("sweep", label, heads, states, **chosen)
-    prepared = (prepare_state(state, **chosen, **solver.limits) for state in states)
-    return solver.study("sweep", label, heads, solver.run(prepared, len(heads)), selected=selected)
+    if runner is not None:
+        return measured_study("sweep", label, heads, ((each, choice) for each in states), method)
+    found = solve_states(states, method.quantities, solve, choice, count=len(heads))
+    return method.exact_study("sweep", label, heads, found, choice)
 
 
 _Maker = tuple[Callable[[tuple[Any, ...]], Any], Sequence[str]]
@@ -210,8 +164,6 @@ _Maker = tuple[Callable[[tuple[Any, ...]], Any], Sequence[str]]
 
 def _binder(circuit: Any, points: Points) -> _Maker:
     """Return the function that binds a point to a circuit, and the parameters' names."""
-    from qiskit import QuantumCircuit
-
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
             "expected a circuit with a parameter, or a function that turns a value into a state, "
@@ -238,12 +190,11 @@ def _caller(function: Callable[..., Any], points: Points) -> _Maker:
         return lambda point: function(*point), names
     try:
         signature = inspect.signature(function)
-        if keys:
-            signature.bind(**dict.fromkeys(keys))
-        elif len(bound := signature.bind(*points.tuples[0]).arguments) == points.size > 1:
-            names = list(bound)
+        call = signature.bind(**dict.fromkeys(keys)) if keys else signature.bind(*points.tuples[0])
     except (TypeError, ValueError):  # It takes the point whole.
         return lambda point: function(dict(zip(keys, point, strict=True)) if keys else point), names
     if keys:
         return lambda point: function(**dict(zip(keys, point, strict=True))), names
+    if len(call.arguments) == points.size > 1:
+        names = list(call.arguments)
     return lambda point: function(*point), names

@@ -1,29 +1,29 @@
 """The table that every study returns."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from ..atomic import StrPath, write_atomically
 from ..errors import InputError
+from ..estimation.results import MagicEstimate
+from ..foreign import DataFrame
+from ..measurements.data import Measurements
 from ..plain import printable
-from .display import Layout, lay_out
+from ..quantifiers.report import deciding_result
+from ..quantifiers.results import MagicResult
+from .display import BOUNDED, PLOTTED, Row, lay_out
 from .points import Values, checked_points
-from .rows import BOUNDED, PLOTTED, Row, estimates_of, measured_row, solved_row
 
-if TYPE_CHECKING:
-    import pandas
+Kind = Literal["sweep", "layers", "map"]
 
-    from ..estimation.results import MagicEstimate
-    from ..measurements.data import Measurements
-    from ..quantifiers.results import MagicResult
+#: The quantities that shots can estimate.
+MEASURABLE = ("monotone", "witness", "robustness")
 
 FORMAT_VERSION = 1
 
@@ -55,7 +55,7 @@ class Study:
         array([1.4142, 1.1314])
     """
 
-    kind: Literal["sweep", "layers", "map"]
+    kind: Kind
     label: str
     _rows: tuple[Row, ...]
     results: tuple[Mapping[str, Any], ...]
@@ -75,7 +75,7 @@ class Study:
             MagicEstimate | MagicResult | Iterable[MagicResult] | Mapping[str, MagicResult]
         ],
         name: str | Sequence[str] | None = "value",
-    ) -> Study:
+    ) -> Self:
         """Tabulate results that you already have, such as estimates from files of counts.
 
         Args:
@@ -106,17 +106,17 @@ class Study:
         if len(given) != len(points.tuples):
             raise InputError(f"there are {len(points.tuples)} values, but {len(given)} results")
         found = [by_quantity(result) for result in given]
-        estimates = tuple(result for result in given if _is_estimate(result))
+        estimates = tuple(result for result in given if isinstance(result, MagicEstimate))
         # What has an acceptance and notes: an estimate, or any one of a state's results.
         wholes = [
-            result if _is_estimate(result) else next(iter(each.values()))
+            result if isinstance(result, MagicEstimate) else next(iter(each.values()))
             for result, each in zip(given, found, strict=True)
         ]
         selected = any(whole.acceptance != 1 for whole in wholes)
         rows = [
-            measured_row(whole, selected=selected)
-            if _is_estimate(whole)
-            else solved_row(each) | ({"acceptance": whole.acceptance} if selected else {})
+            measured_row(whole, tuple(each), selected)
+            if isinstance(whole, MagicEstimate)
+            else solved_row(each, whole.acceptance if selected else None)
             for whole, each in zip(wholes, found, strict=True)
         ]
         if any(row.keys() != rows[0].keys() for row in rows):
@@ -155,7 +155,7 @@ class Study:
             raise KeyError(f"there is no column {column!r}; there are {', '.join(self.columns)}")
         return np.array([row[column] for row in self._rows])
 
-    def to_dataframe(self) -> pandas.DataFrame:
+    def to_dataframe(self) -> DataFrame:
         """Return the table as a pandas ``DataFrame``.
 
         Raises:
@@ -178,7 +178,8 @@ class Study:
         Raises:
             OSError: If the file cannot be written.
         """
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
         for cells in [self.columns, *(row.values() for row in self._rows)]:
             writer.writerow(map(_inert, cells))
         if path is not None:
@@ -187,7 +188,7 @@ class Study:
 
     def to_text(self) -> str:
         """Return the table as it is printed, but with every row."""
-        return self._layout(whole=True).as_text()
+        return lay_out(self, whole=True).as_text()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the table in plain JSON types. An infinite upper end becomes ``None``."""
@@ -200,15 +201,11 @@ class Study:
         # Pickling a local job waits for its result, and a remote one holds a connection.
         return {**vars(self), "_jobs": ()}
 
-    def _layout(self, whole: bool = False) -> Layout:
-        parts = self._rows, self.varied, self.notes, self.complete
-        return lay_out(self.kind, self.label, *parts, whole)
-
     def __repr__(self) -> str:
-        return self._layout().as_text()
+        return lay_out(self).as_text()
 
     def _repr_html_(self) -> str:
-        return self._layout().as_html()
+        return lay_out(self).as_html()
 
 
 def distinct_notes(results: Iterable[Any]) -> tuple[str, ...]:
@@ -216,8 +213,40 @@ def distinct_notes(results: Iterable[Any]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(note for each in results for note in getattr(each, "notes", ())))
 
 
-def _is_estimate(result: Any) -> bool:
-    return hasattr(result, "p_value") and hasattr(result, "measurements")
+def solved_row(results: Mapping[str, Any], acceptance: float | None = None) -> Row:
+    """Return the cells of one state's exact results, which are given by quantity."""
+    row: Row = {}
+    for name, result in results.items():
+        row[name] = float(result)
+        if name in BOUNDED:
+            row |= _with_ends(name, row[name], result.lower, result.upper)
+    bounded = {name: result for name, result in results.items() if name in BOUNDED}
+    if bounded:
+        deciding = deciding_result(bounded)
+        row["is_magic"] = deciding.is_magic
+        row["converged"] = all(result.converged for result in bounded.values())
+        row["is_lower_bound"] = deciding.is_partial
+        row["num_qubits"] = deciding.num_qubits
+        row["is_partial"] = deciding.is_partial
+    return row if acceptance is None else row | {"acceptance": acceptance}
+
+
+def measured_row(estimate: MagicEstimate, quantities: Iterable[str], selected: bool) -> Row:
+    """Return the cells of an estimate, with its acceptance if runs were ``selected``."""
+    row: Row = {}
+    for name in quantities:
+        each = getattr(estimate, name)
+        row |= _with_ends(name, each.value, *each.interval)
+        row[f"{name}_std_error"] = float(each.std_error)
+    shared = ("is_magic", "p_value", "confidence", "is_lower_bound", "mitigated", "num_qubits")
+    row |= {name: getattr(estimate, name) for name in (*shared, "is_partial", "axis_tolerance")}
+    if selected:
+        row |= _with_ends("acceptance", estimate.acceptance, *estimate.acceptance_interval)
+    return row
+
+
+def _with_ends(name: str, value: float, lower: float, upper: float) -> Row:
+    return {name: float(value), f"{name}_lower": float(lower), f"{name}_upper": float(upper)}
 
 
 def _inert(cell: Any) -> Any:
@@ -229,13 +258,14 @@ def _inert(cell: Any) -> Any:
 
 def by_quantity(results: Any) -> dict[str, Any]:
     """Return a ``MagicEstimate``, one exact result, or several, as results by quantity."""
-    if _is_estimate(results):
-        return estimates_of(results)
+    if isinstance(results, MagicEstimate):
+        estimates = {name: getattr(results, name) for name in MEASURABLE}
+        return {name: each for name, each in estimates.items() if each is not None}
     several = results.values() if isinstance(results, Mapping) else results
     names = {PLOTTED[name]: name for name in BOUNDED}
     found: dict[str, Any] = {}
     for result in several if isinstance(several, Iterable) else [several]:
-        if not hasattr(result, "verify") or result.name not in names:
+        if not isinstance(result, MagicResult) or result.name not in names:
             raise InputError(
                 "expected a MagicEstimate, or results of magic_monotone, magic_witness, "
                 f"magic_witness_y or robustness_of_magic, not a {type(result).__name__}"

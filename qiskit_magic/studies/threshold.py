@@ -1,36 +1,28 @@
 """The strength of noise at which magic vanishes."""
 
-from __future__ import annotations
-
 import html
 import itertools
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .. import quantifiers
+from ..circuits.channels import NOISES
 from ..errors import InputError, LimitError, warn_user
+from ..options import takes
+from ..plain import is_integer
 from ..progress import Progress, progress_bar
-from ..quantifiers.stopping import TOL, verdict
-from .channels import Noise, NoisyState, Subject
-from .named_noises import NOISES
+from ..quantifiers.batch import solve_state
+from ..quantifiers.choice import TOL, SolveChoice
+from ..quantifiers.results import MonotoneResult
+from ..states.choice import StateChoice
+from .method import NOT_FOR_STUDIES
+from .noisy_state import Noise, NoisyState, Subject
 from .points import checked_values
-from .solving import Solver, state_options, study_function
 from .table import distinct_notes
-
-if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
-
-    from ..quantifiers.results import MonotoneResult
-    from ..selection import Postselect
-    from ..states.codes import StabilizerCode
-    from ..states.kinds import Qubits
 
 # A state whose M is proved to be within this of 1 counts as having no magic. Many noisy states
 # end exactly on the polytope's surface, where no solver can prove M <= 1 without a margin.
@@ -103,8 +95,9 @@ class NoiseThreshold:
             text += f" With more noise, at {self.returns_at:.6g}, there is magic."
         if getattr(self.at_upper, "is_partial", False):
             text += " Not all Paulis are known, so the state's magic may last longer."
-        stopped = not self.converged and _UNDECIDED not in self.notes
-        return " ".join([text, *["The search stopped early."] * stopped, *self.notes])
+        if not self.converged and _UNDECIDED not in self.notes:
+            text += " The search stopped early."
+        return " ".join([text, *self.notes])
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(repr(self))}</p>"
@@ -114,23 +107,16 @@ def _rounded(number: float, rounding: str) -> str:
     return f"{float(Context(6, rounding).create_decimal(repr(number))):.6g}"
 
 
-@study_function
+@takes(choice=StateChoice, solve=SolveChoice, without=NOT_FOR_STUDIES)
 def noise_threshold(
     state: Subject,
     noise: Noise = "white",
     *,
     between: tuple[float, float] | None = None,
     samples: int = 17,
-    qubits: Qubits = None,
-    noise_model: NoiseModel | None = None,
-    twirl: bool = False,
-    postselect: Postselect = None,
-    code: StabilizerCode | None = None,
+    choice: StateChoice,
     tol: float = 1e-5,
-    time_limit: float | None = None,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    allow_long: bool = False,
+    solve: SolveChoice,
 ) -> NoiseThreshold:
     """Find the least strength p of some noise at which magic vanishes: min {p : M(ρ_p) = 1}.
 
@@ -138,7 +124,7 @@ def noise_threshold(
     stop at the verdict. Amplitude damping and coherent errors can also make magic. So unless the
     noise is known not to, the whole range is sampled first, the first loss of magic is bracketed,
     and a return of magic gives a warning. A gap in the magic that falls between two samples is
-    missed. Ctrl-C returns the bracket so far.
+    missed. Ctrl-C returns the bracket so far, as does a solve that runs out of time undecided.
 
     Shots cannot prove that magic is absent, so there is no ``runner``: :func:`sweep_noise` tells
     up to which strength they show it.
@@ -150,16 +136,9 @@ def noise_threshold(
         between: The range of strengths to search. By default 0 to 1, or to 0.5 for
             ``"dephasing"`` and ``"bit-flip"``, which are complete there.
         samples: How many evenly spaced strengths to sample, where that is needed.
-        qubits: The qubits to keep, in order.
-        noise_model: Fixed noise for the gates of a circuit, before the noise that varies.
-        twirl: Replace each noise channel, fixed or varied, by its Pauli twirl.
-        postselect: Keep the runs in which classical bits have these values.
-        code: Project on this code's space, and take the logical state.
+        choice: Which state is meant.
         tol: The width of the bracket at which to stop, relative to the threshold.
-        time_limit: Seconds for each solve. The search ends if one runs out undecided.
-        progress: Whether to show a bar. By default one appears on long work.
-        executor: Spreads the scans over processes or machines.
-        allow_long: Consent to seven or eight qubits without a time limit.
+        solve: How each strength is solved.
 
     Returns:
         The threshold, with a bracket whose two ends are proved.
@@ -174,35 +153,25 @@ def noise_threshold(
         >>> round(noise_threshold(TGate(), "depolarizing").value, 4)
         0.4531
     """
-    limits = Solver("monotone", tol, time_limit, progress, executor, allow_long).limits
-    chosen = state_options(qubits, noise_model, twirl, postselect, code)
-    noisy = NoisyState(state, noise, chosen, limits)
+    noisy = NoisyState(state, noise, choice, solve)
     between = (0.0, NOISES.get(noisy.name or "") or 1.0) if between is None else between
     ends = checked_values(between) if np.iterable(between) else []
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise InputError(f"between must be a lower and a higher strength, not {between!r}")
     noisy.check(ends)
-    if not isinstance(samples, Integral) or samples < 2:
+    if not is_integer(samples) or samples < 2:
         raise InputError(f"samples must be a whole number, at least 2, not {samples!r}")
     low, high = map(float, ends)
-    options = {"executor": executor, **limits}
-
     if noisy.name == "white":
-        return _under_white_noise(noisy, low, high, tol, {"progress": progress, **options})
+        return _under_white_noise(noisy, low, high, solve)
+    for_verdict = solve.replace(tol=_MARGIN, verdict_only=True, progress=False)
 
     def judge(strength: float, start: Any) -> Any:
-        return quantifiers.magic_monotone(
-            noisy.at(strength),
-            tol=_MARGIN,
-            verdict_only=True,
-            start=start,
-            progress=False,
-            **options,
-        )
+        return _monotone(noisy.at(strength), for_verdict, start)
 
     is_monotone = high <= (noisy.monotone_up_to or -math.inf)
     grid = np.linspace(low, high, 2 if is_monotone else samples).tolist()
-    found, ended = _search(judge, grid, tol, progress)
+    found, ended = _search(judge, grid, tol, solve.progress)
     lower, upper = _bracket(found)
     narrow = upper - lower <= max(tol * abs(upper), _FINEST * (high - low)) and upper < math.inf
     converged = ended and (narrow or lower == high or upper == low)
@@ -218,24 +187,30 @@ def noise_threshold(
         at_lower,
         at_upper,
         getattr(at_lower, "acceptance", 1.0),
-        distinct_notes([at_lower or at_upper]) + (_UNDECIDED,) * (ended and not converged),
+        distinct_notes([at_lower or at_upper]) + ((_UNDECIDED,) if ended and not converged else ()),
     )
     if returns_at is not None:
         warn_user(f"more of this noise does not mean less magic. {threshold}")
     return threshold
 
 
+def _monotone(state: Any, solve: SolveChoice, start: Any = None) -> Any:
+    return solve_state(state, ["monotone"], solve, start=start).results["monotone"]
+
+
 def _under_white_noise(
-    noisy: NoisyState, low: float, high: float, tol: float, options: dict[str, Any]
+    noisy: NoisyState, low: float, high: float, solve: SolveChoice
 ) -> NoiseThreshold:
     """Apply the white-noise law: a share p of it multiplies the scale by 1 - p."""
     # A relative gap g in M leaves one of g / (M - 1) in 1 - 1/M, so only an M near 1 needs more
     # than the usual gap.
-    result = quantifiers.magic_monotone(noisy.selected, tol=max(_MARGIN, min(tol, TOL)), **options)
+    tol = solve.tol
+    result = _monotone(noisy.selected, solve.replace(tol=max(_MARGIN, min(tol, TOL))))
     needed = max(_MARGIN, tol * (result.lower - 1) / 2)
     if result.status == "converged" and result.upper - result.lower > needed * result.upper:
-        result = quantifiers.magic_monotone(noisy.selected, tol=needed, start=result, **options)
-    shares = 1 - (1 + _MARGIN) / result.lower, 1 - 1 / result.upper
+        result = _monotone(noisy.selected, solve.replace(tol=needed), result)
+    proven = result.lower - result.rounding_reach if result.is_magic else 1.0
+    shares = 1 - (1 + _MARGIN) / proven, 1 - 1 / result.upper
     lower = noisy.white_strength(shares[0])
     upper = max(low, noisy.white_strength(shares[1]) if result.upper > 1 + _MARGIN else 0.0)
     # Next to 1, the nearest float may be the strength at which the magic is gone.
@@ -257,8 +232,7 @@ def _under_white_noise(
 
 
 def _verdict(result: Any) -> bool | None:
-    """Judge by the bounds. If the values hold shot noise, the result's notes say so."""
-    return None if result is None else verdict(result.lower, result.upper, 1, _MARGIN)
+    return None if result is None else result.is_magic
 
 
 def _bracket(found: dict[float, Any]) -> tuple[float, float]:
@@ -283,7 +257,7 @@ def _search(
             return None
         # Undecided strengths may lie between the two ends. Each end then moves up to them.
         known = sorted(p for p in found if lower <= p <= upper)
-        sides = [known[:2]] * (lower in found) + [known[-2:]] * (upper in found)
+        sides = [side for end, side in ((lower, known[:2]), (upper, known[-2:])) if end in found]
         gaps = [(b - a, a, b) for a, b in (side for side in sides if len(side) == 2)]
         for size, left, right in sorted(gaps, reverse=True):
             if size > max(tol * abs(right), floor) / 4 and left < (left + right) / 2 < right:

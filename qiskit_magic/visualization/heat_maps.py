@@ -15,11 +15,7 @@ from ..options import takes
 from ..plain import printable
 from ..studies.display import BOUNDED, PLOTTED
 from ..studies.table import Study
-from .canvas import (
-    PLAIN,
-    Canvas,
-    checked_style,
-)
+from .canvas import PLAIN, Canvas, checked_style
 from .subjects import chosen_quantities, drawn_values, is_partial
 
 #: M of a wide state spans many orders of magnitude. Past this ratio a scale is logarithmic.

@@ -15,23 +15,8 @@ from ..options import takes
 from ..pauli.dense import to_matrix
 from ..pauli.indexing import Floats, qubit_count
 from ..states.vector import PauliVector
-from .canvas import (
-    BLUE,
-    GREEN,
-    RED,
-    Canvas,
-    checked_style,
-    draw_points,
-    legend_below,
-    open_frame,
-)
-from .subjects import (
-    Boundary,
-    Subject,
-    hyperplane_of,
-    is_measured,
-    point_of,
-)
+from .canvas import BLUE, GREEN, RED, Canvas, checked_style, draw_points, legend_below, open_frame
+from .subjects import Boundary, Subject, hyperplane_of, is_measured, point_of
 
 MAX_SLICE_QUBITS = 5
 _LONGEST_FORMULA = 30

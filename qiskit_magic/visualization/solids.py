@@ -29,14 +29,7 @@ from .canvas import (
     recall,
     remember,
 )
-from .subjects import (
-    Boundary,
-    Subject,
-    as_list,
-    hyperplane_of,
-    is_measured,
-    point_of,
-)
+from .subjects import Boundary, Subject, as_list, hyperplane_of, is_measured, point_of
 
 _ELEVATION = 18
 # From these, no two corners hide each other.

@@ -11,10 +11,10 @@ from ..estimation.results import AnyShotsBound, Estimate, MagicEstimate
 from ..foreign import SparsePauliOp
 from ..geometry.hyperplane import Hyperplane
 from ..pauli.indexing import Floats
-from ..quantifiers.names import ALIASES
+from ..quantifiers.quantities import ALIASES
 from ..quantifiers.results import MagicResult
 from ..states.kinds import State
-from ..states.prepare import prepare_state
+from ..states.prepare import prepare
 from ..studies.display import PLOTTED, is_pinned
 from ..studies.table import Study
 
@@ -51,7 +51,7 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
         raise InputError(f"{picture} needs the whole MagicEstimate, not its {subject.name} alone")
     if not isinstance(subject, MagicEstimate):
         state = subject.state if isinstance(subject, MagicResult) else subject
-        subject = prepare_state(state, quiet=True)
+        subject = prepare(state, quiet=True)
     if subject.num_qubits > max_qubits:
         raise LimitError(
             f"{picture} shows at most {max_qubits} qubit(s), and this state has "

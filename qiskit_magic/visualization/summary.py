@@ -11,23 +11,13 @@ from matplotlib.figure import Figure
 from ..errors import InputError, LimitError
 from ..estimation.report import degrees
 from ..estimation.results import MagicEstimate
-from ..quantifiers.joint_report import deciding_result
-from ..quantifiers.report import headline, verdict_text
+from ..quantifiers.report import deciding_result, headline, verdict_text
 from ..quantifiers.results import MagicResult
 from ..studies.display import BOUNDED
 from ..studies.table import by_quantity
 from ..summary import counted
 from .bootstrap import plot_bootstrap
-from .canvas import (
-    BLUE,
-    GREY,
-    PLAIN,
-    Size,
-    new_figure,
-    open_frame,
-    plain_title,
-    say,
-)
+from .canvas import BLUE, GREY, PLAIN, Size, new_figure, open_frame, plain_title, say
 from .slices import plot_slice
 from .solids import plot_octahedron
 from .subjects import VISIBLE_GAP, point_of

@@ -9,19 +9,8 @@ from matplotlib.patches import Patch
 from ..errors import InputError, LimitError
 from ..estimation.report import shortened
 from ..options import takes
-from .canvas import (
-    BLUE,
-    RED,
-    Canvas,
-    add_entry,
-    checked_style,
-    legend,
-    say,
-)
-from .subjects import (
-    Boundary,
-    hyperplane_of,
-)
+from .canvas import BLUE, RED, Canvas, add_entry, checked_style, legend, say
+from .subjects import Boundary, hyperplane_of
 
 _WIDEST_LABEL = 12
 _MOST_FACTORS = 5

@@ -12,7 +12,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from qiskit_magic import ClassicalShadow, InputError, StabilizerCode, magic_map, pauli_vector
-from qiskit_magic.studies.measured_maps import _paulis
+from qiskit_magic.studies.measured_maps import covering_paulis
 from tests.execution.doubles import Scripted
 from tests.oracles import pauli_values, whole_scale
 
@@ -194,7 +194,7 @@ def test_one_run_measures_every_part_and_can_be_resumed(tmp_path):
 @pytest.mark.parametrize(("width", "bases"), [(2, 9), (3, 9), (9, 15), (10, 21), (81, 27)])
 def test_few_bases_measure_all_pairs(width, bases):
     pairs = list(itertools.combinations(range(width), 2))
-    labels = _paulis(pairs, list(range(width)))
+    labels = covering_paulis(pairs, list(range(width)))
     whole = np.array([list(label) for label in labels if "I" not in label])
     assert len(whole) == bases
     assert all(len(set(map(tuple, whole[:, pair]))) == 9 for pair in pairs)
@@ -205,5 +205,5 @@ def test_few_bases_measure_all_pairs(width, bases):
     [{"noise_model": NoiseModel()}, {"twirl": True}, {"shots": 5}, {"tol": 0.1}, {"save": "x"}],
 )
 def test_an_option_that_does_not_apply_to_data_is_refused(option):
-    with pytest.raises(InputError, match=f"{next(iter(option))}= does not apply"):
+    with pytest.raises(InputError, match=f"{next(iter(option))} does not apply"):
         magic_map({"X": {"0": 5}}, **option)

@@ -86,7 +86,7 @@ def test_a_wide_study_warns_once_and_advises_its_own_options():
     with pytest.warns(qm.MagicWarning, match="in 2 of the 2 rows") as caught:
         qm.sweep_noise(ghz_t(20), [0.01, 0.02], "depolarizing")
     assert len(caught) == 1
-    with pytest.raises(qm.LimitError, match=r"twirl=True.*With time_limit=, its"):
+    with pytest.raises(qm.LimitError, match=r"twirl=True.*time_limit=60 to get bounds$"):
         qm.noise_threshold(ghz_t(20), "amplitude-damping", samples=2, tol=0.1)
 
 

@@ -98,11 +98,11 @@ def test_no_shot_is_lost_or_taken_twice(way, tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"runner": None, "shots": 100}, "shots= applies to shots"),
-        ({"runner": None, "confidence": 0.9}, "confidence= applies to shots"),
+        ({"runner": None, "shots": 100}, "shots does not apply to an exact"),
+        ({"runner": None, "confidence": 0.9}, "confidence does not apply to an exact"),
         ({"quantities": "y1"}, "and not y1"),
-        ({"tol": 1e-3}, "tol= applies to exact"),
-        ({"resume": True}, "needs save="),
+        ({"tol": 1e-3}, "tol does not apply to shots"),
+        ({"resume": True}, "name it with save="),
         ({"resume": "rows"}, "resume must be"),
         ({"seed": -1}, "seed"),
     ],
