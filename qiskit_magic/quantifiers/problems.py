@@ -7,7 +7,7 @@ maximally mixed. The mixed ones change no quantifier. Each value of the classica
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,8 @@ class Problem(ABC):
     #: The value of every stabilizer mixture.
     threshold: float
     programs: list[Program]
+    #: Describes the quantifier on the lower and upper ends of any Pauli values.
+    program: Callable[[Floats, Floats], Program]
     #: Whether the bounds may stay apart although every program is solved.
     has_remainder = False
 
@@ -59,10 +61,6 @@ class Problem(ABC):
     def is_decided(self, lower: float, upper: float, tol: float) -> bool:
         """Tell whether closer bounds than these would leave the verdict as it is."""
         return is_magic(lower, upper, self.threshold, tol, reach=self.rounding_reach) is not None
-
-    @abstractmethod
-    def program(self, low: Floats, high: Floats) -> Program:
-        """Describe the quantifier on any ranges of Pauli values."""
 
     @abstractmethod
     def pose(self) -> None:
@@ -124,10 +122,7 @@ class Scale(Problem):
     """γ = 1 + 2^m max(γ(v) - v[0]) over the sectors v, scaled so that the mean v[0] is 1."""
 
     name, threshold = "M", 1.0
-
-    def program(self, low: Floats, high: Floats) -> Program:
-        """Describe the scale."""
-        return Program.scale(low, high)
+    program = staticmethod(Program.scale)
 
     def pose(self) -> None:
         """Pose one program for each sector."""
@@ -275,6 +270,7 @@ class Robustness(Problem):
     """The mean of the sectors' robustness, weighted by their probabilities."""
 
     name, threshold = "robustness", 1.0
+    program = staticmethod(Program.robustness)
 
     def __init__(self, state: PreparedState) -> None:
         super().__init__(state)
@@ -290,10 +286,6 @@ class Robustness(Problem):
     @staticmethod
     def _neglected(sectors: Floats) -> float:
         return float(np.abs(sectors[np.abs(sectors[:, 0]) <= NEGLIGIBLE, 1:]).sum())
-
-    def program(self, low: Floats, high: Floats) -> Program:
-        """Describe the robustness."""
-        return Program.robustness(low, high)
 
     def pose(self) -> None:
         """Pose one program for each sector that is not empty."""

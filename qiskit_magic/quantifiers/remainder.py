@@ -19,7 +19,6 @@ import numpy as np
 from ..errors import LimitError
 from ..pauli.frame import FramedState
 from ..pauli.indexing import Floats
-from ..polytope import Program
 from ..states.prepared import PreparedState
 from .bounds import Bounds, implied_bounds
 from .lifting import Mixture, Operator
@@ -44,10 +43,6 @@ class _Joint(Problem):
     def width(self) -> int:
         """The number of qubits in each program."""
         return self.main.width
-
-    def program(self, low: Floats, high: Floats) -> Program:
-        """Describe the quantifier."""
-        return self.main.program(low, high)
 
     def ceiling(self, num_quantum: int, num_checks: int) -> float:
         """Return the quantifier's own."""

@@ -25,7 +25,7 @@ from .codes import StabilizerCode, checked_code
 from .cores import from_terms, from_vector, quantum_qubits_seen, reduced, terms_on, too_many_qubits
 from .kinds import State
 from .prepared import PreparedState
-from .provenance import ATTACHED, GIVEN, Provenance, RoundedArray, precision_of, precision_of_gates
+from .provenance import ATTACHED, GIVEN, MEASURED, Provenance, precision_of, precision_of_gates
 from .validation import check_positive, checked_array, checked_terms, shaped_array
 from .vector import PauliVector
 
@@ -87,7 +87,7 @@ def prepare(
         InputError: If the state or an argument is invalid.
         LimitError: If the state is too large.
     """
-    work = _Work(effort, max_core, time.monotonic())
+    work = _Limits(effort, max_core, time.monotonic())
     given: Any = state
     if isinstance(given, QuantumCircuit):
         return _from_circuit(choice.read(given, physical=physical, warn=warn), choice.code, work)
@@ -97,17 +97,18 @@ def prepare(
     _refuse_circuit_options(type(given).__name__, choice)
     if isinstance(given, PreparedState):
         return _from_prepared(given, choice, work)
+    if getattr(given, "measured", False) and not quiet:
+        warn_user(
+            "these Pauli values are averages of shots, and shot noise looks like magic, so no "
+            "exact quantifier proves anything of them",
+            Remedy("use {}", "analyze_measurements"),
+        )
     if isinstance(given, Mapping):
         terms = checked_terms(given)
-        provenance = Provenance(precision=precision_of(list(terms.values())), origin=GIVEN)
+        origin = MEASURED if getattr(given, "measured", False) else GIVEN
+        provenance = Provenance(precision=precision_of(list(terms.values())), origin=origin)
         return _from_terms(terms_on(terms, choice.qubits), choice.code, work).after(provenance)
     if isinstance(given, PauliVector):
-        if given.measured and not quiet:
-            warn_user(
-                "these Pauli values are averages of shots, and shot noise looks like magic, so no "
-                "exact quantifier proves anything of them",
-                Remedy("use {}", "analyze_measurements"),
-            )
         return _from_vector(given, choice, work).after(given.provenance)
     if isinstance(given, StabilizerState):
         frame = Frame(given.num_qubits, (), (), tuple(st.from_tableau(given.clifford.stab)))
@@ -123,7 +124,7 @@ def prepare_state(state: Any, **options: Any) -> PreparedState:
 
 
 @dataclass(frozen=True)
-class _Work:
+class _Limits:
     """The effort that is allowed, the widest core that is of use, and when the work began."""
 
     effort: Effort
@@ -170,7 +171,7 @@ def _refuse_circuit_options(kind: str, choice: StateChoice) -> None:
         )
 
 
-def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Work) -> PreparedState:
+def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits) -> PreparedState:
     from ..circuits.reading import MAX_WIRES
     from ..circuits.steps import walk
     from ..simulation.choice import simulate
@@ -203,7 +204,7 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Work) 
 def _finished(
     found: Simulated,
     code: StabilizerCode | None,
-    work: _Work,
+    work: _Limits,
     names: list[int],
     applied: StabilizerCode | None = None,
 ) -> PreparedState:
@@ -232,7 +233,7 @@ def _finished(
     return prepared.with_provenance(acceptance=found.acceptance, notes=notes, selected=selected)
 
 
-def _from_array(state: Any, choice: StateChoice, work: _Work) -> PreparedState:
+def _from_array(state: Any, choice: StateChoice, work: _Limits) -> PreparedState:
     """Check a ket or a matrix. One that cannot reduce far enough is refused before it is read."""
     given, most = shaped_array(state), work.max_core
     kept, is_ket = checked_qubits(choice.qubits, width(given)), given.ndim == 1
@@ -242,21 +243,24 @@ def _from_array(state: Any, choice: StateChoice, work: _Work) -> PreparedState:
     ):
         work.search(too_many_qubits(len(kept), most), None)
     array, defect = checked_array(given)
-    stored = precision_of(state if isinstance(state, RoundedArray) else given)
     negative = 0.0 if is_ket or len(kept) > DENSE_QUBITS else check_positive(marginal(array, kept))
-    provenance = Provenance(max(defect, stored, negative), origin="" if is_ket else GIVEN)
+    provenance = Provenance(
+        max(defect, precision_of(given), negative), origin="" if is_ket else GIVEN
+    )
     prepared = _finished(Simulated(array, kept), choice.code, work, kept)
     return prepared.after(getattr(state, ATTACHED, Provenance()).then(provenance))
 
 
-def _from_vector(vector: PauliVector, choice: StateChoice, work: _Work) -> PreparedState:
+def _from_vector(vector: PauliVector, choice: StateChoice, work: _Limits) -> PreparedState:
     vector = vector.marginal(checked_qubits(choice.qubits, vector.num_qubits))
     if vector.provenance.is_partial:
         return _from_terms(vector.to_dict(), choice.code, work)
     return _from_prepared(from_vector(vector), StateChoice(code=choice.code), work)
 
 
-def _from_terms(terms: dict[str, float], code: StabilizerCode | None, work: _Work) -> PreparedState:
+def _from_terms(
+    terms: dict[str, float], code: StabilizerCode | None, work: _Limits
+) -> PreparedState:
     if code is not None:
         return _logical_terms(terms, checked_code(code, len(next(iter(terms)))))
     try:
@@ -291,7 +295,7 @@ def _logical_terms(terms: dict[str, float], code: StabilizerCode) -> PreparedSta
     return logical_state.after(Provenance(error=error, acceptance=acceptance, selected="the code"))
 
 
-def _from_prepared(state: PreparedState, choice: StateChoice, work: _Work) -> PreparedState:
+def _from_prepared(state: PreparedState, choice: StateChoice, work: _Limits) -> PreparedState:
     if choice.qubits is None and choice.code is None:
         return state
     state.require_whole(warn=False)

@@ -12,7 +12,7 @@ from ..errors import InputError, Remedy, warn_user
 from ..foreign import DensityMatrix, Statevector
 from ..pauli.dense import Complexes
 from ..tolerances import TOLERANCE
-from .provenance import precision_from_defect
+from .provenance import RoundedArray, precision_from_defect
 
 # Noise and mitigation can push a value past 1, but not this far.
 _ABSURD = 1e6
@@ -37,7 +37,7 @@ def shaped_array(state: Any) -> np.ndarray:
             raise InputError(f"the state has dimensions {state.dims()}; only qubits are supported")
         state = state.data
     try:
-        array = np.asarray(state)
+        array = state if isinstance(state, RoundedArray) else np.asarray(state)
     except (TypeError, ValueError) as error:
         raise InputError("the state's rows do not have the shape of a ket or a matrix") from error
     if array.ndim == 0:

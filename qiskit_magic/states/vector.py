@@ -59,6 +59,7 @@ class PauliVector:
         if isinstance(values, Mapping):
             if known is not None:
                 raise InputError("known= goes with an array; a mapping lists the known Paulis")
+            measured = measured or getattr(values, "measured", False)
             values, known = _from_terms(checked_terms(values))
         try:
             given = np.asarray(values)

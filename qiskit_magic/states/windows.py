@@ -11,7 +11,7 @@ from typing import NamedTuple
 from qiskit.circuit.library import HGate, SXGate
 
 from ..circuits.reading import Reading
-from ..circuits.steps import Branch, Channel, Measure, Step, Unitary
+from ..circuits.steps import Measure, Step, Unitary, without_noise
 from ..errors import LimitError, NeverAccepted
 from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import FramedState, plain_frame
@@ -70,7 +70,7 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
     seconds = max(QUICK_SECONDS, search.remaining / 2)
     tick = Clock(3 * seconds)
     with suppress(LimitError, NeverAccepted):
-        ideal = simulate(LightCone(_without_noise(reading.steps), reading.kept), tick, None, 0)
+        ideal = simulate(LightCone(without_noise(reading.steps), reading.kept), tick, None, 0)
         code = code_of(ideal, len(reading.kept))
         if not 0 < code.num_logical_qubits <= search.size:
             return None
@@ -96,18 +96,6 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
 def _values(found: Simulated) -> Floats:
     """Return all Pauli values. The caller puts their rounding into the bounds."""
     return reduced(replace(found, rounding=0), DENSE_QUBITS).pauli_vector().values
-
-
-def _without_noise(steps: Sequence[Step]) -> list[Step]:
-    ideal: list[Step] = []
-    for step in steps:
-        if isinstance(step, Measure):
-            ideal.append(replace(step, noise=[], readout=None))
-        elif isinstance(step, Branch):
-            ideal.append(replace(step, cases=[_without_noise(case) for case in step.cases]))
-        elif not isinstance(step, Channel):
-            ideal.append(step)
-    return ideal
 
 
 def _in_windows(reading: Reading, search: Search) -> PreparedState | None:
