@@ -60,14 +60,7 @@ def check_mitigate(mitigate: Any) -> None:
     ShotChoice(mitigate=mitigate)
 
 
-def choose(num_qubits: int, *given: Any, **keywords: Any) -> Design:
-    """Turn the options that say what to measure into bases."""
-    if not isinstance(given[0], ShotChoice):
-        given = (ShotChoice(shots=1, paulis=given[2], max_bases=keywords.pop("max_bases", None)),)
-    return _choose(num_qubits, *given, **keywords)
-
-
-def _choose(
+def choose(
     num_qubits: int,
     choice: ShotChoice,
     code: StabilizerCode | None = None,

@@ -170,7 +170,7 @@ def measurement_circuits(
         "clbits": bits.clbits,
         "classical": source.classical(preparation.clbits),
         "run": preparation.facts(None),
-        "metadata": design.record | ({"notes": list(source.notes)} if source.notes else {}),
+        "metadata": design.record | source.record,
         "design": digest(design.record) if CODE_DRAWS in design.record else None,
     }
     return MeasurementCircuits(settings, each, rotations, label)

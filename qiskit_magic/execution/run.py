@@ -85,15 +85,11 @@ class Run:
         self,
         circuit: QuantumCircuit,
         runner: Runner,
-        choice: Any = None,
-        taking: Any = None,
+        choice: StateChoice,
+        taking: ShotChoice,
         calibration: Callable[[int], ReadoutCalibration] | None = None,
-        **loose: Any,
     ) -> None:
         """Prepare the run. ``calibration`` gives the user's own, for so many measured qubits."""
-        if loose:
-            choice, taking = StateChoice.picked_from(loose), ShotChoice.picked_from(loose)
-        self._loose = not loose.get("calibrate", True)
         self._earlier = earlier = read_earlier(taking)
         choice, taking = earlier.completed(choice, taking)
         self.runner = info = configured(runner, choice, taking)
@@ -134,8 +130,7 @@ class Run:
                 balanced=balanced,
                 calibrated=due and corrected_by == journal.OWN_SHOTS,
             )
-        metadata = design.record | ({BALANCED: True} if balanced else {})
-        metadata |= {"notes": list(source.notes)} if source.notes else {}
+        metadata = design.record | source.record | ({BALANCED: True} if balanced else {})
         if data is None:
             classical = source.classical(preparation.clbits)
             data = journal.start(self.num_qubits, source.fingerprint, facts, metadata, classical)
@@ -181,7 +176,7 @@ class Run:
             )
         if recorded or declined:
             return recorded
-        if given or self._loose:
+        if given:
             return journal.GIVEN
         return journal.OWN_SHOTS if mitigate else None
 

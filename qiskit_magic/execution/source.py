@@ -14,6 +14,7 @@ from ..measurements.checks import check_width, shown
 from ..measurements.clbits import UNRECORDED
 from ..measurements.data import Measurements
 from ..states.choice import StateChoice
+from ..states.provenance import precision_of_gates
 from . import wires
 from .fingerprint import digest, fingerprint
 
@@ -53,6 +54,13 @@ class MeasuredCircuit:
     def fingerprint(self) -> str:
         """A hash of the circuit and the qubits."""
         return digest(fingerprint(self.circuit), self.qubits)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What the analysis must know of the circuit: its notes, and the rounding in its gates."""
+        precision = precision_of_gates(step for step, _ in instructions(self.circuit))
+        entries = {"notes": list(self.notes), "gate_precision": precision}
+        return {key: value for key, value in entries.items() if value}
 
     def recording(self, bits: set[int]) -> "MeasuredCircuit":
         """Return the source with only some of its measured bits recorded."""
