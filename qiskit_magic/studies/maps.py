@@ -96,8 +96,9 @@ def magic_map(
     method = Method(quantities, solve, runner, options, has_data=_is_data(state))
     if _is_data(state):
         _refuse_unused(choice, method)
-        is_shadow = isinstance(state, ClassicalShadow)
-        data = Measurements(shadow=state) if is_shadow else as_measurements(state)
+        if isinstance(state, ClassicalShadow):
+            state = Measurements(shadow=state)
+        data = as_measurements(state)
         parts = _parts(choice.qubits, pairs, data.num_qubits)
         return map_of_data(data.select(choice.postselect), parts, method)
     marginals: Iterable[PreparedState]

@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,11 +28,11 @@ from ..states.prepared import PreparedState
 from ..states.vector import PauliVector
 from .shots import require_circuit
 
-Operation = Instruction | Operator | QuantumChannel | QuantumError
+Operation: TypeAlias = Instruction | Operator | QuantumChannel | QuantumError
 #: A name, or a function from a strength to a noise model or a channel.
 Noise = str | Callable[[float], NoiseModel | Operation]
 #: A state, a gate or channel that stands for its Choi state, or a function that gives either.
-Subject = State | Operation | Callable[[float], State | Operation]
+Subject: TypeAlias = State | Operation | Callable[[float], State | Operation]
 
 # White noise in a circuit is a mixture of all 4^n Paulis.
 _WIDEST_WHITE_SHOTS = 5

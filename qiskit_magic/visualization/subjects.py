@@ -15,6 +15,7 @@ from ..quantifiers.quantities import ALIASES
 from ..quantifiers.results import MagicResult
 from ..states.kinds import State
 from ..states.prepare import prepare
+from ..states.vector import PauliVector
 from ..studies.display import PLOTTED, is_pinned
 from ..studies.table import Study
 
@@ -58,7 +59,7 @@ def point_of(subject: Any, max_qubits: int, picture: str) -> Floats:
             f"{subject.num_qubits}; pass a result that was computed with qubits= or code="
         )
     vector = subject.averages if isinstance(subject, MagicEstimate) else subject.pauli_vector()
-    if not vector.known.all():
+    if not isinstance(vector, PauliVector) or not vector.known.all():
         raise InputError(
             f"{picture} needs every Pauli of the state, and some are unknown; plot_hyperplane "
             "shows what is known"
