@@ -55,11 +55,6 @@ class Design:
     record: dict[str, Any] = field(default_factory=dict)
 
 
-def check_mitigate(mitigate: Any) -> None:
-    """Refuse anything but True, False or None."""
-    ShotChoice(mitigate=mitigate)
-
-
 def choose(
     num_qubits: int,
     choice: ShotChoice,
