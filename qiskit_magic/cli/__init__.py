@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from . import console
+from .batch import run_batch
 from .options import parse_options
 
 __all__ = ["main"]
@@ -33,11 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except SystemExit:  # argparse has written the help or the version.
             console.write("")
             return 0
-        from .batch import run_batch
-
         return run_batch(options)
     except InputError as error:
-        console.tell("error", None, error)
+        console.tell("error", None, console.worded(error))
         return console.BAD_INPUT
     except KeyboardInterrupt:
         console.tell("interrupted", None, "stopped by Ctrl-C")

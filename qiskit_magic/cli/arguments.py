@@ -6,7 +6,7 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable
 
 from ..circuits.channels import NOISES, noise_name
-from ..quantifiers.names import ALIASES, QUANTITIES
+from ..quantifiers.quantities import ALIASES, QUANTITIES
 
 #: The sets of pairs that have a name.
 PAIRS = ("all", "neighbours", "coupled")

@@ -5,6 +5,7 @@ import reprlib
 import textwrap
 import traceback
 import warnings
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,12 +14,14 @@ from functools import partial
 from .. import __version__
 from ..atomic import write_atomically
 from ..errors import InputError, MagicWarning
-from ..estimation.options import MIN_RESAMPLES, check_options
+from ..estimation.choice import AnalysisChoice, PlanChoice
+from ..measurements.readers.loading import InputFile
+from ..measurements.readers.options import ReadChoice
 from ..plain import printable
+from ..quantifiers.choice import SolveChoice
 from . import console
-from .inputs import read_input
-from .options import Options
-from .task import STATE, Report, Task, plan_tasks
+from .results import analyze_array, analyze_data, read_data
+from .task import DATA, STATE, Report, Task, plan_tasks
 
 FORMAT_VERSION = 1
 
@@ -27,7 +30,7 @@ FORMAT_VERSION = 1
 class _Outcome:
     """How the batch has gone so far."""
 
-    options: Options
+    options: Namespace
     status: int = 0
     printed: bool = False
 
@@ -45,10 +48,11 @@ class _Outcome:
         except BaseException as error:  # A panic in Qiskit's Rust code is no Exception.
             if self.options.traceback:
                 traceback.print_exc()
-            cause, status = str(error), console.BAD_INPUT
+            cause, status = task.worded(error), console.BAD_INPUT
             if isinstance(error, OSError) and error.strerror:
-                other = error.filename not in (None, name)
-                cause = f"{str(error.filename)!r}: " * other + error.strerror
+                cause = error.strerror
+                if error.filename not in (None, name):
+                    cause = f"{str(error.filename)!r}: {cause}"
             elif isinstance(error, MemoryError):
                 cause, status = "out of memory; choose fewer qubits with --qubits", console.FAILED
             elif not isinstance(error, InputError):
@@ -58,15 +62,12 @@ class _Outcome:
             self.status = max(self.status, status)
 
 
-def run_batch(options: Options) -> int:
+def run_batch(options: Namespace) -> int:
     """Analyse and report every file, and return the exit status."""
-    check_options(options.confidence or 0.5, options.resamples or MIN_RESAMPLES, options.seed or 0)
-    if options.tol is not None:
-        from ..quantifiers.stopping import check_options as check_tolerance
-
-        check_tolerance(options.tol)
-    outcome = _Outcome(options)
-    for task in plan_tasks(options):
+    outcome, tasks = _Outcome(options), plan_tasks(options)
+    for group in (SolveChoice, AnalysisChoice, PlanChoice):  # A bad value is no file's fault.
+        group.picked_from(tasks[0].keywords(group))
+    for task in tasks:
         parts: list[tuple[Task, Callable[[], Report]]] = []
         with outcome.guarding(task):
             parts = [(task, partial(_merge, task, outcome))] if options.merge else _read(task)
@@ -91,36 +92,30 @@ def _report(task: Task, analyze: Callable[[], Report], outcome: _Outcome) -> Non
 
 def _read(task: Task) -> list[tuple[Task, Callable[[], Report]]]:
     """Read a file. Return a task, and the work to do, for each state in it."""
-    source = read_input(task.name)
-    if source.kind == "state":
-        from .exact import analyze_array
-
-        task.check_options(STATE)
-        states = source.states()
+    file = InputFile.open(task.name)
+    if file.kind == "state":
+        task.begin(STATE)
+        states = file.states(ReadChoice.picked_from(task.keywords(ReadChoice)))
         parts = [task.part(name, i) if name else task for i, name in enumerate(states)]
         arrays = zip(parts, states.values(), strict=True)
         return [(part, partial(analyze_array, part, array)) for part, array in arrays]
-    if source.kind == "circuit":
-        from .circuits import read_circuit
-        from .experiments import analyze_circuit
+    if file.kind == "circuit":
+        from .circuits import analyze_circuit
 
-        circuit, own_qubits = read_circuit(source)
-        return [(task, partial(analyze_circuit, task, circuit, own_qubits))]
-    from .measured import analyze_data, read_data
-
-    return [(task, partial(analyze_data, task, [read_data(source, task.options)]))]
+        return [(task, partial(analyze_circuit, task, *file.circuit()))]
+    task.begin(DATA)
+    return [(task, partial(analyze_data, task, [read_data(task, file)]))]
 
 
 def _merge(task: Task, outcome: _Outcome) -> Report:
-    from .measured import analyze_data, read_data
-
+    task.begin(DATA)
     runs = []
     for name in task.options.files:
         with outcome.guarding(task, name):
-            source = read_input(name)
-            if source.kind != "measurements":
-                raise InputError(f"--merge pools counts and values, and this is a {source.kind}")
-            runs.append(read_data(source, task.options))
+            file = InputFile.open(name)
+            if file.kind != "measurements":
+                raise InputError(f"--merge pools counts and values, and this is a {file.kind}")
+            runs.append(read_data(task, file))
     if len(runs) < len(task.options.files):
         raise InputError("nothing was merged, as a result of the other files alone could mislead")
     return analyze_data(task, runs)
@@ -137,10 +132,11 @@ def _print(task: Task, report: Report, outcome: _Outcome) -> None:
     elif options.verdict_only:
         console.write(printable(f"{task.name}: {report.text}") + "\n")
         for note in report.record.get("notes", ()):
-            console.tell("note", task.name, note)
+            console.tell("note", task.name, task.worded(note))
     else:
         lines = map(printable, [_heading(task, report), *report.text.split("\n")])
-        console.write("\n" * outcome.printed + "\n".join([*lines, ""]))
+        gap = "\n" if outcome.printed else ""
+        console.write(gap + "\n".join([*lines, ""]))
     outcome.printed = True
 
 
@@ -150,7 +146,8 @@ def _heading(task: Task, report: Report) -> str:
     if options.postselect:
         notes.append(f"runs with {','.join(f'{key}={x}' for key, x in options.postselect)}")
     if options.qubits:
-        notes.append(f"qubit{'s' * (len(options.qubits) > 1)} {','.join(map(str, options.qubits))}")
+        noun = "qubits" if len(options.qubits) > 1 else "qubit"
+        notes.append(f"{noun} {','.join(map(str, options.qubits))}")
     if options.code not in (None, "none"):
         code = f"the code {reprlib.repr(options.code)[1:-1]}"
         notes.append(f"logical state of {'its own code' if options.code == 'circuit' else code}")
@@ -171,8 +168,9 @@ def _plot(task: Task, report: Report) -> None:
     draw = plot_magic_map if task.options.map else plot_summary
     title = textwrap.fill(printable(_heading(task, report)), 45 if task.options.map else 85)
     figure = draw(report.results, title=title)
+    picture = io.BytesIO()
     try:
-        figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=200)
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200)
     finally:
         pyplot.close(figure)
     write_atomically(path, picture.getvalue())

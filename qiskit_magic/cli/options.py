@@ -1,6 +1,7 @@
 """The command's options and its help."""
 
 import argparse
+import dataclasses
 import glob
 import os
 import re
@@ -9,9 +10,13 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError
+from ..estimation.choice import AnalysisChoice, PlanChoice
+from ..execution.choice import ShotChoice
+from ..measurements.readers.options import ReadChoice
+from ..options import Options
+from ..quantifiers.choice import SolveChoice
+from ..states.choice import Effort, StateChoice
 from . import arguments
-
-Options = argparse.Namespace
 
 #: The options that name a file to write, and those that can name one to read.
 OUTPUTS = ("plot", "save", "write_circuits", "checkpoint")
@@ -53,6 +58,176 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message.removeprefix('argument ')} (see qiskit-magic --help)")
 
 
+def _flag(metavar: str | None, text: str, **more: Any) -> dict[str, Any]:
+    return {"help": text, **({"metavar": metavar} if metavar else {}), **more}
+
+
+_SWITCH = argparse.BooleanOptionalAction
+# Each part of the help: its groups of options, whose fields bring their own flags, and the flags
+# that are the command's own or whose values it must read.
+_SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
+    "for every kind of file": (
+        [Effort],
+        {
+            "json": _flag(None, "print one JSON object a line, one for each file"),
+            "plot": _flag("FILE", "save a picture of the result (.png, .pdf or .svg)"),
+            "progress": _flag(None, "show a progress bar (default: on a terminal)", action=_SWITCH),
+            "traceback": _flag(None, "show where an error arose, for a bug report"),
+            "also": _flag(
+                "NAMES",
+                "report more quantifiers: robustness (from shots too), norm (stabilizer norm), "
+                "entropy (stabilizer Renyi entropy), fidelity (stabilizer fidelity), y1 and y2 "
+                "(the witness Y), or all",
+                type=arguments.quantifier_list,
+                action="extend",
+            ),
+            "map": _flag(None, "give the magic of each qubit and pair, not that of the whole"),
+            "pairs": _flag(
+                "PAIRS",
+                "the pairs of --map: all (the default), neighbours, coupled (by a gate), none, or "
+                "a list such as 0:1,4:7",
+                type=arguments.pair_list,
+            ),
+        },
+    ),
+    "choosing the state": (
+        [StateChoice],
+        {
+            "noise": _flag(
+                "NAME=P",
+                "add depolarizing, dephasing, bit-flip or amplitude-damping noise after every "
+                "gate, white noise at the end, or readout error; NAME=P,P2 gives gates on several "
+                "qubits P2; may be repeated",
+                type=arguments.channel,
+                action="append",
+            ),
+            "backend": _flag(
+                "NAME", "simulate an IBM device with its noise, such as manila or sherbrooke"
+            ),
+            "postselect": _flag(
+                "NAME=VALUE",
+                "keep the runs in which a register, or a bit such as c[2], has this value; may be "
+                "repeated",
+                type=arguments.conditions,
+                action="extend",
+            ),
+            "qubits": _flag(
+                "LIST",
+                "look only at these qubits, in this order, such as 0,2,5-7",
+                type=arguments.qubit_list,
+            ),
+            "code": _flag(
+                "CODE",
+                "take the logical state of a stabilizer code: its stabilizers such as ZZI,IZZ, a "
+                "file of them, or the word circuit for all that the noiseless circuit has",
+            ),
+        },
+    ),
+    "exact values, of circuits and states": (
+        [SolveChoice],
+        {"checkpoint": _flag("FILE", "save a long solve as it goes; the same command then goes on")},
+    ),
+    "shots of a circuit": (
+        [ShotChoice, PlanChoice],
+        {
+            "shots": _flag(
+                "N",
+                "simulate N shots in each basis and report error bars; for a file of "
+                "probabilities, the shots behind them",
+                type=arguments.whole(1),
+            ),
+            "plan": _flag(
+                None,
+                "find the few bases that certify the magic, and the shots they need; with --shots "
+                "or --write-circuits, measure just those",
+            ),
+            "save": _flag("FILE", "save the shots as they arrive, or merged data, to a new file"),
+            "resume": _flag(None, "go on with the run in the file of --save"),
+            "write_circuits": _flag(
+                "PATH",
+                "write the measurement circuits, to run them yourself: one .qpy file, or a folder "
+                "of OpenQASM 3 files named after their bases",
+            ),
+        },
+    ),
+    "error bars, for counts, values and --shots": (
+        [AnalysisChoice],
+        {
+            "axis_error": _flag(
+                "ANGLE",
+                "allow for measurement axes that are off by up to this angle: radians, or such as "
+                "0.5deg",
+                type=arguments.angle,
+            ),
+            "paulis": _flag(
+                "LIST",
+                "use only these Paulis, such as XX,XY,ZI; the result is a lower bound",
+                type=arguments.pauli_list,
+                action="extend",
+            ),
+            "mitigate": _flag(
+                None,
+                "correct readout error; a circuit gets calibration shots for it (default: if the "
+                "data hold a calibration)",
+                action=_SWITCH,
+            ),
+            "calibration": _flag(
+                "FILE",
+                "correct readout error with these shots (columns prepared,outcome,count) or 2x2 "
+                "matrices",
+            ),
+            "hyperplane": _flag(
+                "FILE",
+                "test a witness fixed before the data were taken: the output of --plan --json",
+            ),
+        },
+    ),
+    "reading files": (
+        [ReadChoice],
+        {
+            "merge": _flag(None, "pool the files as runs on one state, and give one result"),
+            "registers": _flag(
+                "NAMES",
+                'name the groups of bits in outcomes such as "1 01", from the left: flag,outcome '
+                "or with sizes flag:1,outcome:2; the one called outcome is the qubits",
+                type=arguments.registers,
+            ),
+            "covariance": _flag("FILE", "the covariance matrix of a table of values"),
+        },
+    ),
+}
+_NUMBERS = {int: arguments.whole(0), float: arguments.positive}
+
+#: The flags that do not go together, and why.
+CONFLICTS = (
+    ("noise", "backend", "a device brings its own noise"),
+    ("plan", "paulis", "a plan chooses the Paulis"),
+    ("plan", "hyperplane", "a plan has its own hyperplane"),
+    ("verdict_only", "also", "the verdict needs M alone"),
+    ("verdict_only", "write_circuits", "written circuits are not run"),
+    ("write_circuits", "save", "written circuits are not run"),
+    ("write_circuits", "plot", "written circuits are not run"),
+    ("map", "verdict_only", "a map gives a verdict for each part"),
+    ("map", "plan", "a plan is for one state"),
+    ("map", "write_circuits", "written circuits are for one state"),
+    ("map", "checkpoint", "the solves of a map are short"),
+)
+
+
+def flags() -> dict[str, tuple[str, dict[str, Any]]]:
+    """Return each flag's part of the help and its settings for ``argparse``, by its option."""
+    found = {}
+    for title, (groups, own) in _SECTIONS.items():
+        found |= {name: (title, settings) for name, settings in own.items()}
+        for field in (field for group in groups for field in dataclasses.fields(group)):
+            settings = dict(field.metadata["flag"])
+            if "type" in settings:
+                settings["type"] = _NUMBERS.get(settings["type"], settings["type"])
+            if settings:
+                found.setdefault(field.name, (title, settings))
+    return found
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser. An option that was not given is ``None``, whatever its default."""
     parser = _Parser(
@@ -65,185 +240,14 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("files", nargs="*", metavar="FILE", help="a file, or - for standard input")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    group = parser.add_argument_group("for every kind of file")
-
-    def option(name: str, metavar: str | None, text: str, **more: Any) -> None:
-        kind: Any = {"metavar": metavar} if metavar else {"action": "store_true"}
-        group.add_argument(name, help=text, default=None, **(kind | more))
-
-    switch = argparse.BooleanOptionalAction
-    option("--json", None, "print one JSON object a line, one for each file")
-    option("--plot", "FILE", "save a picture of the result (.png, .pdf or .svg)")
-    option("--verdict-only", None, "say only whether there is magic, as soon as that is decided")
-    option(
-        "--time-limit",
-        "SECONDS",
-        "stop solving each file after this long; the bounds are wider, but still hold",
-        type=arguments.positive,
-    )
-    option(
-        "--allow-long",
-        None,
-        "go on without a time limit where the work is long, as on 7 or 8 qubits",
-    )
-    option("--progress", None, "show a progress bar (default: on a terminal)", action=switch)
-    option("--traceback", None, "show where an error arose, for a bug report")
-
-    option(
-        "--also",
-        "NAMES",
-        "report more quantifiers: robustness (from shots too), norm (stabilizer norm), entropy "
-        "(stabilizer Renyi entropy), fidelity (stabilizer fidelity), y1 and y2 (the witness Y), "
-        "or all",
-        type=arguments.quantifier_list,
-        action="extend",
-    )
-    option("--map", None, "give the magic of each qubit and pair, in place of that of the whole")
-    option(
-        "--pairs",
-        "PAIRS",
-        "the pairs of --map: all (the default), neighbours, coupled (by a gate), none, or a list "
-        "such as 0:1,4:7",
-        type=arguments.pair_list,
-    )
-
-    group = parser.add_argument_group("choosing the state, in this order")
-    option("--twirl", None, "replace each noise channel by its Pauli twirl, as wide circuits need")
-    option(
-        "--postselect",
-        "NAME=VALUE",
-        "keep the runs in which a register, or a bit such as c[2], has this value; may be repeated",
-        type=arguments.conditions,
-        action="extend",
-    )
-    option(
-        "--qubits",
-        "LIST",
-        "look only at these qubits, in this order, such as 0,2,5-7",
-        type=arguments.qubit_list,
-    )
-    option(
-        "--code",
-        "CODE",
-        "take the logical state of a stabilizer code: its stabilizers such as ZZI,IZZ, a file of "
-        "them, or the word circuit for all that the noiseless circuit has",
-    )
-
-    group = parser.add_argument_group("exact values, of circuits and states")
-    option("--checkpoint", "FILE", "save a long solve as it goes; the same command then goes on")
-    option(
-        "--tol", "GAP", "how close the bounds must come (default: 1e-6)", type=arguments.positive
-    )
-
-    group = parser.add_argument_group("circuits")
-    option(
-        "--noise",
-        "NAME=P",
-        "add depolarizing, dephasing, bit-flip or amplitude-damping noise after every gate, "
-        "white noise at the end, or readout error; NAME=P,P2 gives gates on several qubits P2; "
-        "may be repeated",
-        type=arguments.channel,
-        action="append",
-    )
-    option(
-        "--backend", "NAME", "simulate an IBM device with its noise, such as manila or sherbrooke"
-    )
-    option(
-        "--shots",
-        "N",
-        "simulate N shots in each basis and report error bars; for a file of probabilities, the "
-        "shots behind them",
-        type=arguments.whole(1),
-    )
-    option(
-        "--plan",
-        None,
-        "find the few bases that certify the magic, and the shots they need; with --shots or "
-        "--write-circuits, measure just those",
-    )
-    option(
-        "--max-bases",
-        "N",
-        "the most bases that --plan, or the shots of --code, may use",
-        type=arguments.whole(2),
-    )
-    option("--max-shots", "N", "the most shots of one circuit in a job", type=arguments.whole(1))
-    option("--save", "FILE", "save the shots as they arrive, or the merged data, to a new file")
-    option("--resume", None, "go on with the run in the file of --save")
-    option(
-        "--write-circuits",
-        "PATH",
-        "write the measurement circuits, to run them yourself: one .qpy file, or a folder of "
-        "OpenQASM 3 files named after their bases",
-    )
-
-    group = parser.add_argument_group("error bars, for counts, values and --shots")
-    option("--confidence", "LEVEL", "of the intervals (default: 0.95)", type=arguments.positive)
-    option(
-        "--axis-error",
-        "ANGLE",
-        "allow for measurement axes that are off by up to this angle: radians, or such as 0.5deg",
-        type=arguments.angle,
-    )
-    option(
-        "--paulis",
-        "LIST",
-        "use only these Paulis, such as XX,XY,ZI; the result is a lower bound",
-        type=arguments.pauli_list,
-        action="extend",
-    )
-    option(
-        "--mitigate",
-        None,
-        "correct readout error; a circuit gets calibration shots for it (default: if the data "
-        "hold a calibration)",
-        action=switch,
-    )
-    option(
-        "--calibration",
-        "FILE",
-        "correct readout error with these shots (columns prepared,outcome,count) or 2x2 matrices",
-    )
-    option(
-        "--hyperplane",
-        "FILE",
-        "test a witness fixed before the data were taken: the output of --plan --json",
-    )
-    option("--resamples", "N", "of the bootstrap (default: 2000)", type=arguments.whole(1))
-    option(
-        "--seed",
-        "N",
-        "of the analysis and of simulated shots (default: 0)",
-        type=arguments.whole(0),
-    )
-
-    group = parser.add_argument_group("reading files")
-    option("--merge", None, "pool the files as runs on one state, and give one result")
-    option(
-        "--bit-order",
-        "ORDER",
-        "where qubit 0 stands: qiskit (rightmost; the default), left-to-right, or leftmost only "
-        "in the labels (reversed-labels) or only in the outcomes (reversed-outcomes)",
-        choices=("qiskit", "left-to-right", "reversed-labels", "reversed-outcomes"),
-    )
-    option(
-        "--decimal",
-        "MARK",
-        "the decimal mark, . or , where counts such as 1.234 leave it open",
-        choices=(".", ","),
-    )
-    option(
-        "--registers",
-        "NAMES",
-        'name the groups of bits in outcomes such as "1 01", from the left: flag,outcome or with '
-        "sizes flag:1,outcome:2; the one called outcome is the qubits",
-        type=arguments.registers,
-    )
-    option("--covariance", "FILE", "the covariance matrix of a table of values")
+    sections = {title: parser.add_argument_group(title) for title in _SECTIONS}
+    for name, (title, settings) in flags().items():
+        action: Any = {} if "metavar" in settings else {"action": "store_true"}
+        sections[title].add_argument(flag(name), default=None, **(action | settings))
     return parser
 
 
-def parse_options(argv: Sequence[str]) -> Options:
+def parse_options(argv: Sequence[str]) -> argparse.Namespace:
     """Parse the arguments, and refuse those that contradict each other."""
     parser, argv = build_parser(), list(argv)
     end = argv.index("--") if "--" in argv else len(argv)
@@ -258,19 +262,7 @@ def parse_options(argv: Sequence[str]) -> Options:
         options.files = [x for name in options.files for x in sorted(glob.glob(name)) or [name]]
     if not options.files:
         parser.error("name at least one FILE: a circuit, a state, counts or values")
-    for first, second, reason in (
-        ("noise", "backend", "a device brings its own noise"),
-        ("plan", "paulis", "a plan chooses the Paulis"),
-        ("plan", "hyperplane", "a plan has its own hyperplane"),
-        ("verdict_only", "also", "the verdict needs M alone"),
-        ("verdict_only", "write_circuits", "written circuits are not run"),
-        ("write_circuits", "save", "written circuits are not run"),
-        ("write_circuits", "plot", "written circuits are not run"),
-        ("map", "verdict_only", "a map gives a verdict for each part"),
-        ("map", "plan", "a plan is for one state"),
-        ("map", "write_circuits", "written circuits are for one state"),
-        ("map", "checkpoint", "the solves of a map are short"),
-    ):
+    for first, second, reason in CONFLICTS:
         if getattr(options, first) and getattr(options, second):
             parser.error(f"{flag(first)} and {flag(second)} do not go together: {reason}")
     for first, second in (("resume", "save"), ("pairs", "map")):
@@ -287,8 +279,3 @@ def parse_options(argv: Sequence[str]) -> Options:
 def flag(name: str) -> str:
     """Return an option as the user types it."""
     return "--" + name.replace("_", "-")
-
-
-def given(options: Options, *names: str) -> dict[str, Any]:
-    """Return the options that were given, so that the library's defaults stand for the rest."""
-    return {name: value for name in names if (value := getattr(options, name)) is not None}

@@ -1,48 +1,55 @@
 """One result's worth of work: its options, its output files and its report."""
 
-import inspect
 import os
 import re
-from collections.abc import Callable, Mapping
+from argparse import Namespace
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..estimation.choice import AnalysisChoice, PlanChoice
+from ..execution.choice import ShotChoice
+from ..measurements.readers.loading import read_json
+from ..measurements.readers.options import BIT_ORDERS, ReadChoice
+from ..measurements.readers.text import naming
+from ..options import Options
+from ..quantifiers.choice import SolveChoice
+from ..states.choice import StateChoice
+from ..states.codes import StabilizerCode
+from ..summary import Rows, as_text
 from . import console
-from .advice import in_options
-from .options import OUTPUTS, SIDE_FILES, Options, flag
+from .options import CONFLICTS, OUTPUTS, SIDE_FILES, flag, flags
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_READING = ("bit_order", "decimal", "merge", "registers", "covariance")
-_ANALYSIS = ("calibration", "hyperplane", "resamples", "axis_error")
-_ERROR_BARS = ("confidence", "paulis", "mitigate", "seed", *_ANALYSIS)
-_RUN = ("resume", "max_shots")
-_CIRCUIT = ("noise", "backend", "twirl", "plan", "write_circuits", "max_bases", *_RUN)
-_EXACT = ("tol", "checkpoint")
-# What each kind of work has no use for.
-_UNUSED = {
-    "measured data": (*_CIRCUIT, *_EXACT),
-    "exact values of a state": (
-        *(*_CIRCUIT, *_ERROR_BARS),
-        *("shots", "save", "postselect", "decimal", "registers", "covariance"),
+_LABEL = "[+-]?[IXYZ_]+"
+_LABELS = re.compile(rf"[\s,]*{_LABEL}(?:[\s,]+{_LABEL})*[\s,]*")
+_LONGEST_FILE = 1 << 25
+
+_ALWAYS = {"json", "traceback", "progress", "qubits", "code"}
+_RESULTS = {"plot", "also", "verdict_only", "map", "pairs"}
+_CIRCUIT = StateChoice.names() | {"noise", "backend"}
+_PLAN = _CIRCUIT | PlanChoice.names() | {"plan"}
+# The options that each kind of work uses.
+_USED = {
+    "measured data": (
+        _RESULTS | ReadChoice.names() | AnalysisChoice.names() | {"postselect", "merge", "save"}
     ),
-    "exact values (add --shots)": (*_READING, *_ERROR_BARS, *_RUN, "save", "max_bases"),
-    "simulated shots": (*_READING, *_EXACT),
-    "a plan (add --shots to run it)": (
-        *(*_READING, *_EXACT, *_ERROR_BARS[1:], *_RUN),
-        *("also", "save", "plot", "verdict_only", "time_limit", "allow_long"),
-    ),
-    "writing circuits": (*_READING, *_EXACT, *_ANALYSIS, "also", "time_limit", "allow_long"),
+    "exact values of a state": _RESULTS | SolveChoice.names() | {"bit_order"},
+    "exact values (add --shots)": _RESULTS | SolveChoice.names() | _CIRCUIT,
+    "simulated shots": _RESULTS | _PLAN | ShotChoice.names() | AnalysisChoice.names(),
+    "a plan (add --shots to run it)": _PLAN,
+    "writing circuits": (_PLAN | ShotChoice.names() | {"write_circuits", "seed"}) - {"resume"},
 }
-DATA, STATE, CIRCUIT, SHOTS, PLAN, WRITING = _UNUSED
-# Passing over one of these would answer another question than the one that was asked.
-_DECISIVE = (
-    *_CIRCUIT,
-    *("shots", "save", "plot", "paulis", "calibration", "mitigate", "hyperplane", "bit_order"),
-    *("verdict_only", "postselect", "axis_error", "covariance", "registers"),
-)
+DATA, STATE, CIRCUIT, SHOTS, PLAN, WRITING = _USED
+# Passing over any other option would answer another question than the one that was asked.
+_HARMLESS = {"tol", "checkpoint", "time_limit", "allow_long", "also", "decimal"}
+_HARMLESS |= {"confidence", "resamples", "seed"}
+# The library takes these in another form than that in which they are typed.
+_CONVERTED = {"postselect", "code", "backend", "plan", "also", "paulis", *OUTPUTS}
+_CONVERTED |= {"calibration", "hyperplane"}
 
 
 @dataclass(frozen=True)
@@ -63,13 +70,13 @@ class Report:
     interrupted: bool = False
     setting: str = ""
 
-    def about(self, kind: str, settings: Mapping[str, Any]) -> "Report":
-        """Put the kind of file in the record, and the code if the library's settings have one."""
-        code = {"code": settings["code"].to_dict()} if settings.get("code") else {}
-        return replace(self, record={"kind": kind, **self.record, **code})
+    def about(self, kind: str, code: Any) -> "Report":
+        """Put the kind of file in the record, and the code if there is one."""
+        coded = {"code": code.to_dict()} if code else {}
+        return replace(self, record={"kind": kind, **self.record, **coded})
 
 
-@dataclass(frozen=True)
+@dataclass
 class Task:
     """The work on one file, or on merged files.
 
@@ -78,25 +85,71 @@ class Task:
         options: Its own copy of the command's options.
         outputs: The path for each option that writes a file and was asked for.
         warnings: What has been warned of so far.
+        work: The kind of work, once the file has told.
     """
 
     name: str
-    options: Options
+    options: Namespace
     outputs: dict[str, Path] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    work: str | None = None
 
-    def check_options(self, work: str) -> None:
+    def begin(self, work: str) -> None:
         """Refuse, or warn of, the options that this kind of work does not use."""
-        options = self.options
-        for name in _UNUSED[work]:
-            if getattr(options, name) in (None, "qiskit") or getattr(options, name) is False:
+        self.work, options = work, self.options
+        for name in flags():
+            value = getattr(options, name)
+            if name in _USED[work] | _ALWAYS or value in (None, "qiskit") or value is False:
                 continue
             message = f"{flag(name)} does not apply to {work}"
             # Among several files, the option may well be meant for another.
-            alone = len(options.files) == 1 or options.merge
-            if name in _DECISIVE and (alone or (work == STATE and name in ("noise", "backend"))):
+            is_alone = len(options.files) == 1 or options.merge
+            is_meant = is_alone or (work == STATE and name in ("noise", "backend"))
+            if is_meant and name not in _HARMLESS:
                 raise InputError(message)
             self.warn(f"{message}, and was not used")
+
+    def keywords(self, *groups: type[Options]) -> dict[str, Any]:
+        """Return the given options of some groups, of those that need no converting."""
+        names = {name for group in groups for name in group.names()} - _CONVERTED
+        return {k: v for k, v in vars(self.options).items() if k in names and v is not None}
+
+    def postselect(self, registers: Mapping[str, Sequence[int]]) -> dict[Any, Any] | None:
+        """Return ``postselect=`` for classical bits in these registers."""
+        if self.options.postselect is None:
+            return None
+        wanted: dict[str | int, int | str] = {}
+        for text, value in self.options.postselect:
+            key: str | int = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
+            bit = re.fullmatch(r"(.+)\[([0-9]{1,9})]", text)
+            if bit and bit[1] in registers:
+                bits = registers[bit[1]]
+                if int(bit[2]) >= len(bits):
+                    raise InputError(
+                        f"--postselect names {text!r}, in a register of {len(bits)} bit(s)"
+                    )
+                key = bits[int(bit[2])]
+            if wanted.setdefault(key, value) != value:
+                raise InputError(f"--postselect gives {text!r} two values")
+        return wanted
+
+    def code(self, of_circuit: Callable[[], StabilizerCode] | None = None) -> StabilizerCode | None:
+        """Return ``code=``. ``of_circuit`` finds the code of a circuit."""
+        text = self.options.code
+        if text in (None, "none"):
+            return None
+        if text == "circuit":
+            if of_circuit is None:
+                raise InputError(
+                    "--code circuit needs a circuit; give the stabilizers, such as ZZI,IZZ"
+                )
+            return of_circuit()
+        document = _code_document(text)
+        code = StabilizerCode.from_dict(document)
+        if BIT_ORDERS[self.options.bit_order or "qiskit"][0] and "format_version" not in document:
+            parts = code.stabilizers, code.logical_x, code.logical_z
+            code = StabilizerCode(*([label[0] + label[:0:-1] for label in part] for part in parts))
+        return code
 
     def part(self, name: str, number: int) -> "Task":
         """Return the task for one of the several states of a file."""
@@ -105,26 +158,48 @@ class Task:
         warnings = list(self.warnings)
         return replace(self, name=f"{self.name}[{name}]", outputs=outputs, warnings=warnings)
 
+    def worded(self, message: object) -> str:
+        """Word a message of the library, with only the remedies that this work can follow."""
+        usable = set(flags()) if self.work is None else _USED[self.work] | _ALWAYS
+        if self.work in (CIRCUIT, PLAN):
+            usable |= {"shots", "plan"}
+        for first, second, _ in CONFLICTS:
+            usable -= {first} if getattr(self.options, second) else set()
+            usable -= {second} if getattr(self.options, first) else set()
+        return console.worded(message, usable & flags().keys())
+
+    def summary(self, title: str, rows: Rows) -> str:
+        """Lay out a summary of the library's."""
+        return as_text(title, [(key, self.worded(x) if key == "note" else x) for key, x in rows])
+
     def warn(self, message: object, name: str | None = None) -> None:
         """Print a warning about this task or one of its files, once, and keep it for ``--json``."""
-        text = in_options(message)
+        text = self.worded(message)
         kept = text if name in (None, self.name) else f"{name}: {text}"
         if kept not in self.warnings:
             self.warnings.append(kept)
-            console.tell("warning", name or self.name, message)
+            console.tell("warning", name or self.name, text)
 
 
-def checked_for(
-    function: Callable[..., Any], settings: Mapping[str, Any], work: str, more: Any = ()
-) -> Mapping[str, Any]:
-    """Return a function's keyword arguments, after refusing an option that it does not take."""
-    taken = {*inspect.signature(function).parameters, *more}
-    if unknown := [name for name in settings if name not in taken]:
-        raise InputError(f"{flag(unknown[0])} does not apply to {work}")
-    return settings
+def _code_document(text: str) -> Any:
+    """Read labels, or a file of labels, of a JSON list, of a code or of the command's JSON."""
+    if _LABELS.fullmatch(text):
+        return {"stabilizers": re.findall(_LABEL, text)}
+    if not os.path.exists(text):
+        raise InputError(
+            f"--code needs stabilizers such as ZZI,IZZ, a file or the word circuit, not {text!r}"
+        )
+    with naming(text), open(text, encoding="utf-8-sig", errors="replace") as file:
+        content = re.sub("#.*", "", file.read(_LONGEST_FILE))
+        if not content.lstrip().startswith(("{", "[")):
+            return {"stabilizers": content.replace(",", " ").split()}
+        document = read_json(text)
+    if not isinstance(document, Mapping):
+        return {"stabilizers": document}
+    return document.get("code") or document
 
 
-def plan_tasks(options: Options) -> list[Task]:
+def plan_tasks(options: Namespace) -> list[Task]:
     """Return the tasks, after checking that every output file can be written."""
     if options.merge and len({*map(os.path.realpath, options.files)}) < len(options.files):
         raise InputError("--merge was given a file twice, and its shots would count twice")
@@ -136,7 +211,8 @@ def plan_tasks(options: Options) -> list[Task]:
     taken = {os.path.realpath(path) for path in inputs}
     tasks = [Task(name, copy(options)) for name in names]
     for option in OUTPUTS:
-        if (pattern := getattr(options, option)) is None:
+        pattern = getattr(options, option)
+        if pattern is None:
             continue
         if option == "plot" and Path(pattern).suffix.lower() not in _PICTURES:
             raise InputError(

@@ -1,8 +1,6 @@
 """What the package's passes have in common, and a short way to run them."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -13,7 +11,8 @@ from qiskit.transpiler import AnalysisPass, PassManager
 from qiskit.transpiler.basepasses import MetaPass
 
 from ..circuits.layout import idle_wires, is_mostly_idle
-from ..errors import InputError
+from ..errors import YOURS, InputError, Remedy
+from ..foreign import CIRCUIT_LAYOUT
 from ..measurements.checks import shown
 from .locate import circuit_with_layout, only_look, restore_layout
 
@@ -25,12 +24,26 @@ class _Unhashed(MetaPass):
 
 
 class StatePass(AnalysisPass, metaclass=_Unhashed):
-    """An analysis pass about the state of the user's qubits, wherever the transpiler put them."""
+    """An analysis pass about the state of the user's qubits, wherever the transpiler put them.
 
-    def __init__(self, qubits: Iterable[int] | None) -> None:
+    Args:
+        keywords: The keyword arguments for the function of which the pass is a front.
+    """
+
+    def __init__(self, keywords: dict[str, Any]) -> None:
         super().__init__()
-        self._qubits = list(qubits) if isinstance(qubits, Iterable) else qubits
+        self._keywords = keywords
         self._state: PassManagerState | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle. Those of earlier releases spread the keywords over several attributes."""
+        if "_keywords" not in state:
+            single = ("qubits", "noise_model", "runner", "progress")
+            keywords = {name: state.pop(f"_{name}") for name in single if f"_{name}" in state}
+            for name in ("_limits", "_selection", "_solver", "_experiment", "_options"):
+                keywords |= state.pop(name, {})
+            state["_keywords"] = keywords
+        vars(self).update(state)
 
     # Qiskit skips a pass that equals an earlier one, and compares arguments by their repr. Two
     # noise models with errors on the same gates have the same repr.
@@ -52,7 +65,7 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
         """
         # Qiskit's version starts from the last call's properties, and so from the last layout.
         out, properties = _run([self], circuit)
-        out._layout = circuit.layout
+        CIRCUIT_LAYOUT.set(out, circuit.layout)
         if property_set is not None:
             property_set.update(properties)
         return out
@@ -72,11 +85,13 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
         status = self._state.workflow_status if self._state else WorkflowStatus()
         circuit = circuit_with_layout(self, dag, status.completed_passes)
         wires = range(circuit.num_qubits)
-        if self._qubits is None and circuit.layout is None and is_mostly_idle(circuit, wires):
+        is_told = self._keywords.get("qubits") is not None or circuit.layout is not None
+        if not is_told and is_mostly_idle(circuit, wires):
             raise InputError(
                 f"{len(idle_wires(circuit, wires))} of the circuit's {len(wires)} qubits are idle "
-                "and it has no layout, so it looks transpiled for a device; pass the circuit that "
-                "still has its .layout, or name the state's qubits with qubits="
+                "and it has no layout, so it looks transpiled for a device",
+                Remedy("pass the circuit that still has its .layout"),
+                Remedy("name the state's qubits with {}", qubits=YOURS),
             )
         return circuit
 

@@ -1,26 +1,15 @@
 """The pass that follows magic from layer to layer: a thin front on ``magic_by_layer``."""
 
-from __future__ import annotations
-
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import Any, Literal
 
 from qiskit.dagcircuit import DAGCircuit
 
-from ..progress import Progress
-from ..quantifiers.stopping import TOL
+from ..execution.choice import Runner
+from ..quantifiers.choice import SolveChoice
+from ..states.choice import StateChoice
 from ..studies.layers import check_layers, magic_by_layer
-from ..studies.shots import ShotOptions, Shots
-from ..studies.solving import DEFAULT_QUANTITIES, Quantities, Solver, state_options
+from ..studies.method import DEFAULT_QUANTITIES, Method, Quantities, study_function
 from .base import StatePass
-
-if TYPE_CHECKING:
-    from qiskit_aer.noise import NoiseModel
-
-    from ..execution.runners import Runner
-    from ..selection import Postselect
-    from ..states.codes import StabilizerCode
-    from ..states.kinds import Qubits
 
 _KEY = "magic_by_layer"
 
@@ -43,32 +32,22 @@ class MagicByLayer(StatePass):
         [1.0, 1.0, 1.4142]
     """
 
+    @study_function
     def __init__(
         self,
         *,
         layers: Literal["depth", "barriers"] = "depth",
         quantities: Quantities = DEFAULT_QUANTITIES,
-        qubits: Qubits = None,
-        noise_model: NoiseModel | None = None,
-        twirl: bool = False,
-        postselect: Postselect = None,
-        code: StabilizerCode | None = None,
+        choice: StateChoice,
         runner: Runner | None = None,
         shots: int | None = None,
-        tol: float = TOL,
-        time_limit: float | None = None,
-        progress: Progress = None,
-        executor: Executor | None = None,
-        allow_long: bool = False,
-        **options: Unpack[ShotOptions],
+        solve: SolveChoice,
+        **options: Any,
     ) -> None:
-        super().__init__(qubits)
         check_layers(layers)
-        solver = Solver(quantities, tol, time_limit, progress, executor, allow_long)
-        Shots.asked(runner, shots, options, solver)
-        self._options: dict[str, Any] = {"layers": layers, "runner": runner, "shots": shots}
-        self._options |= state_options(None, noise_model, twirl, postselect, code)
-        self._options |= {**vars(solver), **options}
+        method = Method(quantities, solve, runner, {"shots": shots, **options})
+        own = {"layers": layers, "quantities": method.quantities, "runner": runner}
+        super().__init__(own | choice.given() | solve.given() | method.options)
 
     def run(self, dag: DAGCircuit) -> None:
         """Follow the magic through the circuit, and put the table in the property set.
@@ -77,7 +56,7 @@ class MagicByLayer(StatePass):
             dag: The circuit. Its instructions are left as they are.
         """
         self.property_set.pop(_KEY, None)  # If this fails, no earlier table may pass for its own.
-        study = magic_by_layer(self._locate(dag), qubits=self._qubits, **self._options)
+        study = magic_by_layer(self._locate(dag), **self._keywords)
         self.property_set[_KEY] = study
         self._publish(dag, _KEY, study.to_dict())
         if not study.complete:

@@ -13,6 +13,7 @@ from qiskit.passmanager import PropertySet
 from qiskit.transpiler import AnalysisPass, Layout, TranspileLayout, passes
 
 from ..errors import warn_user
+from ..foreign import CIRCUIT_LAYOUT
 
 # These choose a layout, and leave it to a later pass to move the qubits.
 _LAYOUT_CHOOSERS = (
@@ -58,7 +59,7 @@ def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> Qu
         _warn_of_deleted_gates(call.circuit, list(earlier))
         if before is not None and only_look(call.tasks):
             restore_layout(before, properties)  # The output keeps it too.
-            circuit._layout = before
+            CIRCUIT_LAYOUT.set(circuit, before)
             return circuit
     is_given = call is not None and properties["layout"] is call.given["layout"] is not None
     if call is None or is_given:
@@ -79,7 +80,7 @@ def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> Qu
         ends = [ends[wire] for wire in before.final_index_layout()]
         inputs = _in_order(before.input_qubit_mapping)[: len(ends)]
     if is_applied or before is not None or ends != list(range(circuit.num_qubits)):
-        circuit._layout = _layout(circuit, inputs, starts, ends)
+        CIRCUIT_LAYOUT.set(circuit, _layout(circuit, inputs, starts, ends))
     return circuit
 
 
