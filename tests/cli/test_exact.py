@@ -8,7 +8,6 @@ import pytest
 from qiskit.quantum_info import random_density_matrix, random_statevector
 
 from qiskit_magic import LimitError, magic_monotone, quantifiers
-from qiskit_magic.cli import inputs
 from qiskit_magic.measurements.readers.parsing import arrays
 from qiskit_magic.quantifiers.names import QUANTITIES
 from tests.oracles import pauli_values, whole_robustness, whole_scale, whole_witness
@@ -79,7 +78,7 @@ def test_a_matrix_is_the_same_however_saved(content, mapped, monkeypatch):
     if mapped:
         monkeypatch.setattr(arrays, "MAX_BYTES", 100)
     Path("rho").write_bytes(content)
-    assert np.array_equal(inputs.read_input("rho").states()[""], RHO)
+    assert np.array_equal(load_state("rho"), RHO)
 
 
 def test_kets_as_columns_and_with_qubit_0_on_the_left(record):
