@@ -17,7 +17,6 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.classical import expr, types
 from qiskit.circuit.library import CXGate, TGate
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -400,7 +399,9 @@ def coupled_pairs_of_a_ket():
 
 @case("studies", "quantities")
 def entropy_in_a_measured_study():
-    return partial(qm.sweep_noise, ghz_t(1), [0], quantities="entropy", runner=AerSimulator(), **FEW)
+    return partial(
+        qm.sweep_noise, ghz_t(1), [0], quantities="entropy", runner=AerSimulator(), **FEW
+    )
 
 
 @case("studies", "sweep_noise+runner")

@@ -63,13 +63,9 @@ def twirled_transfer(transfer: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def named_channel(name: str, p: float, width: int = 1, *, sampled: bool = False) -> Instruction:
-    """Return a named channel as an instruction of a circuit.
+    """Return a named channel as an instruction. Only white and depolarizing noise can be wide.
 
-    Args:
-        name: The channel. Only white and depolarizing noise can act on several qubits at once.
-        p: Its strength.
-        width: Its number of qubits.
-        sampled: Give Pauli noise as an Aer error, from which a wide simulation draws one Pauli.
+    With ``sampled``, Pauli noise is an Aer error, from which a wide simulation draws one Pauli.
     """
     from qiskit.quantum_info import Kraus, pauli_basis
 

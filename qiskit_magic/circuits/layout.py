@@ -28,16 +28,7 @@ _ROUNDING = 1e-9
 
 
 def physical_qubits(circuit: QuantumCircuit, qubits: Iterable[int] | None = None) -> list[int]:
-    """Return the wires on which the user's qubits end.
-
-    Args:
-        circuit: Any circuit. If it was transpiled, its layout leads from the qubits of the
-            original circuit to its own, and ancillas are left out.
-        qubits: The user's qubits, by default all of them.
-
-    Raises:
-        InputError: If ``qubits`` is invalid.
-    """
+    """Return the wires on which some or all of the user's qubits end, by the circuit's layout."""
     if not circuit.num_qubits:
         raise InputError("the circuit has no qubits")
     layout = circuit.layout

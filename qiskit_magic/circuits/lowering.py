@@ -7,15 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import (
-    CASE_DEFAULT,
-    CircuitInstruction,
-    Clbit,
-    Gate,
-    Parameter,
-    ParameterExpression,
-    Qubit,
-)
+from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, Gate, Parameter, Qubit
 from qiskit.circuit.library import Initialize, StatePreparation
 from qiskit.quantum_info import Clifford
 
@@ -192,7 +184,7 @@ class Lowering:
 
     def _check_parameters(self, operation: Any) -> None:
         for value in getattr(operation, "params", ()):
-            if isinstance(value, ParameterExpression) and value.parameters:
+            if getattr(value, "parameters", None):
                 unbound = list(self._circuit.parameters) or list(value.parameters)
                 names = ", ".join(repr(parameter.name) for parameter in unbound[:5])
                 raise InputError(

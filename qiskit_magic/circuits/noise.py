@@ -6,7 +6,7 @@ private tables; the tests compare the outcome with Aer's own density matrices.
 """
 
 import copy
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -62,10 +62,8 @@ class Noise:
                 "backend use NoiseModel.from_backend(backend)"
             )
         self._model, self._transfers = model, transfers or Transfers()
-        self._default, self._local = (
-            foreign.DEFAULT_ERRORS.of(model),
-            foreign.LOCAL_ERRORS.of(model),
-        )
+        self._default = foreign.DEFAULT_ERRORS.of(model)
+        self._local = foreign.LOCAL_ERRORS.of(model)
         self._local_readout = foreign.LOCAL_READOUT_ERRORS.of(model)
         self.named: set[str] = {*self._default, *self._local}
         self.passes: list[Any] = foreign.NOISE_PASSES.of(model)
@@ -218,17 +216,8 @@ class Noise:
                 found[key, on] = error
         return found
 
-    def twirled_model(self) -> Any:
-        """Return ``twirled_model`` of the model."""
-        return twirled_model(self._model)
-
-    def warn(self, applied: bool, way_out: Remedy | str = _TRANSPILE) -> None:
-        """Tell the user of noise that they probably expected and did not get.
-
-        Args:
-            applied: Whether any noise reached the circuit.
-            way_out: What to do about a gate on an uncoupled pair.
-        """
+    def warn(self, applied: bool, if_uncoupled: Remedy = _TRANSPILE) -> None:
+        """Tell the user of noise that they expected and did not get, or that none ``applied``."""
         if not applied:
             named = _some(dict.fromkeys(sorted(self.named))) or "no gate"
             warn_user(
@@ -240,9 +229,7 @@ class Noise:
             warn_user(
                 f"the noise model has no error for {_some(self._uncoupled)}, which ran without "
                 "noise",
-                Remedy(f"if the pair is uncoupled, {way_out}")
-                if isinstance(way_out, str)
-                else way_out,
+                if_uncoupled,
             )
         if self._hidden:
             warn_user(
@@ -254,11 +241,6 @@ class Noise:
                 f"the noise model's basis gates cannot express {_some(self._untranslated)}, "
                 "which ran without noise"
             )
-
-
-def twirled_model(model: foreign.NoiseModel) -> foreign.NoiseModel:
-    """Return a copy of a noise model with each error twirled, for Aer to take shots from."""
-    return _changed_model(model, _twirled)
 
 
 def twirled_channels(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -281,14 +263,14 @@ def error_in(operation: Any) -> Any:
     return foreign.INSTRUCTION_ERROR.of(operation, None)
 
 
-def _changed_model(model: foreign.NoiseModel, change: Callable[[Any], Any]) -> foreign.NoiseModel:
-    """Return a copy of a noise model with ``change(error)`` in place of each of its errors."""
+def twirled_model(model: foreign.NoiseModel) -> foreign.NoiseModel:
+    """Return a copy of a noise model with each error twirled, for Aer to take shots from."""
     from qiskit_aer.noise import LocalNoisePass
 
     def changed(entry: Any) -> Any:
         if isinstance(entry, dict):
             return {key: changed(inner) for key, inner in entry.items()}
-        return None if entry is None else change(entry)
+        return None if entry is None else _twirled(entry)
 
     def changed_pass(old: Any) -> Any:
         error_for = foreign.NOISE_PASS_FUNCTION.of(old)

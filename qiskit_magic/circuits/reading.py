@@ -40,30 +40,18 @@ def read_circuit(
 
     Args:
         circuit: The circuit, transpiled or not.
-        qubits: The user's qubits to keep, in order. By default all are kept, but those whose last
-            operation is a post-selected measurement.
-        noise_model: An Aer noise model.
-        postselect: The values that some classical bits must have at the end.
-        twirl: Replace each noise channel by its Pauli twirl.
+        qubits, noise_model, postselect, twirl: As in ``StateChoice``.
         physical: Take ``qubits`` as wires, and ignore the circuit's layout.
         warn: Whether to warn where the circuit may not mean what was intended.
         in_parts: Whether the qubits will be taken one or two at a time, so that idle ones do no
             harm.
-
-    Raises:
-        InputError: If the circuit or an argument is invalid.
-        LimitError: If its loops and definitions stand for too many operations.
     """
-    if not isinstance(twirl, bool):
-        raise InputError(f"twirl must be True or False, not {type(twirl).__name__}")
-    places = physical_qubits(circuit)
-    if physical:
-        places = list(range(circuit.num_qubits))
+    places = list(range(circuit.num_qubits)) if physical else physical_qubits(circuit)
     chosen = checked_qubits(qubits, len(places))
     census = Census(circuit)
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
     selection = selected_bits(postselect, registers, circuit.num_clbits, circuit.clbits)
-    source = _SharedReading(circuit, places, selection, noise_model, twirl, census, warn)
+    source = _SharedReading(circuit, places, _select(selection), noise_model, twirl, census, warn)
     for key, value in (postselect or {}).items():
         entry: Any = {key: value}
         _check_written(selected_bits(entry, registers, circuit.num_clbits, circuit.clbits), source)
@@ -88,26 +76,21 @@ def read_circuit(
     return reading
 
 
+@dataclass
 class _SharedReading:
     """What all readings of one circuit share, whichever qubits and layers they are about."""
 
-    def __init__(
-        self,
-        circuit: QuantumCircuit,
-        places: list[int],
-        selection: dict[int, int],
-        noise_model: Any,
-        twirl: bool,
-        census: Census,
-        warn: bool,
-    ) -> None:
-        self.circuit, self.places, self.census = circuit, places, census
-        self.noise_model, self.twirl, self._warn = noise_model, twirl, warn
-        self._select = _select(selection)
+    circuit: QuantumCircuit
+    places: list[int]
+    select: list[Step]
+    noise_model: Any
+    twirl: bool
+    census: Census
+    warn: bool
 
     @cached_property
     def final(self) -> FinalMeasurements:
-        return FinalMeasurements(outline(self.circuit), sum(step.reads for step in self._select))
+        return FinalMeasurements(outline(self.circuit), sum(step.reads for step in self.select))
 
     @property
     def nodes(self) -> list[Node]:
@@ -117,9 +100,7 @@ class _SharedReading:
     def lowered(self) -> dict[Node, list[Step]]:
         lowering = Lowering(self.circuit, self.noise_model, self.twirl)
         steps = {node: lowering.steps(node.remains(), i) for i, node in enumerate(self.nodes)}
-        lowering.check(
-            [step for some in steps.values() for step in some] + self._select, self._warn
-        )
+        lowering.check([step for some in steps.values() for step in some] + self.select, self.warn)
         return steps
 
 
@@ -171,12 +152,7 @@ class Reading:
 
     @cached_property
     def steps(self) -> list[Step]:
-        """The light cone of the kept qubits and the selected bits, with its noise.
-
-        Raises:
-            InputError: If the circuit cannot be simulated exactly.
-            LimitError: If the light cone has more than ``MAX_WIRES`` qubits.
-        """
+        """The light cone of the kept qubits and the selected bits, with its noise."""
         _check_width(len(self.kept))
         cone = light_cone(self.all_steps + _select(self.selection), self.kept)
         _check_width(len({wire for step in cone for wire in step.qubits}))

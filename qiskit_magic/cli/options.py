@@ -125,7 +125,11 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
     ),
     "exact values, of circuits and states": (
         [SolveChoice],
-        {"checkpoint": _flag("FILE", "save a long solve as it goes; the same command then goes on")},
+        {
+            "checkpoint": _flag(
+                "FILE", "save a long solve as it goes; the same command then goes on"
+            )
+        },
     ),
     "shots of a circuit": (
         [ShotChoice, PlanChoice],

@@ -50,11 +50,7 @@ class MagicByLayer(StatePass):
         super().__init__(own | choice.given() | solve.given() | method.options)
 
     def run(self, dag: DAGCircuit) -> None:
-        """Follow the magic through the circuit, and put the table in the property set.
-
-        Args:
-            dag: The circuit. Its instructions are left as they are.
-        """
+        """Follow the magic through the circuit, and put the table in the property set."""
         self.property_set.pop(_KEY, None)  # If this fails, no earlier table may pass for its own.
         study = magic_by_layer(self._locate(dag), **self._keywords)
         self.property_set[_KEY] = study

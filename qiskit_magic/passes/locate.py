@@ -45,10 +45,7 @@ def only_look(tasks: Sequence[Any]) -> bool:
 def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> QuantumCircuit:
     """Return the DAG as a circuit whose layout leads from the user's qubits to its wires.
 
-    Args:
-        task: The running pass.
-        dag: What it was handed.
-        done: The passes that ran since the last change of the DAG.
+    ``task`` is the running pass, and ``done`` those that ran since the last change of the DAG.
     """
     circuit, properties, call = dag_to_circuit(dag), task.property_set, _manager_call()
     before = None if call is None else call.circuit.layout

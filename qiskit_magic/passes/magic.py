@@ -1,4 +1,4 @@
-"""The passes for M and W: thin fronts on the exact quantifiers and on ``estimate_magic``."""
+"""The passes: thin fronts on the exact quantifiers, on ``estimate_magic`` and on the studies."""
 
 import inspect
 import math
@@ -71,11 +71,7 @@ class _MagicPass(StatePass):
             raise InputError(f"{min(unused)} applies to exact values, not to runner=")
 
     def run(self, dag: DAGCircuit) -> None:
-        """Find the magic of the circuit's state, and put it in the property set.
-
-        Args:
-            dag: The circuit. Its instructions are left as they are.
-        """
+        """Find the magic of the circuit's state, and put it in the property set."""
         key = f"magic_{self._quantity}"
         self.property_set.pop(key, None)  # If this fails, no earlier result may pass for its own.
         circuit = self._locate(dag)

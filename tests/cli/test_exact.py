@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import random_density_matrix, random_statevector
 
-from qiskit_magic import LimitError, magic_monotone, quantifiers
-from qiskit_magic.measurements.readers.parsing import arrays
-from qiskit_magic.quantifiers.names import QUANTITIES
+from qiskit_magic import LimitError, load_state, magic_monotone, quantifiers
+from qiskit_magic.measurements.readers import arrays
+from qiskit_magic.quantifiers.quantities import QUANTITIES
 from tests.oracles import pauli_values, whole_robustness, whole_scale, whole_witness
 
 T = np.array([1, np.exp(0.25j * np.pi)]) / np.sqrt(2)
