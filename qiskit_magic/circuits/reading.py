@@ -38,13 +38,9 @@ def read_circuit(
 ) -> Reading:
     """Settle which state a circuit stands for. Nothing is simulated, and the circuit is only read.
 
-    Args:
-        circuit: The circuit, transpiled or not.
-        qubits, noise_model, postselect, twirl: As in ``StateChoice``.
-        physical: Take ``qubits`` as wires, and ignore the circuit's layout.
-        warn: Whether to warn where the circuit may not mean what was intended.
-        in_parts: Whether the qubits will be taken one or two at a time, so that idle ones do no
-            harm.
+    The options are those of ``StateChoice``. With ``physical``, the ``qubits`` are wires, and the
+    layout is ignored. With ``in_parts`` they will be taken one or two at a time, so idle ones do no
+    harm. ``warn`` says whether to warn where the circuit may not mean what was intended.
     """
     places = list(range(circuit.num_qubits)) if physical else physical_qubits(circuit)
     chosen = checked_qubits(qubits, len(places))

@@ -118,10 +118,8 @@ class Simulation:
         # operators. But a run of format version 1 has those, and must go on with them.
         sampled = self.circuit.num_qubits > _WIDEST_MATRIX
         if sampled and resumed:
-            sampled = (
-                read_source(self.noisy(), StateChoice(qubits=self.choice.qubits)).fingerprint
-                != resumed
-            )
+            source = read_source(self.noisy(), StateChoice(qubits=self.choice.qubits))
+            sampled = source.fingerprint != resumed
         circuit, choice = self.noisy(sampled=sampled), self.choice
         if self.white:
             circuit, choice = NoisyState(circuit, "white", choice, Effort()).to_measure(self.white)
