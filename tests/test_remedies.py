@@ -5,6 +5,7 @@ a ``@case`` that returns the call which offers it.
 """
 
 import ast
+import itertools
 import re
 import shlex
 import warnings
@@ -12,21 +13,25 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CXGate, TGate
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Statevector, random_statevector
+from qiskit.quantum_info import DensityMatrix, Statevector, random_statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+from qiskit_experiments.library import StateTomography
 
 import qiskit_magic as qm
 from qiskit_magic.cli import main
-from qiskit_magic.errors import Advising, Written
+from qiskit_magic.errors import Advice, Advising, Written
+from qiskit_magic.measurements.data import CODE_DRAWS
 from qiskit_magic.visualization import plot_bootstrap
 from tests.execution.doubles import Scripted, depolarizing, ghz_t
 
@@ -34,6 +39,17 @@ PACKAGE = Path(qm.__file__).parent
 COUNTS = {"X": {"0": 85, "1": 15}, "Y": {"0": 84, "1": 16}, "Z": {"0": 52, "1": 48}}
 FEW = {"shots": 50, "resamples": 10}
 CASES = []
+# Following these takes minutes or gigabytes, or data that only a damaged record has.
+NOT_FOLLOWED = {
+    "geometry": "allow_long",
+    "simulation": "allow_long code",
+    "estimation": "allow_long time_limit collect_measurements+resume max_bases",
+    "execution": "shots estimate_magic+calibration",
+}
+
+
+class Begun(Exception):
+    """Ends long work as soon as it has begun."""
 
 
 @pytest.fixture(autouse=True)
@@ -111,15 +127,15 @@ def code_of_another_width():
 @case("states", "postselect")
 def channel_with_an_unread_measurement():
     circuit = QuantumCircuit(2, 1)
+    circuit.h(0)
     circuit.cx(0, 1)
     circuit.measure(1, 0)
-    circuit.t(1)
     return partial(qm.choi_state, circuit, qubits=[0]), {"postselect": {0: 0}}
 
 
 @case("states", "time_limit verdict_only qubits")
 def wide_product():
-    return partial(qm.magic_monotone, product(14)), {"qubits": [0], "time_limit": 0.3}
+    return partial(qm.magic_monotone, product(14)), {"qubits": [0], "time_limit": 0.1}
 
 
 @case("states", "code")
@@ -144,19 +160,33 @@ def long_solve():
 
 
 @case("quantifiers", "allow_long")
-def long_solve_of_a_mixed_state():
-    values = {"I" * q + letter + "I" * (6 - q): 0.01 for q in range(7) for letter in "XZ"}
-    return partial(qm.magic_monotone, values)
+def long_solve_with_consent():
+    def stop(lower, upper):
+        raise Begun
+
+    call = partial(qm.magic_monotone, product(7), progress=stop)
+
+    def begin(consent):
+        with pytest.raises(Begun):
+            call(allow_long=consent)
+
+    return call, {"allow_long": begin}
 
 
 @case("quantifiers", "verdict_only")
-def classical_qubits_that_count():
-    circuit = QuantumCircuit(20)
-    circuit.ry(0.5, range(10))
-    circuit.cx(range(10), range(10, 20))
-    circuit.h(0)
-    circuit.t(0)
-    return partial(qm.magic_witness, circuit, qubits=range(10))
+def nine_classical_qubits_that_count():
+    matrix = np.kron(np.diag(np.arange(1, 257)) / 32896, DensityMatrix(ghz_t(1)).data)
+    return partial(qm.magic_witness, matrix)
+
+
+@case("quantifiers", "magic_monotone")
+def entropy_of_a_few_values():
+    return partial(qm.stabilizer_renyi_entropy, {"X": 0.7})
+
+
+@case("quantifiers", "robustness_of_magic")
+def monotone_past_a_float():
+    return partial(qm.magic_monotone, ghz_t(1100))
 
 
 @case("simulation", "twirl qubits")
@@ -166,24 +196,38 @@ def wide_damping():
 
 @case("simulation", "time_limit")
 def no_time_to_simulate():
-    circuit = ghz_t(2)
-    for _ in range(300):
+    circuit = QuantumCircuit(2)
+    for _ in range(20):
         circuit.cx(0, 1)
         circuit.ry(0.3, 0)
-    call = partial(qm.magic_monotone, circuit, noise_model=damping(), time_limit=0)
-    return call, {"time_limit": 60}
+
+    def call(time_limit):
+        with mock.patch("time.monotonic", itertools.count().__next__):  # A second at each look.
+            qm.magic_monotone(circuit, noise_model=damping(), time_limit=time_limit)
+
+    return partial(call, time_limit=1), {"time_limit": 10**6}
 
 
 @case("simulation", "estimate_magic")
 def many_branches():
-    circuit = QuantumCircuit(1, 1)
-    circuit.x(0)
-    circuit.measure(0, 0)
-    with circuit.while_loop((0, 1)):
-        circuit.rx(0.02, 0)
-        circuit.measure(0, 0)
-    measure = partial(qm.estimate_magic, circuit, AerSimulator(), shots=2, resamples=10)
-    return partial(qm.magic_monotone, circuit), {"estimate_magic": measure}
+    circuit = QuantumCircuit(2, 17)
+    for bit in range(17):
+        circuit.ry(0.3, 1)
+        circuit.measure(1, bit)
+    with circuit.if_test((circuit.cregs[0], 5)):
+        circuit.t(0)
+    call = partial(qm.magic_monotone, circuit, qubits=[0])
+    return call, {"estimate_magic": shots(circuit, AerSimulator(), qubits=[0])}
+
+
+@case("circuits", "estimate_magic")
+def division_of_bits():
+    circuit = QuantumCircuit(1, 2)
+    circuit.measure([0, 0], [0, 1])
+    with circuit.if_test(expr.equal(expr.div(circuit.cregs[0], 2), 0)):
+        circuit.h(0)
+    make = partial(qm.measurement_circuits, circuit)  # Aer cannot divide, and a device may.
+    return partial(qm.magic_monotone, circuit), {"estimate_magic": make}
 
 
 @case("circuits", "qubits")
@@ -350,6 +394,42 @@ def circuit_as_data():
     return partial(qm.as_measurements, ghz_t(1)), {"estimate_magic": shots()}
 
 
+@case("measurements", "postselect")
+def selection_on_a_bit_that_was_not_recorded():
+    circuit = QuantumCircuit(2, 2).compose(ghz_t(2))
+    circuit.measure([1, 0], [0, 1])
+    circuit.h(0)
+    take = partial(qm.collect_measurements, circuit, AerSimulator(), shots=50)
+    call = partial(qm.analyze_measurements, take(), postselect={0: 0}, resamples=10)
+    return call, {"postselect": lambda _: call.func(take(postselect={0: 0}), **call.keywords)}
+
+
+@case("measurements", "collect_measurements+resume")
+def runs_with_other_draws():
+    code = qm.StabilizerCode(["ZZ"])
+    take = partial(qm.collect_measurements, ghz_t(2), Scripted(), code=code, shots=2)
+    first, other = take(), take().to_dict()
+    other["metadata"][CODE_DRAWS]["draws"] = {}
+    more = {"collect_measurements+resume": partial(take, resume=first)}
+    return partial(first.merge, qm.as_measurements(other)), more
+
+
+@case("measurements", "measurement_circuits")
+def result_without_metadata():
+    made = qm.measurement_circuits(ghz_t(1), shots=20)
+    bare = [circuit.copy() for circuit in made.circuits]
+    for circuit in bare:
+        circuit.metadata = {}
+    result = sampler().run(bare, shots=20).result()
+    return partial(qm.read_results, result), {"measurement_circuits": partial(made.read, result)}
+
+
+@case("measurements", "bit_order")
+def tomography_in_another_order():
+    data = StateTomography(ghz_t(1)).run(AerSimulator(), analysis=None, shots=20)
+    return partial(qm.as_measurements, data.block_for_results(), bit_order="left-to-right")
+
+
 @case("measurements", "read_results")
 def job_as_data():
     return partial(qm.as_measurements, sampler().run(qm.measurement_circuits(ghz_t(1)).pubs))
@@ -370,6 +450,55 @@ def calibration_as_mitigate_of_an_analysis():
     matrices = [[[0.98, 0.02], [0.02, 0.98]]]
     call = partial(qm.analyze_measurements, COUNTS, mitigate=matrices)
     return call, {"calibration": lambda _: call(mitigate=None, calibration=matrices)}
+
+
+@case("estimation", "magic_map qubits paulis")
+def shadow_of_many_qubits():
+    data = qm.collect_measurements(ghz_t(9), sampler(), shots=2, max_bases=40)
+    shadow = qm.as_measurements((np.zeros((40, 9), int), np.arange(360).reshape(40, 9) % 7 % 3))
+    yours = {"qubits": [0], "paulis": ["I" * 8 + "X"]}
+    yours["magic_map"] = partial(qm.magic_map, data, pairs=[], resamples=10)
+    return partial(qm.analyze_measurements, shadow, resamples=10), yours
+
+
+@case("estimation", "mitigate")
+def calibration_without_contrast():
+    coin = {bit: {"0": 50, "1": 50} for bit in "01"}
+    coin["0"]["0"] = 55
+    return partial(qm.analyze_measurements, COUNTS, calibration=coin, resamples=10)
+
+
+@case("estimation", "postselect")
+def bits_that_were_averaged_over():
+    counts = {basis: {"0 0": 80, "0 1": 20, "1 0": 50} for basis in "XYZ"}
+    data = qm.as_measurements(counts, registers=["flag", "outcome"])
+    return partial(qm.analyze_measurements, data, resamples=10), {"postselect": {"flag": 0}}
+
+
+@case("quantifiers", "analyze_measurements")
+def averages_of_shots_as_a_state():
+    averages = qm.PauliVector({"X": 0.7, "Y": 0.68, "Z": 0.04}, measured=True)
+    counted = {"analyze_measurements": partial(qm.analyze_measurements, COUNTS, resamples=10)}
+    return partial(qm.magic_monotone, averages), counted
+
+
+@case("estimation", "collect_measurements+code")
+def bases_that_miss_a_code():
+    code = qm.StabilizerCode(["ZZ"])
+    data = qm.collect_measurements(ghz_t(2), sampler(), shots=50, paulis=["XI"])
+
+    def anew():
+        qm.analyze_measurements(qm.collect_measurements(ghz_t(2), sampler(), code=code, shots=50))
+
+    return partial(qm.analyze_measurements, data, code=code), {"collect_measurements+code": anew}
+
+
+@case("estimation", "code")
+def damaged_record_of_a_code():
+    data = qm.collect_measurements(ghz_t(2), sampler(), shots=50, code=qm.StabilizerCode(["ZZ"]))
+    document = data.to_dict()
+    document["metadata"][CODE_DRAWS]["draws"] = 5
+    return partial(qm.analyze_measurements, document, resamples=10)
 
 
 @case("studies", "runner estimate_magic")
@@ -412,7 +541,9 @@ def threshold_of_readout_error():
 
 @case("studies", "qubits")
 def part_of_a_noisy_gate():
-    return partial(qm.sweep_noise, CXGate(), [0.1], "dephasing", qubits=[0, 2])
+    return partial(
+        qm.sweep_noise, CXGate(), [0.1], lambda p: depolarizing_error(p, 1), qubits=[0, 1]
+    )
 
 
 @case("studies", "name")
@@ -440,14 +571,14 @@ def action_of(function, names):
 
 
 def complaints(call):
-    """Return the error of a call, or else its warnings."""
+    """Return the error of a call, or else its warnings and the notes of its result."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            call()
+            notes = [x for x in getattr(call(), "notes", ()) if isinstance(x, Advice)]
         except Advising as error:
             return [error]
-    return [each.message for each in caught if isinstance(each.message, Advising)]
+    return notes + [each.message for each in caught if isinstance(each.message, Advising)]
 
 
 def following(remedy, call, yours, error):
@@ -457,7 +588,10 @@ def following(remedy, call, yours, error):
         if name in yours and not callable(yours[name]):
             value = yours[name]
         elif isinstance(value, Written):
-            value = eval(value.python, {**globals(), **vars(qm), **yours, "error": error})
+            value = eval(
+                value.python,
+                {**globals(), **{x: getattr(qm, x) for x in qm.__all__}, **yours, "error": error},
+            )
         options[name] = value
     own = yours.get(action_of(remedy.function, remedy.options))
     if callable(own):
@@ -478,12 +612,13 @@ def test_a_remedy_works(action, build):
     assert offers, "the remedy was not offered"
     for complaint, remedy in offers:
         left = complaints(following(remedy, call, yours, complaint))
-        assert [x for x in left if not isinstance(x, Warning)] == []
+        assert [x for x in left if not isinstance(x, Warning | Advice)] == []
         assert str(complaint) not in map(str, left)
 
 
 def test_every_remedy_in_the_source_is_followed():
     known = {(folder, action) for folder, action, _ in CASES}
+    known |= {(folder, x) for folder, actions in NOT_FOLLOWED.items() for x in actions.split()}
     unknown = []
     for path in PACKAGE.glob("*/**/*.py"):
         folder = path.relative_to(PACKAGE).parts[0]
@@ -504,7 +639,7 @@ def test_every_remedy_in_the_source_is_followed():
         ("chain.qasm --code ZZ", "--qubits", {"LIST": "0,1"}),
         ("chain.qasm --write-circuits out.qpy", "--qubits --plan", {"LIST": "0"}),
         ("t.qasm --twirl", "--noise", {"NAME=P": "dephasing=0.1"}),
-        ("t.qasm --shots 9 --paulis X,Y,Z --max-bases 2", "--max-bases", {}),
+        ("chain.qasm --code circuit --write-circuits out.qpy --max-bases 2", "--max-bases", {}),
         ("t.qasm --shots 9 --save run.json", "--resume --save", {"FILE": "new.json"}),
         ("run.json --resamples 2000000", "--resamples", {}),
         ("flags.json", "--registers", {}),
@@ -531,7 +666,9 @@ def test_a_remedy_works_in_the_command(line, flags, yours, capfd):
     assert not re.search(r"(?<![-\w])[a-z_]+=|\b[a-z]+_[a-z]+\(", complaint)
     for flag in flags.split():
         takes_value = flag not in ("--verdict-only", "--twirl", "--plan", "--resume")
-        value = re.findall(rf"{flag} (\S+?);?\s", complaint)[-1] if takes_value else ""
+        value = (
+            re.findall(rf"{flag} (\S+?);?\s", complaint.split(";", 1)[1])[-1] if takes_value else ""
+        )
         assert flag in complaint
         status, left = run(f"{line} {flag} {yours.get(value, value)}")
         assert status == 0, left

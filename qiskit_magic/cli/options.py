@@ -220,7 +220,7 @@ CONFLICTS = (
 
 def flags() -> dict[str, tuple[str, dict[str, Any]]]:
     """Return each flag's part of the help and its settings for ``argparse``, by its option."""
-    found = {}
+    found: dict[str, tuple[str, dict[str, Any]]] = {}
     for title, (groups, own) in _SECTIONS.items():
         found |= {name: (title, settings) for name, settings in own.items()}
         for field in (field for group in groups for field in dataclasses.fields(group)):

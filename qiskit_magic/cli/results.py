@@ -54,7 +54,7 @@ def report_bounds(task: Task, state: Any, choice: StateChoice) -> Report:
     warn_if_unfinished(list(proven.values()), solve)
 
     judge = solved.deciding
-    record = {"num_qubits": judge.num_qubits, "is_magic": judge.is_magic}
+    record: dict[str, Any] = {"num_qubits": judge.num_qubits, "is_magic": judge.is_magic}
     record |= {"acceptance": judge.acceptance, "notes": list(map(task.worded, judge.notes))}
     if options.json:
         record |= {"monotone": None, "witness": None} | solved.results

@@ -43,7 +43,7 @@ class StatePass(AnalysisPass, metaclass=_Unhashed):
             for name in ("_limits", "_selection", "_solver", "_experiment", "_options"):
                 keywords |= state.pop(name, {})
             state["_keywords"] = keywords
-        vars(self).update(state)
+        self.__dict__ = state
 
     # Qiskit skips a pass that equals an earlier one, and compares arguments by their repr. Two
     # noise models with errors on the same gates have the same repr.

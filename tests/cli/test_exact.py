@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import random_density_matrix, random_statevector
 
-from qiskit_magic import LimitError, load_state, magic_monotone, quantifiers
+from qiskit_magic import LimitError, load_state, magic_monotone
 from qiskit_magic.measurements.readers import arrays
-from qiskit_magic.quantifiers.quantities import QUANTITIES
+from qiskit_magic.parallel.control import Control
+from qiskit_magic.quantifiers import batch
 from tests.oracles import pauli_values, whole_robustness, whole_scale, whole_witness
 
 T = np.array([1, np.exp(0.25j * np.pi)]) / np.sqrt(2)
@@ -21,8 +22,15 @@ def npy(array, version=None):
     return buffer.getvalue()
 
 
-def replace_solver(monkeypatch, name, function):
-    monkeypatch.setattr(quantifiers, QUANTITIES[name].function, function)
+def wrap_solver(monkeypatch, change):
+    """Let `change(name, options)` see each solve's options, and give others in their place."""
+    original = batch.run
+
+    def solve(problem, options, control, *rest):
+        changed = change(problem.name, options)
+        return original(problem, changed, Control(changed.time_limit), *rest)
+
+    monkeypatch.setattr(batch, "run", solve)
 
 
 def test_a_density_matrix_agrees_with_the_whole_program(record):
@@ -128,14 +136,13 @@ def test_a_time_limit_leaves_true_bounds_and_no_value_to_misquote(run, record):
 def test_the_solves_share_one_time_limit(run, monkeypatch):
     clock, limits = [0.0], []
 
-    def solve(state, time_limit, **_):
-        limits.append(time_limit)
-        clock[0] += min(time_limit, 2 if len(limits) == 1 else np.inf)
-        return magic_monotone(state)
+    def spend(name, options):
+        limits.append(options.time_limit)
+        clock[0] += 2 if len(limits) == 1 else options.time_limit
+        return options
 
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
-    for name in ("monotone", "witness", "robustness"):
-        replace_solver(monkeypatch, name, solve)
+    wrap_solver(monkeypatch, spend)
     np.save("t.npy", T)
     assert run("t.npy --time-limit 12 --also robustness").status == 0
     assert limits == [4, 5, 5]
@@ -143,17 +150,19 @@ def test_the_solves_share_one_time_limit(run, monkeypatch):
 
 def test_a_later_solve_can_give_the_verdict(record, monkeypatch):
     np.save("rho.npy", RHO)
-    replace_solver(monkeypatch, "monotone", lambda state, **_: magic_monotone(state, time_limit=0))
+    wrap_solver(monkeypatch, lambda name, x: x.replace(time_limit=0) if name == "M" else x)
     found = record("rho.npy")
     assert (found["monotone"]["is_magic"], found["is_magic"]) == (None, True)
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (LimitError("wide"), 0)])
 def test_what_stops_a_later_quantifier_does_not_lose_m(run, monkeypatch, error, status):
-    def fail(*_, **__):
-        raise error
+    def fail(name, options):
+        if name == "W":
+            raise error
+        return options
 
-    replace_solver(monkeypatch, "witness", fail)
+    wrap_solver(monkeypatch, fail)
     np.save("t.npy", T)
     done = run("t.npy t.npy --json")
     assert (done.status, len(done.records)) == (status, 1 if status else 2)

@@ -105,7 +105,7 @@ def test_shots_outlive_a_failed_analysis(run, record, monkeypatch, folder, error
 
     with monkeypatch.context() as patch:
         patch.setattr(tempfile, "tempdir", str(folder))
-        patch.setattr(experiment, "analyze_measurements", fail)
+        patch.setattr(experiment, "analyze", fail)
         done = run("t.qasm --shots 300")
     assert done.status == status
     advice = re.search("go on with (--save '(.*)' --resume)", done.err)

@@ -77,7 +77,7 @@ def test_bit_order_qubits_and_paulis_name_the_same_qubit(run, record):
 def test_probabilities_need_their_shots(record, refusal):
     write("counts.json", QUBIT)
     write("shares.json", {b: {o: n / 1e4 for o, n in row.items()} for b, row in QUBIT.items()})
-    assert refusal("shares.json").endswith("or give --shots")
+    assert refusal("shares.json").endswith("or give --shots N")
     assert record("shares.json --shots 1e4")["monotone"] == record("counts.json")["monotone"]
 
 

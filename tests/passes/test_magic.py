@@ -88,10 +88,8 @@ def test_both_passes_with_noise_leave_the_circuit_as_it_was():
 
 
 def test_passes_share_a_simulation_only_where_it_is_the_same(monkeypatch):
-    calls, original = [], magic.prepare_state
-    monkeypatch.setattr(
-        magic, "prepare_state", lambda *a, **k: calls.append(1) or original(*a, **k)
-    )
+    calls, original = [], magic.prepare
+    monkeypatch.setattr(magic, "prepare", lambda *a, **k: calls.append(1) or original(*a, **k))
     weak, strong = (depolarizing(strength, ["cx"], 2) for strength in (0.1, 0.2))
     run_passes([MagicMonotone(noise_model=weak), MagicWitness(noise_model=weak)], ghz_t())
     assert len(calls) == 1
@@ -360,6 +358,7 @@ def test_ctrl_c_stores_the_bounds_and_stops_the_manager(monkeypatch):
     stopped = SimpleNamespace(
         value=1.0, lower=1.0, upper=np.inf, converged=False, is_magic=None, status="interrupted"
     )
+    stopped.acceptance = 1.0
     monkeypatch.setattr(quantifiers, "magic_monotone", lambda *args, **options: stopped)
     manager = PassManager([MagicMonotone(), MagicWitness()])
     with pytest.raises(KeyboardInterrupt):
@@ -371,8 +370,8 @@ def test_ctrl_c_stores_the_bounds_and_stops_the_manager(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "kind", "message"),
     [
-        ({"shots": 100}, InputError, "needs runner="),
-        ({"noise": 0.1}, TypeError, "no argument 'noise'"),
+        ({"shots": 100}, InputError, "give runner="),
+        ({"noise": 0.1}, TypeError, "argument 'noise'"),
         ({"tol": -1}, InputError, "tol"),
         ({"runner": StatevectorSampler(), "noise_model": NoiseModel()}, InputError, "AerSimulator"),
         ({"runner": StatevectorSampler(), "verdict_only": True}, InputError, "exact values"),
