@@ -1,3 +1,0 @@
-"""Shim."""
-
-from .crossfit import resamples_for as resamples_for
