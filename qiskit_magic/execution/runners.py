@@ -13,7 +13,6 @@ from ..circuits.placement import defined_in
 from ..errors import InputError
 from ..foreign import RUNNER_BACKEND
 from ..measurements.checks import shown
-from .choice import Runner as Runner
 from .providers import Provider, look_up, provider_of
 
 Kind = Literal["sampler", "estimator", "backend"]

@@ -107,10 +107,8 @@ def measured_bits(clbits: str) -> set[int]:
     return {bit for bit, letter in enumerate(clbits) if letter in (IN_CIRCUIT, AT_END)}
 
 
-def read_source(circuit: object, choice: Any, postselect: Any = None) -> MeasuredCircuit:
+def read_source(circuit: object, choice: StateChoice) -> MeasuredCircuit:
     """Check a circuit, and read the state that ``choice`` picks from it."""
-    if not isinstance(choice, StateChoice):
-        choice = StateChoice(qubits=choice, postselect=postselect)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
             f"taking shots needs one QuantumCircuit, not {shown(circuit)}",
