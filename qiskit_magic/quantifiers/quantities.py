@@ -35,17 +35,6 @@ class Quantity:
         """Whether it gives a ``MagicResult``, and not a plain float."""
         return self.threshold is not None
 
-    def __call__(self, state: Any, **options: Any) -> Any:  # SHIM
-        """Compute it."""
-        from importlib import import_module
-
-        solve, start = SolveChoice.picked_from(options), options.get("start")
-        batch = import_module(".batch", __package__)
-        found = batch.solve_state(state, [self.name], solve, start=start).results[self.name]
-        if self.is_proven:
-            batch.warn_if_unfinished([found], solve)
-        return found
-
 
 @dataclass(frozen=True)
 class ProvenQuantity(Quantity):

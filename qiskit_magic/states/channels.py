@@ -77,11 +77,6 @@ def choi_vector(operation: Any, choice: StateChoice, warn: bool = True) -> Pauli
     return _of_channel(operation, choice.twirl)
 
 
-def choi_values(operation: Any, warn: bool = True, **choice: Any) -> Any:
-    """Shim."""
-    return choi_vector(operation, StateChoice(**choice), warn).values
-
-
 def _check_width(count: int) -> None:
     if 2 * count > DENSE_QUBITS:
         raise LimitError(

@@ -117,12 +117,6 @@ def prepare(
     return _from_array(given, choice, work)
 
 
-def prepare_state(state: Any, **options: Any) -> PreparedState:
-    """Shim."""
-    how = {x: options[x] for x in ("physical", "warn", "quiet", "max_core") if x in options}
-    return prepare(state, StateChoice.picked_from(options), Effort.picked_from(options), **how)
-
-
 @dataclass(frozen=True)
 class _Limits:
     """The effort that is allowed, the widest core that is of use, and when the work began."""

@@ -14,7 +14,6 @@ from ..pauli.frame import FramedState
 from ..pauli.indexing import Floats
 from ..simulation.kets import ket_expectations
 from ..simulation.outcome import Remainder
-from .provenance import MEASURED as MEASURED
 from .provenance import Provenance
 from .vector import PauliVector
 
@@ -80,8 +79,6 @@ class PreparedState:
         """Return the same state, with some fields of its provenance changed."""
         subsystem = self.subsystem and replace(self.subsystem, **changes)
         return replace(self, subsystem=subsystem, **changes)
-
-    with_facts = with_provenance
 
     def after(self, earlier: Provenance) -> "PreparedState":
         """Return this state, as made from numbers with that provenance."""
