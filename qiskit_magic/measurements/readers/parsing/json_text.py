@@ -1,3 +1,0 @@
-"""An earlier place of these names."""
-
-from ..json_text import Document as Document

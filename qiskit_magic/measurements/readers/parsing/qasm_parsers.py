@@ -1,3 +1,0 @@
-"""An earlier place of these names."""
-
-from ..circuits import acted_on as acted_on

@@ -1,3 +1,0 @@
-"""An earlier place of these names."""
-
-from ..states import States as States
