@@ -8,6 +8,7 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 from ..errors import InputError, Remedy
+from ..pauli import strings as st
 from .steps import Expression
 
 _BINARY: dict[str, Callable[[Any, Any], Any]] = {
@@ -118,7 +119,7 @@ class Memory:
     def parity(self, node: Any, clbits: Mapping[Clbit, int]) -> tuple[int, int] | None:
         """Write a condition as ``parity(bits & mask) ^ constant``, if it has that form."""
         holds, reads = self.compile(node, clbits)
-        constant, places = int(bool(holds(0))), set_bits(reads)
+        constant, places = int(bool(holds(0))), list(st.bits(reads))
         mask = sum(1 << place for place in places if bool(holds(1 << place)) != constant)
         if _is_xor_of_bits(node):
             return mask, constant
@@ -129,15 +130,6 @@ class Memory:
             if bool(holds(bits)) != ((bits & mask).bit_count() ^ constant) & 1:
                 return None
         return mask, constant
-
-
-def set_bits(mask: int) -> list[int]:
-    """Return the positions of a mask's ones, lowest first."""
-    places = []
-    while mask:
-        places.append((mask & -mask).bit_length() - 1)
-        mask &= mask - 1
-    return places
 
 
 def _is_xor_of_bits(node: Any) -> bool:

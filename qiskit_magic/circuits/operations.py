@@ -15,7 +15,7 @@ from qiskit.circuit.library import (
 )
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
-from qiskit.synthesis import LieTrotter, ProductFormula
+from qiskit.synthesis import ProductFormula
 
 from ..errors import InputError, LimitError
 from ..foreign import IS_DIRECTIVE, QASM2_GATE_BODY
@@ -122,11 +122,6 @@ class Census:
         # The objects are held, so that their ids are not given to others.
         self._sizes: dict[int, tuple[int, Any]] = {}
         self.count = self._circuit(circuit, 0)
-
-    @property
-    def has_single_trotter_step(self) -> bool:
-        """Whether a formula is Qiskit's default, which the user may never have chosen."""
-        return any(type(formula) is LieTrotter and formula.reps == 1 for formula in self.formulas)
 
     def _circuit(self, circuit: QuantumCircuit, depth: int) -> int:
         if depth > MAX_NESTING:

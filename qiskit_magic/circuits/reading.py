@@ -9,12 +9,13 @@ from functools import cached_property
 from typing import Any
 
 from qiskit.circuit import Barrier, ClassicalRegister, QuantumCircuit
+from qiskit.synthesis import LieTrotter
 
 from ..errors import YOURS, InputError, LimitError, Remedy, warn_user
 from ..foreign import CIRCUIT_LAYOUT, NoiseModel
+from ..pauli import strings as st
 from ..plain import checked_qubits
 from ..selection import Postselect, selected_bits
-from .classical import set_bits
 from .layout import Pair, coupled_pairs, physical_qubits, unused_name, warn_if_layout_is_lost
 from .lowering import Lowering
 from .operations import Census
@@ -62,7 +63,8 @@ def read_circuit(
     reading = Reading(source, chosen, selection)
     if warn and not physical and not in_parts:
         warn_if_layout_is_lost(circuit, reading.kept)
-    if warn and census.has_single_trotter_step:
+    # Qiskit's default formula is one that the user may never have chosen.
+    if warn and any(type(each) is LieTrotter and each.reps == 1 for each in census.formulas):
         warn_user(
             "a PauliEvolutionGate with terms that do not commute is read as the one Trotter step "
             "that a device would run, not as exp(-iHt)",
@@ -88,14 +90,10 @@ class _SharedReading:
     def final(self) -> FinalMeasurements:
         return FinalMeasurements(outline(self.circuit), sum(step.reads for step in self.select))
 
-    @property
-    def nodes(self) -> list[Node]:
-        return self.final.nodes
-
     @cached_property
     def lowered(self) -> dict[Node, list[Step]]:
         lowering = Lowering(self.circuit, self.noise_model, self.twirl)
-        steps = {node: lowering.steps(node.remains(), i) for i, node in enumerate(self.nodes)}
+        steps = {node: lowering.steps(node.remains(), i) for i, node in enumerate(self.final.nodes)}
         lowering.check([step for some in steps.values() for step in some] + self.select, self.warn)
         return steps
 
@@ -118,7 +116,7 @@ class Reading:
 
     @property
     def _nodes(self) -> list[Node]:
-        return self._source.nodes if self._first_layers is None else self._first_layers
+        return self._source.final.nodes if self._first_layers is None else self._first_layers
 
     @cached_property
     def kept(self) -> list[int]:
@@ -226,7 +224,7 @@ class Reading:
     @property
     def lost_bits(self) -> list[int]:
         """The classical bits that end otherwise in ``circuit`` than in the user's circuit."""
-        return set_bits(self._source.final.lost)
+        return list(st.bits(self._source.final.lost))
 
     def coupled_pairs(self) -> list[Pair]:
         """Return the pairs of the user's qubits that share a gate, in ascending order."""
@@ -273,7 +271,7 @@ class Reading:
 
     def layer_numbers(self, at_barriers: bool = False) -> dict[int, int]:
         """Return the place in :meth:`layers` of each instruction, by its index in the circuit."""
-        index = {node: i for i, node in enumerate(self._source.nodes)}
+        index = {node: i for i, node in enumerate(self._source.final.nodes)}
         parts = enumerate(_layers(self._nodes, at_barriers), 1)
         return {index[node]: number for number, part in parts for node in part}
 
@@ -292,7 +290,7 @@ def _written(nodes: Iterable[Node]) -> int:
 
 def _check_written(bits: dict[int, int], source: _SharedReading) -> None:
     """Refuse a selection that all runs pass, or none, because its bits stay 0."""
-    unwritten = set(bits).difference(set_bits(_written(source.nodes)))
+    unwritten = set(bits).difference(st.bits(_written(source.final.nodes)))
     if impossible := [bit for bit in unwritten if bits[bit] or len(unwritten) == len(bits)]:
         raise InputError(
             f"postselect names classical bit {min(impossible)}, which the circuit never writes; "
@@ -317,7 +315,7 @@ def _layers(nodes: Sequence[Node], at_barriers: bool) -> list[list[Node]]:
         # An identity after a final measurement does nothing, but as a gate it keeps its row.
         if node.dropped and not is_barrier and node.instruction.name != "id":
             continue
-        wires = [*node.qubits, *(~bit for bit in set_bits(node.reads | node.writes))]
+        wires = [*node.qubits, *(~bit for bit in st.bits(node.reads | node.writes))]
         depth = max((depths.get(wire, 0) for wire in wires), default=0)
         if not is_barrier:
             parts.setdefault(depth, []).append(node)

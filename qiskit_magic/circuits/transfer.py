@@ -10,12 +10,10 @@ from qiskit.circuit.library import CXGate, HGate, SXdgGate, SXGate
 from qiskit.quantum_info import PTM, PauliList, SuperOp, pauli_basis
 
 from ..pauli.dense import Complexes, apply_matrix, require_memory
-from ..pauli.indexing import Floats
+from ..pauli.indexing import Floats, anticommute, pauli_index
 from .channels import twirled_transfer
 from .steps import Channel, Step, Unitary
 
-# _SIGNS[p, q] is -1 where the one-qubit Paulis p and q, of I, X, Y and Z, anticommute.
-_SIGNS = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 _RESET = np.outer([1.0, 0, 0, 1], [1, 0, 0, 0])
 
 
@@ -35,10 +33,8 @@ def kraus_transfer(operators: Sequence[Complexes]) -> Floats:
 
 def _signs(label: str) -> Floats:
     """Return for each Pauli of the basis whether this one keeps its sign (1) or flips it (-1)."""
-    signs = np.ones(1)
-    for letter in label.lstrip("-i"):
-        signs = np.outer(signs, _SIGNS["IXYZ".index(letter)]).ravel()
-    return signs
+    letters = label.lstrip("-i")
+    return 1.0 - 2 * anticommute(np.arange(4 ** len(letters)), pauli_index(letters))
 
 
 def _lindblad_transfer(labels: Sequence[str], rates: Sequence[float]) -> Floats:

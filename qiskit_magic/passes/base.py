@@ -24,11 +24,7 @@ class _Unhashed(MetaPass):
 
 
 class StatePass(AnalysisPass, metaclass=_Unhashed):
-    """An analysis pass about the state of the user's qubits, wherever the transpiler put them.
-
-    Args:
-        keywords: The keyword arguments for the function of which the pass is a front.
-    """
+    """An analysis pass about the state of the user's qubits, wherever the transpiler put them."""
 
     def __init__(self, keywords: dict[str, Any]) -> None:
         super().__init__()

@@ -20,9 +20,6 @@ class MagicByLayer(StatePass):
     It takes the keyword arguments of :func:`magic_by_layer`. After layout, ``qubits`` are still
     the original circuit's.
 
-    Raises:
-        InputError: If an argument is invalid.
-
     Example:
         >>> from qiskit import QuantumCircuit
         >>> from qiskit_magic import MagicByLayer, run_passes

@@ -1,4 +1,4 @@
-"""The passes: thin fronts on the exact quantifiers, on ``estimate_magic`` and on the studies."""
+"""The passes for M and W: thin fronts on the exact quantifiers and on ``estimate_magic``."""
 
 import inspect
 import math

@@ -35,7 +35,7 @@ from qiskit_aer.noise import (
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_magic import InputError, MagicWarning, estimate_magic, pauli_vector
-from qiskit_magic.circuits.noise import Noise
+from qiskit_magic.circuits.noise import Noise, twirled_model
 from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.circuits.transfer import Transfers
 from tests.circuits import circuit_models as models
@@ -289,7 +289,7 @@ def test_transfer_matrices_and_twirls_against_qiskits_own(error):
     model.add_all_qubit_quantum_error(error, "cx")
     wanted = pauli_values(DensityMatrix(circuit).evolve(twirled))
     assert_allclose(pauli_vector(circuit, noise_model=model, twirl=True).values, wanted, atol=1e-12)
-    for_shots = Noise(model).twirled_model()
+    for_shots = twirled_model(model)
     assert_allclose(pauli_values(aer_matrix(circuit, for_shots)), wanted, atol=1e-9)
     assert model._default_quantum_errors["cx"] is error
 
