@@ -132,8 +132,8 @@ def _with_entries(docstring: str, group: str, fields: list[dataclasses.Field[Any
     """Put an entry for each option in place of the one-line entry of their group."""
 
     def entries(line: re.Match[str]) -> str:
-        indents = {"initial_indent": line[1], "subsequent_indent": line[1] + "    "}
+        wrapper = textwrap.TextWrapper(100, line[1], line[1] + "    ")
         texts = (f"{field.name}: {field.metadata['meaning']}" for field in fields)
-        return "".join(textwrap.fill(text, 100, **indents) + "\n" for text in texts)
+        return "".join(wrapper.fill(text) + "\n" for text in texts)
 
     return re.sub(rf"^( +){group}: .*\n", entries, docstring, count=1, flags=re.MULTILINE)
