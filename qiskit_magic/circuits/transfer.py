@@ -34,7 +34,7 @@ def kraus_transfer(operators: Sequence[Complexes]) -> Floats:
 def _signs(label: str) -> Floats:
     """Return for each Pauli of the basis whether this one keeps its sign (1) or flips it (-1)."""
     letters = label.lstrip("-i")
-    return 1.0 - 2 * anticommute(np.arange(4 ** len(letters)), pauli_index(letters))
+    return np.where(anticommute(np.arange(4 ** len(letters)), pauli_index(letters)), -1.0, 1.0)
 
 
 def _lindblad_transfer(labels: Sequence[str], rates: Sequence[float]) -> Floats:
