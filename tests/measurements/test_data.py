@@ -180,14 +180,22 @@ def test_one_calibration_counts_once_and_two_add_up():
         run(1, calibration=one).merge(run(2, calibration=ReadoutCalibration(matrices=[MATRIX] * 2)))
 
 
-def test_one_calibration_is_never_applied_to_balanced_and_plain_readout():
+def test_one_calibration_corrects_merged_balanced_and_plain_readout():
     balanced = {"balanced_readout": True}
     calibration = ReadoutCalibration(matrices=[MATRIX] * 2)
     both = run(1, metadata=balanced).merge(run(2, metadata=balanced, calibration=calibration))
     assert both.metadata == balanced
-    mixed = run(1, metadata=balanced).merge(run(2)).merge(run(3, metadata=balanced))
+    # |0> with P(1|0) = 0.02 and P(0|1) = 0.1: plain readout shifts X and Y by 0.08.
+    shifted, even = {"0": 540_000, "1": 460_000}, {"0": 1_000_000, "1": 1_000_000}
+    plain = Measurements({"X": shifted, "Y": shifted, "Z": {"0": 980_000, "1": 20_000}})
+    counts = {"X": even, "Y": even, "Z": {"0": 1_880_000, "1": 120_000}}
+    with pytest.warns(MagicWarning, match="merged runs differ"):
+        mixed = plain.merge(Measurements(counts, metadata=balanced))
+    matrices = [[[0.98, 0.1], [0.02, 0.9]]]
+    assert not analyze_measurements(mixed, calibration=matrices, resamples=200).is_magic
+    unknown = Measurements(mixed.counts, metadata={"balanced_readout": "partly"})
     with pytest.raises(InputError, match="with and without balanced readout"):
-        analyze_measurements(mixed, calibration=calibration)
+        analyze_measurements(unknown, calibration=matrices)
 
 
 def test_the_same_data_are_not_merged_twice():
