@@ -70,7 +70,8 @@ class Advice(str):
     def __new__(cls, cause: str, *remedies: Remedy) -> Self:
         """Join a cause, which may be advice itself, with remedies."""
         if isinstance(cause, Advice):
-            cause, remedies = cause.cause, (*cause.remedies, *remedies)
+            remedies = (*cause.remedies, *remedies)
+            cause = cause.cause
         advice = super().__new__(cls, _joined(cause, [str(remedy) for remedy in remedies]))
         advice.cause, advice.remedies = cause, remedies
         return advice
