@@ -117,7 +117,8 @@ class Pool:
         self.known = self.noisy | self._is_exact
         self.values = self._mean(self._sums, self._total)
         self.tilts: Floats = self.known * np.array([len(p) - p.count("I") for p in labels], float)
-        self.rounding: Floats = 2 * (precision + precision_of(self._exact)) * self._is_exact
+        precision += precision_of(self._exact)
+        self.rounding: Floats = np.where(self._is_exact, 2 * precision, 0.0)
 
     def _per_weight(self, values: Floats, weights: Floats) -> Floats:
         present = self.noisy & (weights > 0)
