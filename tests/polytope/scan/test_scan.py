@@ -10,7 +10,7 @@ from qiskit_magic.pauli.indexing import pauli_index, pauli_label
 from qiskit_magic.polytope import all_states, best_states, overlaps, state_vectors, support
 from qiskit_magic.polytope.scan.support import Scanner
 from qiskit_magic.polytope.stabilizers import group_codes
-from qiskit_magic.polytope.symmetry import orbit_leaders
+from qiskit_magic.polytope.symmetry import as_generators, orbit_leaders
 from qiskit_magic.polytope.tree import moves_after, states_of
 from tests.oracles import stabilizer_matrix
 
@@ -98,7 +98,8 @@ def test_a_planted_state_is_found_in_a_wide_tree(n):
 @pytest.mark.parametrize("symmetry", [((0, 1, 2, 3, 4),), ((0, 4), (1, 3)), ((2, 3, 4),)])
 @pytest.mark.parametrize("seed", range(8))
 def test_skipping_swapped_subtrees_loses_nothing(symmetry, seed):
-    a = np.random.default_rng(seed).standard_normal(1024)[orbit_leaders(5, symmetry)]
+    leaders = orbit_leaders(5, as_generators(symmetry, 5))
+    a = np.random.default_rng(seed).standard_normal(1024)[leaders]
     found = Scanner(5, np.arange(1024), symmetry, None).best(a, 1)[0]
     assert found == pytest.approx([support(a)], abs=1e-12)
 
