@@ -1,6 +1,8 @@
 """Kets and density matrices as arrays: partial traces, and the change to and from Pauli values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,12 @@ Complexes = NDArray[np.complex128]
 DENSE_QUBITS = 12
 FEWER_QUBITS = Remedy("choose fewer with {}", qubits=YOURS)
 
+# In versions 2 and 1 of control groups: the files of the limit and the usage, and the idle cache.
+_CGROUP_FILES = {
+    "": ("memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
 # Row P holds the entries of P's transpose, so that it maps a flattened 2x2 matrix to Tr(rho P).
 _TRACES = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]])
 
@@ -24,13 +32,46 @@ def width(array: NDArray[np.generic]) -> int:
     return len(array).bit_length() - 1
 
 
+def free_memory() -> int:
+    """Return the bytes that the machine has free, and that this process's own limits allow it."""
+    import psutil
+
+    room = [psutil.virtual_memory().available, *cgroup_room()]
+    with suppress(ImportError):  # Windows has no such limits.
+        import resource
+
+        used = psutil.Process().memory_info()
+        for limit, name in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            most = resource.getrlimit(limit)[0]
+            if most != resource.RLIM_INFINITY:
+                room.append(most - getattr(used, name, 0))
+    return max(0, min(room))
+
+
+def cgroup_room(root: Path = Path("/")) -> Iterator[int]:
+    """Yield the bytes left under each limit of Linux's control groups, as containers and Slurm set.
+
+    The limits of a group's ancestors hold too. Cached files that lie unused count as free.
+    """
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers not in _CGROUP_FILES:
+                continue
+            limit, usage, cached = _CGROUP_FILES[controllers]
+            for part in (Path(group), *Path(group).parents):
+                folder = root / "sys/fs/cgroup" / controllers / part.relative_to("/")
+                with suppress(OSError, ValueError):  # Without a limit, the file says "max".
+                    room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                    counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                    yield room + int(counts.get(cached, 0))
+
+
 def require_memory(size: int, what: str, *remedies: Remedy | str) -> None:
     """Refuse work that needs more bytes than are free."""
     if size < 2**27:
         return
-    import psutil
-
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if size > free:
         needed = f"{size / 2**30:,.1f} GB" if size < 2**50 else f"2^{size.bit_length() - 1} bytes"
         raise LimitError(
