@@ -2,6 +2,7 @@
 
 The file is a NumPy ``.npz`` archive of plain arrays. Each name starts with its part: ``program``,
 the ``best`` proofs, the solver's ``iterate``, and the exact ``scan`` that was under way.
+Version 1 lacks ``program.subject``.
 """
 
 import io
@@ -20,10 +21,12 @@ from .solution import BestProofs
 
 Arrays = dict[str, np.ndarray]
 
-_FORMAT, _VERSION = "qiskit-magic solver checkpoint", 1
+_FORMAT, _VERSION = "qiskit-magic solver checkpoint", 2
 _SECONDS_BETWEEN_SAVES = 20.0
 #: Two simulations of one state differ by rounding. The bounds are taken against the new values.
 _SAME = 1e-10
+#: A damaged archive can lose its last entries and still open. These are the last of their parts.
+_LAST_KEYS = {"iterate": "clock", "scan": "peaks"}
 
 
 class Checkpoint:
@@ -38,8 +41,9 @@ class Checkpoint:
         OSError: If it cannot be read or written.
     """
 
-    def __init__(self, path: StrPath | None, bounds: BestProofs) -> None:
+    def __init__(self, path: StrPath | None, bounds: BestProofs, subject: str) -> None:
         self.path, self._bounds, self._saved_at = path, bounds, time.monotonic()
+        self._subject = subject
         self.iterate: Arrays = {}
         self.scan: Arrays = {}
         if path is None:
@@ -50,11 +54,12 @@ class Checkpoint:
         if not file.exists() or (file.is_file() and not file.stat().st_size):
             self._write(path)
             return
+        content = file.read_bytes() if file.is_file() else b""
         try:
-            self._read(file)
+            self._read(io.BytesIO(content))
         except InputError:
             raise
-        except (ArithmeticError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile):
+        except Exception:  # zipfile and its decompressors raise nearly every kind.
             raise self._refusal("is not a checkpoint of qiskit-magic, or is damaged") from None
 
     def _refusal(self, cause: str) -> InputError:
@@ -63,19 +68,22 @@ class Checkpoint:
             Remedy("name another file with {}", checkpoint=YOURS),
         )
 
-    def _read(self, file: Path) -> None:
-        if not (file.is_file() and zipfile.is_zipfile(file)):
+    def _read(self, file: io.BytesIO) -> None:
+        if zipfile.ZipFile(file).testzip():
             raise zipfile.BadZipFile
+        file.seek(0)
         with np.load(file, allow_pickle=False) as archive:
             if str(archive["format"]) != _FORMAT:
                 raise LookupError
             version = int(archive["version"])
-            if version != _VERSION:
+            if version not in (1, _VERSION):
                 raise self._refusal(f"has format version {version}, and this release {_VERSION}")
             parts: dict[str, Arrays] = {"program": {}, "best": {}, "iterate": {}, "scan": {}}
             for name in set(archive.files) - {"format", "version"}:
                 part, _, key = name.partition(".")
                 parts[part][key] = archive[name]
+        if any(parts[part] and key not in parts[part] for part, key in _LAST_KEYS.items()):
+            raise LookupError
         program, saved, best = self._bounds.program, parts["program"], parts["best"]
         ends = np.array([program.low, program.high])
         if not (
@@ -83,6 +91,8 @@ class Checkpoint:
             and saved["ends"].shape == ends.shape
             and np.allclose(saved["ends"], ends, rtol=0, atol=_SAME)
         ):
+            if self._subject and str(saved.get("subject")) == self._subject:
+                return
             raise self._refusal("is the checkpoint of another state or quantity")
         states, weights = as_states(best["states"]), best["weights"]
         symmetry = tuple(map(tuple, best["symmetry"].tolist()))
@@ -98,6 +108,7 @@ class Checkpoint:
                 "kind": program.kind,
                 "norm": program.norm,
                 "ends": [program.low, program.high],
+                "subject": self._subject,
             },
             "best": {
                 "coefficients": best.coefficients,

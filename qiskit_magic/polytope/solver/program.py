@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError, LimitError, ProofError
 from ...parallel.control import Control
-from ...pauli.indexing import MAX_QUBITS, Floats, Ints, anticommute, qubit_count
+from ...pauli.dense import DENSE_QUBITS
+from ...pauli.indexing import Floats, Ints, anticommute, qubit_count
 from ..scan.support import support
 from ..stabilizers import States, as_states, expand, mix
 from ..symmetry import Symmetry, orbit_means
@@ -92,8 +93,8 @@ class Program:
 def _ranges(low: ArrayLike, high: ArrayLike | None) -> tuple[Floats, Floats]:
     lows = np.array(low, dtype=np.float64)
     highs = lows if high is None else np.array(high, dtype=np.float64)
-    if qubit_count(lows) > MAX_QUBITS:
-        raise LimitError(f"a program takes at most {MAX_QUBITS} qubits, not {qubit_count(lows)}")
+    if qubit_count(lows) > DENSE_QUBITS:
+        raise LimitError(f"a program takes at most {DENSE_QUBITS} qubits, not {qubit_count(lows)}")
     if highs.shape != lows.shape:
         raise InputError(f"low has shape {lows.shape}, but high has shape {highs.shape}")
     lows[0] = highs[0] = 1

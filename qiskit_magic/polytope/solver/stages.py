@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...atomic import StrPath
-from ...errors import InputError
+from ...errors import InputError, LimitError
 from ...parallel.control import Control, PartControl, Stopped
 from ...parallel.threads import single_threaded_blas
+from ...pauli.indexing import MAX_QUBITS
 from ..stabilizers import mix
 from .checkpoint import Checkpoint
 from .column_generation import ColumnGeneration
@@ -56,6 +57,7 @@ def solve(
     start: Solution | None = None,
     done: Callable[[float, float], bool] | None = None,
     checkpoint: StrPath | None = None,
+    subject: str = "",
 ) -> Solution:
     """Bound a program's optimum from both sides.
 
@@ -70,6 +72,8 @@ def solve(
             tells when a long scan is likely to be the last.
         checkpoint: A file that keeps the progress on this one program. It is written every
             20 seconds or so and at the end, and a later call goes on from it.
+        subject: Names what the program is a part of. The checkpoint of another part of the same
+            subject is replaced, and not refused.
 
     Raises:
         InputError: If ``tol`` is not a positive number, or the checkpoint's file holds anything
@@ -77,11 +81,13 @@ def solve(
     """
     if not (isinstance(tol, numbers.Real) and tol > 0):
         raise InputError(f"tol must be a positive number, not {tol!r}")
+    if program.num_qubits > MAX_QUBITS:
+        raise LimitError(f"a solve takes at most {MAX_QUBITS} qubits, not {program.num_qubits}")
     if start is not None and start.program.num_qubits != program.num_qubits:
         start = None
     control = control or Control()
     bounds = BestProofs(program)
-    saved = Checkpoint(checkpoint, bounds)
+    saved = Checkpoint(checkpoint, bounds, subject)
     timings: dict[str, float] = defaultdict(float)
 
     judged: tuple[Solution | None, bool] = None, False

@@ -138,12 +138,36 @@ def test_foreign_and_damaged_files_are_refused_and_kept(tmp_path):
         (good[:middle], "damaged"),
         (good[:middle] + bytes([good[middle] ^ 1]) + good[middle + 1 :], "damaged"),
         (archive(**arrays | {"best.weights": -arrays["best.weights"]}), "damaged"),
-        (archive(**arrays | {"version": 2}), "format version 2"),
+        (archive(**arrays | {"version": 3}), "format version 3"),
     ):
         path.write_bytes(content)
         with pytest.raises(InputError, match=cause):
             solve(program, checkpoint=path)
         assert path.read_bytes() == content
+
+
+def test_no_flipped_bit_gives_a_raw_error_or_a_wrong_bound(tmp_path):
+    path, program = tmp_path / "progress", Program.scale(POINT[:16] * 3)
+    value = solve(program).lower
+    solve(program, tol=1e-2, checkpoint=path)
+    good, random, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for place in random.integers(good.find(b"PK\x01\x02") - 500, len(good), 300):
+        flipped = good[place] ^ 1 << random.integers(8)
+        path.write_bytes(good[:place] + bytes([flipped]) + good[place + 1 :])
+        try:
+            assert solve(program, checkpoint=path).lower == pytest.approx(value, rel=2e-6)
+        except InputError as error:
+            refused += "damaged" in str(error)
+    assert refused > 100
+
+
+def test_another_part_of_the_same_subject_replaces_the_file(tmp_path):
+    path, small, large = tmp_path / "progress", Program.scale(POINT[:16]), Program.scale(POINT)
+    solve(small, checkpoint=path, subject="a ket")
+    with pytest.raises(InputError, match="another state"):
+        solve(large, checkpoint=path, subject="another ket")
+    assert work(solve(large, checkpoint=path, subject="a ket")) > 0
+    assert work(solve(large, checkpoint=path, subject="a ket")) == 0
 
 
 def test_a_path_that_cannot_be_written_fails_first_and_later_only_warns(tmp_path):
