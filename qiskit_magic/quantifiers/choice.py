@@ -12,7 +12,6 @@ from ..parallel.control import Control
 from ..pauli.dense import FEWER_QUBITS
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import is_real
-from ..progress import Bar, Progress
 from ..states.choice import FOR_BOUNDS, Effort
 
 TOL = 1e-6
@@ -32,11 +31,6 @@ class SolveChoice(Effort):
         metavar="GAP",
         help="how close the bounds must come (default: 1e-6)",
     )
-    progress: Progress = option(
-        None,
-        "``True`` or ``False`` for a progress bar, or a function to call with the two bounds. By "
-        "default long work shows a bar in a terminal or a notebook.",
-    )
     executor: Executor | None = option(
         None,
         "A ``concurrent.futures.Executor``. Of many states it gets one task for each, and of one "
@@ -55,7 +49,6 @@ class SolveChoice(Effort):
             )
         super().__post_init__()
         Control(executor=self.executor)
-        Bar(self.progress, "", None)
         if self.checkpoint is None:
             return
         if not isinstance(self.checkpoint, str | os.PathLike):

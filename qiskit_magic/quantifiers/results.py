@@ -29,7 +29,10 @@ def _finite(value: float) -> float | None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MagicResult:
-    """A quantifier of one state, between two proven bounds. ``float(result)`` is its value."""
+    """A quantifier of one state, between two proven bounds.
+
+    ``float(result)`` is its value, and ``f"{result:.3f}"`` formats that.
+    """
 
     name: str
     """What was computed: ``"M"``, ``"W"``, ``"robustness"`` or, say, ``"Y (2-norm)"``."""
@@ -185,6 +188,9 @@ class MagicResult:
 
     def __float__(self) -> float:
         return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else repr(self)
 
     def __repr__(self) -> str:
         return as_text(*report.summary(self))

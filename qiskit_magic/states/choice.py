@@ -1,14 +1,15 @@
 """The options that say which state is meant, and how much work it may take."""
 
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, Remedy
-from ..foreign import NoiseModel, QuantumCircuit
+from ..foreign import BackendV2, NoiseModel, QuantumCircuit
 from ..options import Options, option
-from ..plain import is_real
+from ..plain import is_real, qubit_numbers
+from ..progress import Bar, Progress
 from ..selection import Postselect
 from .codes import StabilizerCode, checked_code
 from .kinds import Qubits
@@ -27,9 +28,20 @@ FOR_BOUNDS = (
 class StateChoice(Options):
     """Which state a circuit, an array or some data stand for."""
 
-    qubits: Qubits = option(None, "The qubits to keep, in order. The others are traced out.")
-    noise_model: NoiseModel | None = option(
-        None, "An Aer noise model under which to simulate a circuit."
+    qubits: Qubits = option(
+        None,
+        "The qubits to keep, in order: their numbers, or a circuit's ``Qubit`` objects or "
+        "register. The others are traced out.",
+    )
+    noise_model: NoiseModel | Iterable[Any] | None = option(
+        None,
+        "The noise under which to simulate a circuit: an Aer ``NoiseModel``, the result of a "
+        "``NoiseLearner``, or pairs of a layer and its ``PauliLindbladMap``.",
+    )
+    backend: BackendV2 | None = option(
+        None,
+        "Simulate a circuit as this device runs it, with the noise of ``NoiseModel.from_backend``. "
+        "A circuit that does not fit the device is transpiled first.",
     )
     twirl: bool = option(
         False,
@@ -48,8 +60,9 @@ class StateChoice(Options):
     )
 
     def __post_init__(self) -> None:
-        if isinstance(self.qubits, Iterator):  # it may serve many states
-            object.__setattr__(self, "qubits", list(self.qubits))
+        for name in ("qubits", "noise_model"):  # either may serve many states
+            if isinstance(getattr(self, name), Iterator):
+                object.__setattr__(self, name, list(getattr(self, name)))
         if not isinstance(self.twirl, bool):
             raise InputError(f"twirl must be True or False, not {type(self.twirl).__name__}")
         if isinstance(self.postselect, Mapping) and not self.postselect:
@@ -68,11 +81,12 @@ class StateChoice(Options):
 
         return read_circuit(
             circuit,
-            qubits=self.qubits,
+            qubits=qubit_numbers(self.qubits, circuit),
             noise_model=self.noise_model,
             twirl=self.twirl,
             postselect=self.postselect,
             **how,
+            **({} if self.backend is None else {"backend": self.backend}),
         )
 
 
@@ -100,8 +114,14 @@ class Effort(Options):
         "Without it, such work raises ``LimitError``.",
         help="go on without a time limit where the work is long, as on 7 or 8 qubits",
     )
+    progress: Progress = option(
+        None,
+        "``True`` or ``False`` for a progress bar, or a function to call with the two bounds. By "
+        "default long work shows a bar in a terminal or a notebook.",
+    )
 
     def __post_init__(self) -> None:
+        Bar(self.progress, "", None)
         seconds = self.time_limit
         if seconds is not None and not (is_real(seconds) and seconds >= 0):
             raise InputError(

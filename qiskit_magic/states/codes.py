@@ -8,17 +8,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..errors import YOURS, InputError, Remedy
+from ..errors import YOURS, InputError, Remedy, warn_user
 from ..foreign import Pauli, QuantumCircuit
 from ..pauli import strings as st
 from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import Frame
+from ..pauli.indexing import Floats
 from ..pauli.strings import String
+from ..plain import qubit_numbers
 from ..selection import Postselect
 from ..simulation.outcome import Clock, Simulated
+from ..tolerances import TOLERANCE
 from .cores import reduced
+from .kinds import Qubits
 
 FORMAT_VERSION = 1
+# The most stabilizers that a warning lists.
+_NAMED = 24
 
 
 @dataclass(frozen=True, init=False)
@@ -29,9 +35,13 @@ class StabilizerCode:
     *acceptance* of a state ρ is tr Πρ, and its *logical state* has the value tr(ΠLρ) / tr(Πρ)
     for each logical Pauli L. That is error detection by ideal checks: nothing is corrected.
 
+    With the logical operators given, any or all stabilizers may be left out. What is then left
+    over is traced out, as the gauge qubits of a subsystem code are.
+
     Args:
         stabilizers: Commuting Paulis or labels, which may have a sign, such as ``"-ZZI"``. Qubit
-            0 is the rightmost letter. One that follows from earlier ones is left out.
+            0 is the rightmost letter. A ``stim.PauliString`` is read in Stim's own order. One
+            that follows from earlier ones is left out.
         logical_x: The X of each logical qubit. Give both lists, or neither to have them found.
             The choice changes the logical state by a Clifford, and so changes no quantifier.
         logical_z: The Z of each logical qubit.
@@ -85,7 +95,7 @@ class StabilizerCode:
         cls,
         circuit: QuantumCircuit,
         *,
-        qubits: Iterable[int] | None = None,
+        qubits: Qubits = None,
         postselect: Postselect = None,
     ) -> StabilizerCode:
         """Return the code of all the stabilizers of the state that a circuit prepares.
@@ -114,7 +124,9 @@ class StabilizerCode:
 
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"from_circuit takes a QuantumCircuit, not a {type(circuit).__name__}")
-        reading = read_circuit(circuit, qubits=qubits, postselect=postselect)
+        reading = read_circuit(
+            circuit, qubits=qubit_numbers(qubits, circuit), postselect=postselect
+        )
         found = simulate(reading, Clock(None))
         if found.remainder is not None:
             raise InputError("from_circuit takes the circuit without its noise channels")
@@ -123,7 +135,7 @@ class StabilizerCode:
     @property
     def num_qubits(self) -> int:
         """The number of physical qubits."""
-        return len(self.stabilizers) + len(self.logical_x)
+        return len((self.stabilizers + self.logical_x)[0]) - 1
 
     @property
     def num_logical_qubits(self) -> int:
@@ -195,9 +207,25 @@ def checked_code(code: Any, num_qubits: int | None = None) -> StabilizerCode:
     return code
 
 
+def warn_of_random_signs(code: StabilizerCode, means: Floats) -> None:
+    """Name the stabilizers whose mean is 0 without noise. Each passes with probability ½."""
+    pairs = zip(code.frame.stabilizers, means, strict=True)
+    named = [_shown(string, code.num_qubits) for string, mean in pairs if abs(mean) < TOLERANCE]
+    if named:
+        listed = ", ".join(named[:_NAMED]) + (", ..." if len(named) > _NAMED else "")
+        warn_user(
+            f"the sign of {len(named)} of the code's stabilizers is random in this state "
+            f"({listed}), which cuts the acceptance by a factor of up to 2^{len(named)}",
+            Remedy(
+                "unless that projection is meant, leave them out and give the logical operators"
+            ),
+            Remedy("check that qubit 0 is the rightmost letter"),
+        )
+
+
 def _labels(paulis: Any, name: str) -> list[str]:
     """Return labels that each begin with a sign."""
-    single = isinstance(paulis, str) or hasattr(paulis, "to_label")
+    single = isinstance(paulis, str) or hasattr(paulis, "to_label") or _is_from_stim(paulis)
     if hasattr(paulis, "coeffs") or not (single or hasattr(paulis, "__iter__")):
         if not hasattr(paulis, "to_labels"):
             raise InputError(f"{name} must be a list of Pauli labels, not {reprlib.repr(paulis)}")
@@ -205,6 +233,15 @@ def _labels(paulis: Any, name: str) -> list[str]:
     labels = []
     for pauli in [paulis] if single else paulis:
         text = pauli.to_label() if hasattr(pauli, "to_label") else pauli
+        if _is_from_stim(pauli):
+            text = str(pauli)[0] + str(pauli)[:0:-1].replace("_", "I")
+        elif isinstance(text, str) and "_" in text:
+            warn_user(
+                f"{name} are written with _, as Stim prints them, but Stim has qubit 0 on the "
+                "left and labels here have it on the right",
+                Remedy("pass each stim.PauliString itself"),
+                Remedy("write I for _ if the order is already Qiskit's"),
+            )
         letters = text[text[:1] in ("+", "-") :].replace("_", "I") if isinstance(text, str) else ""
         if not letters or letters.strip("IXYZ"):
             raise InputError(
@@ -213,6 +250,10 @@ def _labels(paulis: Any, name: str) -> list[str]:
             )
         labels.append(("-" if text[0] == "-" else "+") + letters)
     return labels
+
+
+def _is_from_stim(pauli: Any) -> bool:
+    return type(pauli).__name__ == "PauliString" and type(pauli).__module__.startswith("stim")
 
 
 def _from_label(label: str) -> String:
@@ -224,7 +265,13 @@ def _to_label(string: String, n: int) -> str:
 
 
 def _shown(string: String, n: int) -> str:
-    return reprlib.repr(_to_label(string, n).removeprefix("+"))
+    """Write a Pauli as its label or, on many qubits, by the qubits that it acts on."""
+    label = _to_label(string, n)
+    if n <= 24:
+        return repr(label.removeprefix("+"))
+    factors = [f"{label[n - qubit]}{qubit}" for qubit in st.bits(string[0] | string[1])]
+    cut = "*..." if len(factors) > 12 else ""
+    return label[0].removeprefix("+") + "*".join(factors[:12]) + cut
 
 
 def _independent(labels: list[str], n: int) -> list[String]:
@@ -262,11 +309,11 @@ def _find_logicals(checks: list[String], n: int) -> tuple[list[String], list[Str
 def _checked_logicals(
     checks: list[String], logical_x: list[str], logical_z: list[str], n: int
 ) -> tuple[list[String], list[String]]:
-    k = n - len(checks)
-    if not len(logical_x) == len(logical_z) == k:
+    k, room = len(logical_x), n - len(checks)
+    if k != len(logical_z) or k > room or (room and not k):
         raise InputError(
-            f"{len(checks)} independent stabilizers on {n} qubits leave {k} logical qubit(s), but "
-            f"logical_x has {len(logical_x)} and logical_z has {len(logical_z)}"
+            f"{len(checks)} independent stabilizers on {n} qubits leave {room} logical qubit(s), "
+            f"but logical_x has {k} and logical_z has {len(logical_z)}"
         )
     logicals = list(map(_from_label, logical_x + logical_z))
     for i, string in enumerate(logicals):

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ..foreign import DensityMatrix, QuantumCircuit, StabilizerState, Statevector
+from ..foreign import DensityMatrix, QuantumCircuit, Qubit, StabilizerState, Statevector
 from .prepared import PreparedState
 from .vector import PauliVector
 
@@ -21,4 +21,4 @@ State: TypeAlias = (
     | ArrayLike
 )
 #: The qubits to keep, in order, or ``None`` for all.
-Qubits: TypeAlias = Iterable[int] | None
+Qubits: TypeAlias = Iterable[int] | Iterable[Qubit] | None

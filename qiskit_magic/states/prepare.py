@@ -3,25 +3,26 @@
 import math
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Advice, InputError, LimitError, Remedy, Written, warn_user
+from ..errors import Advice, InputError, LimitError, NeverAccepted, Remedy, Written, warn_user
 from ..foreign import QuantumCircuit, StabilizerState
 from ..options import takes
 from ..pauli import strings as st
 from ..pauli.dense import DENSE_QUBITS, marginal, require_dense, to_paulis, width
 from ..pauli.frame import Coordinates, Frame, FramedState, plain_frame
-from ..pauli.indexing import MAX_QUBITS
+from ..pauli.indexing import MAX_QUBITS, Floats
 from ..plain import checked_qubits
-from ..simulation.kets import has_too_many_magnitudes
+from ..simulation.kets import has_too_many_magnitudes, ket_expectations
 from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Clock, Simulated, never_accepted
 from ..simulation.projection import in_code
 from ..tolerances import NEGLIGIBLE
 from .choice import FOR_BOUNDS, Effort, StateChoice
-from .codes import StabilizerCode, checked_code
+from .codes import StabilizerCode, checked_code, warn_of_random_signs
 from .cores import from_terms, from_vector, quantum_qubits_seen, reduced, terms_on, too_many_qubits
 from .kinds import State
 from .prepared import PreparedState
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 
 # The seconds of simulation that verdict_only allows before it turns to parts of the circuit.
 _VERDICT_SECONDS = 3.0
+# With a higher acceptance than this, no stabilizer of a code has a random sign.
+_HALF = 0.501
 
 
 @takes(choice=StateChoice, effort=Effort, without=("time_limit", "verdict_only"))
@@ -148,9 +151,9 @@ class _Limits:
 
 
 def _refuse_circuit_options(kind: str, choice: StateChoice) -> None:
-    if choice.noise_model is not None:
+    for name in choice.given().keys() & {"noise_model", "backend"}:
         raise InputError(
-            f"noise_model applies to the gates of a QuantumCircuit, and a {kind} "
+            f"{name} applies to the gates of a QuantumCircuit, and a {kind} "
             "has none; pass the circuit, or apply the noise to the state yourself"
         )
     if choice.twirl:
@@ -185,6 +188,8 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
             raise
     else:
         prepared, cut = _finished(found, None, work, reading.qubits, code), reading.cut
+        if code is not None and code.stabilizers and found.acceptance < _HALF:
+            _check_signs(reading, code)
     selections = {"post-selection": reading.selection, "the code": code}
     provenance = Provenance(
         precision=precision_of_gates(walk(reading.steps)),
@@ -193,6 +198,28 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
         light_cone=cut,
     )
     return prepared.after(provenance)
+
+
+def _check_signs(reading: "Reading", code: StabilizerCode) -> None:
+    """Warn of stabilizers with random signs, if the circuit without noise is quick to simulate."""
+    from ..circuits.steps import without_noise
+    from ..simulation.choice import QUICK_SECONDS, LightCone, simulate
+
+    with suppress(LimitError, NeverAccepted):
+        cone = LightCone(without_noise(reading.steps), reading.kept)
+        ideal = simulate(cone, Clock(3 * QUICK_SECONDS), None, QUICK_SECONDS)
+        warn_of_random_signs(code, _means(ideal, code))
+
+
+def _means(found: Simulated, code: StabilizerCode) -> Floats:
+    """Return the expectation value of each of a code's stabilizers."""
+    state, strings = found.state, [st.scattered(s, found.qubits) for s in code.frame.stabilizers]
+    if isinstance(state, FramedState):
+        return state.expectations(strings)
+    if found.frame is None:
+        return ket_expectations(state, strings)
+    on_core = map(Coordinates(found.frame), strings)
+    return np.array([ket_expectations(state, [s])[0] if s else 0.0 for s in on_core])
 
 
 def _finished(
@@ -210,7 +237,9 @@ def _finished(
             require_dense(count)
             values = to_paulis(marginal(found.state, found.qubits))
             found = Simulated(FramedState(plain_frame(count), values), list(range(count)))
-        found = in_code(found, frame, Clock(work.effort.time_limit))
+        physical, found = found, in_code(found, frame, Clock(work.effort.time_limit))
+        if found.acceptance < _HALF:
+            warn_of_random_signs(code, _means(physical, code))
     try:
         prepared = reduced(found, work.max_core)
     except LimitError as error:

@@ -65,11 +65,23 @@ def _refuse_what_is_no_state(state: Any) -> None:
         remedy = Remedy(
             "measured data go to {}, which allows for their shot noise", "analyze_measurements"
         )
+    elif isinstance(state, list | tuple) and any(map(_is_whole_state, state[:1])):
+        raise InputError(
+            f"this is a {kind.__name__} of states, and not one state",
+            Remedy("pass them one at a time"),
+            Remedy("give them all to {}", "magic_batch"),
+        )
     elif "MagicResult" in parents:
         remedy = Remedy("pass its attribute .state")
     else:
         return
     raise InputError(f"{_KINDS}, not {kind.__name__}", remedy)
+
+
+def _is_whole_state(entry: Any) -> bool:
+    """Whether an entry of a list is a state itself, and no amplitude or row of a matrix."""
+    is_matrix = isinstance(entry, np.ndarray) and entry.ndim == 2
+    return is_matrix or isinstance(entry, Mapping) or hasattr(entry, "num_qubits")
 
 
 def checked_array(array: np.ndarray) -> tuple[Complexes, float]:
