@@ -137,7 +137,7 @@ ON_THE_WAY = """
 #: The names that give no verdict on a state.
 NO_VERDICT = """
     InputError LimitError MagicWarning ProofError WorkerError RunError Runner
-    stabilizer_bound stabilizer_fidelity stabilizer_norm stabilizer_renyi_entropy
+    infidelity stabilizer_bound stabilizer_fidelity stabilizer_norm stabilizer_renyi_entropy
     plan_measurements MeasurementPlan ReadoutCalibration as_calibration as_measurements
     load_measurements ClassicalShadow ValueTable
     Hyperplane boundary_through grow_facet supporting_facet facet_classes facets orbit

@@ -3,6 +3,7 @@ from .direct import stabilizer_bound as stabilizer_bound
 from .direct import stabilizer_fidelity as stabilizer_fidelity
 from .direct import stabilizer_norm as stabilizer_norm
 from .direct import stabilizer_renyi_entropy as stabilizer_renyi_entropy
+from .error_rate import infidelity as infidelity
 from .proven import magic_monotone as magic_monotone
 from .proven import magic_witness as magic_witness
 from .proven import magic_witness_y as magic_witness_y

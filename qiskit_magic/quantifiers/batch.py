@@ -20,6 +20,7 @@ from ..states.kinds import State
 from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from .choice import SolveChoice
+from .error_rate import Compared, infidelity_of
 from .problems import Problem
 from .quantities import DIRECT, PROVEN, QUANTITIES, quantity_named
 from .report import deciding_result
@@ -58,7 +59,7 @@ class Solved:
 
 
 def solve_state(
-    state: State,
+    state: Any,
     quantities: Sequence[str],
     solve: SolveChoice,
     choice: StateChoice = _WHOLE,
@@ -69,7 +70,7 @@ def solve_state(
     """Solve some quantities of one state. An executor spreads its scans.
 
     Args:
-        state: Any state.
+        state: Any state or reading. The infidelity needs a circuit, a reading or a ``Compared``.
         quantities: Their full names. Each solve starts from M's, if that came before it.
         solve: How to solve. The time limit holds for each quantity.
         choice: Which state is meant.
@@ -81,12 +82,12 @@ def solve_state(
         raise InputError(f"start must be an earlier result, not a {type(start).__name__}")
     with progress_bar(solve.progress, "magic") as bar:
         began = time.monotonic()
-        job = _Job(prepare(state, choice, solve), quantities)
+        job = _Job.of(state, quantities, solve, choice)
         return job.solve(solve, began, bar, start, as_one)
 
 
 def solve_states(
-    states: Iterable[State],
+    states: Iterable[Any],
     quantities: Sequence[str],
     solve: SolveChoice,
     choice: StateChoice = _WHOLE,
@@ -98,7 +99,7 @@ def solve_states(
     Each solve starts from the one before, and Ctrl-C returns the states that are finished. An
     executor gets one task for each state, and after Ctrl-C the others have their first bounds.
     """
-    jobs = (_Job(prepare(state, choice, solve), quantities) for state in states)
+    jobs = (_Job.of(state, quantities, solve, choice) for state in states)
     if solve.executor is not None:
         return _independently([job.posed(solve) for job in jobs], solve)
     found: list[Solved] = []
@@ -155,7 +156,7 @@ def magic_batch(
     jobs = []
     for position, state in enumerate(states):
         try:
-            jobs.append(_Job(prepare(state, choice, solve), [name]).posed(solve))
+            jobs.append(_Job.of(state, [name], solve, choice).posed(solve))
         except InputError as error:
             raise type(error)(error.advice.after(f"state {position}: ")) from error
     results = [solved.results[name] for solved in _independently(jobs, solve)]
@@ -189,6 +190,24 @@ class _Job:
     state: PreparedState
     names: Sequence[str]
     problems: dict[str, Problem] = field(default_factory=dict)
+    infidelity: float | LimitError = math.nan
+
+    @classmethod
+    def of(
+        cls, state: Any, names: Sequence[str], solve: SolveChoice, choice: StateChoice
+    ) -> "_Job":
+        """Prepare a state. The infidelity is found now, since it needs the circuit itself."""
+        state, target = state if isinstance(state, Compared) else (state, None)
+        if list(names) == ["infidelity"]:
+            value, prepared = infidelity_of(state, target, choice, solve)
+            return cls(prepared, names, infidelity=value)
+        job = cls(prepare(state, choice, solve), names)
+        if "infidelity" in names:
+            try:
+                job.infidelity = infidelity_of(state, target, choice, solve, job.state)[0]
+            except LimitError as error:
+                job.infidelity = error
+        return job
 
     def posed(self, solve: SolveChoice) -> "_Job":
         """Pose every problem now, so that any refusal comes before the work."""
@@ -233,6 +252,10 @@ class _Job:
     def _one(
         self, name: str, solve: SolveChoice, began: float, bar: Bar | None, start: Any
     ) -> MagicResult | float:
+        if name == "infidelity":
+            if isinstance(self.infidelity, LimitError):
+                raise self.infidelity
+            return self.infidelity
         if name in DIRECT:
             return DIRECT[name].formula(self.state, solve)
         problem = self.problems.get(name) or pose(PROVEN[name], self.state, solve, began)

@@ -13,6 +13,7 @@ from ..polytope import Program
 from ..states.prepared import PreparedState
 from .choice import SolveChoice
 from .direct import fidelity_of, stabilizer_norm, stabilizer_renyi_entropy
+from .error_rate import infidelity
 from .problems import Problem, Robustness, Scale, Witness
 
 
@@ -106,6 +107,7 @@ DIRECT = {
             " with the nearest stabilizer state",
             is_timed=True,
         ),
+        DirectQuantity("infidelity", "infidelity", None, lambda state, _: infidelity(state), ""),
     )
 }
 

@@ -15,6 +15,7 @@ from ..geometry.hyperplane import Hyperplane
 from ..geometry.vertices import codes_from_states
 from ..pauli.indexing import Floats
 from ..polytope import Program, lower_from, proven_upper, support
+from .choice import LONG_FROM
 from .problems import Problem, Proofs
 
 _DIRECT_QUBITS = 4
@@ -71,8 +72,10 @@ def _check_copies(result: Any, problem: Problem, proofs: Proofs) -> None:
 def _lower(program: Program, coefficients: Floats, bound: float, floor: float) -> float:
     """Return what a hyperplane proves, after checking its stated range by a fresh scan."""
     found = support(coefficients), -support(-coefficients) if np.isfinite(floor) else floor
-    for stated, true in zip((bound, floor), found, strict=True):
-        if np.isfinite(true) and not abs(stated - true) <= _ROUNDING * max(1.0, abs(true)):
+    for side, stated, true in zip((1, -1), (bound, floor), found, strict=True):
+        # A long scan may prove no more than that the bound is not exceeded.
+        error = side * (true - stated) if program.num_qubits >= LONG_FROM else abs(true - stated)
+        if np.isfinite(true) and not error <= _ROUNDING * max(1.0, abs(true)):
             raise ProofError(f"the hyperplane states the bound {stated!r}, but a scan finds {true}")
     return lower_from(program, coefficients, *found)
 

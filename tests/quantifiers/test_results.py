@@ -188,3 +188,8 @@ def test_single_precision_rounding_is_no_magic():
     assert rounded.is_magic is None
     assert "single precision" in str(rounded)
     assert qm.magic_monotone(np.array([1, 1j**0.5], dtype=np.complex64) / 2**0.5).is_magic
+
+
+def test_a_result_takes_a_format_spec():
+    result = magic_monotone([0.5**0.5, 0.5 + 0.5j])
+    assert (f"{result:6.2f}", f"{result}") == ("  1.41", repr(result))

@@ -23,7 +23,7 @@ from tests.simulation import wide_circuits as wide
 
 
 def test_a_code_keeps_signs_drops_repeats_and_is_stored():
-    code = qm.StabilizerCode([Pauli("-ZZI"), "_ZZ", "-ZIZ"])
+    code = qm.StabilizerCode([Pauli("-ZZI"), "IZZ", "-ZIZ"])
     assert code.stabilizers == ("-ZZI", "+IZZ")
     assert (code.num_qubits, code.num_logical_qubits) == (3, 1)
     assert code == qm.StabilizerCode(PauliList(["-ZZI", "IZZ"]))
@@ -43,7 +43,7 @@ def test_a_code_keeps_signs_drops_repeats_and_is_stored():
         ((["ZZ"], ["XX"]), "both logical_x and logical_z"),
         ((["ZZ"], ["XI"], ["ZI"]), "'XI' must commute with 'ZZ'"),
         ((["ZZ"], ["XX"], ["ZZ"]), "must anticommute"),
-        ((["ZZI"], ["XXI"], ["ZII"]), "leave 2 logical"),
+        ((["ZZI"], ["XXI"], []), "leave 2 logical"),
     ],
 )
 def test_bad_codes(arguments, message):
@@ -70,6 +70,7 @@ def test_options_that_cannot_apply(state, options, message):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:the sign of")
 def test_the_logical_state_of_every_kind_of_state(seed):
     rng = np.random.default_rng(seed)
     circuit = models.near_clifford(rng, 11 + 2 * (seed % 2), 3)
@@ -161,3 +162,35 @@ def test_the_rounding_in_a_rare_selection_is_no_magic(rarity):
         assert not result.is_magic
         assert result.scale_bounds[0] <= wanted <= result.scale_bounds[1]
         assert result.verify()
+
+
+def with_gauge():
+    """A T state on qubits 0 and 1, beside a check of qubits 1 and 2 whose sign is random."""
+    circuit = QuantumCircuit(3, 1)
+    circuit.h([0, 2]), circuit.t(0), circuit.measure(2, 0), circuit.cx(0, 1), circuit.cx(1, 2)
+    return circuit
+
+
+@pytest.mark.parametrize("stabilizers", [[], ["IZZ"]])
+def test_what_a_code_leaves_over_is_traced_out(stabilizers):
+    code = qm.StabilizerCode(stabilizers, logical_x=["XXX"], logical_z=["IIZ"])
+    assert code == qm.StabilizerCode.from_dict(code.to_dict())
+    vector = qm.pauli_vector(with_gauge())
+    for state in with_gauge(), vector, vector.to_dict():
+        result = qm.magic_monotone(state, code=code)
+        assert (result.value, result.acceptance) == pytest.approx((2**0.5, 1))
+
+
+def test_stabilizers_with_random_signs_are_named():
+    for state in with_gauge(), qm.pauli_vector(with_gauge()):
+        with pytest.warns(qm.MagicWarning, match=r"sign of 1 .*\('ZZI'\)"):
+            result = qm.magic_monotone(state, code=qm.StabilizerCode(["IZZ", "ZZI"]))
+        assert result.acceptance == pytest.approx(0.5)
+
+
+def test_stims_paulis_are_read_in_stims_order():
+    stim = pytest.importorskip("stim")
+    paulis = [stim.PauliString("-Z0*Z1*I2"), stim.PauliString("X2")]
+    assert qm.StabilizerCode(paulis).stabilizers == ("-IZZ", "+XII")
+    with pytest.warns(qm.MagicWarning, match="Stim has qubit 0 on the left"):
+        qm.StabilizerCode(map(str, paulis))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister, transpile
 from qiskit.quantum_info import (
     DensityMatrix,
     Operator,
@@ -17,6 +17,7 @@ from qiskit.quantum_info import (
     random_density_matrix,
     random_statevector,
 )
+from qiskit.transpiler import CouplingMap
 
 from qiskit_magic import InputError, LimitError, MagicWarning, PauliVector, ProofError, pauli_vector
 from qiskit_magic.states.choice import StateChoice
@@ -189,3 +190,24 @@ def test_negative_eigenvalues_get_a_warning():
             prepare(state)
     with warnings.catch_warnings(action="error"):
         prepare(DensityMatrix(random_statevector(16, seed=1)))
+
+
+def test_qubits_may_be_a_circuits_own_objects():
+    idle, data = QuantumRegister(2, "idle"), QuantumRegister(2, "data")
+    circuit = QuantumCircuit(idle, data)
+    circuit.ry(0.3, data[0]), circuit.cx(data[0], data[1]), circuit.t(data[1]), circuit.h(data[1])
+    wanted = pauli_vector(circuit, qubits=[2, 3]).values
+    placed = transpile(circuit, coupling_map=CouplingMap.from_line(5), initial_layout=[1, 2, 4, 0])
+    ends = [placed.qubits[wire] for wire in placed.layout.final_index_layout()[2:]]
+    for state, qubits in (circuit, data), (circuit, [2, data[1]]), (placed, data), (placed, ends):
+        assert pauli_vector(state, qubits=qubits).values == pytest.approx(wanted)
+    with pytest.raises(InputError, match="none of the circuit's own"):
+        pauli_vector(circuit, qubits=QuantumRegister(1, "other"))
+    with pytest.raises(InputError, match="only a circuit has"):
+        pauli_vector([1, 0], qubits=data)
+
+
+def test_a_list_of_states_is_sent_to_the_batch():
+    for state in QuantumCircuit(1), np.eye(2) / 2, {"X": 1}:
+        with pytest.raises(InputError, match="magic_batch"):
+            pauli_vector([state, state])
