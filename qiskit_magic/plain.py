@@ -42,7 +42,8 @@ def qubit_numbers(qubits: Any, circuit: QuantumCircuit) -> Any:
     numbers = {circuit.qubits[wire]: number for number, wire in enumerate(places)}
     if layout is not None:
         original = {q: i for q, i in layout.input_qubit_mapping.items() if i < len(places)}
-        if any(numbers.get(qubit, original[qubit]) != original[qubit] for qubit in qubits if qubit in original):
+        in_both = numbers.keys() & original.keys() & set(qubits)
+        if any(numbers[qubit] != original[qubit] for qubit in in_both):
             raise InputError(
                 "qubits holds Qubit objects that belong both to the original circuit and to the "
                 "device, where they are other qubits; give their numbers in the original circuit"
