@@ -15,11 +15,10 @@ from ..pauli.dense import DENSE_QUBITS, FEWER_QUBITS, require_memory, to_paulis,
 from ..pauli.frame import Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS, Floats
 from ..tolerances import TOLERANCE
-from .clifford_machine import is_noisy
+from .clifford_machine import NOT_PAULI, is_noisy
 from .decoding import with_decoding
 from .density_matrix import average_state_and_rarity, check_average
 from .near_clifford import NearClifford
-from .noisy_clifford.faults import NOT_PAULI
 from .noisy_clifford.sectors import NoisyClifford
 from .outcome import IMPOSSIBLE, ROUNDING, SMALLER_CONE, Clock, Declined, Simulated, never_accepted
 from .projection import SMALL_CORE, in_code, project_ket

@@ -1,8 +1,9 @@
 """A circuit as Clifford gates, one-qubit rotations and Pauli noise, with nothing classical left.
 
-A measurement copies its qubit to a spare one, and a reset swaps its qubit with one. Feed-forward is
-then a gate that the spare qubits control, and post-selection is a set of Z checks on them. A spare
-qubit that is not selected is traced out, which averages over its outcome.
+A measurement copies its qubit to a spare one, and a reset swaps its qubit with one. Each classical
+bit is then a parity of spare qubits. Feed-forward is a gate that such a parity controls, and
+post-selection checks a product of their Zs. The spare qubits are traced out at the end, which
+averages over the outcomes.
 
 Every Clifford gate is moved to the end, by C† exp(-iθP/2) C = exp(-iθ C†PC/2). What is left are
 rotations and faults about Pauli strings *as seen from the start*, which act on |0...0>. Clifft
@@ -19,10 +20,10 @@ from qiskit.quantum_info import Clifford, Operator
 
 from ..circuits.lowering import lower
 from ..circuits.operations import STANDARD, definition_of, is_standard
-from ..circuits.steps import Branch, Channel, Measure, Reset, Select, Step, Unitary, walk
+from ..circuits.steps import Branch, Channel, Measure, Reset, Select, Step, Store, Unitary, walk
 from ..pauli import strings as st
 from ..pauli.frame import CliffordTracker, Frame, plain_frame
-from ..pauli.indexing import Floats
+from ..pauli.indexing import Floats, anticommute
 from ..tolerances import NEGLIGIBLE
 from .outcome import Declined, Tick, never_accepted
 
@@ -50,6 +51,10 @@ _WORDS = {
 }
 # A frame of n qubits takes n² bits, and n² steps to compare with another.
 _MAX_QUBITS = 10_000
+#: The most qubits that rotations may reach at a time, where they are held as a ket.
+MAX_CORE = 16
+
+NOT_PAULI = "its noise is not Pauli noise"
 
 
 class _Gates(ABC):
@@ -112,18 +117,28 @@ class CliffordMachine(_Gates):
             raise Declined(f"its qubits, measurements and resets are over {_MAX_QUBITS:,}")
         self.tracker = CliffordTracker(self.num_qubits)
         self._spares = iter(range(len(wires), self.num_qubits))
-        self._holders: dict[int, int] = {}  # the spare qubit that holds each bit's value
+        self._parities: dict[int, tuple[int, int]] = {}  # each bit's spare qubits, and a constant
         self._checks: list[st.String] = []
 
     @abstractmethod
     def apply_rotation(self, axis: Axis, angle: float, qubit: int) -> None:
         """Apply a rotation that is no Clifford."""
 
-    def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
+    def noise(self, source: Step, transfer: Floats, qubits: Sequence[int]) -> None:
         """Apply the channel with this Pauli transfer matrix."""
         raise Declined("it is noisy")
 
-    def branch_noise(self, step: Branch, qubits: Sequence[int], control: int) -> None:
+    def misread(self, source: Step, readout: Floats, spare: int) -> None:
+        """Apply a readout error, as a channel on the bit's spare qubit."""
+        up, down = readout[0, 1], readout[1, 0]
+        transfer = np.diag([1, 1, 1 - up - down, 1 - up - down])
+        transfer[3, 0] = down - up
+        self.noise(source, transfer, [spare])
+
+    def settle(self, spare: int) -> None:
+        """Note that a spare qubit is classical from here on."""
+
+    def branch_noise(self, step: Branch, control: int) -> None:
         """Apply the channels of a branch of Pauli gates, whose condition a spare qubit holds."""
         raise Declined("it is noisy")
 
@@ -155,13 +170,24 @@ class CliffordMachine(_Gates):
         """Return a qubit's Pauli as seen from the start."""
         return self.tracker.conjugate_by_inverse(st.hermitian(axis[0] << qubit, axis[1] << qubit))
 
-    def run(self, tick: Tick) -> None:
-        """Apply every step.
+    def qubits_of(self, step: Step) -> list[int]:
+        """Return the qubits that a step's wires have become."""
+        return [self._position[wire] for wire in step.qubits]
+
+    def parity(self, bits: int, constant: int = 0) -> tuple[int, int]:
+        """Return the XOR of some classical bits as a mask of spare qubits, and a constant."""
+        spares = 0
+        for bit in st.bits(bits):
+            mask, flip = self._parities.get(bit, (0, 0))
+            spares, constant = spares ^ mask, constant ^ flip
+        return spares, constant
+
+    def run(self, tick: Tick, read: int = 0) -> None:
+        """Apply every step. The bits ``read`` are wanted afterwards, with their readout error.
 
         Raises:
             Declined: If a step has no such form.
         """
-        read = 0
         for step in self._steps:
             read |= step.reads
         for step in self._steps:
@@ -174,57 +200,66 @@ class CliffordMachine(_Gates):
         return Frame(self.num_qubits, wanted.xs, wanted.zs, (*wanted.stabilizers, *self._checks))
 
     def _step(self, step: Step, read: int) -> None:
-        qubits = [self._position[wire] for wire in step.qubits]
+        qubits = self.qubits_of(step)
         if isinstance(step, Unitary):
             self.gate(step, qubits)
         elif isinstance(step, Channel):
-            self.noise(step.transfer(), qubits)
+            self.noise(step, step.transfer(), qubits)
         elif isinstance(step, Reset):
             spare = next(self._spares)
             self.cx(qubits[0], spare)
             self.cx(spare, qubits[0])
+            self.settle(spare)
         elif isinstance(step, Measure):
             for error in step.noise:
                 self._step(error, read)
             spare = next(self._spares)
             self.cx(qubits[0], spare)
-            self._holders[step.writes.bit_length() - 1] = spare
+            self._parities[step.writes.bit_length() - 1] = 1 << spare, 0
+            self.settle(spare)
             if step.readout is not None and step.writes & read:
-                self.noise(_misreading(step.readout), [spare])
+                self.misread(step, step.readout, spare)
+        elif isinstance(step, Store) and getattr(step, "parities", None):
+            stored = [self.parity(*parity) for parity in step.parities]
+            self._parities.update(zip(step.positions, stored, strict=True))
         elif isinstance(step, Branch):
             self._branch(step)
         elif isinstance(step, Select):
-            for bit in st.bits(step.reads):
-                if bit in self._holders:
-                    self._checks.append(
-                        st.hermitian(0, 1 << self._holders[bit], step.values >> bit & 1)
-                    )
-                elif step.values >> bit & 1:
-                    raise never_accepted()
+            self._select(step)
         else:
-            raise Declined("it has a loop with a condition, or assigns to a classical variable")
+            raise Declined("it has a loop with a condition, or stores more than an XOR of bits")
+
+    def _select(self, step: Select) -> None:
+        """Add a check for each selected parity, unless the earlier ones decide it."""
+        independent = st.Echelon(self.num_qubits)
+        for bit in st.bits(step.reads):
+            spares, minus = self.parity(1 << bit, step.values >> bit & 1)
+            contradiction = independent.add(spares | minus << self.num_qubits)
+            if contradiction is None:
+                self._checks.append(st.hermitian(0, spares, minus))
+            elif contradiction:
+                raise never_accepted()
 
     def _branch(self, step: Branch) -> None:
         if step.parity is None:
             raise Declined("one of its conditions is neither one bit nor an XOR of bits")
-        mask, constant = step.parity
+        spares, constant = self.parity(*step.parity)
         control = next(self._spares)
-        for bit in st.bits(mask):
-            if bit in self._holders:
-                self.cx(self._holders[bit], control)
+        for spare in st.bits(spares):
+            self.cx(spare, control)
         self.rotate(X, math.pi * constant, control)
-        controlled, qubits = _Controlled(self, control), [self._position[q] for q in step.qubits]
+        controlled = _Controlled(self, control)
         for case in step.cases:
             for inner in case:
                 if isinstance(inner, Unitary):
-                    controlled.gate(inner, [self._position[q] for q in inner.qubits])
+                    controlled.gate(inner, self.qubits_of(inner))
                 elif not isinstance(inner, Channel):
                     raise Declined("it has more than gates under a condition")
             self.rotate(X, math.pi, control)
         if any(isinstance(inner, Channel) for inner in walk([step])):
             if not controlled.only_paulis:
                 raise Declined("it has noise under a condition, on other than Pauli gates")
-            self.branch_noise(step, qubits, control)
+            self.branch_noise(step, control)
 
 
 class _Controlled(_Gates):
@@ -292,12 +327,20 @@ def with_axis_in_core(frame: Frame, axis: st.String) -> Frame:
     return Frame(frame.num_qubits, (*frame.xs, partner), (*frame.zs, pivot), others)
 
 
-def _misreading(readout: Floats) -> Floats:
-    """Return the transfer matrix of a readout error, as a channel on the bit's spare qubit."""
-    up, down = readout[0, 1], readout[1, 0]
-    transfer = np.diag([1, 1, 1 - up - down, 1 - up - down])
-    transfer[3, 0] = down - up
-    return transfer
+def pauli_eigenvalues(transfer: Floats, twirl: bool = False) -> Floats:
+    """Return the diagonal of a Pauli channel's transfer matrix, or with ``twirl`` of any."""
+    eigenvalues = np.diag(transfer)
+    if not (twirl or np.abs(transfer - np.diag(eigenvalues)).max() <= NEGLIGIBLE):
+        raise Declined(NOT_PAULI)
+    if not abs(eigenvalues[0] - 1) <= NEGLIGIBLE:
+        raise Declined("one of its channels loses probability")
+    return eigenvalues
+
+
+def pauli_chances(eigenvalues: Floats) -> Floats:
+    """Return each Pauli's probability, p_P = Σ_Q ±λ_Q / 4^n, with minus where they anticommute."""
+    paulis = np.arange(len(eigenvalues))
+    return (1.0 - 2 * anticommute(paulis[:, None], paulis)) @ eigenvalues / len(paulis)
 
 
 @cache

@@ -16,11 +16,18 @@ _BLOCK = 2**14
 
 
 def apply_string(ket: Complexes, string: String) -> Complexes:
-    """Return a Pauli string times a ket. Nothing is rounded."""
+    """Return a Pauli string times a ket, or each row of kets. Nothing is rounded."""
     x, z, e = string
-    source = np.arange(len(ket)) ^ x
+    source = np.arange(ket.shape[-1]) ^ x
     phase = (1, 1j, -1, -1j)[e]
-    return np.where(np.bitwise_count(source & z) & 1, -phase, phase) * ket[source]
+    return np.where(np.bitwise_count(source & z) & 1, -phase, phase) * ket[..., source]
+
+
+def without_pivot(ket: Complexes, string: String) -> Complexes:
+    """Drop the last qubit that a ket's stabilizer flips, or else its last. It is not normalised."""
+    x, z, _ = string
+    halves = ket.reshape(-1, 2, 1 << (x or z).bit_length() - 1)
+    return (halves[:, 0] if x else halves.sum(axis=1)).reshape(*ket.shape[:-1], -1)
 
 
 def ket_expectations(ket: Complexes, strings: Iterable[String]) -> Floats:
@@ -113,7 +120,6 @@ def shrink(ket: Complexes, max_core: int) -> tuple[Frame, Complexes, float]:
         lost += float(np.linalg.norm(ket - moved)) / 2
         x, z, _ = stabilizer
         pivot = (x or z).bit_length() - 1
-        halves = (ket + moved).reshape(-1, 2, 1 << pivot)
         plain = plain_frame(width(ket))
         # The pivot qubit follows from the others, so a Pauli on them may have to act on it too.
         mend = plain.zs[pivot] if x else plain.xs[pivot]
@@ -125,6 +131,6 @@ def shrink(ket: Complexes, max_core: int) -> tuple[Frame, Complexes, float]:
             for part in (plain.xs, plain.zs)
         )
         frame = frame.nest(replace(plain, xs=xs, zs=zs, stabilizers=(stabilizer,)))
-        ket = (halves[:, 0] if x else halves.sum(axis=1)).ravel()
+        ket = without_pivot(ket + moved, stabilizer)
         ket = ket / np.linalg.norm(ket)
     return frame, ket, lost

@@ -16,13 +16,12 @@ from ..circuits.steps import Step
 from ..pauli import strings as st
 from ..pauli.dense import Complexes, width
 from ..pauli.frame import CliffordTracker, Coordinates, Frame
-from .clifford_machine import Axis, CliffordMachine, with_axis_in_core, zero_frame
+from .clifford_machine import MAX_CORE, Axis, CliffordMachine, with_axis_in_core, zero_frame
 from .kets import apply_string, shrink
 from .outcome import Declined
 from .projection import mapped
 
-# The core may grow to this size on the way. From _SHRINK_FROM on, new stabilizers are sought.
-_MAX_CORE = 16
+# From this size of the core on, new stabilizers are sought before it grows.
 _SHRINK_FROM = 9
 
 
@@ -60,8 +59,8 @@ class NearClifford(CliffordMachine):
         if frame is not self._frame and width(self._ket) >= _SHRINK_FROM:
             self._shrink()
             frame = with_axis_in_core(self._frame, pauli)
-        if len(frame.xs) > _MAX_CORE:
-            raise Declined(f"its rotations reach more than {_MAX_CORE} qubits")
+        if len(frame.xs) > MAX_CORE:
+            raise Declined(f"its rotations reach more than {MAX_CORE} qubits")
         ket = np.pad(self._ket, (0, 2 ** len(frame.xs) - len(self._ket)))
         on_core = Coordinates(frame)(pauli)
         assert on_core is not None
@@ -71,7 +70,7 @@ class NearClifford(CliffordMachine):
 
     def _shrink(self) -> None:
         """Take stabilizers that the rotations have restored out of the core."""
-        inner, self._ket, _ = shrink(self._ket / np.linalg.norm(self._ket), _MAX_CORE)
+        inner, self._ket, _ = shrink(self._ket / np.linalg.norm(self._ket), MAX_CORE)
         self._frame = self._frame.nest(inner)
 
     def final_state(self) -> tuple[Frame, Complexes]:

@@ -120,10 +120,7 @@ class _Wires:
     def _branch(self, step: Branch, control: int | None) -> None:
         # All conditions are read before any case runs, as a case may overwrite their bits.
         if step.parity:
-            (mask, constant), total = step.parity, next(self._spare_bits)
-            for wire in _bit_wires(mask):
-                self._map(_CNOT, [wire, total], None)
-            wires, numbers = [total], np.array([1 ^ constant, constant])
+            wires, numbers = [self._parity(*step.parity)], np.array([1, 0])
         else:
             wires, numbers = _bit_wires(step.reads), _tabulated(step.choose, step.reads)
         flags = [self._flag(numbers == case, wires, control) for case in range(len(step.cases))]
@@ -131,10 +128,21 @@ class _Wires:
             self.add_steps(case, flag)
 
     def _store(self, step: Store, control: int | None) -> None:
-        numbers, wires = _tabulated(step.value, step.reads), _bit_wires(step.reads)
-        digits = [self._flag(numbers >> i & 1, wires, None) for i in range(len(step.positions))]
+        if getattr(step, "parities", None):
+            digits = [self._parity(*parity) for parity in step.parities]
+        else:
+            numbers, wires = _tabulated(step.value, step.reads), _bit_wires(step.reads)
+            digits = [self._flag(numbers >> i & 1, wires, None) for i in range(len(step.positions))]
         for digit, position in zip(digits, step.positions, strict=True):
             self._map(_ASSIGN, [digit, *_bit_wires(1 << position)], control)
+
+    def _parity(self, mask: int, constant: int) -> int:
+        """Return a new bit that is the XOR of some bits and a constant."""
+        total = next(self._spare_bits)
+        self._map(np.eye(2)[::-1] if constant else np.eye(2), [total], None)
+        for wire in _bit_wires(mask):
+            self._map(_CNOT, [wire, total], None)
+        return total
 
     def _flag(self, truth: np.ndarray, wires: list[int], control: int | None) -> int:
         """Return a new bit that is ``truth[bits of wires]``, and 0 wherever ``control`` is 0."""

@@ -12,14 +12,22 @@ from ...pauli.frame import Frame
 from ...pauli.indexing import Floats, anticommute
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
-from ..clifford_machine import Axis, CliffordMachine, X, Y, Z, with_axis_in_core, zero_frame
+from ..clifford_machine import (
+    Axis,
+    CliffordMachine,
+    X,
+    Y,
+    Z,
+    pauli_chances,
+    pauli_eigenvalues,
+    with_axis_in_core,
+    zero_frame,
+)
 from ..maps import followed_by
 from ..outcome import Declined
 
 #: The most rotations. Each takes a bit of a path's 62-bit label, and may double the paths.
 MAX_ROTATIONS = 38
-
-NOT_PAULI = "its noise is not Pauli noise"
 
 _MAX_NOISY_BRANCH = 4
 # An eigenvalue of 0 needs an infinite rate. This one is 0 to rounding.
@@ -46,14 +54,10 @@ class PauliChannel:
     @classmethod
     def from_eigenvalues(cls, eigenvalues: Floats) -> "PauliChannel":
         """Read the diagonal of a Pauli transfer matrix, or raise ``Declined``."""
-        if not abs(eigenvalues[0] - 1) <= NEGLIGIBLE:
-            raise Declined("one of its channels loses probability")
-        paulis = np.arange(len(eigenvalues))
-        signs = 1.0 - 2 * anticommute(paulis[:, None], paulis)
-        chances = signs @ eigenvalues
+        chances = pauli_chances(eigenvalues)
         certain = int(np.argmax(chances >= chances.max() - NEGLIGIBLE))
-        eigenvalues = eigenvalues * signs[certain]
-        rates = signs @ np.log(np.maximum(eigenvalues, _LEAST_EIGENVALUE)) / len(paulis)
+        eigenvalues = eigenvalues * (1.0 - 2 * anticommute(np.arange(len(chances)), certain))
+        rates = pauli_chances(np.log(np.maximum(eigenvalues, _LEAST_EIGENVALUE)))
         if eigenvalues.min() < -NEGLIGIBLE or rates[1:].min() < -1:
             raise Declined("one of its channels is too strong to be a product of rare faults")
         found = np.flatnonzero(np.abs(rates[1:]) > _LEAST_RATE) + 1
@@ -88,17 +92,13 @@ class FaultyCircuit(CliffordMachine):
         else:
             self.rotations.append((string, angle))
 
-    def _eigenvalues(self, transfer: Floats) -> Floats:
-        eigenvalues = np.diag(transfer)
-        if not (self._twirl or np.abs(transfer - np.diag(eigenvalues)).max() <= NEGLIGIBLE):
-            raise Declined(NOT_PAULI)
-        return eigenvalues
-
-    def noise(self, transfer: Floats, qubits: Sequence[int]) -> None:
+    def noise(self, source: Step, transfer: Floats, qubits: Sequence[int]) -> None:
         """Note the faults of a Pauli channel."""
         key = transfer.tobytes()
         if key not in self._channels:
-            self._channels[key] = PauliChannel.from_eigenvalues(self._eigenvalues(transfer))
+            self._channels[key] = PauliChannel.from_eigenvalues(
+                pauli_eigenvalues(transfer, self._twirl)
+            )
         channel = self._channels[key]
         for place, qubit in enumerate(qubits):
             digit = channel.certain >> 2 * place & 3
@@ -110,8 +110,9 @@ class FaultyCircuit(CliffordMachine):
                 side[q] for q in qubits for side in (self.tracker.xs, self.tracker.zs)
             ]
 
-    def branch_noise(self, step: Branch, qubits: Sequence[int], control: int) -> None:
+    def branch_noise(self, step: Branch, control: int) -> None:
         """Apply the mean of both cases' noise. Pauli noise commutes with their Pauli gates."""
+        qubits = self.qubits_of(step)
         if len(qubits) > _MAX_NOISY_BRANCH:
             raise Declined("it has noise under a condition, on more than a few Pauli gates")
         cases = []
@@ -119,10 +120,10 @@ class FaultyCircuit(CliffordMachine):
             transfer = np.eye(4 ** len(qubits))
             for inner in case:
                 if isinstance(inner, Channel):
-                    own = np.diag(self._eigenvalues(inner.transfer()))
+                    own = np.diag(pauli_eigenvalues(inner.transfer(), self._twirl))
                     transfer = followed_by(transfer, step.qubits, own, inner.qubits)
             cases.append(transfer)
-        self.noise((cases[0] + cases[1]) / 2, qubits)
+        self.noise(step, (cases[0] + cases[1]) / 2, qubits)
         self._coins.append(self.from_start(Z, control)[0])
 
     def check_coins(self, target: Frame) -> None:
