@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from qiskit.transpiler import Target as Target
     from qiskit_aer.noise import NoiseModel as NoiseModel
     from qiskit_aer.noise import QuantumError as QuantumError
+    from stim import Circuit as StimCircuit
 else:
     Axes = _stand_in("matplotlib.axes.Axes")
     Figure = _stand_in("matplotlib.figure.Figure")
@@ -76,6 +77,7 @@ else:
     Target = _stand_in("qiskit.transpiler.Target")
     NoiseModel = _stand_in("qiskit_aer.noise.NoiseModel")
     QuantumError = _stand_in("qiskit_aer.noise.QuantumError")
+    StimCircuit = _stand_in("stim.Circuit")
 
 
 class Private:
