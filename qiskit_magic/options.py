@@ -1,6 +1,7 @@
 """Options as values: each is declared once, and every entry point that takes its group has it."""
 
 import dataclasses
+import difflib
 import functools
 import inspect
 import re
@@ -124,8 +125,11 @@ def takes(
 
 
 def unknown_option(function: str, name: str, known: Collection[str]) -> str:
-    """Say that a function has no such keyword argument."""
-    return f"{function}() got an unexpected keyword argument {name!r}"
+    """Say that a function has no such keyword argument, and name the one that may be meant."""
+    longer = [option for option in known if name.lower() in option.split("_")]
+    meant = longer or difflib.get_close_matches(name.lower(), known, n=1)
+    hint = f"; did you mean {' or '.join(map(repr, meant))}?" if meant else ""
+    return f"{function}() got an unexpected keyword argument {name!r}{hint}"
 
 
 def _with_entries(docstring: str, group: str, fields: list[dataclasses.Field[Any]]) -> str:

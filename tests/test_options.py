@@ -8,6 +8,7 @@ import typing
 import numpy as np
 import pytest
 
+import qiskit_magic
 from qiskit_magic import InputError, LimitError, MagicWarning
 from qiskit_magic.errors import Advice, Remedy, Written, warn_user
 from qiskit_magic.options import Options, option, takes
@@ -81,3 +82,18 @@ def test_a_warning_carries_its_remedies():
         warn_user(Advice("slow", Remedy("give {}", tol=1)))
     assert caught[0].message.remedies[0].options == {"tol": 1}
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("function", "written", "meant"),
+    [
+        ("magic_monotone", "noise", "noise_model"),
+        ("magic_witness", "timelimit", "time_limit"),
+        ("estimate_magic", "Shots", "shots"),
+        ("infidelity", "post_select", "postselect"),
+        ("MagicMonotone", "qbits", "qubits"),
+    ],
+)
+def test_a_misspelt_option_gets_a_hint(function, written, meant):
+    with pytest.raises(TypeError, match=f"'{written}'; did you mean '{meant}'"):
+        getattr(qiskit_magic, function)(**{written: 1})
