@@ -21,11 +21,11 @@ Product = dict[int, str]
 #: The bit that holds a noisy measurement's true outcome. Those of the record count from 0.
 TRUE_OUTCOME = -1
 
-_GATES = {
-    **{name.upper(): name for name in "x y z h s t cx cy cz swap iswap ccx ccz".split()},
-    **{"I": "id", "S_DAG": "sdg", "T_DAG": "tdg", "SQRT_X": "sx", "SQRT_X_DAG": "sxdg"},
-    **{"R_X": "rx", "R_Y": "ry", "R_Z": "rz", "R_XX": "rxx", "R_YY": "ryy", "R_ZZ": "rzz"},
-    **{"U": "u", "U3": "u"},
+# The gates that Qiskit has too, with its names for them. Stim's others become H, S and CX.
+_GATES = {"I": "id", "S_DAG": "sdg", "T_DAG": "tdg", "SQRT_X": "sx", "SQRT_X_DAG": "sxdg"}
+_GATES |= {name: name.lower() for name in (*"XYZHSTU", "CX", "CY", "CZ", "SWAP", "CCX", "CCZ")}
+_GATES |= {f"R_{axis}": f"r{axis.lower()}" for axis in ("X", "Y", "Z", "XX", "YY", "ZZ")} | {
+    "U3": "u"
 }
 # What each rotation about a product does once that product is Z.
 _ABOUT_Z = {"SPP": "s", "SPP_DAG": "sdg", "TPP": "t", "TPP_DAG": "tdg", "R_PAULI": "rz"}
