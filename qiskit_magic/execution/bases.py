@@ -6,15 +6,16 @@ large one, elements are drawn uniformly and with replacement, so the cost does n
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import YOURS, InputError, LimitError, Remedy
-from ..measurements.checks import check_string
+from ..measurements.checks import check_string, shown
 from ..measurements.data import CODE_DRAWS, PAULIS
+from ..measurements.runs.rows import is_calibration
 from ..pauli import strings as st
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from ..states.codes import StabilizerCode, checked_code
@@ -39,20 +40,29 @@ class Design:
     Attributes:
         groups: For each basis, the Paulis that an Estimator takes from it.
         order: The bases as they are sent. One that was drawn several times stands as often.
-        shots: The shots of each entry of ``order``, or None for an exact Estimator.
+        shots: The shots of each entry of ``order``, or by basis; None for an exact Estimator.
         paulis: The Paulis that the user named, if any. With a code they are logical.
         code: The code whose logical state is measured, if any.
         is_random: Whether the bases were drawn at random.
         record: The metadata that tell the analysis, and a resumed run, how they were chosen.
+        takes_all: Whether every Pauli that the bases happen to measure is wanted.
     """
 
     groups: dict[str, list[str]]
     order: list[str]
-    shots: int | None
+    shots: int | Mapping[str, int] | None
     paulis: list[str] | None = None
     code: StabilizerCode | None = None
     is_random: bool = False
     record: dict[str, Any] = field(default_factory=dict)
+    takes_all: bool = False
+
+    def narrowed(self, weights: Mapping[str, float]) -> "Design":
+        """Return the design with only the bases that have weights."""
+        groups = {basis: self.groups.get(basis, []) for basis in weights}
+        return replace(
+            self, groups=_every_pauli(weights) if self.takes_all else groups, order=list(weights)
+        )
 
 
 def choose(
@@ -71,28 +81,51 @@ def choose(
     """
     paulis, plan, max_bases = choice.paulis, choice.plan, choice.max_bases
     shots = choice.shots or (default_shots if plan is None else plan.shots)
-    each = None if shots is None else checked_shots(shots)
+    each = shots if isinstance(shots, Mapping | None) else checked_shots(shots)
+    listed = each if isinstance(each, Mapping) else {}
+    for basis in listed:
+        if len(basis) != num_qubits:
+            raise InputError(f"shots names the basis {shown(basis)} for {num_qubits} qubit(s)")
     code, rng = _code(code, plan, num_qubits), np.random.default_rng(seed)
     if code is not None:
         paulis = paulis if plan is None else list(plan.hyperplane.terms)
         max_bases = max_bases or getattr(plan, "max_bases", None)
         logicals = pauli_list(paulis, code.num_logical_qubits, logical=True)
         record = _draws(code, logicals, max_bases, rng, earlier)
-        return _from_draws(record, each, logicals, code)
+        design = _from_draws(record, each, logicals, code)
+        unmatched = listed and listed.keys() ^ set(design.order)
+        if unmatched:
+            raise InputError(
+                f"shots must name just the code's bases, unlike {shown(min(unmatched))}",
+                Remedy("let {} share them out", total_shots=sum(listed.values()), shots=None),
+            )
+        return design
     if earlier and CODE_DRAWS in earlier:
         raise InputError(
             "cannot resume: the earlier run measured a code", Remedy("pass the same {}", code=YOURS)
         )
 
     labels = pauli_list(paulis, num_qubits)
-    if plan is None and labels is None:
+    takes_all = plan is None and labels is None
+    if takes_all and listed:
+        groups = _every_pauli(listed)
+    elif takes_all:
         if max_bases is not None and max_bases < 3**num_qubits:
             drawn = _random_bases(num_qubits, max_bases, rng, (earlier or {}).get(_RANDOM_BASES))
-            groups: dict[str, list[str]] = {basis: [] for basis in drawn}
+            groups = {basis: [] for basis in drawn}
             return Design(groups, drawn, each, is_random=True, record={_RANDOM_BASES: drawn})
         groups = _every_basis(num_qubits)
+    elif labels:
+        groups = _assigned(labels, listed) if listed else cover(labels)
     else:
-        groups = cover(labels) if labels else _planned(plan, num_qubits)
+        assert plan is not None
+        if plan.hyperplane.num_qubits != num_qubits:
+            raise InputError(
+                f"the plan is for {plan.hyperplane.num_qubits} qubits, but {num_qubits} are "
+                "measured",
+                Remedy("choose them with {}", qubits=YOURS),
+            )
+        groups = _assigned(plan.hyperplane.terms, listed or dict.fromkeys(plan.bases, 1))
     if max_bases is not None and len(groups) > max_bases:
         raise InputError(
             f"these Paulis need {len(groups)} bases, and max_bases is {max_bases}",
@@ -101,34 +134,46 @@ def choose(
     # On many qubits, all the Paulis that the bases happen to measure are too many to analyse.
     is_wide = num_qubits > MAX_QUBITS or (plan is not None and num_qubits > _WIDEST_WHOLE_PLAN)
     record = {PAULIS: sorted(itertools.chain(*groups.values()))} if is_wide else {}
-    return Design(groups, list(groups), each, labels, record=record)
+    record = {} if takes_all else record
+    return Design(groups, list(groups), each, labels, record=record, takes_all=takes_all)
 
 
-def schedule(design: Design, shots: int, *, balanced: bool, calibrated: bool) -> Schedule:
-    """Return the circuits of a run that takes counts, with the calibration first."""
-    if balanced:
-        halves = ((basis, basis.lower()) for basis in design.order)
-        bases = [(setting, -(-shots // 2)) for pair in halves for setting in pair]
-    else:
-        bases = [(basis, shots) for basis in design.order]
-    if not calibrated:
-        return bases
-    # Drawn bases are averaged, so the calibration's noise must be small beside that of them all.
-    pooled = max(1, len(design.order) // 32) if design.is_random or design.code else 1
-    return [*calibration_shots(len(design.order[0]), pooled * shots).items(), *bases]
-
-
-def calibration_shots(num_qubits: int, shots: int) -> dict[str, int]:
-    """Return the bit strings to prepare for a readout calibration, with their shots.
+def schedule(
+    design: Design, shots: int | Mapping[str, int], *, balanced: bool, calibrated: bool
+) -> Schedule:
+    """Return the circuits of a run that takes counts, with the calibration first.
 
     One calibration corrects every basis, so its noise does not average out over them. Each
-    qubit is therefore read in each of 0 and 1 at least four times as often as a basis is.
+    qubit is therefore read in each of 0 and 1 four times as often as the fullest basis is.
     """
+    bases = (
+        list(shots.items()) if isinstance(shots, Mapping) else [(x, shots) for x in design.order]
+    )
+    states = calibration_states(len(design.order[0])) if calibrated else []
+    most = max(count for _, count in bases)
+    if design.is_random or design.code:
+        # Drawn bases are averaged, so the calibration's noise must be small beside them all.
+        most *= max(1, len(design.order) // 32)
+    calibration = [(state, most * 8 // len(states)) for state in states]
+    return calibration + (halved(bases) if balanced else bases)
+
+
+def halved(shots: Iterable[tuple[str, int]]) -> Schedule:
+    """Split the shots of each basis between its plain and its inverted readout."""
+    halves = []
+    for setting, count in shots:
+        if is_calibration(setting):
+            halves.append((setting, count))
+        else:
+            halves += [(setting, -(-count // 2)), (setting.lower(), -(-count // 2))]
+    return halves
+
+
+def calibration_states(num_qubits: int) -> list[str]:
+    """Return the bit strings to prepare for a readout calibration."""
     if num_qubits <= _ALL_CALIBRATION_STATES_UP_TO:
-        states = ["".join(bits) for bits in itertools.product("01", repeat=num_qubits)]
-    else:
-        states = [(pattern * num_qubits)[:num_qubits] for pattern in ("00", "01", "10", "11")]
-    return dict.fromkeys(states, shots * (8 // len(states)))
+        return ["".join(bits) for bits in itertools.product("01", repeat=num_qubits)]
+    return [(pattern * num_qubits)[:num_qubits] for pattern in ("00", "01", "10", "11")]
 
 
 def _code(code: Any, plan: Any, num_qubits: int) -> StabilizerCode | None:
@@ -224,7 +269,7 @@ def _recorded_draws(
 
 
 def _from_draws(
-    record: dict[str, Any], shots: int | None, named: list[str] | None, code: StabilizerCode
+    record: dict[str, Any], shots: Any, named: list[str] | None, code: StabilizerCode
 ) -> Design:
     # The logical Paulis take turns, so a drift or an early stop meets them all alike.
     rows = [row for _, row in sorted(record["draws"].items())]
@@ -286,21 +331,27 @@ def cover(labels: list[str]) -> dict[str, list[str]]:
     return dict(sorted(groups.items()))
 
 
-def _planned(plan: Any, num_qubits: int) -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {basis: [] for basis in plan.bases}
-    if plan.hyperplane.num_qubits != num_qubits:
-        raise InputError(
-            f"the plan is for {plan.hyperplane.num_qubits} qubits, but {num_qubits} are measured",
-            Remedy("choose them with {}", qubits=YOURS),
-        )
-    for label in plan.hyperplane.terms:
-        basis = next((basis for basis in groups if _measures(basis, label)), None)
-        if basis is None:
-            raise InputError(f"no basis of the plan measures {label}, which its hyperplane needs")
-        groups[basis].append(label)
+def _every_pauli(weights: Mapping[str, float]) -> dict[str, list[str]]:
+    """Give each Pauli that some bases measure to the heaviest of them. Wide ones have too many."""
+    groups: dict[str, list[str]] = {basis: [] for basis in weights}
+    taken = {"I" * len(next(iter(weights)))}
+    for basis in sorted(weights, key=lambda basis: -weights[basis]):
+        if len(basis) <= MAX_QUBITS:
+            labels = set(map("".join, itertools.product(*(("I", axis) for axis in basis))))
+            groups[basis] = sorted(labels - taken)
+            taken |= labels
     return groups
 
 
-def _measures(basis: str, label: str) -> bool:
-    """Whether shots in a basis give the value of a Pauli."""
-    return all(letter in ("I", axis) for letter, axis in zip(label, basis, strict=True))
+def _assigned(labels: Iterable[str], weights: Mapping[str, float]) -> dict[str, list[str]]:
+    """Give each of some Paulis to the heaviest basis that measures it."""
+    groups: dict[str, list[str]] = {basis: [] for basis in weights}
+    heaviest_first = sorted(weights, key=lambda basis: -weights[basis])
+    for label in labels:
+        for basis in heaviest_first:
+            if all(letter in ("I", axis) for letter, axis in zip(label, basis, strict=True)):
+                groups[basis].append(label)
+                break
+        else:
+            raise InputError(f"no basis of the plan, or of the shots, measures {shown(label)}")
+    return groups

@@ -1,5 +1,6 @@
 """The options of taking shots, and the types of their values."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
@@ -19,7 +20,7 @@ from ..foreign import (
     SparsePauliOp,
     Target,
 )
-from ..measurements.checks import shown
+from ..measurements.checks import check_string, shown
 from ..measurements.data import Measurements
 from ..options import Options, option
 from ..plain import is_integer, is_real
@@ -48,11 +49,34 @@ class Plan(Protocol):
 class ShotChoice(Options):
     """Which shots to take, how to send them, and where to keep them."""
 
-    shots: int | None = option(
+    shots: int | Mapping[str, int] | None = option(
         None,
-        "The shots of each basis, or of each draw from a code's group, rejected ones included. For "
-        "an Estimator, a precision of ``1/sqrt(shots)``. The default is the plan's, or else the "
-        "runner's own. A balanced run rounds an odd number up.",
+        "The shots of each basis, or of each draw from a code's group, rejected ones included. A "
+        'mapping such as ``{"XX": 400, "ZY": 100}`` names the bases too. For an Estimator, a '
+        "precision of ``1/sqrt(shots)``. The default is the plan's, or else the runner's own. A "
+        "balanced run rounds an odd number up.",
+    )
+    total_shots: int | None = option(
+        None,
+        "The most shots that the run may spend, in place of ``shots``. Calibration, rejected "
+        "shots, failed jobs and the earlier part of a resumed run all count.",
+        type=int,
+        metavar="N",
+        help="the most shots to spend in all, calibration and rejected shots included",
+    )
+    precision: float | None = option(
+        None,
+        "Take the fewest shots for which M's value is expected to lie this far above the low end "
+        "of its interval. ``total_shots`` still caps them.",
+        type=float,
+        metavar="DISTANCE",
+        help="take the fewest shots that put the low end of M's interval this close to its value",
+    )
+    expected: Any = option(
+        None,
+        "What the state should be like: a circuit or a state. It steers the hyperplane and the "
+        "shots, and can never cause a false claim. The default is the circuit itself, with the "
+        "runner's noise where that is known. ``False`` turns it off.",
     )
     paulis: Paulis | None = option(
         None,
@@ -119,8 +143,7 @@ class ShotChoice(Options):
             if value is not None and not (is_integer(value) and value > 0):
                 raise InputError(f"{name} must be a positive integer, not {shown(value)}")
             object.__setattr__(self, name, value and int(value))
-        if self.shots is not None:
-            object.__setattr__(self, "shots", checked_shots(self.shots))
+        self._check_amounts()
         if (self.max_bases or 0) > MAX_BASES:
             raise InputError(f"max_bases must be from 1 to {MAX_BASES:,}, not {self.max_bases}")
         if self.plan is not None:
@@ -138,14 +161,50 @@ class ShotChoice(Options):
         if self.run_options is not None:
             _check_run_options(self.run_options)
 
+    def _check_amounts(self) -> None:
+        shots, precision = self.shots, self.precision
+        if isinstance(shots, Mapping):
+            object.__setattr__(self, "shots", _checked_shots_by_basis(shots))
+        elif shots is not None:
+            object.__setattr__(self, "shots", checked_shots(shots))
+        if self.total_shots is not None:
+            object.__setattr__(self, "total_shots", checked_shots(self.total_shots, "total_shots"))
+        if precision is not None:
+            if not (is_real(precision) and 0 < precision < math.inf):
+                raise InputError(f"precision must be a positive number, not {shown(precision)}")
+            object.__setattr__(self, "precision", float(precision))
+        if shots is not None and self.has_budget:
+            raise InputError(
+                "the shots of each basis cannot be given together with a budget or a precision",
+                Remedy("leave them out, with {}", shots=None),
+            )
 
-def checked_shots(shots: Any) -> int:
-    """Return the shots of one basis as an int."""
+    @property
+    def has_budget(self) -> bool:
+        """Whether the shots of each basis are left for the package to choose."""
+        return self.total_shots is not None or self.precision is not None
+
+
+def checked_shots(shots: Any, name: str = "shots") -> int:
+    """Return a number of shots as an int."""
     if not is_real(shots) or not shots >= 1 or shots % 1 != 0:
-        raise InputError(f"shots must be a positive whole number, not {shown(shots)}")
+        raise InputError(f"{name} must be a positive whole number, not {shown(shots)}")
     if shots > MAX_SHOTS:
-        raise LimitError(f"shots is for each basis, and at most {MAX_SHOTS:,}; take fewer")
+        each = " is for each basis, and" if name == "shots" else " is"
+        raise LimitError(f"{name}{each} at most {MAX_SHOTS:,}; take fewer")
     return int(shots)
+
+
+def _checked_shots_by_basis(shots: Mapping[Any, Any]) -> dict[str, int]:
+    checked: dict[str, int] = {}
+    for key, count in shots.items():
+        label = key.to_label() if isinstance(key, Pauli) else key
+        basis = check_string(label, "XYZ", "in shots, the basis", None)
+        if not (is_real(count) and count == 0):
+            checked[basis] = checked_shots(count, f"the shots of {shown(basis)}")
+    if not checked:
+        raise InputError("shots gives no basis any shots")
+    return dict(sorted(checked.items()))
 
 
 def _check_run_options(options: object) -> None:

@@ -1,6 +1,7 @@
 """Circuits for the user to run, labelled so that their results can be read in any process."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -18,15 +19,21 @@ from ..options import takes
 from ..plain import is_integer
 from ..states.choice import StateChoice
 from . import bases
+from .allocating import allocated, spending_cap
+from .budget import Allocation, Readout, Setup, Tariff, share_out
 from .choice import Device, Job, ShotChoice
+from .count_jobs import check_least_shots, pack_counts, tariff_of
 from .fingerprint import digest
-from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS, pack_counts
+from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS
 from .preparation import prepare
 from .rotations import Rotations
 from .runners import FALLBACK_SHOTS, RunnerInfo
 from .source import read_source
 
 Results: TypeAlias = Job | PrimitiveResult | Result | Sequence[Any]
+
+# Uneven shots are met by repeating circuits: so often on average, or up to so many in all.
+_REPEATS, _FEW_CIRCUITS = 8, 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,16 +152,23 @@ def measurement_circuits(
     if isinstance(backend, BackendV2):
         runner = RunnerInfo(backend, backend, "backend", "other", backend)
     preparation = prepare(source, runner, None if runner else backend, may_set_method=False)
-    # A job takes one number of shots, so more than that means repeating a circuit.
-    most = design.shots or FALLBACK_SHOTS
+    facts, tariff = preparation.facts(None), tariff_of(backend, balanced=False)
+    plain: Readout = "ideal" if runner and runner.is_ideal else "plain"
+    setup = Setup(
+        circuit=circuit,
+        choice=choice,
+        taking=taking,
+        design=design,
+        tariff=tariff,
+        readout="calibrated" if taking.mitigate else plain,
+        noise_model=runner.noise_model if runner else None,
+        device=preparation.placed_on(backend),
+        physical_qubits=facts["physical_qubits"],
+    )
+    allocation, _ = allocated(setup, None)
     stride = AER_SEED_STRIDE if preparation.shot_by_shot else None
     limits = (runner.max_shots if runner else None, taking.max_shots, stride, MAX_EXECUTIONS)
-    cap = min(filter(None, limits))
-    each = -(-most // -(-most // cap))
-    wanted = bases.schedule(design, most, balanced=False, calibrated=bool(taking.mitigate))
-    whole = [(setting, -(-count // each) * each) for setting, count in wanted]
-    requests = pack_counts(whole, each, 1000, MAX_EXECUTIONS)
-    settings = tuple(setting for request in requests for setting in request.settings)
+    settings, each = _equal_circuits(setup, allocation, min(filter(None, limits)))
     if len(settings) * each > MAX_EXECUTIONS and not (runner and runner.is_simulated):
         warn_user(
             f"these are {len(settings) * each:,} executions, and a job on IBM's service holds "
@@ -169,11 +183,49 @@ def measurement_circuits(
         "offset": bits.offset,
         "clbits": bits.clbits,
         "classical": source.classical(preparation.clbits),
-        "run": preparation.facts(None),
-        "metadata": design.record | source.record,
+        "run": facts,
+        "metadata": design.record | source.record | dict(allocation.record),
         "design": digest(design.record) if CODE_DRAWS in design.record else None,
+        "guide": digest(allocation.record) if allocation.record else None,
     }
     return MeasurementCircuits(settings, each, rotations, label)
+
+
+def _equal_circuits(setup: Setup, allocation: Allocation, cap: int) -> tuple[tuple[str, ...], int]:
+    """Return the settings of circuits that all take one number of shots, as a job must."""
+    design, tariff = setup.design, setup.tariff
+    if allocation.total is None:
+        shots = design.shots or FALLBACK_SHOTS
+        calibrated = bool(allocation.calibration)
+        wanted = bases.schedule(design, shots, balanced=False, calibrated=calibrated)
+    else:
+        limit = spending_cap(setup.taking, allocation)
+        wanted = list(share_out(allocation, tariff, limit).items())
+    check_least_shots(wanted, tariff, cap)
+    total, unit = sum(n for _, n in wanted), math.gcd(*(n for _, n in wanted))
+    if allocation.total is None and not isinstance(design.shots, Mapping):
+        most = wanted[-1][1]
+        each = max(-(-most // -(-most // cap)), tariff.unit)
+        return _repeated(wanted, each), each
+    coarse = total // max(_REPEATS * len(wanted), _FEW_CIRCUITS)
+    coarse = min(max(coarse, tariff.unit), cap)
+    if not coarse <= unit <= cap:
+        bases_only = {setting: n for setting, n in wanted if not is_calibration(setting)}
+        shares = Allocation(bases_only, total - sum(bases_only.values()), total, least=1)
+        exact, wanted = wanted, list(share_out(shares, Tariff(coarse)).items())
+        unit = coarse
+        if allocation.total is None and wanted != exact:
+            warn_user(
+                f"the circuits of a job all take one number of shots, so those of each basis "
+                f"are rounded to a multiple of {unit:,}, with no more in all"
+            )
+    return _repeated(wanted, unit), unit
+
+
+def _repeated(wanted: bases.Schedule, each: int) -> tuple[str, ...]:
+    whole = [(setting, -(-count // each) * each) for setting, count in wanted]
+    requests = pack_counts(whole, each, 1000, MAX_EXECUTIONS)
+    return tuple(setting for request in requests for setting in request.settings)
 
 
 def read_results(*results: Results) -> Measurements:

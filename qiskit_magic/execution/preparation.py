@@ -60,6 +60,10 @@ class Preparation:
         """The letters of the source's ``clbits``, or nothing if no bit is read from the shots."""
         return self.source.clbits if self.source and measured_bits(self.source.clbits) else ""
 
+    def placed_on(self, backend: Any) -> Any:
+        """Return the backend if it is a device, whose qubits and their errors differ."""
+        return backend if placement.is_device(self.target) else None
+
     def facts(self, runner: str | None, keeps_qubits: bool = True) -> dict[str, Any]:
         """Return what is recorded with the shots, and compared when a run is resumed."""
         assert self.source is not None

@@ -36,19 +36,23 @@ class Provider:
         backend: The backend, or None if the runner does not tell.
         options: The user's options for its ``run``.
         max_circuits: The most circuits in one job.
-        max_shots: The most shots of one circuit.
+        least_shots: The fewest shots of one circuit.
+        max_shots: The most.
         max_executions: The most shots in one job, summed over its circuits.
         seed: A fixed seed under a name of the provider's own.
+        queued_jobs: How many jobs wait in its queue side by side. Plans allow only a few.
     """
 
     max_executions: int | None = None
     seed: object = None
+    queued_jobs = 3
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         self.backend, self.options = backend, options
         configuration = getattr(backend, "configuration", None)
         allowed = look_up(backend, "options.validator.shots")
         self.max_circuits = _least(getattr(backend, "max_circuits", None))
+        self.least_shots = _least(allowed[0] if isinstance(allowed, tuple) else None) or 1
         self.max_shots = _least(
             look_up(configuration(), "max_shots") if callable(configuration) else None,
             look_up(backend, "max_shots"),
@@ -102,6 +106,7 @@ class Braket(Provider):
         allowed = look_up(device, "properties.service.shotsRange")
         self._is_qpu = look_up(device, "type.name") == "QPU"
         self.max_circuits = _least(look_up(sets, "maximumExecutables"))
+        self.least_shots = _least(allowed and allowed[0]) or 1
         self.max_shots = _least(allowed and allowed[-1])
         self.max_executions = _least(look_up(sets, "maximumTotalShots"))
 

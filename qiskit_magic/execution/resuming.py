@@ -58,6 +58,9 @@ class Earlier:
             )
         if shots.plan is not None:
             asked.pop("paulis", None)
+        if shots.shots is not None or shots.has_budget:
+            replaced = ("shots",) if shots.has_budget else ("total_shots", "precision")
+            asked = {name: value for name, value in asked.items() if name not in replaced}
         return choice, ShotChoice.picked_from(asked | shots.given())
 
 

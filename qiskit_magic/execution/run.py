@@ -1,6 +1,7 @@
 """Taking the shots of a circuit: check everything, then send jobs and keep what returns."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,14 +18,18 @@ from ..options import takes
 from ..progress import Progress, progress_bar
 from ..states.choice import StateChoice
 from . import bases
+from .allocating import allocated, spending_cap
+from .budget import Allocation, Readout, Setup
 from .choice import Runner, ShotChoice
+from .count_jobs import CountSender
 from .failure import keeping_shots
-from .jobs import BATCHES, Dispatcher, Sender, still_missing
+from .jobs import Dispatcher
 from .preparation import IDEAL, prepare
 from .resuming import RunFile, read_earlier
 from .runner_copy import configured, derive_seed
-from .runners import FALLBACK_SHOTS
+from .runners import RunnerInfo
 from .source import read_source
+from .value_jobs import ValueSender
 
 
 @takes(choice=StateChoice, taking=ShotChoice, without=["noise_model"], defaults={"mitigate": False})
@@ -78,7 +83,7 @@ class Run:
     Attributes:
         runner: The runner.
         num_qubits: The number of measured qubits.
-        design: The bases and their shots.
+        design: The bases that are measured.
     """
 
     def __init__(
@@ -88,8 +93,13 @@ class Run:
         choice: StateChoice,
         taking: ShotChoice,
         calibration: Callable[[int], ReadoutCalibration] | None = None,
+        analysis: Any = None,
     ) -> None:
-        """Prepare the run. ``calibration`` gives the user's own, for so many measured qubits."""
+        """Prepare the run.
+
+        ``calibration`` gives the user's own, for so many measured qubits. ``analysis`` holds the
+        options of an analysis that is to follow, which the allocation of the shots heeds.
+        """
         self._earlier = earlier = read_earlier(taking)
         choice, taking = earlier.completed(choice, taking)
         self.runner = info = configured(runner, choice, taking)
@@ -111,26 +121,39 @@ class Run:
         preparation = prepare(source, info, taking.backend, earlier.ledger or None)
         corrected_by = self._correction(taking.mitigate, given)
         balanced = self._is_balanced(bool(corrected_by))
-        per_job = taking.bases_per_job and taking.bases_per_job * (2 if balanced else 1)
-        self._sender = Sender(info, preparation, per_job)
-
-        facts = preparation.facts(info.name, self._sender.keeps_qubits)
-        self._schedule: bases.Schedule = []
-        self._batches, self._batch_shots = 1, design.shots
+        sender: CountSender | ValueSender
         if info.kind == "estimator":
-            if self._batch_shots and not info.is_gaussian:
-                self._batches, self._batch_shots = BATCHES, -(-self._batch_shots // BATCHES)
-            kinds = "batches of values" if self._batches > 1 else "values"
-            facts |= {"data": kinds, "batch_shots": self._batch_shots or 0}
+            plan_counts = getattr(taking.plan, "shots_by_basis", None) and taking.shots is None
+            counted = taking.has_budget or isinstance(design.shots, Mapping) or bool(plan_counts)
+            sender = ValueSender(info, preparation, taking.bases_per_job, counted)
         else:
-            due = bool(taking.mitigate) or not (data and data.calibration)
-            self._schedule = bases.schedule(
-                design,
-                design.shots or FALLBACK_SHOTS,
-                balanced=balanced,
-                calibrated=due and corrected_by == journal.OWN_SHOTS,
-            )
+            sender = CountSender(info, preparation, taking.bases_per_job, balanced)
+        self._sender = sender
+        facts = preparation.facts(info.name, sender.keeps_qubits)
+        due = bool(taking.mitigate) or not (data and data.calibration)
+        calibrates = due and corrected_by == journal.OWN_SHOTS
+        setup = Setup(
+            circuit=circuit,
+            choice=choice,
+            taking=taking,
+            design=design,
+            tariff=sender.tariff,
+            readout=_readout(info, corrected_by, calibrates),
+            gives_counts=info.kind != "estimator",
+            noise_model=info.noise_model,
+            device=preparation.placed_on(taking.backend or info.backend),
+            physical_qubits=facts["physical_qubits"],
+            analysis=analysis,
+        )
+        self._allocation, kept = allocated(setup, data)
+        self._cap = spending_cap(taking, self._allocation)
+        if self._allocation.total is not None:
+            self.design = design.narrowed(self._allocation.weights)
+        if isinstance(sender, ValueSender):
+            facts |= self._batches(sender)
+
         metadata = design.record | source.record | ({BALANCED: True} if balanced else {})
+        metadata |= self._allocation.record
         if data is None:
             classical = source.classical(preparation.clbits)
             data = journal.start(self.num_qubits, source.fingerprint, facts, metadata, classical)
@@ -138,12 +161,23 @@ class Run:
             journal.check_same_setup(data, facts)
             data = _continued(data, metadata, source.selection)
         self._journal = journal.Journal(data)
-        self._journal.begin(_asked(taking, design), corrected_by, given)
-        self._dispatcher = Dispatcher(info, self._sender, self._journal)
-        # These are only for their refusals, which must come before anything is paid for.
-        self._requests()
-        if self._sender.rotations and preparation.last_stage:
-            self._sender.rotations.circuits(design.order[:1])
+        entries = {"asked": _asked(taking, design, self._allocation), "corrected_by": corrected_by}
+        entries |= {"allocation": kept, "batch_shots": facts.get("batch_shots")}
+        self._journal.begin(entries, given)
+        self._dispatcher = Dispatcher(info, sender, self._journal)
+        if not self._journal.pending:
+            self._requests()  # For its refusals, which must come before anything is paid for.
+
+    def _batches(self, sender: ValueSender) -> dict[str, Any]:
+        """Return the facts of an Estimator's batches. Under a budget they keep their first size."""
+        earlier, ledger = self._earlier, self._earlier.ledger
+        shots = ledger.get("batch_shots")
+        begun = earlier.data is not None and (earlier.data.tables or ledger["pending"])
+        if not (begun and isinstance(shots, dict) and self._allocation.total is not None):
+            spent = ledger.get("spent", 0)
+            shots = sender.batch_shots(self.design, self._allocation, self._cap, spent)
+        kind = "batches of values" if shots and sender.tariff.parts > 1 else "values"
+        return {"data": kind, "batch_shots": shots}
 
     def _refuse_what_needs_counts(
         self, taking: ShotChoice, calibration: Any, selects: bool
@@ -155,6 +189,7 @@ class Run:
             "a readout calibration corrects": calibration,
             "postselect needs": selects,
             "bases that are drawn at random need": self.design.is_random,
+            "wide bases without named Paulis need": not any(self.design.groups.values()),
         }
         for what, asked in needs_counts.items():
             if asked:
@@ -204,16 +239,17 @@ class Run:
     def collect(self, progress: Progress) -> Measurements:
         """Take whatever shots are missing, and return them all."""
         dispatcher, earlier = self._dispatcher, self._earlier
-        with progress_bar(progress, "jobs", total=len(self._requests())) as bar:
-            if earlier.path is not None:
-                dispatcher.file = RunFile(earlier.path, self._journal.data, earlier.stamp)
-            with keeping_shots("taking shots", self.state):
-                dispatcher.live.update(earlier.jobs)
-                dispatcher.recover(earlier.give_up)
-                dispatcher.send_all(self._requests(), bar.advance)
-                self._journal.finish()
-                dispatcher.save()
-                self._warn_if_short()
+        if earlier.path is not None:
+            dispatcher.file = RunFile(earlier.path, self._journal.data, earlier.stamp)
+        with keeping_shots("taking shots", self.state):
+            dispatcher.live.update(earlier.jobs)
+            dispatcher.recover(earlier.give_up)
+            requests = self._requests()
+            with progress_bar(progress, "jobs", total=len(requests)) as bar:
+                dispatcher.send_all(requests, bar.advance)
+            self._journal.finish()
+            dispatcher.save()
+            self._warn_if_short()
         return self._journal.data
 
     def state(self) -> tuple[Measurements, list[Any], Path | None]:
@@ -229,31 +265,32 @@ class Run:
         return data, jobs, file.path if file and file.is_current else None
 
     def _requests(self) -> list[journal.Request]:
-        if self.runner.kind != "estimator":
-            return self._sender.count_requests(still_missing(self._schedule, self._journal.shots))
-        tables, missing = self._journal.tables, {}
-        for batch in range(self._batches):
-            known: Mapping[str, Any] = tables[batch].values if batch in tables else {}
-            groups = ([x for x in group if x not in known] for group in self.design.groups.values())
-            missing[batch] = [group for group in groups if group]
-        return self._sender.value_requests(missing, self._batch_shots)
+        return self._sender.requests(self.design, self._allocation, self._cap, self._journal)
 
     def _warn_if_short(self) -> None:
-        asked = sum(shots for _, shots in self._schedule)
-        lacking = sum(shots for _, shots in still_missing(self._schedule, self._journal.shots))
-        if lacking > asked / 100:  # Counts that are rounded from probabilities may lose a few.
+        if isinstance(self._sender, CountSender):
+            self._sender.warn_if_short(self._journal)
+        lost, cap = self._journal.lost_shots, self._cap
+        if lost and cap < math.inf:
             warn_user(
-                f"{self.runner.name} returned {asked - lacking:,} of the {asked:,} shots that "
-                "were asked for; look for an option of its own that sets them",
-                Remedy("pass {} if it has a limit", max_shots=YOURS),
+                f"{lost:,} of the budget's {cap:,} shots went to jobs that gave nothing",
+                Remedy("to take them again, go on with {}", total_shots=cap + lost, resume=YOURS),
             )
 
 
-def _asked(taking: ShotChoice, design: bases.Design) -> dict[str, Any]:
+def _readout(runner: RunnerInfo, corrected_by: str | None, calibrates: bool) -> Readout:
+    if corrected_by:
+        return "calibrated" if calibrates else "given"
+    return "ideal" if runner.is_ideal or runner.is_gaussian else "balanced"
+
+
+def _asked(taking: ShotChoice, design: bases.Design, allocation: Allocation) -> dict[str, Any]:
     """Return the options with which the run goes on if it stops, in plain JSON types."""
-    asked = {name: getattr(taking, name) for name in ("max_bases", "max_shots", "bases_per_job")}
+    names = ("total_shots", "precision", "max_bases", "max_shots", "bases_per_job")
+    asked = {name: getattr(taking, name) for name in names}
     chosen = {"paulis": design.paulis} if taking.plan is None else {"plan": True}
-    return {**asked, **chosen, "shots": design.shots, "mitigate": taking.mitigate or None}
+    shots = design.shots if allocation.total is None else None
+    return {**asked, **chosen, "shots": shots, "mitigate": taking.mitigate or None}
 
 
 def _continued(

@@ -30,10 +30,6 @@ from .choice import ShotChoice
 from .providers import look_up
 from .runners import RunnerInfo, describe
 
-# The runtime's default in a full-size job. A batch is 1/16 of that, and dividing by a readout
-# calibration of so few shots would bias every value outwards.
-_CALIBRATION_RANDOMIZATIONS = 32
-
 
 def derive_seed(seed: int, *context: object) -> int:
     """Hash a seed with what a job is for. Adding to it would not do: Aer's seeds overlap."""
@@ -141,25 +137,29 @@ class PrivateRunner:
     """Runs jobs for a runner, through a copy of it wherever a setting has to differ.
 
     Attributes:
+        core: The primitive that runs them. With ``copied``, its options may be changed.
         keeps_qubits: Whether the provider runs circuits on the very qubits that they name.
     """
 
-    def __init__(self, runner: RunnerInfo, simulator_options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, runner: RunnerInfo, simulator_options: Mapping[str, Any], copied: bool
+    ) -> None:
         runner = with_run_options(runner, simulator_options)
         if _takes_run_options(runner):
             needed = runner.provider.run_options()
             if needed.keys() - runner.run_options.keys():
                 runner = with_run_options(runner, needed)
         self.keeps_qubits = runner.provider.keeps_qubits(runner.run_options)
-        if runner.kind != "backend" and (runner.seed is not None or runner.family == "runtime"):
+        copied = copied or runner.seed is not None or runner.family == "runtime"
+        if copied and runner.kind != "backend":
             runner = _copy(runner)
-        if runner.family == "runtime":
-            _set_randomizations(runner)
-        self._runner = runner
+        if runner.kind == "sampler" and runner.is_twirled:
+            _one_shot_a_frame(runner)
+        self._runner, self.core = runner, runner.core
 
     def run(self, work: list[Any], seed: int | None, **options: Any) -> Any:
         """Submit pubs or circuits, and return the job."""
-        runner, core = self._runner, self._runner.core
+        runner, core = self._runner, self.core
         if runner.kind == "backend":
             return runner.provider.run(work, seed, **{**options, **runner.keywords})
         if seed is None:
@@ -177,34 +177,19 @@ class PrivateRunner:
         return runner.given.run(work, **options)
 
 
-def _set_randomizations(runner: RunnerInfo) -> None:
-    """Choose a runtime primitive's random frames so that the error bars hold.
+def _one_shot_a_frame(runner: RunnerInfo) -> None:
+    """Give each shot of a twirling runtime Sampler a random frame of its own.
 
-    By default all shots of a circuit share at most 32 frames, and shots in one frame are
-    correlated. So a Sampler gets a new frame for every shot. An Estimator's batches are separate
-    jobs with frames of their own, and their spread is the error bar.
+    By default all shots of a circuit share at most 32 frames, and those in one are correlated.
     """
-    learning = look_up(runner.core, "options.resilience.measure_noise_learning")
-    if look_up(learning, "num_randomizations") == "auto":
-        learning.num_randomizations = _CALIBRATION_RANDOMIZATIONS
-    if not runner.is_twirled:
-        return
     twirling = runner.core.options.twirling
     frames, each = (look_up(twirling, x) for x in ("num_randomizations", "shots_per_randomization"))
-    fixed = isinstance(frames, int), isinstance(each, int)
-    if runner.kind == "sampler":
-        if fixed[0] or (fixed[1] and each != 1):
-            warn_user(
-                f"{runner.name}'s twirling counts are set aside: every shot gets a random frame "
-                "of its own, because shots that share one are not independent"
-            )
-        twirling.num_randomizations, twirling.shots_per_randomization = "auto", 1
-    elif all(fixed):
+    if isinstance(frames, int) or (isinstance(each, int) and each != 1):
         warn_user(
-            f"{runner.name}'s twirling.num_randomizations is set aside, because with "
-            "shots_per_randomization it would override the shots"
+            f"{runner.name}'s twirling counts are set aside: every shot gets a random frame "
+            "of its own, because shots that share one are not independent"
         )
-        twirling.num_randomizations = "auto"
+    twirling.num_randomizations, twirling.shots_per_randomization = "auto", 1
 
 
 def _copy(runner: RunnerInfo) -> RunnerInfo:

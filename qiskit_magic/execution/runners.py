@@ -168,6 +168,11 @@ class RunnerInfo:
         """A function from a job's id to the job, where the provider keeps jobs."""
         return None if self.is_simulated else self.provider.fetcher(self.given)
 
+    @property
+    def queued_jobs(self) -> int:
+        """How many jobs may be out at a time. Several only if they can be fetched again."""
+        return self.provider.queued_jobs if self.fetch_job else 1
+
 
 def describe(runner: object) -> RunnerInfo:
     """Recognise a runner.

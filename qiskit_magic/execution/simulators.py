@@ -14,6 +14,7 @@ from qiskit_aer import AerSimulator
 from ..circuits.noise import Noise
 from ..circuits.placement import instructions, is_device
 from ..errors import YOURS, InputError, LimitError, Remedy, Written, warn_user
+from ..pauli.dense import free_memory
 from . import wires
 from .fingerprint import digest
 from .providers import look_up
@@ -132,13 +133,11 @@ def check_memory(
     runner: RunnerInfo, circuit: QuantumCircuit, active: list[int], method: Any
 ) -> None:
     """Refuse a simulation of the ``active`` qubits that would not fit."""
-    import psutil
-
     if method not in (None, "automatic", "statevector", "density_matrix"):
         return
     copies = 1 if runner.runs_on_aer else 3
     needed = copies * 16 * (4 if method == "density_matrix" else 2) ** len(active)
-    if needed <= psutil.virtual_memory().available:
+    if needed <= free_memory():
         return
     if method == "automatic" and _is_clifford(wires.narrowed(circuit, active)):
         return

@@ -118,7 +118,7 @@ def read_source(circuit: object, choice: StateChoice) -> MeasuredCircuit:
     if circuit.num_parameters:
         names = ", ".join(shown(parameter.name) for parameter in list(circuit.parameters)[:5])
         raise InputError(f"the circuit has unbound parameters ({names}); use assign_parameters")
-    reading = choice.replace(noise_model=None).read(circuit)
+    reading = choice.replace(noise_model=None, backend=None).read(circuit)
     check_width(len(reading.kept))
     bare, moved, written = _without_last_measurements(reading.circuit, reading.kept)
     for step, _ in instructions(bare):

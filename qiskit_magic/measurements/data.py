@@ -45,6 +45,8 @@ from .tables import ValueTable, on_qubits, weight
 CODE_DRAWS = "code_draws"
 #: In the metadata: the Paulis that a wide run was meant to measure.
 PAULIS = "paulis"
+#: In the metadata: what was expected of the state before the first shot, which steers the analysis.
+GUIDE = "guide"
 
 
 @dataclass(frozen=True, repr=False)
@@ -341,7 +343,7 @@ def recorded_paulis(data: Measurements) -> list[str]:
 
 def _marginal_metadata(data: Measurements, kept: list[int]) -> dict[str, Any]:
     """Leave out what describes the whole run, and keep those of its Paulis that lie in the part."""
-    whole_run = ("run", CODE_DRAWS, INVERTED)
+    whole_run = ("run", CODE_DRAWS, GUIDE, INVERTED)
     metadata = {key: x for key, x in data.metadata.items() if key not in whole_run}
     metadata |= _joined_readout([data], lambda basis: on_qubits(basis, kept))
     if recorded_paulis(data):
@@ -384,6 +386,8 @@ def _pooled_metadata(runs: Sequence[Measurements]) -> dict[str, Any]:
             Remedy("add shots to one of them with {}", "collect_measurements", resume=YOURS),
             Remedy("analyse them apart"),
         )
+    if any(run.metadata.get(GUIDE) != metadata.get(GUIDE) for run in runs):
+        del metadata[GUIDE]
     labels = {label for run in runs for label in recorded_paulis(run)}
     if labels:
         metadata[PAULIS] = sorted(labels)

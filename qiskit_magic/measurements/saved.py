@@ -1,4 +1,9 @@
-"""The stored format of measurements. Version 2 adds optional keys to those of version 1."""
+"""The stored format of measurements.
+
+Version 2 adds optional keys to those of version 1. Version 3 adds to the metadata: the guide of the
+analysis, and in a run's ledger its budget and the shots that it spent. Where an earlier file lacks
+these, its analysis is unguided, and it counts as having spent the shots that it holds or awaits.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,7 @@ from .shadows import ClassicalShadow
 from .tables import ValueTable
 
 FORMAT = "qiskit-magic measurements"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _REQUIRED = ("num_qubits", "job_ids", "metadata", "calibration", "tables", "counts")
 _OPTIONAL = ("num_clbits", "registers", "selection", "clbit_counts", "shadow")

@@ -29,7 +29,7 @@ from qiskit_magic import (
     measurement_circuits,
 )
 from qiskit_magic.circuits import placement
-from qiskit_magic.execution import bases, jobs
+from qiskit_magic.execution import bases, count_jobs
 from tests.execution.doubles import (
     Scripted,
     averages,
@@ -367,7 +367,7 @@ def test_each_pauli_is_in_one_basis_that_measures_it(labels):
 )
 def test_packing_takes_every_shot_once_within_the_limits(missing, shots, circuits, executions):
     taken = dict.fromkeys(missing, 0)
-    for request in jobs.pack_counts(list(missing.items()), shots, circuits, executions):
+    for request in count_jobs.pack_counts(list(missing.items()), shots, circuits, executions):
         assert request.shots <= shots
         assert len(request.settings) <= min(circuits, executions // request.shots)
         assert len({setting.isdigit() for setting in request.settings}) == 1

@@ -74,6 +74,10 @@ CASES = {
     "qubits": lambda: {"qubits": [1], "bases_per_job": 2},
     "code": lambda: {"code": StabilizerCode(["ZZ"]), "bases_per_job": 3},
     "backend": lambda: {"backend": GenericBackendV2(2, seed=1), "bases_per_job": 2},
+    "mapping": lambda: {"shots": {"X": 60, "Y": 20}, "bases_per_job": 1},
+    "budget": lambda: {"shots": None, "total_shots": 400, "mitigate": True, "bases_per_job": 2},
+    "precision": lambda: {"shots": None, "precision": 0.3, "bases_per_job": 2},
+    "expected": lambda: {"shots": None, "total_shots": 200, "expected": False, "max_shots": 30},
     "twirl": lambda: {"twirl": True, "bases_per_job": 2},
     "run_options": lambda: {"run_options": {"noise_model": NoiseModel()}, "bases_per_job": 2},
 }

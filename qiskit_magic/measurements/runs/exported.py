@@ -2,7 +2,8 @@
 
 Each circuit carries a *label* in its metadata, which says what it measures. Qiskit's and IBM's
 results carry the labels back, so a result can be read with nothing else at hand. The label of a
-run's first circuit also holds what they all share and is too large to repeat: a code's draw.
+run's first circuit also holds what they all share and is too large to repeat: a code's draw,
+and the guide of the analysis.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,7 @@ from . import journal
 from .rows import BitMap, Row, check_length, check_not_blank, read_row
 
 KEY = "qiskit_magic"
-LABEL_VERSION = 2
+LABEL_VERSION = 3
 
 
 def read_exported(*results: object) -> Measurements:
@@ -55,7 +56,7 @@ def read_in_order(
 
 def _row(circuit: CircuitShots) -> Row:
     label = circuit.metadata[KEY]
-    if not isinstance(label, Mapping) or label.get("format_version") not in (1, LABEL_VERSION):
+    if not isinstance(label, Mapping) or label.get("format_version") not in (1, 2, LABEL_VERSION):
         raise InputError("the circuits were made by a newer qiskit-magic; upgrade it to read them")
     check_length(range(circuit.parameter_sets), label["settings"])
     setting = check_string(label["settings"][circuit.parameter_set], "XYZ01", "setting", None)
@@ -108,6 +109,11 @@ def _start(num_qubits: int, labels: Sequence[Mapping[str, Any]]) -> Measurements
         raise InputError(
             "the run's first circuit records which stabilizers were drawn, and its result is "
             "not among these; pass that job too"
+        )
+    if metadata is None and first.get("guide"):
+        warn_user(
+            "the run's first circuit records what was expected of the state, and its result is "
+            "not among these, so the analysis goes without that"
         )
     classical = first.get("classical", {})
     return journal.start(num_qubits, first["circuit"], first["run"], metadata or {}, classical)

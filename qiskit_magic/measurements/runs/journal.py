@@ -2,7 +2,8 @@
 
 Its metadata hold ``"circuit"``, a hash of the circuit and its qubits, and ``"run"``, the ledger:
 where it ran, the jobs whose results are still due, and what is needed to go on without repeating
-anything: the options that were ``"asked"``, and what its readout is ``"corrected_by"``.
+anything: the options that were ``"asked"``, what its readout is ``"corrected_by"``, the
+``"allocation"`` of its budget, and the shots that were ``"spent"`` and ``"lost"``.
 """
 
 from collections import Counter, defaultdict
@@ -12,7 +13,7 @@ from typing import Any
 
 from ...errors import InputError
 from ..calibration import ReadoutCalibration
-from ..checks import shown
+from ..checks import check_count, shown
 from ..clbits import add_clbit_counts
 from ..counts import Counts, add_counts
 from ..data import Measurements
@@ -90,6 +91,8 @@ def check_resumable(data: Measurements) -> None:
         )
     if not isinstance(ledger.get("asked", {}), dict):
         raise InputError("cannot resume: the record of the run's options is broken")
+    for key in ("spent", "lost"):
+        check_count(ledger.get(key, 0), f"cannot resume: the record of the shots {key}")
     for job_id, job in ledger["pending"].items():
         if not isinstance(job, dict) or not job.keys() >= {"settings", "shots", "batches", "local"}:
             raise InputError(f"cannot resume: the record of job {shown(job_id)} is broken")
@@ -111,6 +114,8 @@ def correction(data: Measurements) -> str | None:
 def check_same_setup(data: Measurements, facts: Mapping[str, Any]) -> None:
     """Refuse to add shots from another device, or of another kind."""
     earlier = {"twirl": False, **data.metadata["run"]}
+    if not (data.tables or earlier["pending"]):
+        earlier.pop("batch_shots", None)
     for key, difference in _DIFFERENCES.items():
         old, new = earlier.get(key), facts.get(key)
         # A runner need not tell its device, but a run on known qubits must stay on them.
@@ -130,7 +135,8 @@ class Journal:
         self.data = data
 
     @property
-    def _ledger(self) -> dict[str, Any]:
+    def ledger(self) -> dict[str, Any]:
+        """The run's record of itself."""
         return self.data.metadata["run"]
 
     @property
@@ -138,13 +144,13 @@ class Journal:
         """The jobs whose results are due: what each holds, and whether it died with its process."""
         return {
             job_id: (Request(job["settings"], job["shots"], job["batches"]), job["local"])
-            for job_id, job in self._ledger["pending"].items()
+            for job_id, job in self.ledger["pending"].items()
         }
 
     @property
     def shots(self) -> dict[str, int]:
         """The shots held of each basis, of its inverse, and of each calibration state."""
-        inverted, taken = self._ledger["inverted"], self.data.total_shots
+        inverted, taken = self.ledger["inverted"], self.data.total_shots
         plain = {basis: n - inverted.get(basis.lower(), 0) for basis, n in taken.items()}
         read = {state: sum(counts.values()) for state, counts in self._calibration().items()}
         return {**plain, **inverted, **read}
@@ -152,33 +158,44 @@ class Journal:
     @property
     def tables(self) -> dict[int, ValueTable]:
         """The values held of each batch."""
-        return dict(zip(self._ledger["batches"], self.data.tables, strict=True))
+        return dict(zip(self.ledger["batches"], self.data.tables, strict=True))
 
-    def begin(
-        self, asked: Mapping[str, Any], corrected_by: str | None, given: ReadoutCalibration | None
-    ) -> None:
+    @property
+    def spent(self) -> int:
+        """The shots of all jobs that were sent. Earlier formats know only those held or due."""
+        due = (len(job.settings) * (job.shots or 0) for job, _ in self.pending.values())
+        known = 0 if self.ledger.get("data") != "counts" else sum(self.shots.values()) + sum(due)
+        return max(self.ledger.get("spent", 0), known)
+
+    @property
+    def lost_shots(self) -> int:
+        """The shots of the jobs, or of the circuits in them, that gave nothing."""
+        return int(self.ledger.get("lost", 0))
+
+    def begin(self, entries: Mapping[str, Any], given: ReadoutCalibration | None) -> None:
         """Record what a call is about to do, and the user's calibration if that is to be used."""
-        fields = {"calibration": given} if given and corrected_by == GIVEN else {}
-        entries = {"asked": asked, "corrected_by": corrected_by, "finished": False}
-        self._change(None, entries, **fields)
+        fields = {"calibration": given} if given and entries["corrected_by"] == GIVEN else {}
+        self._change(None, {**entries, "spent": self.spent, "finished": False}, **fields)
 
     def finish(self) -> None:
         """Record that all was taken that was asked for."""
         self._change(None, {"finished": True})
 
-    def sent(self, job_id: str, request: Request, local: bool) -> None:
-        """Record a job that was just submitted."""
-        pending = {**self._ledger["pending"], job_id: {**asdict(request), "local": local}}
-        self._change(None, {"pending": pending}, job_ids=(*self.data.job_ids, job_id))
+    def sent(self, job_id: str, request: Request, local: bool, cost: int) -> None:
+        """Record a job that was just submitted, and the shots that it spends."""
+        job = {**asdict(request), "local": local, "cost": cost}
+        entries = {"pending": {**self.ledger["pending"], job_id: job}, "spent": self.spent + cost}
+        self._change(None, entries, job_ids=(*self.data.job_ids, job_id))
 
     def lost(self, job_id: str) -> None:
         """Record that a job will give nothing. Its id is kept."""
-        self._change(job_id, {})
+        cost = self.ledger["pending"][job_id].get("cost", 0)
+        self._change(job_id, {"lost": self.lost_shots + cost})
 
     def add_rows(self, job_id: str | None, rows: Sequence[Row], keep_copies: bool = False) -> bool:
         """Record a job's shots, and return whether any were copies. Those are left out."""
-        seen = dict.fromkeys(self._ledger["signatures"])
-        copied, inverted = False, Counter(self._ledger["inverted"])
+        seen = dict.fromkeys(self.ledger["signatures"])
+        copied, inverted = False, Counter(self.ledger["inverted"])
         new: dict[str, Any] = defaultdict(lambda: defaultdict(Counter))
         for row in rows:
             copied |= row.signature in seen
@@ -198,6 +215,9 @@ class Journal:
         else:
             fields["counts"] = add_counts([self.data.counts, {b: x[""] for b, x in new.items()}])
         ledger: dict[str, Any] = {"signatures": list(seen), "inverted": dict(inverted)}
+        job = self.ledger["pending"].get(job_id)
+        if job and len(rows) < len(job["settings"]):
+            ledger["lost"] = self.lost_shots + (len(job["settings"]) - len(rows)) * job["shots"]
         if states:
             total = add_counts([self._calibration(), states])
             whole = all(len(set(bits)) == 2 for bits in zip(*total, strict=True))
@@ -222,10 +242,10 @@ class Journal:
 
     def _calibration(self) -> Counts:
         calibration = self.data.calibration
-        return (calibration and calibration.counts) or self._ledger["calibration"]
+        return (calibration and calibration.counts) or self.ledger["calibration"]
 
     def _change(self, finished: str | None, entries: dict[str, Any], **fields: Any) -> None:
-        ledger = {**self._ledger, **entries}
+        ledger = {**self.ledger, **entries}
         ledger["pending"] = {key: job for key, job in ledger["pending"].items() if key != finished}
         if self.data.num_clbits:
             fields["counts"] = {}  # They are summed anew from clbit_counts.

@@ -127,7 +127,7 @@ def read_rows(circuits: Sequence[CircuitShots], bits: BitMap, settings: Sequence
     return [read_row(circuit, bits, setting) for circuit, setting in pairs if not circuit.failure]
 
 
-def check_length(results: Sequence[Any], settings: Sequence[str]) -> None:
+def check_length(results: Sequence[Any], settings: Sequence[Any]) -> None:
     """Refuse results that cannot be matched one to one with the circuits."""
     if len(results) != len(settings):
         raise InputError(f"the result holds {len(results)} circuits, but {len(settings)} were due")
