@@ -15,7 +15,7 @@ from ..measurements.data import PAULIS, Measurements
 from ..measurements.readout import BALANCED
 from ..measurements.runs import journal
 from ..options import takes
-from ..progress import Progress, progress_bar
+from ..progress import Bar, Progress, progress_bar
 from ..states.choice import StateChoice
 from . import bases
 from .allocating import allocated, spending_cap
@@ -239,6 +239,7 @@ class Run:
     def collect(self, progress: Progress) -> Measurements:
         """Take whatever shots are missing, and return them all."""
         dispatcher, earlier = self._dispatcher, self._earlier
+        Bar(progress, "jobs", None)  # It refuses a bad argument, before the file is made.
         if earlier.path is not None:
             dispatcher.file = RunFile(earlier.path, self._journal.data, earlier.stamp)
         with keeping_shots("taking shots", self.state):

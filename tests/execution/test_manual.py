@@ -97,7 +97,7 @@ def test_wrong_results_are_refused():
     job, foreign = sampler().run(made.pubs), sampler(2).run(other.pubs)
     backwards = sampler().run(made.circuits[::-1])
     newer = made.pubs
-    newer[0][0].metadata["qiskit_magic"]["format_version"] = 3
+    newer[0][0].metadata["qiskit_magic"]["format_version"] = 4
     for read, message in [
         (lambda: read_results(job, job), "twice"),
         (lambda: read_results(job.result(), pickle.loads(pickle.dumps(job.result()))), "twice"),

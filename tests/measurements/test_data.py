@@ -81,7 +81,7 @@ def test_a_file_of_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 3, "novelty": 1}, "format_version 3.*upgrade"),
+        ({"format_version": 4, "novelty": 1}, "format_version 4.*upgrade"),
         ({"format_version": "1"}, "not a version"),
         ({"format": "other"}, "neither a saved file"),
         ({"countz": {}}, "unknown field 'countz'"),
