@@ -61,6 +61,16 @@ def twirled_transfer(transfer: Floats) -> Floats:
     return np.diag(np.diag(transfer))
 
 
+def repeated(matrix: Floats, times: float) -> Floats:
+    """Return a channel E applied ⌊s⌋ times, and once more with the probability f = s − ⌊s⌋.
+
+    That is E^⌊s⌋ ((1 − f) + f E), for a transfer matrix or the matrix of a readout error.
+    """
+    whole, share = divmod(times, 1)
+    last = (1 - share) * np.eye(len(matrix)) + share * matrix
+    return np.linalg.matrix_power(matrix, int(whole)) @ last
+
+
 @lru_cache(maxsize=256)
 def named_channel(name: str, p: float, width: int = 1, *, sampled: bool = False) -> Instruction:
     """Return a named channel as an instruction. Only white and depolarizing noise can be wide.
@@ -154,8 +164,9 @@ def with_gate_noise(circuit: QuantumCircuit, noise: GateNoise, sampled: bool) ->
     on any gate that Aer must translate. ``sampled`` is as for :func:`named_channel`.
     """
     from qiskit.circuit import Gate
+    from qiskit.circuit.library import UnitaryGate
 
-    from .operations import STANDARD
+    from .operations import is_standard, kind_of
 
     noisy = circuit.copy_empty_like()
 
@@ -165,7 +176,8 @@ def with_gate_noise(circuit: QuantumCircuit, noise: GateNoise, sampled: bool) ->
             operation = step.operation
             on, bits = [wires[q] for q in step.qubits], [wires[c] for c in step.clbits]
             is_narrow = len(on) <= _WIDEST_GATE
-            is_whole = is_narrow and (operation.name in STANDARD or operation.name == "unitary")
+            is_whole = is_narrow and (is_standard(operation) or isinstance(operation, UnitaryGate))
+            is_whole |= kind_of(operation) == "channel"
             if step.is_control_flow():
                 blocks = [with_gate_noise(block, noise, sampled) for block in operation.blocks]
                 operation = operation.replace_blocks(blocks)

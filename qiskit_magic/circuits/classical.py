@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import Any
 
 from qiskit.circuit import ClassicalRegister, Clbit
@@ -9,7 +10,7 @@ from qiskit.circuit.classical import expr, types
 
 from ..errors import InputError, Remedy
 from ..pauli import strings as st
-from .steps import Expression
+from .steps import Expression, Parity
 
 _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "BIT_AND": operator.and_,
@@ -56,6 +57,16 @@ class Memory:
         self._size = num_clbits
         self._variables: dict[Any, list[int]] = {}
 
+    def stored(self, store: Any, clbits: Mapping[Clbit, int]) -> list[Parity] | None:
+        """Return the parity that a ``store`` gives each bit of its target, if all get one."""
+        try:
+            if len(self.positions(store.lvalue, clbits)) > 1:
+                return self.parities(store.rvalue, clbits)
+            parity = self.parity(store.rvalue, clbits)
+        except InputError:  # A device may run what cannot be compiled here.
+            return None
+        return parity and [parity]
+
     def positions(self, target: Any, clbits: Mapping[Clbit, int]) -> list[int]:
         """Return where a bit, a register or a variable is kept, lowest bit first."""
         if isinstance(target, Clbit):
@@ -76,21 +87,14 @@ class Memory:
 
     def compile(self, node: Any, clbits: Mapping[Clbit, int]) -> tuple[Expression, int]:
         """Return a condition or an expression as a function of the memory, and the bits read."""
+        parities = self.parities(node, clbits)
+        if parities is not None:
+            reads = reduce(operator.or_, (mask for mask, _ in parities), 0)
+            return partial(_evaluated, parities), reads
         if isinstance(node, tuple):
             read, mask = self.compile(node[0], clbits)
             return lambda memory: int(read(memory) == node[1]), mask
-        fixed_bit = isinstance(node, expr.Index) and isinstance(node.index, expr.Value)
-        if isinstance(node, Clbit | ClassicalRegister | expr.Var) or (
-            fixed_bit and isinstance(node.target, expr.Var)
-        ):
-            places = self.positions(node, clbits)
-            return (
-                lambda memory: sum((memory >> place & 1) << i for i, place in enumerate(places)),
-                sum(1 << place for place in places),
-            )
         full = (1 << _width(node)) - 1
-        if isinstance(node, expr.Value):
-            return lambda memory: int(node.value), 0
         if isinstance(node, expr.Cast | expr.Unary):
             inner, mask = self.compile(node.operand, clbits)
             if isinstance(node, expr.Cast) and node.type.kind is types.Bool:
@@ -116,13 +120,36 @@ class Memory:
             places = {p for var in expr.iter_vars(node) for p in self.positions(var, clbits)}
             return sum(1 << place for place in places)
 
-    def parity(self, node: Any, clbits: Mapping[Clbit, int]) -> tuple[int, int] | None:
-        """Write a condition as ``parity(bits & mask) ^ constant``, if it has that form."""
+    def parities(self, root: Any, clbits: Mapping[Clbit, int]) -> list[Parity] | None:
+        """Write each bit of an expression as a parity, if it is built from XOR and NOT alone.
+
+        A detector may be a chain of thousands of XORs, so this does not recurse.
+        """
+        values: list[list[Parity]] = []
+        pending = [(root, -1)]
+        while pending:
+            node, count = pending.pop()
+            if count >= 0:
+                combined = _combined(node, *(values.pop() for _ in range(count)))
+                if combined is None:
+                    return None
+                values.append(combined)
+            elif isinstance(node, Clbit | ClassicalRegister | expr.Var):
+                values.append([(1 << place, 0) for place in self.positions(node, clbits)])
+            else:
+                operands = _linear_operands(node)
+                if operands is None:
+                    return None
+                pending += [(node, len(operands)), *((operand, -1) for operand in operands)]
+        return values[0]
+
+    def parity(self, node: Any, clbits: Mapping[Clbit, int]) -> Parity | None:
+        """Write a condition or a bit's value as a parity, if it is one."""
+        if parities := self.parities(node, clbits):
+            return parities[0]
         holds, reads = self.compile(node, clbits)
         constant, places = int(bool(holds(0))), list(st.bits(reads))
         mask = sum(1 << place for place in places if bool(holds(1 << place)) != constant)
-        if _is_xor_of_bits(node):
-            return mask, constant
         if len(places) > _TABLE_BITS:
             return None
         for row in range(1 << len(places)):
@@ -132,15 +159,41 @@ class Memory:
         return mask, constant
 
 
-def _is_xor_of_bits(node: Any) -> bool:
-    """Whether an expression combines single bits by XOR, NOT and comparisons alone."""
-    if not isinstance(node, expr.Expr) or _width(node) != 1:
-        return False
-    if isinstance(node, expr.Binary):
-        linear = node.op.name in ("BIT_XOR", "EQUAL", "NOT_EQUAL")
-        return linear and _is_xor_of_bits(node.left) and _is_xor_of_bits(node.right)
-    if isinstance(node, expr.Cast | expr.Unary):
-        return _is_xor_of_bits(node.operand)
+def _evaluated(parities: list[Parity], memory: int) -> int:
+    values = (((memory & mask).bit_count() ^ constant) & 1 for mask, constant in parities)
+    return sum(value << position for position, value in enumerate(values))
+
+
+def _linear_operands(node: Any) -> list[Any] | None:
+    """Return the operands of an operation that may keep parities, and ``None`` for any other."""
+    if not isinstance(node, expr.Expr) or node.type.kind not in (types.Bool, types.Uint):
+        return None
+    if isinstance(node, expr.Value):
+        return []
+    if isinstance(node, expr.Cast):
+        return [node.operand]
+    if isinstance(node, expr.Unary) and node.op.name in ("BIT_NOT", "LOGIC_NOT"):
+        return [node.operand]
+    if isinstance(node, expr.Binary) and node.op.name in ("BIT_XOR", "EQUAL", "NOT_EQUAL"):
+        return [node.left, node.right]
+    if isinstance(node, expr.Index) and isinstance(node.index, expr.Value):
+        return [node.target]
+    return None
+
+
+def _combined(node: Any, *operands: list[Parity]) -> list[Parity] | None:
+    """Apply such an operation. A comparison or a truth value of several bits is no parity."""
+    width = _width(node)
+    if isinstance(node, expr.Value):
+        return [(0, int(node.value) >> position & 1) for position in range(width)]
+    first = operands[0]
     if isinstance(node, expr.Index):
-        return isinstance(node.target, expr.Var) and isinstance(node.index, expr.Value)
-    return True
+        return first[node.index.value : node.index.value + 1] or [(0, 0)]
+    if node.type.kind is types.Bool and len(first) > 1:
+        return None
+    if isinstance(node, expr.Cast):
+        return (first + [(0, 0)] * width)[:width]
+    if isinstance(node, expr.Unary):
+        return [(mask, constant ^ 1) for mask, constant in first]
+    is_negated = node.op.name == "EQUAL"
+    return [(a ^ b, c ^ d ^ is_negated) for (a, c), (b, d) in zip(*operands, strict=True)]

@@ -9,12 +9,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.transpiler import Layout, TranspileLayout
 
 from ..errors import InputError, Remedy, Written, warn_user
 from ..pauli.dense import Complexes, apply_matrix
 from ..pauli.indexing import MAX_QUBITS
 from ..plain import checked_qubits
+from .operations import kind_of, plain, without_boxes
 from .steps import Step, Unitary
 
 Pair = tuple[int, int]
@@ -36,6 +38,22 @@ def physical_qubits(circuit: QuantumCircuit, qubits: Iterable[int] | None = None
     return [places[qubit] for qubit in checked_qubits(qubits, len(places))]
 
 
+def layout_between(
+    circuit: QuantumCircuit, starts: list[int], ends: list[int], inputs: Sequence[Qubit]
+) -> TranspileLayout:
+    """Return a layout with these first and last wires. The ancillas take the others in order."""
+    everything = set(range(circuit.num_qubits))
+    first, last = (some + sorted(everything.difference(some)) for some in (starts, ends))
+    virtual = [*inputs, *(Qubit() for _ in first[len(inputs) :])]
+    return TranspileLayout(
+        Layout(dict(zip(virtual, first, strict=True))),
+        {qubit: i for i, qubit in enumerate(virtual)},
+        Layout({circuit.qubits[start]: end for start, end in zip(first, last, strict=True)}),
+        len(inputs),
+        list(circuit.qubits),
+    )
+
+
 def unused_name(circuit: QuantumCircuit, name: str) -> str:
     """Return a register name that the circuit does not have yet."""
     taken = {register.name for register in (*circuit.qregs, *circuit.cregs)}
@@ -46,8 +64,9 @@ def unused_name(circuit: QuantumCircuit, name: str) -> str:
 
 def idle_wires(circuit: QuantumCircuit, wires: Iterable[int]) -> list[int]:
     """Return those of the wires on which nothing acts but barriers, delays and measurements."""
-    quiet = (*_PASSIVE, "measure")
-    used = {q for step in circuit.data if step.name not in quiet for q in step.qubits}
+    quiet, steps = ("directive", "delay", "measure"), without_boxes(circuit).data
+    acting = (s for s in steps if s.is_standard_gate() or kind_of(s.operation) not in quiet)
+    used = {qubit for step in acting for qubit in step.qubits}
     return [wire for wire in wires if circuit.qubits[wire] not in used]
 
 
@@ -68,7 +87,7 @@ def warn_if_layout_is_lost(circuit: QuantumCircuit, kept: Sequence[int]) -> None
     if not is_mostly_idle(circuit, places) and not _looks_compiled(circuit, places):
         return
     cause = (
-        "decompose(), OpenQASM and some transpiling drop a layout"
+        "decompose(), OpenQASM, boxing and some transpiling drop a layout"
         if circuit.layout is None
         else "a second transpile() forgets the first layout"
     )
@@ -88,7 +107,7 @@ def _looks_compiled(circuit: QuantumCircuit, places: Sequence[int]) -> bool:
     if not _SMALLEST_DEVICE <= len(places) == circuit.num_qubits:
         return False
     inputs = circuit.qubits if circuit.layout is None else circuit.layout.input_qubit_mapping
-    names = set(circuit.count_ops()).difference(_PASSIVE)
+    names = set(plain(circuit).count_ops()).difference(_PASSIVE)
     return (
         set(inputs) == set(QuantumCircuit(circuit.num_qubits).qubits)
         and names <= _COMPILED | _ELEMENTARY

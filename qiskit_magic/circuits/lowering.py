@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, Gate, Parameter, Qubit
+from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, Parameter, Qubit
 from qiskit.circuit.library import Initialize, StatePreparation
 from qiskit.quantum_info import Clifford
 
 from ..errors import YOURS, InputError, Remedy, warn_user
 from .classical import Memory
-from .noise import Noise, error_in
+from .noise import Noise
 from .operations import (
     MATRIX_QUBITS,
     definition_of,
+    error_in,
     has_matrix,
-    is_directive,
-    is_measurement,
     is_standard,
+    kind_of,
+    standard_form,
 )
 from .steps import (
     Branch,
@@ -45,13 +46,18 @@ def lower(definition: QuantumCircuit) -> list[Step]:
 
 
 class Lowering:
-    """Lowers the instructions of one circuit, under a noise model or ``None``."""
+    """Lowers the instructions of one circuit, under a noise model or ``None``.
 
-    def __init__(self, circuit: QuantumCircuit, noise_model: Any, twirl: bool = False) -> None:
+    With ``unbound``, standard gates may keep free parameters.
+    """
+
+    def __init__(
+        self, circuit: QuantumCircuit, noise_model: Any, twirl: bool = False, unbound: bool = False
+    ) -> None:
         if circuit.num_input_vars:
             names = ", ".join(repr(var.name) for var in circuit.iter_input_vars())
             raise InputError(f"the circuit has unbound input variables ({names}); give them values")
-        self._circuit = circuit
+        self._circuit, self._unbound = circuit, unbound
         self._wire = {qubit: i for i, qubit in enumerate(circuit.qubits)}
         self._place = {clbit: i for i, clbit in enumerate(circuit.clbits)}
         self._memory = Memory(circuit.num_clbits)
@@ -112,8 +118,8 @@ class Lowering:
             into = [place[clbit] for clbit in instruction.clbits]
             if instruction.is_control_flow():
                 steps += self._control_flow(operation, on, into, place, noise)
-            elif not on and operation.name == "store":
-                steps.append(self._store(operation.lvalue, operation.rvalue, place))
+            elif not on and kind_of(operation) == "store":
+                steps.append(self._store(operation, place))
             else:
                 steps += self._operation(operation, on, into, noise)
         return steps
@@ -122,18 +128,23 @@ class Lowering:
         self, operation: Any, qubits: tuple[int, ...], clbits: list[int], noise: Noise | None
     ) -> list[Step]:
         self._check_parameters(operation)
-        if (simple := self._without_noise(operation, qubits)) is not None:
-            return simple
-        if not qubits:
+        kind = kind_of(operation)
+        if kind in ("break", "continue"):
+            return [Jump(kind == "break")]
+        if kind == "directive" or not qubits:
             return []
-        if clbits and is_measurement(operation):
-            errors = self._channels(operation, qubits, noise)
-            readout = noise.readout(qubits[0]) if noise else None
-            origin = Origin(operation.name, qubits, self._index)
-            return [Measure(errors, readout, qubits=qubits, writes=1 << clbits[0], origin=origin)]
-        if noise is not None and (simpler := noise.simpler(operation)) is not None:
+        if kind == "channel":
+            return self._own_noise(operation, qubits)
+        simpler = noise.simpler(operation) if noise else standard_form(operation)
+        if simpler is not None:
             return self._block(simpler, qubits, clbits, noise)
-        return self._ideal(operation, qubits, clbits) + self._channels(operation, qubits, noise)
+        if kind not in ("measure", "measure_reset"):
+            return self._ideal(operation, qubits, clbits) + self._channels(operation, qubits, noise)
+        errors = self._channels(operation, qubits, noise)
+        readout = noise.readout(qubits[0]) if noise else None
+        origin = Origin(operation.name, qubits, self._index)
+        measure = Measure(errors, readout, qubits=qubits, writes=1 << clbits[0], origin=origin)
+        return [measure] if kind == "measure" else [measure, Reset(qubits=qubits)]
 
     def _channels(self, operation: Any, qubits: tuple[int, ...], noise: Noise | None) -> list[Step]:
         return self._noise_of(qubits, *noise.channels(operation, qubits)) if noise else []
@@ -146,28 +157,20 @@ class Lowering:
                 self._has_channels = True
         return steps
 
-    def _without_noise(self, operation: Any, qubits: tuple[int, ...]) -> list[Step] | None:
-        """Return the steps of an instruction that is no gate and that no model adds noise to."""
-        if isinstance(operation, Gate | Clifford):
-            return None
-        name = operation.name
-        if is_directive(operation):
-            return []
-        if name in ("break_loop", "continue_loop"):
-            return [Jump(name == "break_loop")]
-        if (error := error_in(operation)) is not None:
-            steps = self._transfers.steps(error, qubits)
-        elif name == "quantum_channel":  # QPY keeps only the definition.
+    def _own_noise(self, operation: Any, qubits: tuple[int, ...]) -> list[Step]:
+        """Return the steps of a channel that stands in the circuit. No model adds noise to it."""
+        error = error_in(operation)
+        if error is None:
             steps = self._block(definition_of(operation), qubits, [], None)
         else:
-            return None
+            steps = self._transfers.steps(error, qubits)
         self._has_channels = True
-        return self._noise_of(qubits, operation.label or name, steps)
+        return self._noise_of(qubits, operation.label or operation.name, steps)
 
     def _ideal(self, operation: Any, qubits: tuple[int, ...], clbits: list[int]) -> list[Step]:
+        if kind_of(operation) == "reset":
+            return [Reset(qubits=qubits)]
         if is_standard(operation):
-            if operation.name == "reset":
-                return [Reset(qubits=qubits)]
             return [] if operation.name in ("id", "delay") else [Unitary(operation, qubits=qubits)]
         if (
             isinstance(operation, Initialize)
@@ -183,8 +186,9 @@ class Lowering:
         return self._block(definition_of(operation), qubits, clbits, None)
 
     def _check_parameters(self, operation: Any) -> None:
+        may_be_free = self._unbound and kind_of(operation) != "delay"
         for value in getattr(operation, "params", ()):
-            if getattr(value, "parameters", None):
+            if getattr(value, "parameters", None) and not may_be_free:
                 unbound = list(self._circuit.parameters) or list(value.parameters)
                 names = ", ".join(repr(parameter.name) for parameter in unbound[:5])
                 raise InputError(
@@ -194,10 +198,11 @@ class Lowering:
             if isinstance(value, float) and not math.isfinite(value):
                 raise InputError(f"a {operation.name!r} gate has a NaN or infinite parameter")
 
-    def _store(self, target: Any, value: Any, place: Mapping[Clbit, int]) -> Step:
-        positions = self._memory.positions(target, place)
-        function, reads = self._memory.compile(value, place)
-        return Store(positions, function, reads=reads, writes=sum(1 << p for p in positions))
+    def _store(self, store: Any, place: Mapping[Clbit, int]) -> Step:
+        positions = self._memory.positions(store.lvalue, place)
+        function, reads = self._memory.compile(store.rvalue, place)
+        parities, writes = self._memory.stored(store, place), sum(1 << p for p in positions)
+        return Store(positions, function, parities, reads=reads, writes=writes)
 
     def _control_flow(
         self,

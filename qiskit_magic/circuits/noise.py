@@ -6,36 +6,39 @@ private tables; the tests compare the outcome with Aer's own density matrices.
 """
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ControlFlowOp, Gate, Parameter, QuantumCircuit
+from qiskit.circuit import Gate, Parameter, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Clifford, Operator
+from qiskit.quantum_info import PTM, Clifford, Kraus, Operator
 from qiskit.transpiler import TranspilerError
 from qiskit.transpiler.passes import BasisTranslator
 
 from .. import foreign
 from ..errors import InputError, Remedy, warn_user
 from ..pauli.indexing import Floats
+from .channels import repeated, twirled_transfer
 from .operations import (
     MATRIX_QUBITS,
     STANDARD,
     definition_of,
+    error_in,
     has_matrix,
-    is_directive,
-    is_measurement,
     is_standard,
     is_subcircuit,
+    kind_of,
+    mapped,
+    standard_form,
+    without_boxes,
 )
 from .steps import Channel, Step
 from .transfer import Transfers, pauli_probabilities
 
-# Instructions that are no gates, and that no noise model translates.
-_PRIMITIVE = ("reset", "delay", "kraus", "quantum_channel", "store", "break_loop", "continue_loop")
+_COLLAPSING = ("measure", "reset", "measure_reset")
 _TRANSPILE = Remedy("if the pair is uncoupled, transpile the circuit for the device")
 
 
@@ -80,6 +83,8 @@ class Noise:
         express it.
         """
         name = operation.name
+        if kind_of(operation) in _COLLAPSING:
+            return None if name in self.named else standard_form(operation)
         if (
             name in self.named
             or getattr(operation, "label", None) in self.named
@@ -88,7 +93,7 @@ class Noise:
             return None
         if not is_standard(operation):
             return definition_of(operation)
-        if name in ("id", "reset", "delay"):
+        if name in ("id", "delay"):
             return None
         template = _template(name, self._basis)
         if template is None:
@@ -103,7 +108,7 @@ class Noise:
     def _key(self, operation: Any) -> str:
         """Return the label or the name under which the model lists an operation's error."""
         name, label = operation.name, getattr(operation, "label", None)
-        if not label or name == "reset" or is_measurement(operation):
+        if not label or kind_of(operation) in _COLLAPSING:
             return name
         if label in self.named:
             return label
@@ -181,25 +186,29 @@ class Noise:
             runs: The names of the simulator's instructions. Any other gate that the model takes
                 whole becomes a ``unitary`` with the label under which Aer finds its error.
         """
-        out = circuit.copy_empty_like()
-        for instruction in circuit.data:
-            operation = instruction.operation
-            if isinstance(operation, ControlFlowOp):
-                blocks = [self.translate(block, runs) for block in operation.blocks]
-                operation = operation.replace_blocks(blocks)
-            elif _is_translated(operation):
-                if (simpler := self.simpler(operation)) is not None:
-                    inner = self.translate(simpler, runs)
-                    out.compose(inner, instruction.qubits, instruction.clbits, inplace=True)
-                    continue
-                key = self._key(operation)
-                by_label = is_standard(operation) or isinstance(operation, UnitaryGate)
-                # Aer would take a custom gate for its own of the same name.
-                is_known = operation.name in runs and not is_subcircuit(operation)
-                if not is_known or (key in self.named and not by_label):
-                    operation = UnitaryGate(_ideal_matrix(operation, key), label=key)
-            out._append(instruction.replace(operation=operation))
-        return out
+        return mapped(without_boxes(circuit), partial(self._for_aer, runs))
+
+    def _for_aer(self, runs: Collection[str], operation: Any) -> Any:
+        kind = kind_of(operation)
+        if kind not in ("gate", "other", *_COLLAPSING) or not operation.num_qubits:
+            return None
+        simpler = self.simpler(operation)
+        if simpler is not None:
+            return self.translate(simpler, runs)
+        key = self._key(operation)
+        if kind in _COLLAPSING:
+            if not is_standard(operation):
+                raise InputError(
+                    f"the noise model has an error for {key!r}, which Aer cannot run; use "
+                    "measure and reset in the circuit"
+                )
+            return None
+        by_label = is_standard(operation) or isinstance(operation, UnitaryGate)
+        # Aer would take a custom gate for its own of the same name.
+        is_known = operation.name in runs and not is_subcircuit(operation)
+        if is_known and (by_label or key not in self.named):
+            return None
+        return UnitaryGate(_ideal_matrix(operation, key), label=key)
 
     def applied(
         self, circuit: QuantumCircuit, wires: Sequence[int] | None = None
@@ -243,34 +252,47 @@ class Noise:
             )
 
 
-def twirled_channels(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return a translated circuit with the noise channels that stand in it twirled."""
-    out = circuit.copy_empty_like()
-    for instruction in circuit.data:
-        operation = instruction.operation
-        if instruction.is_control_flow():
-            operation = operation.replace_blocks([twirled_channels(x) for x in operation.blocks])
-        elif (error := error_in(operation)) is not None and (new := _twirled(error)) is not error:
-            operation = new.to_instruction()
-        out._append(instruction.replace(operation=operation))
-    return out
-
-
-def error_in(operation: Any) -> Any:
-    """Return the Kraus operators or the Aer error that an instruction is, or ``None``."""
-    if operation.name == "kraus" and operation.params:
-        return operation.params
-    return foreign.INSTRUCTION_ERROR.of(operation, None)
-
-
 def twirled_model(model: foreign.NoiseModel) -> foreign.NoiseModel:
     """Return a copy of a noise model with each error twirled, for Aer to take shots from."""
+    return _changed_model(model, _twirled)
+
+
+def twirled_channels(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a translated circuit with the noise channels that stand in it twirled."""
+    return _changed_channels(circuit, _twirled)
+
+
+def scaled_model(model: foreign.NoiseModel, strength: float) -> foreign.NoiseModel:
+    """Return a copy of a noise model with each error scaled, as ``Reading.scaled`` does it."""
+    return _changed_model(model, partial(_scaled, strength))
+
+
+def scaled_channels(circuit: QuantumCircuit, strength: float) -> QuantumCircuit:
+    """Return a circuit with the noise channels that stand in it scaled."""
+    return _changed_channels(circuit, partial(_scaled, strength))
+
+
+def _changed_channels(circuit: QuantumCircuit, change: Callable[[Any], Any]) -> QuantumCircuit:
+    def changed(operation: Any) -> Any:
+        kind = kind_of(operation)
+        if kind != "channel":
+            is_block = kind == "other" and is_subcircuit(operation)
+            return mapped(operation.definition, changed) if is_block else None
+        error = error_in(operation) or operation.definition
+        new = change(error)
+        return None if new is error else new.to_instruction()
+
+    return mapped(circuit, changed)
+
+
+def _changed_model(model: foreign.NoiseModel, change: Callable[[Any], Any]) -> foreign.NoiseModel:
+    """Return a copy of a noise model with ``change(error)`` in place of each of its errors."""
     from qiskit_aer.noise import LocalNoisePass
 
     def changed(entry: Any) -> Any:
         if isinstance(entry, dict):
             return {key: changed(inner) for key, inner in entry.items()}
-        return None if entry is None else _twirled(entry)
+        return None if entry is None else change(entry)
 
     def changed_pass(old: Any) -> Any:
         error_for = foreign.NOISE_PASS_FUNCTION.of(old)
@@ -295,18 +317,23 @@ def _twirled(error: Any) -> Any:
     return pauli_error(list(pauli_probabilities(error).items()))
 
 
+def _scaled(strength: float, error: Any) -> Any:
+    from qiskit_aer.noise import PauliLindbladError, QuantumError, ReadoutError, pauli_error
+
+    if isinstance(error, ReadoutError):
+        return ReadoutError(repeated(np.asarray(error.probabilities), strength))
+    if hasattr(error, "generators") and error.num_qubits > 2:
+        return PauliLindbladError(error.generators, error.rates * strength)
+    transfer = repeated(Transfers().matrix(error), strength)
+    if np.array_equal(transfer, twirled_transfer(transfer)):
+        return pauli_error(list(pauli_probabilities(PTM(transfer)).items()))
+    return QuantumError(Kraus(PTM(transfer)))
+
+
 def _symmetric(readout: Floats) -> Floats:
     """Average a readout error over X gates before the measurement, undone in the record."""
     outcomes = np.arange(len(readout))
     return np.mean([readout[np.ix_(outcomes ^ x, outcomes ^ x)] for x in outcomes], axis=0)
-
-
-def _is_translated(operation: Any) -> bool:
-    if isinstance(operation, Gate | Clifford):
-        return operation.num_qubits > 0
-    return not (
-        operation.name in _PRIMITIVE or is_measurement(operation) or is_directive(operation)
-    )
 
 
 def _ideal_matrix(operation: Any, key: str) -> Operator:
@@ -325,7 +352,7 @@ def _ideal_matrix(operation: Any, key: str) -> Operator:
         )
     definition, matrix = definition_of(operation), Operator(np.eye(2**operation.num_qubits))
     for inner in definition.data:
-        if inner.qubits and inner.name != "delay" and not is_directive(inner.operation):
+        if inner.qubits and kind_of(inner.operation) not in ("delay", "directive"):
             on = [definition.find_bit(qubit).index for qubit in inner.qubits]
             matrix = matrix.compose(_ideal_matrix(inner.operation, key), on)
     return matrix

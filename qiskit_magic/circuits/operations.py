@@ -1,11 +1,26 @@
-"""What an operation stands for: its matrix or its definition, and how many operations that is."""
+"""What an operation is, what it stands for, and how many operations that is."""
 
-from collections.abc import Iterable
-from typing import Any
+import re
+from collections.abc import Callable, Container, Iterable
+from typing import Any, Literal
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import AnnotatedOperation, ControlFlowOp, Gate, Instruction, PowerModifier
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    BoxOp,
+    BreakLoopOp,
+    ContinueLoopOp,
+    ControlFlowOp,
+    Delay,
+    Gate,
+    Instruction,
+    Measure,
+    PowerModifier,
+    Reset,
+    Store,
+)
 from qiskit.circuit.library import (
     Initialize,
     PauliEvolutionGate,
@@ -18,7 +33,7 @@ from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 from qiskit.synthesis import ProductFormula
 
 from ..errors import InputError, LimitError
-from ..foreign import IS_DIRECTIVE, QASM2_GATE_BODY
+from ..foreign import INSTRUCTION_ERROR, QASM2_GATE_BODY
 
 STANDARD = get_standard_gate_name_mapping()
 
@@ -28,26 +43,127 @@ MATRIX_QUBITS = 10
 MAX_OPERATIONS = 2_000_000
 MAX_NESTING = 150
 
+Kind = Literal[
+    "gate",
+    "measure",
+    "reset",
+    "measure_reset",
+    "delay",
+    "directive",
+    "store",
+    "break",
+    "continue",
+    "control",
+    "channel",
+    "other",
+]
+_QISKIT_KINDS: dict[type, Kind] = {
+    Measure: "measure",
+    Reset: "reset",
+    Delay: "delay",
+    Barrier: "directive",
+    Store: "store",
+    BreakLoopOp: "break",
+    ContinueLoopOp: "continue",
+}
+_IBM_KINDS: dict[str, Kind] = {
+    "MidCircuitMeasure": "measure",
+    "MidCircuitReset": "reset",
+    "MeasureReset": "measure_reset",
+}
+# A device's target and QPY hold IBM's instructions as bare ones, with just a name and a shape.
+_IBM_NAME = re.compile("(measure_reset|measure|reset)(_[0-9]+)?")
+
+
+def defined_in(thing: object, *modules: str) -> bool:
+    """Whether an object's class, or a base of it, is from a module with one of these prefixes."""
+    return any(kind.__module__.startswith(modules) for kind in type(thing).__mro__)
+
+
+def kind_of(operation: Any) -> Kind:
+    """Tell what an operation is by its class. Any ``"other"`` must have a definition to be read."""
+    if isinstance(operation, Gate | Clifford):
+        return "gate"
+    if isinstance(operation, ControlFlowOp):
+        return "control"
+    own_class = getattr(operation, "base_class", type(operation))
+    if own_class in _QISKIT_KINDS:
+        return _QISKIT_KINDS[own_class]
+    if error_in(operation) is not None:
+        return "channel"
+    if own_class is Instruction:
+        return _kind_of_bare(operation)
+    if defined_in(operation, "qiskit_aer.library.save_instructions."):
+        return "directive"
+    if own_class.__module__.startswith("qiskit_ibm_runtime."):
+        return _IBM_KINDS.get(own_class.__name__, "other")
+    return "other"
+
+
+def _kind_of_bare(operation: Instruction) -> Kind:
+    if operation.definition is not None:  # QPY keeps only the definition of Aer's errors.
+        return "channel" if operation.name == "quantum_channel" else "other"
+    known: Any = _IBM_NAME.fullmatch(operation.name)
+    shape = operation.num_qubits, operation.num_clbits, len(operation.params)
+    return known[1] if known and shape == (1, int(known[1] != "reset"), 0) else "other"
+
+
+def error_in(operation: Any) -> Any:
+    """Return the Kraus operators or the Aer error that an instruction is, or ``None``."""
+    params = getattr(operation, "params", ())
+    if operation.name == "kraus" and params and isinstance(params[0], np.ndarray):
+        return params
+    return INSTRUCTION_ERROR.of(operation, None)
+
+
+def standard_form(operation: Any) -> QuantumCircuit | None:
+    """Return Qiskit's own instructions for a device's variant of a measurement or a reset."""
+    kind = kind_of(operation)
+    if kind not in ("measure", "reset", "measure_reset") or is_standard(operation):
+        return None
+    circuit = QuantumCircuit(1, operation.num_clbits)
+    if kind != "reset":
+        circuit.measure(0, 0)
+    if kind != "measure":
+        circuit.reset(0)
+    return circuit
+
+
+def mapped(circuit: QuantumCircuit, change: Callable[[Any], Any]) -> QuantumCircuit:
+    """Return a circuit with ``change(operation)`` in place of each, also inside control flow.
+
+    ``change`` gives another operation, a circuit to put there, or ``None`` to leave it.
+    """
+    out = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        operation = instruction.operation
+        if instruction.is_control_flow():
+            operation = operation.replace_blocks([mapped(x, change) for x in operation.blocks])
+        new = change(operation)
+        if isinstance(new, QuantumCircuit):
+            on, bits = instruction.qubits, instruction.clbits
+            out.compose(new, on, bits, inplace=True, copy=False, inline_captures=True)
+        else:
+            out._append(instruction.replace(operation=operation if new is None else new))
+    return out
+
+
+def without_boxes(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a circuit with the content of each box in its place."""
+    if not circuit.has_control_flow_op():
+        return circuit
+    return mapped(circuit, lambda each: each.body if isinstance(each, BoxOp) else None)
+
+
+def plain(circuit: QuantumCircuit, keep: Container[str] = ()) -> QuantumCircuit:
+    """Return a circuit without boxes, and without the variants that ``keep`` does not name."""
+    return mapped(without_boxes(circuit), lambda x: None if x.name in keep else standard_form(x))
+
 
 def is_standard(operation: Any) -> bool:
     """Whether an operation is one of Qiskit's own, and not a custom one of the same name."""
     known = STANDARD.get(operation.name)
     return known is not None and getattr(operation, "base_class", None) is known.base_class
-
-
-def is_measurement(operation: Any) -> bool:
-    """Whether an operation is ``measure``, or a device's variant of it such as ``measure_2``."""
-    return (
-        operation.name.startswith("measure")
-        and operation.num_qubits == operation.num_clbits == 1
-        and getattr(operation, "definition", None) is None
-    )
-
-
-def is_directive(operation: Any) -> bool:
-    """Whether an operation is a barrier or one of Aer's ``save_`` instructions."""
-    marked = IS_DIRECTIVE.of(operation, False)
-    return marked and operation.name.startswith(("barrier", "save_"))
 
 
 def is_subcircuit(operation: Any) -> bool:
@@ -73,6 +189,7 @@ def has_matrix(operation: Any) -> bool:
         and operation.num_qubits <= MATRIX_QUBITS
         and (hasattr(operation, "__array__") or type(operation).to_matrix is not Gate.to_matrix)
         and not isinstance(operation, PauliEvolutionGate)
+        and not operation.is_parameterized()
         and not _is_from_qasm2(operation)
     )
 
@@ -97,7 +214,7 @@ def definition_of(operation: Any) -> QuantumCircuit:
     if not all(is_standard(instruction.operation) for instruction in result.data):
         raise InputError(
             f"the instruction {operation.name!r} has no matrix and no definition, so it cannot be "
-            "simulated; replace it with gates"
+            "simulated; replace it with gates, measurements and resets"
         )
     return result
 
@@ -131,8 +248,16 @@ class Census:
             )
         total = 0
         for instruction in circuit.data:
-            simple = instruction.is_standard_gate()
-            total += 1 if simple else self._operation(instruction.operation, depth + 1)
+            if instruction.is_standard_gate():
+                total += 1
+            elif instruction.operation.num_qubits == len(instruction.qubits):
+                total += self._operation(instruction.operation, depth + 1)
+            else:
+                raise InputError(
+                    f"the instruction {instruction.name!r} acts on "
+                    f"{instruction.operation.num_qubits} qubit(s), and was appended to "
+                    f"{len(instruction.qubits)} at once; append it to each in turn"
+                )
             if total > self._limit:
                 raise too_many_operations()
         return total
@@ -161,7 +286,7 @@ class Census:
         if isinstance(operation, PauliEvolutionGate):
             return self._evolution(operation)
         whole = has_matrix(operation) or isinstance(operation, Initialize | StatePreparation)
-        if whole or operation.name == "quantum_channel":
+        if whole or kind_of(operation) == "channel":
             return 1
         definition = getattr(operation, "definition", None)
         return 1 if definition is None else self._circuit(definition, depth)

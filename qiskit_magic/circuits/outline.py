@@ -14,13 +14,22 @@ from typing import Any, Literal
 
 from qiskit.circuit import CircuitInstruction, ForLoopOp, QuantumCircuit
 
+from ..pauli import strings as st
 from .classical import Memory
-from .operations import is_directive, is_measurement, is_subcircuit
-from .steps import Step, light_cone, walk
+from .operations import is_subcircuit, kind_of, standard_form
+from .steps import Parity, Step, light_cone, walk
 
-Kind = Literal["gate", "measure", "wait", "barrier", "jump", "block", "branch", "for", "while"]
+Role = Literal[
+    "gate", "measure", "store", "wait", "barrier", "jump", "block", "branch", "for", "while"
+]
 
-_CONTROL_FLOW: dict[str, Kind] = {"box": "block", "for_loop": "for", "while_loop": "while"}
+_ROLES: dict[str, Role] = {
+    "directive": "barrier",
+    "delay": "wait",
+    "break": "jump",
+    "continue": "jump",
+}
+_CONTROL_FLOW: dict[str, Role] = {"box": "block", "for_loop": "for", "while_loop": "while"}
 # The label of a barrier that stands for the layers still to come. Unlike a gate it takes no noise,
 # but like one it keeps the measurements before it from being final.
 UNFINISHED = "more layers follow"
@@ -37,16 +46,18 @@ class Node(Step):
         condition: The bits that choose among the parts.
         last_rounds: A for loop's last rounds, latest first, where they differ from its body.
         dropped: Whether it is left out of the state's preparation.
-        selected: Whether it is a measurement whose outcome is post-selected.
+        selected: Whether it is a measurement that is post-selected, alone or in a parity.
+        parities: For a store, the parity that each bit gets, if each gets one.
     """
 
     instruction: CircuitInstruction
-    kind: Kind = "gate"
+    kind: Role = "gate"
     parts: list[list["Node"]] = field(default_factory=list)
     condition: int = 0
     last_rounds: list[list["Node"]] = field(default_factory=list)
     dropped: bool = False
     selected: bool = False
+    parities: dict[int, Parity] | None = None
 
     def blocks(self) -> Sequence[Sequence["Node"]]:
         """Return the parts and the last rounds."""
@@ -110,26 +121,28 @@ def _nodes(
         operation: Any = instruction.operation
         into = [place[clbit] for clbit in instruction.clbits]
         blocks: Sequence[QuantumCircuit] = ()
-        if instruction.is_control_flow():
+        kind = kind_of(operation)
+        if kind == "control":
             node.kind, blocks = _CONTROL_FLOW.get(name, "branch"), operation.blocks
             if name not in ("box", "for_loop"):
                 test = operation.target if name == "switch_case" else operation.condition
                 node.reads = node.condition = memory.mask(test, place)
-        elif is_subcircuit(operation):
+        elif kind == "measure":
+            node.kind, node.writes = "measure", 1 << into[0]
+        elif kind == "measure_reset":
+            node.kind, blocks = "block", [standard_form(operation)]
+        elif kind == "store":
+            node.kind, node.reads = "store", memory.mask(operation.rvalue, place)
+            node.writes = memory.mask(operation.lvalue, place)
+            if parities := memory.stored(operation, place):
+                positions = memory.positions(operation.lvalue, place)
+                node.parities = dict(zip(positions, parities, strict=True))
+        elif kind in _ROLES:
+            node.kind = _ROLES[kind]
+        elif kind != "channel" and is_subcircuit(operation):
             # With no measurement anywhere, nothing inside a sub-circuit can be dropped.
             if memory.has_clbits:
                 node.kind, blocks = "block", [operation.definition]
-        elif is_measurement(operation):
-            node.kind, node.writes = "measure", 1 << into[0]
-        elif is_directive(operation):
-            node.kind = "barrier"
-        elif name == "delay":
-            node.kind = "wait"
-        elif name in ("break_loop", "continue_loop"):
-            node.kind = "jump"
-        elif name == "store":
-            node.reads = memory.mask(operation.rvalue, place)
-            node.writes = memory.mask(operation.lvalue, place)
         else:
             node.reads = node.writes = sum(1 << bit for bit in into)
         for block in blocks:
@@ -160,6 +173,50 @@ def circuit_light_cone(
     return rebuilt(circuit, light_cone(nodes, qubits, sum(1 << bit for bit in set(clbits))))
 
 
+def without_parities(circuit: QuantumCircuit) -> tuple[QuantumCircuit, dict[int, Parity]]:
+    """Take out the stores of parities that can be worked out after the run.
+
+    Returns:
+        The circuit, and for each bit that those stores write, its parity in the last values of the
+        other bits.
+    """
+    nodes = outline(circuit)
+    stores = {node for node in nodes if node.parities}
+    while True:
+        kept = _bits_of(node for node in nodes if node not in stores)
+        deferred = 0
+        for node in stores:
+            deferred |= node.writes
+        # A source must hold its value to the end, and a variable is not recorded.
+        changing, stuck = -1 << circuit.num_clbits, set()
+        for node in reversed(nodes):
+            if node not in stores:
+                changing |= node.writes
+            elif node.writes & kept or node.reads & changing & ~deferred:
+                stuck.add(node)
+        if not stuck:
+            break
+        stores -= stuck
+
+    found = dict.fromkeys(st.bits(deferred), (0, 0))
+    for node in filter(stores.__contains__, nodes):
+        now = {}
+        for bit, (mask, constant) in (node.parities or {}).items():
+            now[bit] = mask & ~deferred, constant
+            for source in st.bits(mask & deferred):
+                now[bit] = now[bit][0] ^ found[source][0], now[bit][1] ^ found[source][1]
+        found |= now
+    bare = rebuilt(circuit, (node for node in nodes if node not in stores)) if stores else circuit
+    return bare, {bit: parity for bit, parity in found.items() if bit < circuit.num_clbits}
+
+
+def _bits_of(nodes: Iterable[Node]) -> int:
+    mask = 0
+    for node in nodes:
+        mask |= node.reads | node.writes
+    return mask
+
+
 class FinalMeasurements:
     """Walks backwards through a circuit's nodes, and marks the final measurements as dropped.
 
@@ -181,8 +238,8 @@ class FinalMeasurements:
         self.found: list[tuple[int, int]] = []
         self.lost = 0
         self.consumed: set[int] = set()
-        self._selected = selected
         # These describe what comes later in the circuit than the node in hand.
+        self._selected = selected
         self._busy: set[int] = set()
         self._waits: dict[int, list[Node]] = {}
         self._read = selected
@@ -212,6 +269,8 @@ class FinalMeasurements:
         elif node.kind == "gate":
             self._busy.update(node.qubits)
             self._read |= node.reads
+        elif node.kind == "store":
+            self._store(node)
         elif node.kind == "block":
             self._block(node.parts[0])
         elif node.kind == "for" and _has_fixed_rounds(node):
@@ -223,11 +282,21 @@ class FinalMeasurements:
         else:
             self._read |= node.condition
 
+    def _store(self, node: Node) -> None:
+        """Hand a selection on from a parity to the bits that make it up."""
+        parities = (node.parities or {}).items()
+        sources = [mask for bit, (mask, _) in parities if self._selected >> bit & 1]
+        self._selected &= ~node.writes
+        for mask in sources:
+            self._selected |= mask
+        self._read |= node.reads
+        self._written |= node.writes
+
     def _measurement(self, node: Node) -> None:
         (qubit,), bit = node.qubits, node.writes
         is_last_write = not bit & self._written
         if qubit in self._busy or bit & self._read or self._repeating:
-            node.selected = is_last_write and bool(bit & self._selected)
+            node.selected = bool(bit & self._selected)
             if node.selected and qubit not in self._busy:
                 self.consumed.add(qubit)
             self._busy.add(qubit)
@@ -239,6 +308,7 @@ class FinalMeasurements:
                 if not self._conditional:
                     self.found.append((qubit, bit.bit_length() - 1))
         self._read &= ~bit
+        self._selected &= ~bit
         self._written |= bit
 
     def _cases(self, node: Node) -> None:
@@ -246,10 +316,11 @@ class FinalMeasurements:
         busy, waits, read, written = self._busy, self._waits, self._read, self._written
         flags = self._conditional, self._repeating
         self._conditional, self._repeating = True, self._repeating or node.kind != "branch"
-        busy_in_any, read_in_any = set(busy), read
+        busy_in_any, read_in_any, selected = set(busy), read, self._selected
         for part in node.parts:
             self._busy, self._waits, self._read, self._written = set(busy), {}, read, written
             self._block(part)
+            self._selected = selected
             busy_in_any |= self._busy
             read_in_any |= self._read
             for qubit, inner in self._waits.items():

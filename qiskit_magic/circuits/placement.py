@@ -9,19 +9,23 @@ import reprlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, Gate, QuantumCircuit
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ClassicalRegister,
+    Gate,
+    QuantumCircuit,
+    Store,
+)
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import StagedPassManager, Target, generate_preset_pass_manager
 
 from ..errors import InputError
 from .layout import unused_name
+from .operations import defined_in as defined_in
+from .operations import plain
 
 _SEED = 0  # The same circuit must be routed the same way when a run is resumed.
-
-
-def defined_in(thing: object, *modules: str) -> bool:
-    """Whether an object's class, or a base of it, is from a module with one of these prefixes."""
-    return any(kind.__module__.startswith(modules) for kind in type(thing).__mro__)
 
 
 def instructions(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
@@ -69,7 +73,7 @@ def fits(circuit: QuantumCircuit, target: Target) -> bool:
     if target.num_qubits and circuit.num_qubits > target.num_qubits:
         return False
     return all(
-        step.name == "barrier"
+        isinstance(step.operation, Barrier | Store)
         or target.instruction_supported(
             step.name,
             None if step.is_control_flow() else wires,
@@ -104,7 +108,7 @@ def place(
             f"the circuit has {circuit.num_qubits} qubits and the device {target.num_qubits}"
             + way_out
         )
-    ends = list(range(circuit.num_qubits))
+    circuit, ends = plain(circuit, target.operation_names), list(range(circuit.num_qubits))
     if fits(circuit, target):
         return _within_bounds(circuit, backend), ends, None
     if not is_device(target):
@@ -121,7 +125,7 @@ def _within_bounds(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     """Fold each ``rzz`` into IBM's [0, π/2]. Only recent releases state that in the target."""
     angles = (step.params[0] for step, _ in instructions(circuit) if step.name == "rzz")
     is_ibm = defined_in(backend, "qiskit_ibm_runtime.")
-    if not is_ibm or all(0 <= angle <= math.pi / 2 for angle in angles):
+    if not is_ibm or all(not isinstance(x, float) or 0 <= x <= math.pi / 2 for x in angles):
         return circuit
     from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
 
@@ -178,5 +182,5 @@ def _run(manager: Any, circuit: QuantumCircuit) -> QuantumCircuit:
         general = any(not isinstance(step.operation, Gate) for step in circuit.data)
         hint = "; AerSimulator() runs channels, resets and control flow" if general else ""
         raise InputError(
-            f"the circuit cannot be transpiled for the runner: {reason}{hint}"
+            f"the circuit cannot be transpiled for the device: {reason}{hint}"
         ) from error

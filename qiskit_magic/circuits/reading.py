@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
-from qiskit.circuit import Barrier, ClassicalRegister, QuantumCircuit
+from qiskit.circuit import AncillaRegister, Barrier, ClassicalRegister, QuantumCircuit
 from qiskit.synthesis import LieTrotter
 
 from ..errors import YOURS, InputError, LimitError, Remedy, warn_user
 from ..foreign import CIRCUIT_LAYOUT, NoiseModel
 from ..pauli import strings as st
+from ..pauli.indexing import Floats
 from ..plain import checked_qubits
 from ..selection import Postselect, selected_bits
+from .channels import repeated
+from .device import device_noise, on_device
 from .layout import Pair, coupled_pairs, physical_qubits, unused_name, warn_if_layout_is_lost
+from .learnt import check_annotations, is_learnt, with_learnt_noise
 from .lowering import Lowering
-from .operations import Census
+from .operations import Census, without_boxes
 from .outline import UNFINISHED, FinalMeasurements, Node, outline, rebuilt
-from .steps import Select, Step, light_cone, walk
+from .steps import Channel, Measure, Select, Step, light_cone, rewritten, walk, without_noise
 
 # A Clifford frame of n qubits takes n² bits, and a device has far fewer.
 MAX_WIRES = 5_000
@@ -30,28 +34,35 @@ def read_circuit(
     circuit: QuantumCircuit,
     *,
     qubits: Iterable[int] | None = None,
-    noise_model: NoiseModel | None = None,
+    noise_model: Any = None,
+    backend: Any = None,
     postselect: Postselect | None = None,
     twirl: bool = False,
     physical: bool = False,
     warn: bool = True,
     in_parts: bool = False,
+    unbound: bool = False,
 ) -> Reading:
     """Settle which state a circuit stands for. Nothing is simulated, and the circuit is only read.
 
     The options are those of ``StateChoice``. With ``physical``, the ``qubits`` are wires, and the
     layout is ignored. With ``in_parts`` they will be taken one or two at a time, so idle ones do no
-    harm. ``warn`` says whether to warn where the circuit may not mean what was intended.
+    harm. ``warn`` says whether to warn where the circuit may not mean what was intended. With
+    ``unbound``, the steps may hold standard gates with free parameters.
     """
     places = list(range(circuit.num_qubits)) if physical else physical_qubits(circuit)
     chosen = checked_qubits(qubits, len(places))
     census = Census(circuit)
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
     selection = selected_bits(postselect, registers, circuit.num_clbits, circuit.clbits)
-    source = _SharedReading(circuit, places, _select(selection), noise_model, twirl, census, warn)
+    select = _select(selection)
+    source = _SharedReading(circuit, places, select, noise_model, twirl, unbound, census, warn)
     for key, value in (postselect or {}).items():
         entry: Any = {key: value}
         _check_written(selected_bits(entry, registers, circuit.num_clbits, circuit.clbits), source)
+    if qubits is None:
+        heralds = _heralds(circuit)
+        chosen = [qubit for qubit in chosen if places[qubit] not in heralds]
     if qubits is None and selection:
         chosen = [qubit for qubit in chosen if places[qubit] not in source.final.consumed]
         if not chosen:
@@ -60,9 +71,8 @@ def read_circuit(
                 Remedy("select fewer bits"),
                 Remedy("name the qubits to keep with {}", qubits=YOURS),
             )
-    reading = Reading(source, chosen, selection)
     if warn and not physical and not in_parts:
-        warn_if_layout_is_lost(circuit, reading.kept)
+        warn_if_layout_is_lost(circuit, [places[qubit] for qubit in chosen])
     # Qiskit's default formula is one that the user may never have chosen.
     if warn and any(type(each) is LieTrotter and each.reps == 1 for each in census.formulas):
         warn_user(
@@ -71,7 +81,34 @@ def read_circuit(
             Remedy("give it synthesis=MatrixExponential() for the exact evolution"),
             Remedy("give it synthesis=SuzukiTrotter(reps=...) for a closer formula"),
         )
-    return reading
+    if circuit.has_control_flow_op():
+        check_annotations(source.final.nodes, warn and not is_learnt(noise_model))
+    if backend is not None:
+        source = _on_device(source, backend, chosen)
+    elif is_learnt(noise_model):
+        noisy = with_learnt_noise(rebuilt(circuit, source.final.nodes), noise_model, warn)
+        source = replace(source, circuit=noisy, noise_model=None)
+    return Reading(source, chosen, selection)
+
+
+def _heralds(circuit: QuantumCircuit) -> set[int]:
+    """Return the wires that a Stim circuit's heralded noise borrows."""
+    registers = (x for x in circuit.qregs if isinstance(x, AncillaRegister) and x.name == "heralds")
+    return {circuit.find_bit(qubit).index for register in registers for qubit in register}
+
+
+def _on_device(source: _SharedReading, backend: Any, chosen: list[int]) -> _SharedReading:
+    """Return the reading of the circuit as a device runs it."""
+    if source.noise_model is not None:
+        raise InputError(
+            "backend brings its own noise, and a noise model is given too",
+            Remedy("take the device's with {}", noise_model=None),
+            Remedy("transpile the circuit yourself, and pass {}", backend=None),
+        )
+    bare = rebuilt(source.circuit, source.final.nodes)
+    placed, ends = on_device(bare, backend, [source.places[qubit] for qubit in chosen])
+    places = [ends[wire] for wire in source.places]
+    return replace(source, circuit=placed, places=places, noise_model=device_noise(backend, placed))
 
 
 @dataclass
@@ -83,6 +120,7 @@ class _SharedReading:
     select: list[Step]
     noise_model: Any
     twirl: bool
+    unbound: bool
     census: Census
     warn: bool
 
@@ -92,7 +130,7 @@ class _SharedReading:
 
     @cached_property
     def lowered(self) -> dict[Node, list[Step]]:
-        lowering = Lowering(self.circuit, self.noise_model, self.twirl)
+        lowering = Lowering(self.circuit, self.noise_model, self.twirl, self.unbound)
         steps = {node: lowering.steps(node.remains(), i) for i, node in enumerate(self.final.nodes)}
         lowering.check([step for some in steps.values() for step in some] + self.select, self.warn)
         return steps
@@ -113,6 +151,21 @@ class Reading:
     selection: dict[int, int]
     appended: Sequence[Step] = ()
     _first_layers: list[Node] | None = None
+    _changed: dict[Node, list[Step]] | None = None
+
+    @property
+    def source(self) -> QuantumCircuit:
+        """The circuit that is read: the user's, or that on a device, or that with learnt noise."""
+        return self._source.circuit
+
+    @property
+    def noise_model(self) -> NoiseModel | None:
+        """The Aer noise model of ``source``."""
+        return self._source.noise_model
+
+    @property
+    def _lowered(self) -> dict[Node, list[Step]]:
+        return self._source.lowered if self._changed is None else self._changed
 
     @property
     def _nodes(self) -> list[Node]:
@@ -135,14 +188,38 @@ class Reading:
     @cached_property
     def all_steps(self) -> list[Step]:
         """The steps on every wire, with their noise, and without the selection."""
-        lowered = self._source.lowered
-        return [*(step for node in self._nodes for step in lowered[node]), *self.appended]
+        return [*(step for node in self._nodes for step in self._lowered[node]), *self.appended]
+
+    def without(self, sources: Container[Step] | None = None) -> Reading:
+        """Return the reading without some or all of its channels and readout errors."""
+        changed = {node: without_noise(steps, sources) for node, steps in self._lowered.items()}
+        return replace(self, _changed=changed)
+
+    def scaled(self, strength: float) -> Reading:
+        """Return the reading with every channel and readout error ``repeated`` so many times."""
+        if not strength:
+            return self.without()
+        known: dict[bytes, Floats] = {}  # Equal errors go on sharing one array.
+
+        def transfer(step: Channel) -> Floats:
+            matrix = step.transfer()
+            return known.setdefault(matrix.tobytes(), repeated(matrix, strength))
+
+        def change(step: Step) -> list[Step]:
+            if isinstance(step, Channel):
+                return [replace(step, transfer=cache(partial(transfer, step)))]
+            if isinstance(step, Measure) and step.readout is not None:
+                return [replace(step, readout=repeated(step.readout, strength))]
+            return [step]
+
+        changed = {node: rewritten(steps, change) for node, steps in self._lowered.items()}
+        return replace(self, _changed=changed)
 
     @property
     def free_bit(self) -> int:
         """The first classical bit from which on none is in use."""
         used = ((step.reads | step.writes).bit_length() for step in self.all_steps)
-        return max(self._source.circuit.num_clbits, max(used, default=0))
+        return max(self.source.num_clbits, max(used, default=0))
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -161,7 +238,7 @@ class Reading:
     @property
     def cut(self) -> bool:
         """Whether the light cone leaves out some of the circuit's wires."""
-        return len(self.wires) < self._source.circuit.num_qubits
+        return len(self.wires) < self.source.num_qubits
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -169,7 +246,7 @@ class Reading:
         notes = []
         if averaged := self._averaged_wires():
             named = sorted(averaged)
-            noun = "qubit" if self._source.circuit.layout is None else "physical qubit"
+            noun = "qubit" if self.source.layout is None else "physical qubit"
             noun += "s" if len(named) > 1 else ""
             which = ", ".join(map(str, named[:8])) + (", ..." if len(named) > 8 else "")
             notes.append(
@@ -187,7 +264,7 @@ class Reading:
         return tuple(notes)
 
     def _averaged_wires(self) -> set[int]:
-        if not self._source.circuit.num_clbits:
+        if not self.source.num_clbits:
             return set()
         nodes = [node for node in self._nodes if node.kind != "barrier" and not node.dropped]
         cone = light_cone(nodes, self.kept, sum(1 << bit for bit in self.selection))
@@ -198,10 +275,10 @@ class Reading:
     def circuit(self) -> QuantumCircuit:
         """The circuit that prepares the state, for taking shots.
 
-        It has the user's wires, bits and labels, and the selected measurements. It has no final
-        measurements, no layout and no metadata.
+        It has the wires, bits and labels of ``source``, and the selected measurements. It has no
+        final measurements, no boxes, no layout and no metadata.
         """
-        bare = rebuilt(self._source.circuit, self._nodes)
+        bare = without_boxes(rebuilt(self.source, self._nodes))
         bare.metadata = {}
         CIRCUIT_LAYOUT.set(bare, None)
         if loose := [bit for bit in bare.clbits if not bare.find_bit(bit).registers]:
@@ -211,7 +288,7 @@ class Reading:
 
     def unfinished_circuit(self) -> QuantumCircuit:
         """Return a layer's circuit, with its layout, so that it is read as the same state."""
-        circuit = rebuilt(self._source.circuit, self._nodes)
+        circuit = rebuilt(self.source, self._nodes)
         if circuit.num_clbits:
             circuit.append(Barrier(circuit.num_qubits, UNFINISHED), circuit.qubits)
         return circuit
@@ -228,14 +305,14 @@ class Reading:
 
     def coupled_pairs(self) -> list[Pair]:
         """Return the pairs of the user's qubits that share a gate, in ascending order."""
-        circuit, ends = self._source.circuit, self._source.places
+        circuit, ends = self.source, self._source.places
         is_placed = circuit.layout is not None and ends == physical_qubits(circuit)
         starts = circuit.layout.initial_index_layout(filter_ancillas=True) if is_placed else None
         return coupled_pairs(Lowering(circuit, None).steps(self.circuit.data), starts, ends)
 
     def warn_if_routed(self) -> None:
         """Warn if routing may have held other qubits on the kept wires part of the way."""
-        layout, users = self._source.circuit.layout, set(self._source.places)
+        layout, users = self.source.layout, set(self._source.places)
         if layout is None:
             return
         joint = (n.qubits for n in self._nodes if n.kind != "barrier" and len(n.qubits) > 1)

@@ -14,6 +14,8 @@ from ..pauli.dense import Complexes
 from ..pauli.indexing import Floats
 
 Expression = Callable[[int], Any]
+#: ``(mask, constant)`` stands for the bit ``parity(bits & mask) ^ constant``.
+Parity = tuple[int, int]
 AnyStep = TypeVar("AnyStep", bound="Step")
 
 
@@ -24,7 +26,7 @@ class Origin(NamedTuple):
         name: The gate as its noise model lists it, or the label or name of a channel that stands
             in the circuit.
         qubits: The wires of that gate or channel.
-        instruction: The index, in the user's ``circuit.data``, of the instruction that holds it.
+        instruction: The index, in ``Reading.source.data``, of the instruction that holds it.
     """
 
     name: str
@@ -87,23 +89,26 @@ class Measure(Step):
 
 @dataclass(eq=False)
 class Store(Step):
-    """A classical assignment to the bits at ``positions``, lowest first."""
+    """A classical assignment to the bits at ``positions``, lowest first.
+
+    If each of them gets the XOR of some bits, ``parities`` has a :data:`Parity` for each.
+    """
 
     positions: list[int]
     value: Expression
+    parities: list[Parity] | None = None
 
 
 @dataclass(eq=False)
 class Branch(Step):
     """An if or a switch. ``choose`` gives the number of the case to run, or ``None``.
 
-    If an if's condition is the XOR of some bits, ``parity`` is ``(mask, constant)``, and case 0
-    runs when ``parity(bits & mask) ^ constant`` is 1.
+    If an if's condition is the XOR of some bits, case 0 runs when that ``parity`` is 1.
     """
 
     choose: Expression
     cases: list[list[Step]]
-    parity: tuple[int, int] | None = None
+    parity: Parity | None = None
 
     def blocks(self) -> Sequence[Sequence[Step]]:
         """Return the cases."""

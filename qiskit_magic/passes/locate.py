@@ -10,8 +10,9 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import PropertySet
-from qiskit.transpiler import AnalysisPass, Layout, TranspileLayout, passes
+from qiskit.transpiler import AnalysisPass, TranspileLayout, passes
 
+from ..circuits.layout import layout_between
 from ..errors import warn_user
 from ..foreign import CIRCUIT_LAYOUT
 
@@ -77,7 +78,7 @@ def circuit_with_layout(task: Any, dag: DAGCircuit, done: Collection[Any]) -> Qu
         ends = [ends[wire] for wire in before.final_index_layout()]
         inputs = _in_order(before.input_qubit_mapping)[: len(ends)]
     if is_applied or before is not None or ends != list(range(circuit.num_qubits)):
-        CIRCUIT_LAYOUT.set(circuit, _layout(circuit, inputs, starts, ends))
+        CIRCUIT_LAYOUT.set(circuit, layout_between(circuit, starts, ends, inputs))
     return circuit
 
 
@@ -132,22 +133,6 @@ def _movement(
     if routed is not None and (is_applied or properties["layout"] is None):
         ends = [routed[dag.qubits[end]] for end in ends]
     return list(wire.values()), ends
-
-
-def _layout(
-    circuit: QuantumCircuit, inputs: list[Qubit], starts: list[int], ends: list[int]
-) -> TranspileLayout:
-    """Return a layout with these first and last wires. The ancillas take the others in order."""
-    everything = set(range(circuit.num_qubits))
-    first, last = (some + sorted(everything.difference(some)) for some in (starts, ends))
-    virtual = inputs + [Qubit() for _ in first[len(inputs) :]]
-    return TranspileLayout(
-        Layout(dict(zip(virtual, first, strict=True))),
-        {qubit: i for i, qubit in enumerate(virtual)},
-        Layout({circuit.qubits[start]: end for start, end in zip(first, last, strict=True)}),
-        len(inputs),
-        list(circuit.qubits),
-    )
 
 
 def _warn_of_deleted_gates(source: QuantumCircuit, earlier: list[Any]) -> None:
