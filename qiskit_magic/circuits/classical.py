@@ -123,7 +123,7 @@ class Memory:
     def parities(self, root: Any, clbits: Mapping[Clbit, int]) -> list[Parity] | None:
         """Write each bit of an expression as a parity, if it is built from XOR and NOT alone.
 
-        A detector may be a chain of thousands of XORs, so this does not recurse.
+        A detector may be a chain of hundreds of XORs, so this does not recurse.
         """
         values: list[list[Parity]] = []
         pending = [(root, -1)]
