@@ -188,7 +188,8 @@ class Reading:
     @cached_property
     def all_steps(self) -> list[Step]:
         """The steps on every wire, with their noise, and without the selection."""
-        return [*(step for node in self._nodes for step in self._lowered[node]), *self.appended]
+        lowered = self._lowered
+        return [*(step for node in self._nodes for step in lowered[node]), *self.appended]
 
     def without(self, sources: Container[Step] | None = None) -> Reading:
         """Return the reading without some or all of its channels and readout errors."""
