@@ -58,7 +58,8 @@ def test_a_backend_is_its_noise_model_on_the_routed_circuit(seed, whole_model):
 
 
 def gates(circuit):
-    wires = ([circuit.find_bit(q).index for q in step.qubits] for step in circuit.data)
+    steps = (step for step in circuit.data if step.name != "barrier")
+    wires = ([circuit.find_bit(q).index for q in step.qubits] for step in steps)
     return sorted(on for on in wires if len(on) == 2)
 
 
