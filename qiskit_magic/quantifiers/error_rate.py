@@ -16,13 +16,14 @@ from ..simulation.projection import in_code
 from ..states.choice import Effort, StateChoice
 from ..states.codes import checked_code
 from ..states.cores import reduced
-from ..states.kinds import State
+from ..states.kinds import State, as_qiskit
 from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..tolerances import TOLERANCE
 
 if TYPE_CHECKING:
     from ..circuits.reading import Reading
+    from ..simulation.choice import LightCone
 
 OBSERVABLES = "observables"
 _TARGET = Remedy("give a pure state as {}", target=YOURS)
@@ -78,8 +79,9 @@ def infidelity_of(
     state: Any, target: Any, choice: StateChoice, effort: Effort, known: PreparedState | None = None
 ) -> tuple[float, PreparedState]:
     """Return the infidelity, and the state that gave it. ``known`` is ``state``, prepared."""
+    state = as_qiskit(state)
     if target is None:
-        reading = _with_observables(state, choice)
+        reading = with_observables(state, choice)
         if reading is not None:
             flags = _observables(reading, choice, effort)
             zeros = Frame(flags.num_qubits, (), (), plain_frame(flags.num_qubits).zs)
@@ -155,9 +157,9 @@ def _distance(state: PreparedState, ideal: FramedState) -> float:
     return min(1.0, max(0.0, found))
 
 
-def _with_observables(state: Any, choice: StateChoice) -> "Reading | None":
+def with_observables(state: Any, choice: StateChoice) -> "Reading | None":
     """Return the reading of a circuit that has observables, with the measurements behind them."""
-    circuit = state.circuit if hasattr(state, "all_steps") else state
+    circuit = state.source if hasattr(state, "all_steps") else state
     if not isinstance(circuit, QuantumCircuit) or not _observable_bits(circuit):
         return None
     if circuit is not state:
@@ -176,13 +178,22 @@ def _observable_bits(circuit: QuantumCircuit) -> list[int]:
 
 
 def _observables(reading: "Reading", choice: StateChoice, effort: Effort) -> PreparedState:
-    """Return the state of fresh qubits, on to which the observables are copied."""
+    from ..simulation.choice import simulate
+
+    cone, frame = observables_cone(reading, choice)
+    found = simulate(cone, Clock(effort.time_limit), frame)
+    state = reduced(found, DENSE_QUBITS)
+    return state.with_provenance(acceptance=found.acceptance, notes=reading.notes)
+
+
+def observables_cone(reading: "Reading", choice: StateChoice) -> "tuple[LightCone, Frame | None]":
+    """Return steps that copy the observables on to fresh qubits, and the code to project on."""
     from qiskit.circuit.library import XGate
 
     from ..circuits.steps import Branch, Measure, Select, Step, Unitary, light_cone
-    from ..simulation.choice import LightCone, simulate
+    from ..simulation.choice import LightCone
 
-    bits, first = _observable_bits(reading.circuit), reading.circuit.num_qubits
+    bits, first = _observable_bits(reading.source), reading.source.num_qubits
     fresh = list(range(first, first + len(bits)))
     steps: list[Step] = list(reading.all_steps)
     steps += [Measure([], qubits=(w,), writes=1 << b) for w, b in reading.final if b in bits]
@@ -197,6 +208,4 @@ def _observables(reading: "Reading", choice: StateChoice, effort: Effort) -> Pre
         places = range(len(fresh), len(fresh) + code.num_qubits)
         checks = tuple(st.scattered(check, places) for check in code.frame.stabilizers)
         kept, frame = fresh + reading.kept, Frame(places.stop, flags.xs, flags.zs, checks)
-    found = simulate(LightCone(light_cone(steps, kept), kept), Clock(effort.time_limit), frame)
-    state = reduced(found, DENSE_QUBITS)
-    return state.with_provenance(acceptance=found.acceptance, notes=reading.notes)
+    return LightCone(light_cone(steps, kept), kept), frame

@@ -100,9 +100,9 @@ def drawn_generators(values: Floats, count: int, seed: int) -> Iterator[States]:
     """
     rng, weights = np.random.default_rng(seed), np.abs(values) ** 1.5
     weights[0] = 1e-300
-    pool = rng.choice(len(values), min(64 * len(values), 2**20), p=weights / weights.sum())
-    pool, num_qubits = pool.astype(np.int32), len(values).bit_length() // 2
-    del weights
+    drawn = rng.choice(len(values), min(64 * len(values), 2**20), p=weights / weights.sum())
+    pool, num_qubits = drawn.astype(np.int32), len(values).bit_length() // 2
+    del weights, drawn
     while True:
         generators = np.empty((count, num_qubits), dtype=np.int32)
         _draw(pool, rng, generators)

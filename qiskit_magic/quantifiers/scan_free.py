@@ -254,11 +254,15 @@ def _loaded(program: Program, path: StrPath | None) -> ScanFreeSolution:
         with np.load(path, allow_pickle=False) as file:
             if file["format_version"] != FORMAT_VERSION:
                 raise LookupError
-            parts = ([file[f"{name}.{i}"] for name in Weights._fields] for i in range(file["count"]))
+            parts = (
+                [file[f"{name}.{i}"] for name in Weights._fields] for i in range(file["count"])
+            )
             weights = tuple(Weights(*part) for part in parts)
         if any(held.generators.shape[1] != program.num_qubits for held in weights):
             raise LookupError
-        return ScanFreeSolution(program, *replace(solution, weights=weights).proven_bounds(), weights)
+        return ScanFreeSolution(
+            program, *replace(solution, weights=weights).proven_bounds(), weights
+        )
     except Exception:  # zipfile and zlib raise many kinds
         raise InputError(
             f"{path} is damaged, or is no checkpoint of this solve. It was left as it is",

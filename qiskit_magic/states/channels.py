@@ -18,6 +18,7 @@ from ..foreign import (
 from ..options import takes
 from ..pauli.dense import DENSE_QUBITS, to_matrix
 from .choice import StateChoice
+from .kinds import as_qiskit
 from .provenance import ATTACHED, Provenance, precision_of, precision_of_gates
 from .vector import PauliVector
 
@@ -68,7 +69,7 @@ def choi_state(
 def choi_vector(operation: Any, choice: StateChoice, warn: bool = True) -> PauliVector:
     """Return the Pauli values of :func:`choi_state`. ``warn`` is as for ``read_circuit``."""
     if not (isinstance(operation, QuantumChannel) or hasattr(operation, "to_quantumchannel")):
-        return _of_circuit(_as_circuit(operation), choice, warn)
+        return _of_circuit(_as_circuit(as_qiskit(operation)), choice, warn)
     for name in choice.given().keys() - {"twirl", "code"}:
         raise InputError(
             f"{name} applies to gates and circuits, not to a {type(operation).__name__}; "
@@ -135,6 +136,7 @@ def _of_circuit(circuit: QuantumCircuit, choice: StateChoice, warn: bool) -> Pau
 
     reading = choice.read(circuit, warn=warn)
     _check_width(len(reading.qubits))
+    circuit = reading.source
     layout = circuit.layout
     starts = layout.initial_index_layout(filter_ancillas=True) if layout else None
     partners = list(range(circuit.num_qubits, circuit.num_qubits + len(reading.qubits)))

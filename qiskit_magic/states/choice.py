@@ -12,7 +12,7 @@ from ..plain import is_real, qubit_numbers
 from ..progress import Bar, Progress
 from ..selection import Postselect
 from .codes import StabilizerCode, checked_code
-from .kinds import Qubits
+from .kinds import Qubits, as_qiskit
 
 if TYPE_CHECKING:
     from ..circuits.reading import Reading
@@ -79,14 +79,15 @@ class StateChoice(Options):
         """Return the reading of a circuit. ``how`` holds the switches of ``read_circuit``."""
         from ..circuits.reading import read_circuit
 
+        circuit = as_qiskit(circuit)
         return read_circuit(
             circuit,
             qubits=qubit_numbers(self.qubits, circuit),
             noise_model=self.noise_model,
+            backend=self.backend,
             twirl=self.twirl,
             postselect=self.postselect,
             **how,
-            **({} if self.backend is None else {"backend": self.backend}),
         )
 
 

@@ -20,7 +20,7 @@ from ..selection import Postselect
 from ..simulation.outcome import Clock, Simulated
 from ..tolerances import TOLERANCE
 from .cores import reduced
-from .kinds import Qubits
+from .kinds import Qubits, as_qiskit
 
 FORMAT_VERSION = 1
 # The most stabilizers that a warning lists.
@@ -122,6 +122,7 @@ class StabilizerCode:
         from ..circuits.reading import read_circuit
         from ..simulation.choice import simulate
 
+        circuit = as_qiskit(circuit)
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"from_circuit takes a QuantumCircuit, not a {type(circuit).__name__}")
         reading = read_circuit(

@@ -24,7 +24,7 @@ from ..tolerances import NEGLIGIBLE
 from .choice import FOR_BOUNDS, Effort, StateChoice
 from .codes import StabilizerCode, checked_code, warn_of_random_signs
 from .cores import from_terms, from_vector, quantum_qubits_seen, reduced, terms_on, too_many_qubits
-from .kinds import State
+from .kinds import State, as_qiskit
 from .prepared import PreparedState
 from .provenance import ATTACHED, GIVEN, MEASURED, Provenance, precision_of, precision_of_gates
 from .validation import check_positive, checked_array, checked_terms, shaped_array
@@ -91,7 +91,7 @@ def prepare(
         LimitError: If the state is too large.
     """
     work = _Limits(effort, max_core, time.monotonic())
-    given: Any = state
+    given = as_qiskit(state)
     if isinstance(given, QuantumCircuit):
         return _from_circuit(choice.read(given, physical=physical, warn=warn), choice.code, work)
     if hasattr(given, "all_steps"):
