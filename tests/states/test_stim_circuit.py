@@ -161,7 +161,7 @@ ROTATIONS = {
     "SPP[T] X2": [about("X", [2], 0.25)],
     "SPP_DAG[T] Z0*X2": [about("ZX", [0, 2], -0.25)],
     "CCX 2 0 1": [(CCXGate(), [2, 0, 1])],
-    "CCZ 0 1 2": [(CCZGate(), [0, 1, 2])],
+    "CCZ 0 1 2": [(UnitaryGate(CCZGate().to_matrix()), [0, 1, 2])],
     "EXP_VAL X0*Y1 Z2": [],
     "DEPOLARIZE2(0.15) 2 0": [(depolarizing_error(0.16, 2), [0, 2])],
 }
