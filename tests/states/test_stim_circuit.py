@@ -4,6 +4,7 @@ import io
 import pickle
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.circuit.library import CCXGate, CCZGate, UnitaryGate
 from qiskit.quantum_info import Pauli
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import depolarizing_error
+from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 from scipy.linalg import expm
 
 from qiskit_magic import (
@@ -194,6 +195,24 @@ def test_the_reference_circuits():
     injection = load_circuit(FILES / "surface_injection.stim")
     result = magic_monotone(injection, qubits=range(9), code=code, **selected)
     assert (result.value, result.acceptance) == pytest.approx((1.348001, 0.685938), abs=1e-6)
+
+
+def test_distillation_by_teleportation_follows_bravyi_and_kitaevs_formula():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(pauli_error([("I", 0.99), ("Z", 0.01)]), "tdg")
+    circuit = load_circuit(FILES / "rm15_teleported.qasm")
+    result = magic_monotone(circuit, noise_model=noise, postselect={"s_0": 0}, qubits=[2])
+    assert (result.value, result.acceptance) == pytest.approx((1.414111, 0.860090), abs=1e-6)
+
+
+@pytest.mark.parametrize("p", [Fraction(1, 10), Fraction(1, 100), Fraction(3, 100_000)])
+def test_the_error_rate_of_distillation_down_to_1e_minus_12(p, read):
+    x = 1 - 2 * p
+    rate = (1 - 15 * x**7 + 15 * x**8 - x**15) / (2 * (1 + 15 * x**8))
+    text = (FILES.parents[2] / "examples/distillation.stim").read_text()
+    circuit = read(text.replace("(0.01)", f"({float(p)})"))
+    found = infidelity(circuit, postselect={"detectors": 0})
+    assert found == pytest.approx(float(rate), rel=1e-2 if p < 1e-3 else 1e-9, abs=0)
 
 
 def test_a_parity_is_taken_against_the_noiseless_run_with_its_rotations(read):
