@@ -10,9 +10,10 @@ from ...errors import InputError, Remedy
 from ..checks import shown
 from ..data import Measurements
 from ..shadows import ClassicalShadow
-from . import circuits, containers, notation, photons, qasm, results, shadows, states, values
+from . import circuits, containers, notation, photons, results, shadows, states, values
 from .counts import read_counts
 from .job_results import is_sampled
+from .openqasm.program import find_program
 from .options import ReadChoice, ReadRequest
 from .source import Inner, InputSource
 from .text import content_lines, split_line
@@ -36,12 +37,9 @@ _BINARY = {
         for protocol in range(2, 6)
     },
 }
-_CIRCUIT = "a circuit must be OpenQASM or QPY"
+_CIRCUIT = "a circuit must be OpenQASM or QPY, or in Stim's format"
 _TEXT = {
     r"(DECLARE|PRAGMA|DEFGATE|MEASURE) \w": f"a Quil program; {_CIRCUIT}",
-    r"(R[XYZ]?|M[RXYZ]?|MPP|C[XYZ]|CNOT|(DEPOLARIZE[12]|[XYZ]_ERROR|QUBIT_COORDS)\(.*\))"
-    r"( [XYZ]?[0-9]{1,3})+$|TICK$|DETECTOR\b": "a circuit in Stim's format; export it as OpenQASM, "
-    "as with stim.Circuit.to_qasm, and give its noise separately",
     r"(from \w+[\w.]* )?import \w": f"a Python program, which is never run; {_CIRCUIT}",
 }
 
@@ -118,12 +116,13 @@ FORMS = (
     Form("a QPY circuit", circuits.find_qpy, circuits.read_qpy, "circuit"),
     Form(
         "an OpenQASM circuit",
-        qasm.find_program,
+        find_program,
         circuits.read_qasm,
         "circuit",
         recipe='begin it with OPENQASM 3.0; and include "stdgates.inc"; and declare its qubits',
         clues="(?i:openqasm)|q|[qc]reg|measure|barrier|gate|h|t|cx|cnot|r[xyz]",
     ),
+    Form("a Stim circuit", circuits.find_stim, circuits.read_stim, "circuit"),
     Form(
         "a classical shadow",
         shadows.find_text,

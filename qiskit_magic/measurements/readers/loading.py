@@ -177,7 +177,7 @@ def load_state(path: StrPath, name: str | int | None = None) -> Complexes:
 
 
 def load_circuit(path: StrPath) -> QuantumCircuit:
-    """Read a circuit from OpenQASM 2 or 3, also as Braket or Quantinuum write it, or from QPY.
+    """Read a circuit from OpenQASM 2 or 3, from QPY, or from Stim's format.
 
     Args:
         path: The file. Its ``include`` statements are looked up beside it.

@@ -4,6 +4,7 @@ import io
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
 
 from ...atomic import StrPath
@@ -30,7 +31,7 @@ class InputSource:
         places: Names an entry of ``given`` from its keys.
         arrays: The arrays of a NumPy or MATLAB file, by name.
         array_format: ``npy``, ``npz`` or ``mat`` for such a file.
-        folder: Where the file's ``include`` statements are looked up.
+        path: The file's path, if it has one.
     """
 
     content: bytes | None = None
@@ -38,7 +39,7 @@ class InputSource:
     places: Describe = describe_keys
     arrays: Arrays = field(default_factory=dict)
     array_format: str | None = None
-    folder: str = "."
+    path: Path = Path("-")
 
     @classmethod
     def from_path(cls, path: StrPath) -> Self:
@@ -48,16 +49,16 @@ class InputSource:
                 if kind := array_format(file.read(_START)):
                     return cls(arrays=read_arrays(file, size, kind), array_format=kind)
                 file.seek(0)
-            return cls.from_stream(file, size, os.path.dirname(path))
+            return cls.from_stream(file, size, path)
 
     @classmethod
-    def from_stream(cls, file: BinaryIO, size: int = 0, folder: str = ".") -> Self:
+    def from_stream(cls, file: BinaryIO, size: int = 0, path: StrPath = "-") -> Self:
         """Read an open file to its end."""
         content = read_bytes(file, size)
         if kind := array_format(content[:_START]):
             arrays = read_arrays(io.BytesIO(content), len(content), kind)
             return cls(arrays=arrays, array_format=kind)
-        return cls(content, folder=folder or ".")
+        return cls(content, path=Path(path))
 
     @cached_property
     def text(self) -> str:

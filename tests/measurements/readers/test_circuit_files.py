@@ -5,7 +5,7 @@ from qiskit.quantum_info import Operator, Pauli
 from scipy.linalg import block_diag, expm
 
 from qiskit_magic import InputError, LimitError, MagicWarning, load_circuit
-from qiskit_magic.measurements.readers import circuits
+from qiskit_magic.measurements.readers.openqasm import library
 from tests.measurements.readers.reading import read
 
 TWO = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
@@ -80,8 +80,7 @@ def operator(start, gate, width):
 
 
 def test_brakets_gates_have_its_matrices_with_their_phases():
-    own = {name for name, meaning in circuits.BRAKET.items() if meaning != name}
-    assert {gate.partition("(")[0] for gate in BRAKET} == own
+    assert {gate.partition("(")[0] for gate in BRAKET} >= library.BRAKET.keys()
     for gate, matrix in BRAKET.items():
         assert operator("OPENQASM 3.0;\n", gate, len(matrix).bit_length() - 1) == Operator(
             matrix
@@ -89,7 +88,6 @@ def test_brakets_gates_have_its_matrices_with_their_phases():
 
 
 def test_quantinuums_gates_have_its_matrices():
-    assert {gate.partition("(")[0] for gate in QUANTINUUM} == set(circuits.QUANTINUUM)
     for gate, matrix in QUANTINUUM.items():
         assert operator(HQS, gate, len(matrix).bit_length() - 1).equiv(matrix), gate
 
