@@ -2,10 +2,13 @@
 
 import csv
 import io
+import json
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
@@ -15,17 +18,20 @@ from ..estimation.results import MagicEstimate
 from ..foreign import DataFrame
 from ..measurements.data import Measurements
 from ..plain import printable
+from ..quantifiers.quantities import ALIASES
 from ..quantifiers.report import deciding_result
 from ..quantifiers.results import MagicResult
 from .display import BOUNDED, PLOTTED, Row, lay_out
 from .points import Values, checked_points
 
-Kind = Literal["sweep", "layers", "map"]
+Kind = Literal["sweep", "layers", "map", "budget"]
 
 #: The quantities that shots can estimate.
 MEASURABLE = ("monotone", "witness", "robustness")
 
 FORMAT_VERSION = 1
+# Only the budget of a circuit without noise has no rows.
+_EMPTY_BUDGET = ("source", "loss", "monotone", "monotone_lower", "monotone_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +44,7 @@ class Study:
     of its interval.
 
     Attributes:
-        kind: ``"sweep"``, ``"layers"`` or ``"map"``.
+        kind: ``"sweep"``, ``"layers"``, ``"map"`` or ``"budget"``.
         label: What varies from row to row, in words for an axis.
         results: For each row, the results by quantity, with their hyperplanes and proofs.
         complete: False if Ctrl-C stopped the study, so that rows are missing or only bounded.
@@ -64,6 +70,11 @@ class Study:
     estimates: tuple[MagicEstimate, ...] = ()
     measurements: tuple[Measurements, ...] = ()
     _num_varied: int = field(default=0, kw_only=True)
+    # The columns that the user's own functions gave.
+    _functions: tuple[str, ...] = field(default=(), kw_only=True)
+    # Of a budget: the coupled pairs, and the loss on each set of the device's qubits.
+    _couplings: Sequence[Sequence[int]] = field(default=(), kw_only=True)
+    _losses: Sequence[tuple[Sequence[int], float]] = field(default=(), kw_only=True)
     # The jobs of the unfinished row, which only this process can still ask for their results.
     _jobs: tuple[Any, ...] = field(default=(), kw_only=True)
 
@@ -137,12 +148,12 @@ class Study:
     @property
     def varied(self) -> tuple[str, ...]:
         """The names of the first columns, which say what was varied."""
-        return self.columns[: self._num_varied or (1 if self.kind == "sweep" else 2)]
+        return self.columns[: self._num_varied or (2 if self.kind in ("layers", "map") else 1)]
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of the columns. What was varied comes first."""
-        return tuple(self._rows[0])
+        return tuple(self._rows[0]) if self._rows else _EMPTY_BUDGET
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -151,9 +162,10 @@ class Study:
         return map(dict, self._rows)
 
     def __getitem__(self, column: str) -> np.ndarray:
-        if column not in self.columns:
+        name = column if column in self.columns else ALIASES.get(column, "")
+        if name not in self.columns:
             raise KeyError(f"there is no column {column!r}; there are {', '.join(self.columns)}")
-        return np.array([row[column] for row in self._rows])
+        return np.array([row[name] for row in self._rows])
 
     def to_dataframe(self) -> DataFrame:
         """Return the table as a pandas ``DataFrame``.
@@ -192,10 +204,54 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the table in plain JSON types. An infinite upper end becomes ``None``."""
-        rows = [{k: None if x == math.inf else x for k, x in row.items()} for row in self._rows]
+        rows = [{k: x if _is_json(x) else None for k, x in row.items()} for row in self._rows]
         head: dict[str, Any] = {"kind": self.kind, "label": self.label, "complete": self.complete}
         head |= {"varied": list(self.varied), "notes": list(self.notes)}
         return {"format_version": FORMAT_VERSION, **head, "rows": rows}
+
+    def save(self, path: StrPath) -> None:
+        """Write the table, with every digit, to a JSON file that :meth:`load` opens.
+
+        Proofs and shots are not in it. A pickle keeps those, and ``save=`` keeps the shots.
+
+        Args:
+            path: The file to write. It is replaced whole or not at all.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
+        non_finite = [
+            [number, name, str(cell)]
+            for number, row in enumerate(self._rows)
+            for name, cell in row.items()
+            if not _is_json(cell)
+        ]
+        more = {"functions": self._functions, "couplings": self._couplings, "losses": self._losses}
+        text = json.dumps(self.to_dict() | more | {"non_finite": non_finite}, allow_nan=False)
+        write_atomically(Path(path).expanduser(), text.encode())
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """Open a table that :meth:`save` wrote. It prints and plots as before, with no ``results``.
+
+        Args:
+            path: The file.
+
+        Raises:
+            InputError: If the file holds no study, is damaged, or is of a later format.
+            OSError: If it cannot be read.
+        """
+        content = Path(path).expanduser().read_bytes()
+        try:
+            study = cls(**_fields_of(json.loads(content)))
+            study.to_text()  # A missing cell or one of the wrong type fails here, and not later.
+        except InputError as error:
+            raise InputError(error.advice.after(f"{os.fspath(path)}: ")) from None
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(
+                f"{os.fspath(path)} is no file of Study.save, or is damaged ({error!r:.80})"
+            ) from error
+        return study
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickling a local job waits for its result, and a remote one holds a connection.
@@ -206,6 +262,40 @@ class Study:
 
     def _repr_html_(self) -> str:
         return lay_out(self).as_html()
+
+
+def _is_json(cell: Any) -> bool:
+    return not isinstance(cell, float) or math.isfinite(cell)
+
+
+def _fields_of(saved: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a study, from what ``save`` or ``to_dict`` gave."""
+    kind, rows, varied = saved["kind"], saved["rows"], saved["varied"]
+    if saved["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"the study has format version {saved['format_version']}, and this release reads "
+            f"{FORMAT_VERSION}; upgrade qiskit-magic"
+        )
+    if kind not in get_args(Kind) or not (rows or kind == "budget"):
+        raise ValueError("an unknown kind of study, or no rows")
+    for row in rows:
+        if list(row) != list(rows[0]) or list(row)[: len(varied)] != varied:
+            raise ValueError("the rows have different columns")
+        row |= {name: math.inf for name in row if row[name] is None and name != "is_magic"}
+    for number, name, text in saved.get("non_finite", ()):
+        rows[number][name] = float(text)
+    return {
+        "kind": kind,
+        "label": saved["label"],
+        "_rows": tuple(rows),
+        "results": tuple({} for _ in rows),
+        "complete": bool(saved["complete"]),
+        "notes": tuple(saved["notes"]),
+        "_num_varied": len(varied),
+        "_functions": tuple(saved.get("functions", ())),
+        "_couplings": [(int(a), int(b)) for a, b in saved.get("couplings", ())],
+        "_losses": [(tuple(map(int, on)), float(loss)) for on, loss in saved.get("losses", ())],
+    }
 
 
 def distinct_notes(results: Iterable[Any]) -> tuple[str, ...]:

@@ -15,10 +15,12 @@ from .canvas import (
     add_entry,
     checked_style,
     legend_below,
+    literal,
     open_frame,
     recall,
     remember,
 )
+from .labels import set_label, set_numbers
 
 
 @takes(canvas=Canvas)
@@ -71,7 +73,7 @@ def plot_bootstrap(
     bins = np.arange(samples.min() - width / 2, samples.max() + width, width)
     earlier = recall(ax, "extent")
     counts, _, bars = ax.hist(samples, bins.tolist(), **look)
-    add_entry(ax, bars[0], "bootstrap" if canvas.label is None else canvas.label)
+    add_entry(ax, bars[0], "bootstrap" if canvas.label is None else literal(canvas.label))
     top = 1.1 * max(counts.max(), *(x[2] for x in earlier)) if earlier else counts.max()
     color = bars[0].get_facecolor()[:3]
 
@@ -95,7 +97,8 @@ def plot_bootstrap(
     )
     partial = " (a lower bound: Paulis are missing)" if estimate.is_partial else ""
     ax.set(xlim=(left, right), ylim=(0, 1.22 * top), ylabel="resamples")
-    ax.set_xlabel({"R": "robustness"}.get(estimate.name, estimate.name) + partial)
+    set_label(ax.xaxis, f"${estimate.name}${partial}")
+    set_numbers(ax.xaxis)
     open_frame(ax)
     legend_below(ax, 2)
     return canvas.finish(ax)

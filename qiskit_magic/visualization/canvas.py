@@ -25,6 +25,8 @@ GREY = "#666666"
 
 #: Text properties under which neither mathtext nor TeX reads a user's text.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: Those for mathtext, in which a user's text must be :func:`literal`.
+MATH: dict[str, Any] = {"parse_math": True, "usetex": False}
 
 # What was drawn with each of our artists. An artist that is removed takes its entry with it.
 _FACTS: WeakKeyDictionary[Artist, dict[str, Any]] = WeakKeyDictionary()
@@ -51,8 +53,8 @@ class Canvas(Options):
         return self.ax
 
     def labelled(self, heading: str) -> str:
-        """Put the user's label, if there is one, before a heading."""
-        return heading if self.label is None else f"{printable(str(self.label))}: {heading}"
+        """Put the user's label, if there is one, before a heading in mathtext."""
+        return heading if self.label is None else f"{literal(self.label)}: {heading}"
 
     def finish(self, ax: Any) -> Figure:
         """Put the user's title on the axes, and return their top figure."""
@@ -79,6 +81,11 @@ def plain_title(title: Any) -> str:
     return "\n".join(map(printable, str(title).split("\n")))
 
 
+def literal(text: Any) -> str:
+    """Return the mathtext that shows a user's text as it is."""
+    return printable(str(text)).replace("$", r"\$")
+
+
 def open_frame(ax: Axes) -> None:
     """Leave only the left and the bottom spine."""
     ax.spines[["top", "right"]].set_visible(False)
@@ -91,18 +98,16 @@ def say(ax: Axes, text: str) -> None:
 
 
 def legend(ax: Any, **options: Any) -> None:
-    """Write the legend, with mathtext and TeX kept off the entries that came from the user."""
-    users = recall(ax, "label")
+    """Write the legend, with TeX kept off it."""
     for text in ax.legend(frameon=False, fontsize="small", **options).get_texts():
-        if text.get_text() in users:
-            text.set(**PLAIN)
+        text.set(**MATH)
 
 
-def legend_below(ax: Any, columns: int, gap: float = 36) -> None:
+def legend_below(ax: Any, columns: int, gap: float = 36, **options: Any) -> None:
     """Put the legend ``gap`` points under the axes, where it can hide nothing."""
     below = offset_copy(ax.transAxes, ax.figure, y=-gap, units="points")
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    legend(ax, ncols=columns, borderaxespad=0, columnspacing=1.2, **place)
+    legend(ax, ncols=columns, borderaxespad=0, columnspacing=1.2, **place, **options)
 
 
 def remember(artist: Artist, **facts: Any) -> None:
@@ -131,9 +136,8 @@ def checked_style(style: Mapping[str, Any], kind: type[Artist], *more: str) -> d
     return full
 
 
-def add_entry(ax: Any, artist: Artist, label: Any) -> None:
-    """Give an artist a legend entry in plain text, numbered if the axes already have that one."""
-    text = printable(str(label))
+def add_entry(ax: Any, artist: Artist, text: str) -> None:
+    """Give an artist a legend entry in mathtext, numbered if the axes already have that one."""
     taken = {other.get_label() for other in ax.get_children()}
     entries = itertools.chain([text], (f"{text} ({number})" for number in itertools.count(2)))
     artist.set_label(next(entry for entry in entries if entry not in taken))
@@ -144,5 +148,5 @@ def draw_points(ax: Any, points: Any, label: str | None, style: Mapping[str, Any
     """Mark states, in the axes' next colour unless the style has one, and return the line."""
     (line,) = ax.plot(*points.T, **{"marker": "o", "linestyle": "none", "zorder": 6, **style})
     if label is not None:
-        add_entry(ax, line, label)
+        add_entry(ax, line, literal(label))
     return line

@@ -10,16 +10,23 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..options import takes
-from ..plain import printable
-from ..studies.display import BOUNDED, PLOTTED
+from ..studies.display import BOUNDED
 from ..studies.table import Study
-from .canvas import PLAIN, Canvas, checked_style
+from .budgets import draw_device
+from .canvas import MATH, Canvas, checked_style
+from .labels import (
+    WIDEST_LINEAR,
+    is_geometric,
+    set_label,
+    set_logarithmic,
+    set_numbers,
+    set_words,
+    symbol,
+    variable,
+)
 from .subjects import chosen_quantities, drawn_values, is_partial
-
-#: M of a wide state spans many orders of magnitude. Past this ratio a scale is logarithmic.
-WIDEST_LINEAR = 1e3
 
 # A colour scale spans at least this, so that the solver's rounding never looks like magic.
 _LEAST_SPAN = 0.01
@@ -38,8 +45,11 @@ def plot_magic_map(
     White is no magic or, for measured data, none that was shown. A grey cell was not computed, or
     only bounded.
 
+    Of a noise budget, it draws the loss on each qubit and coupler of the device's coupling map.
+
     Args:
-        study: The result of :func:`~qiskit_magic.magic_map`.
+        study: The result of :func:`~qiskit_magic.magic_map` or
+            :func:`~qiskit_magic.noise_budget`.
         quantity: The one to draw. By default, the study's first.
         canvas: Where to draw.
         **style: ``cmap``, ``vmin``, ``vmax`` and other arguments of ``imshow``, for both scales.
@@ -56,8 +66,10 @@ def plot_magic_map(
         >>> figure = plot_magic_map(magic_map([0.6, 0, 0, 0.8]))
     """
     name = chosen_quantities(study, None if quantity is None else [quantity])[0]
+    if study.kind == "budget":
+        return draw_device(study, canvas, style)
     if study.kind != "map":
-        raise InputError("this study is no map of qubits; draw it with plot_study")
+        raise InputError("this study is no map of qubits", Remedy("draw it with {}", "plot_study"))
     style = checked_style(style, AxesImage, "vmin", "vmax")
     ax = canvas.axes((5.6, 4.2))
     qubits, where = np.unique([study["qubit_a"], study["qubit_b"]], return_inverse=True)
@@ -68,7 +80,7 @@ def plot_magic_map(
     if measured:
         drawn = np.where(study["is_magic"], drawn, BOUNDED[name])
     values[first, second] = values[second, first] = drawn
-    heading = canvas.labelled(PLOTTED[name])
+    heading = canvas.labelled(symbol(name, study))
     if is_partial(study, name):
         heading += " (at least)"
 
@@ -84,7 +96,7 @@ def plot_magic_map(
         image = ax.imshow(part, **(look | _with_scale(style, name, part)))
         height = 1 if len(scales) == 1 else 0.46
         bar = ax.inset_axes((1.04, (1 - height) * (1 - i), 0.045, height))
-        ax.figure.colorbar(image, cax=bar).set_label(f"{heading} of {what}", **PLAIN)
+        ax.figure.colorbar(image, cax=bar).set_label(f"{heading} of {what}", **MATH)
         numbered = part > BOUNDED[name] if measured else np.isfinite(part)
         for row, column in np.argwhere(numbered) if size <= _MOST_NUMBERS else ():
             color = "white" if np.mean(image.to_rgba(part[row, column])[:3]) < 0.5 else "black"
@@ -107,13 +119,14 @@ def draw_grid(
     ax = canvas.axes((5.2, 4.0))
     xs, across = _levels(ax.xaxis, columns[0], [row[columns[0]] for row in study])
     ys, up = _levels(ax.yaxis, columns[1], [row[columns[1]] for row in study])
-    heading = f"lower bound on {PLOTTED[name]}" if is_partial(study, name) else PLOTTED[name]
+    heading = symbol(name, study)
+    heading = f"lower bound on {heading}" if is_partial(study, name) else heading
     lines = [canvas.labelled(heading)]
     if 2 * len(study) >= len(xs) * len(ys) and len(study) > 2:
         cells = np.full((len(ys), len(xs)), np.nan)
         cells[up, across] = values
         ax.set_facecolor(_NO_VALUE)
-        colored = ax.pcolormesh(xs, ys, cells, shading="nearest", **look)
+        colored = ax.pcolormesh(_edges(ax.xaxis, xs), _edges(ax.yaxis, ys), cells, **look)
     else:
         cells = values
         ax.scatter(xs[across], ys[up], color=_NO_VALUE, s=60)
@@ -124,7 +137,7 @@ def draw_grid(
         unsure = ~study["is_magic"]
         ax.plot(xs[across][unsure], ys[up][unsure], ".", color="white", mec="black", mew=0.5)
         lines.append("dots: magic not shown")
-    ax.figure.colorbar(colored, ax=ax).set_label("\n".join(lines), **PLAIN)
+    ax.figure.colorbar(colored, ax=ax).set_label("\n".join(lines), **MATH)
     return canvas.finish(ax)
 
 
@@ -134,18 +147,29 @@ def _with_scale(style: Mapping[str, Any], name: str, values: np.ndarray) -> dict
         return dict(style)
     known = values[np.isfinite(values)]
     low = BOUNDED.get(name, min(known, default=0.0))
-    high = max([*known, low + _LEAST_SPAN])
+    high = max([*known, low + (_LEAST_SPAN if name in BOUNDED else 1e-12)])
     look = {"vmin": low, "vmax": high, **style}
-    if high > WIDEST_LINEAR and look["vmin"] > 0:
+    if 0 < WIDEST_LINEAR * look["vmin"] < high and look["vmin"] > 1e-14:
         look["norm"] = LogNorm(look.pop("vmin"), look.pop("vmax"))
     return look
 
 
 def _levels(axis: Any, name: str, values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     """Label an axis. Return where its distinct values stand, and which of them each row has."""
-    axis.set_label_text(printable(name), **PLAIN)
-    if not any(isinstance(value, str) for value in values):
-        return np.unique(np.array(values, dtype=float), return_inverse=True)
-    ticks = list(dict.fromkeys(values))
-    axis.set_ticks(range(len(ticks)), [printable(str(tick)) for tick in ticks], **PLAIN)
-    return np.arange(len(ticks)), np.array([ticks.index(value) for value in values])
+    set_label(axis, variable(name))
+    if any(isinstance(value, str) for value in values):
+        ticks = list(dict.fromkeys(values))
+        set_words(axis, ticks)
+        return np.arange(len(ticks)), np.array([ticks.index(value) for value in values])
+    levels, places = np.unique(np.array(values, dtype=float), return_inverse=True)
+    if is_geometric(levels):
+        set_logarithmic(axis, levels)
+    set_numbers(axis, integer=not np.any(levels % 1))
+    return levels, places
+
+
+def _edges(axis: Any, levels: np.ndarray) -> np.ndarray:
+    """Return the borders of the cells, which lie halfway between the levels on the axis's scale."""
+    scale = axis.get_transform()
+    padded = np.pad(scale.transform(levels.astype(float)), 1, "reflect", reflect_type="odd")
+    return scale.inverted().transform((padded[1:] + padded[:-1]) / 2)

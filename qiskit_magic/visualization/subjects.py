@@ -16,7 +16,7 @@ from ..quantifiers.results import MagicResult
 from ..states.kinds import State
 from ..states.prepare import prepare
 from ..states.vector import PauliVector
-from ..studies.display import PLOTTED, is_pinned
+from ..studies.display import headings_of, is_pinned
 from ..studies.table import Study
 
 #: Whatever has a state to draw.
@@ -88,12 +88,13 @@ def chosen_quantities(study: Any, quantities: Any) -> list[str]:
     """Return the quantities to draw, having checked that the study holds them."""
     if not isinstance(study, Study):
         raise InputError(f"expected a Study, not a {type(study).__name__}")
-    held = [name for name in study.columns if name in PLOTTED and name not in study.varied]
+    held = list(headings_of(study))
     if quantities is None:
         return [name for name in held if name != "acceptance"]
     one = isinstance(quantities, str) or not isinstance(quantities, Iterable)
     given = [quantities] if one else list(quantities)
-    names = [ALIASES.get(name, name) if isinstance(name, str) else "" for name in given]
+    names = [str(getattr(each, "__name__", each)) for each in given]
+    names = [name if name in held else ALIASES.get(name, name) for name in names]
     if not names or any(name not in held for name in names):
         raise InputError(f"the study has {', '.join(held)}; it cannot show {quantities!r}")
     return names

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from ..errors import InputError, LimitError
 from ..estimation.report import shortened
 from ..options import takes
-from .canvas import BLUE, RED, Canvas, add_entry, checked_style, legend, say
+from .canvas import BLUE, RED, Canvas, add_entry, checked_style, legend, literal, say
 from .subjects import Boundary, hyperplane_of
 
 _WIDEST_LABEL = 12
@@ -68,7 +68,7 @@ def plot_hyperplane(
         look = {"color": [BLUE if value > 0 else RED for value in values]} | look
     bars = ax.barh(range(len(shown)), values, height=0.7, **look)
     if canvas.label is not None and shown:
-        add_entry(ax, bars[0], canvas.label)
+        add_entry(ax, bars[0], literal(canvas.label))
         legend(ax)
     ax.set_yticks(range(len(shown)), [_name(pauli) for pauli, _ in shown], family="monospace")
     spare = max(0, 6 - len(shown)) / 2
