@@ -21,7 +21,7 @@ PLOTTED = {name: each.label for name, each in QUANTITIES.items()} | {"acceptance
 _SHOWN_ROWS = 30
 _SHOWN_NOTES = 5
 _VERDICTS = {True: "yes", False: "no", None: "undecided"}
-# Outside these a number is written with an exponent. A small W is not, as its error is absolute.
+# Outside these a column is written with exponents. A small W is not, as its error is absolute.
 _SMALL, _LARGE = 1e-3, 1e5
 # A smaller relative difference between two rows may be rounding.
 _ROUNDING = 1e-12
@@ -131,7 +131,8 @@ def _plain(values: Sequence[Any]) -> list[str]:
 
 def _quantity(rows: Sequence[Row], name: str) -> list[str]:
     """Write a column, with enough decimals to tell apart the rows that are known to differ."""
-    small = 0.0 if name in BOUNDED else _SMALL
+    has_small = any(_has_exponent(row[name], _SMALL) for row in rows)
+    small = _LARGE if has_small and name not in BOUNDED else 0.0
     ends = [[row.get(name + end, row[name]) for end in ("_lower", "", "_upper")] for row in rows]
     ordered = sorted((each for each in ends if math.isfinite(each[1])), key=lambda each: each[1])
     pairs = [
@@ -140,8 +141,11 @@ def _quantity(rows: Sequence[Row], name: str) -> list[str]:
         if lower - upper > _ROUNDING * max(abs(value), 0.01)
     ]
     least = 3 if rows and "confidence" in rows[0] else 5
+    pairs = [(a, b) for a, b in pairs if _number(a, least, small) == _number(b, least, small)]
     decimals = least
-    while any(_number(a, decimals, small) == _number(b, decimals, small) for a, b in pairs):
+    while any(
+        abs(float(_number(x, decimals, small)) - x) > (b - a) / 4 for a, b in pairs for x in (a, b)
+    ):
         decimals += 1
 
     cells = []

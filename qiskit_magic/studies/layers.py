@@ -9,13 +9,11 @@ from typing import Any, Literal
 from ..errors import InputError, MagicWarning, NeverAccepted, warn_user
 from ..execution.choice import Runner
 from ..foreign import QuantumCircuit
-from ..quantifiers.batch import solve_states
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import StateChoice
-from ..states.prepare import prepare
-from ..states.prepared import PreparedState
+from ..states.kinds import as_qiskit
 from .display import BOUNDED, Row
-from .method import DEFAULT_QUANTITIES, Method, Quantities, study_function
+from .method import DEFAULT_QUANTITIES, Examined, Method, Quantities, study_function
 from .shots import measured_study
 from .table import Study
 
@@ -73,10 +71,13 @@ def magic_by_layer(
         >>> magic_by_layer(circuit)["monotone"].round(4).tolist()
         [1.0, 1.0, 1.4142, 1.0]
     """
-    method = Method(quantities, solve, runner, {"shots": shots, **options})
+    method = Method(quantities, solve, runner, {"shots": shots, **options}, backend=choice.backend)
     check_layers(layers)
+    circuit = as_qiskit(circuit)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"only a QuantumCircuit has layers, not a {type(circuit).__name__}")
+    if runner is not None:  # The backend is then the device to transpile each row for.
+        choice = choice.replace(backend=None)
     whole = choice.read(circuit)
     whole.warn_if_routed()
     names, readings = zip(*whole.layers(at_barriers=layers == "barriers"), strict=True)
@@ -91,21 +92,21 @@ def magic_by_layer(
 
     # The whole circuit goes first, so that a refusal comes before any other work.
     in_code = StateChoice(code=choice.code)
-    last = prepare(whole, in_code, solve)
+    last = method.examine(whole, in_code)
     if BOUNDED.keys() & method.quantities:
-        solve.check_width(len(last.reduced.frame.xs))
+        solve.check_width(len(last.state.reduced.frame.xs))
     rejected: list[int] = []
 
-    def states() -> Iterator[PreparedState]:
+    def states() -> Iterator[Examined]:
         for layer, reading in enumerate(readings[:-1]):
             try:
                 # A copy forgets its light cone afterwards, so memory does not grow with depth².
-                yield prepare(replace(reading), in_code, solve)
+                yield method.examine(replace(reading), in_code, warn=False)
             except NeverAccepted:
                 rejected.append(layer)
         yield last
 
-    found = solve_states(states(), method.quantities, solve, count=len(heads))
+    found = method.solve_rows(states(), len(heads))
     heads = [head for head in heads if head["layer"] not in rejected]
     study = method.exact_study("layers", "layer", heads, found, choice)
     if not rejected:

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..atomic import StrPath
-from ..errors import InputError, Remedy
+from ..errors import YOURS, InputError, Remedy
 from ..execution.choice import Runner
 from ..foreign import QuantumCircuit, StabilizerState
 from ..measurements import ClassicalShadow, Measurements, ValueTable, as_measurements
 from ..plain import checked_qubits
-from ..quantifiers.batch import solve_states
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import StateChoice
-from ..states.kinds import Qubits, State
+from ..states.kinds import Qubits, State, as_qiskit
 from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..states.validation import shaped_array
@@ -93,7 +92,9 @@ def magic_map(
         [(7, 8)]
     """
     options = {"shots": shots, **options}
-    method = Method(quantities, solve, runner, options, has_data=_is_data(state))
+    method = Method(
+        quantities, solve, runner, options, backend=choice.backend, has_data=_is_data(state)
+    )
     if _is_data(state):
         _refuse_unused(choice, method)
         if isinstance(state, ClassicalShadow):
@@ -101,9 +102,16 @@ def magic_map(
         data = as_measurements(state)
         parts = _parts(choice.qubits, pairs, data.num_qubits)
         return map_of_data(data.select(choice.postselect), parts, method)
+    if method.wants_infidelity:
+        raise InputError(
+            "a part of a pure state need not be pure, so a map has no infidelity",
+            Remedy("get that of one part with {}", "infidelity", qubits=YOURS),
+        )
+    state = as_qiskit(state)
     marginals: Iterable[PreparedState]
     if isinstance(state, QuantumCircuit) and choice.code is None:
-        reading = choice.read(state, in_parts=True)
+        device = choice.backend if method.runner is None else None
+        reading = choice.replace(backend=device).read(state, in_parts=True)
         parts = _parts(reading.qubits, pairs, reading.num_qubits, reading.coupled_pairs)
         if method.runner is not None:
             return map_from_shots(state, parts, choice, method)
@@ -121,7 +129,7 @@ def magic_map(
         parts = _parts(None if choice.code else choice.qubits, pairs, _width(state))
         marginals = (prepare(state, StateChoice(qubits=part)) for part in parts)
     heads = [{"qubit_a": part[0], "qubit_b": part[-1]} for part in parts]
-    found = solve_states(marginals, method.quantities, solve, count=len(parts))
+    found = method.solve_rows((method.examine(x, StateChoice()) for x in marginals), len(parts))
     return method.exact_study("map", "qubit and pair", heads, found, choice)
 
 

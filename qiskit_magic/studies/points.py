@@ -53,7 +53,7 @@ class Points:
 
         ``taken`` are the quantities of the table, whose columns no first one may be named after.
         """
-        reserved = _RESERVED | {quantity + end for quantity in taken for end in _ENDS}
+        reserved = reserved_names(taken)
         given = default if name is None else name
         names: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
         for each in names:
@@ -71,6 +71,11 @@ class Points:
         """Return the names of the columns where no circuit names them."""
         numbered = [f"value_{i}" for i in range(self.size)]
         return self.keys or (["value"] if self.size == 1 else numbered)
+
+
+def reserved_names(quantities: Iterable[str]) -> set[str]:
+    """Return the names that a table of these quantities may need for its own columns."""
+    return _RESERVED | {quantity + end for quantity in quantities for end in _ENDS}
 
 
 def checked_values(values: Any, *, labels: bool = False) -> list[Any]:

@@ -2,18 +2,24 @@
 
 import os
 import reprlib
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import YOURS, InputError, Remedy, warn_user
+from ..estimation.choice import AnalysisChoice
 from ..estimation.results import MagicEstimate
+from ..execution.choice import ShotChoice
 from ..foreign import QuantumCircuit
+from ..plain import is_integer
 from ..progress import progress_bar
 from ..states.choice import StateChoice
 from .display import Row
 from .method import Method
 from .table import Kind, Study, by_quantity, distinct_notes, measured_row
+
+_AMOUNTS = ("shots", "total_shots", "precision")
 
 
 def require_circuit(state: Any) -> None:
@@ -38,14 +44,18 @@ def measured_study(
         RunError: A row failed. The error's ``study`` holds the finished rows, if there are any, and
             its ``runs`` the shots of every row.
     """
+    from ..circuits.learnt import is_learnt
     from ..estimation.experiment import estimate
     from ..execution.runner_copy import derive_seed, variant
 
     calls = []
     for number, (circuit, choice) in enumerate(states):
         require_circuit(circuit)
+        if is_learnt(choice.noise_model):
+            reading = choice.read(circuit)
+            circuit, choice = reading.source, choice.replace(noise_model=None)
         runner = variant(method.runner, number, choice.noise_model)
-        calls.append((circuit, runner, choice.replace(noise_model=None)))
+        calls.append((circuit, runner, choice.replace(noise_model=None, backend=None)))
     shots, analysis = method.shots, method.analysis.replace(progress=False)
     runs, jobs = _earlier(shots.resume, shots.save, len(calls))
     files = _files(shots.save, len(calls), shots.resume)
@@ -56,6 +66,18 @@ def measured_study(
         raise InputError(
             "give_up applies to the jobs of an earlier study", Remedy("add {}", resume=YOURS)
         )
+
+    def of_row(number: int, shared: ShotChoice) -> ShotChoice:
+        earlier = runs[number] if number < len(runs) else number <= last
+        unfinished = {"jobs": jobs} if number == last else {"give_up": False}
+        return shared.replace(save=files[number], resume=earlier, **unfinished)
+
+    if shots.total_shots is not None:
+        total = shots.total_shots
+        shots = shots.replace(total_shots=max(1, total // len(calls)))
+        _check_budget(total, [(*call, of_row(i, shots)) for i, call in enumerate(calls)], analysis)
+    elif last >= 0 and not shots.given().keys() & {"plan", *_AMOUNTS}:
+        shots = shots.replace(**_amounts_of(of_row(0, shots)))
     selected = any(choice.is_selected for *_, choice in calls)
     estimates: list[MagicEstimate] = []
 
@@ -77,10 +99,7 @@ def measured_study(
     try:
         with progress_bar(method.solve.progress, "states", len(calls)) as bar:
             for number, call in enumerate(calls):
-                earlier = runs[number] if number < len(runs) else number <= last
-                unfinished = {"jobs": jobs} if number == last else {"give_up": False}
-                own = shots.replace(save=files[number], resume=earlier, **unfinished)
-                seed = derive_seed(analysis.seed, number)
+                own, seed = of_row(number, shots), derive_seed(analysis.seed, number)
                 estimates.append(estimate(*call, own, analysis.replace(seed=seed)))
                 runs[number : number + 1] = [estimates[-1].measurements]
                 jobs = [] if number == last else jobs
@@ -105,6 +124,39 @@ def measured_study(
             raise
         raise failure from error.__cause__ or error
     return table()
+
+
+def _check_budget(total: int, rows: list[tuple[Any, ...]], analysis: AnalysisChoice) -> None:
+    """Refuse a budget whose even share is too small for any row, before the first is measured."""
+    from ..execution.resuming import read_earlier
+    from ..execution.run import Run
+
+    calibration = None if analysis.calibration is None else analysis.calibration_of
+    needed = 1
+    for circuit, runner, choice, shots in rows:
+        needed = max(needed, read_earlier(shots).ledger.get("spent", 0))
+        try:
+            with warnings.catch_warnings(action="ignore"):  # The row's own run gives them.
+                Run(circuit, runner, choice, shots, calibration, analysis)
+        except InputError as error:
+            amounts = [remedy.options.get("total_shots") for remedy in error.remedies]
+            if not any(map(is_integer, amounts)):
+                raise
+            needed = max(needed, *filter(is_integer, amounts))
+    if needed * len(rows) > total:
+        raise InputError(
+            f"a budget of {total:,} shots is too small: the {len(rows):,} rows share it evenly, "
+            f"and one of them costs at least {needed:,}",
+            Remedy("give {} or more", total_shots=needed * len(rows)),
+        )
+
+
+def _amounts_of(row: ShotChoice) -> dict[str, Any]:
+    """Return how many shots an earlier row was to get, so that the later rows get as many."""
+    from ..execution.resuming import read_earlier
+
+    asked = read_earlier(row).ledger.get("asked", {})
+    return {name: asked[name] for name in _AMOUNTS if name in asked}
 
 
 def _earlier(resume: Any, save: Any, count: int) -> tuple[list[Any], list[Any]]:

@@ -8,10 +8,9 @@ from typing import Any
 from ..errors import InputError
 from ..execution.choice import Runner
 from ..foreign import QuantumCircuit
-from ..quantifiers.batch import solve_states
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import StateChoice
-from ..states.kinds import State
+from ..states.kinds import State, as_qiskit
 from .method import DEFAULT_QUANTITIES, Method, Quantities, study_function
 from .noisy_state import Noise, NoisyState, Subject
 from .points import Points, Values, checked_points, checked_values
@@ -51,9 +50,14 @@ def sweep_noise(
             ``postselect`` and before ``code``. ``"readout"`` flips each bit that ``runner``
             reads. A function of the strength may give an Aer ``NoiseModel`` for the gates, or a
             channel for the finished state: on one qubit, and then applied to each, or on all.
+            A ``NoiseModel``, learnt noise or a backend is scaled, along with any noise that stands
+            in the circuit: at the strength s each channel acts ⌊s⌋ times, and once more with
+            probability s − ⌊s⌋. ``"circuit"`` scales whatever noise the circuit has.
         quantities: Any of ``"monotone"``, ``"witness"``, ``"robustness"``, ``"y1"``, ``"y2"``,
-            ``"stabilizer_norm"``, ``"stabilizer_renyi_entropy"`` and ``"stabilizer_fidelity"``.
-            Shots give the first three.
+            ``"stabilizer_norm"``, ``"stabilizer_renyi_entropy"``, ``"stabilizer_fidelity"`` and
+            ``"infidelity"``, which is with the state without noise. Shots give the first three.
+            A function of your own gets each row's ``DensityMatrix`` and returns a number, whose
+            column is named by its ``__name__``.
         choice: Which state is meant.
         runner: Measure each row on this Aer simulator or primitive, for error bands. A copy of it
             is given the noise.
@@ -61,6 +65,9 @@ def sweep_noise(
         solve: How each row is solved.
         **options: With ``runner``: ``save``, a folder; ``resume``, ``True`` or an earlier study
             or its exception; and options of :func:`estimate_magic`, such as ``confidence``.
+            ``total_shots`` is for the whole study, whose rows share it evenly. ``precision`` and
+            ``expected`` hold for each row. The noise is then the runner's, and ``backend`` only
+            says what to transpile for.
 
     Returns:
         A table whose first column is ``strength``. With ``postselect`` or ``code`` it has a
@@ -82,16 +89,18 @@ def sweep_noise(
              0.1  1.13137  0.13137    yes
              0.2  1.00000  0.00000     no
     """
-    method = Method(quantities, solve, runner, {"shots": shots, **options})
+    method = Method(quantities, solve, runner, {"shots": shots, **options}, backend=choice.backend)
     points = checked_values(strengths)
-    noisy = NoisyState(state, noise, choice, solve)
+    noisy = NoisyState(
+        state, noise, choice if runner is None else choice.replace(backend=None), solve
+    )
     noisy.check(points, measured=runner is not None)
     heads = [{"strength": p} for p in points]
     if runner is not None:
         return measured_study("sweep", noisy.label, heads, map(noisy.to_measure, points), method)
     if noisy.name == "white":
         return white_noise_study(noisy, points, method)
-    found = solve_states(map(noisy.at, points), method.quantities, solve, count=len(points))
+    found = method.solve_rows((noisy.examine(p, method) for p in points), len(points))
     return method.exact_study("sweep", noisy.label, heads, found, choice)
 
 
@@ -147,15 +156,15 @@ def sweep_parameter(
         0.9553       0  1.39385    yes
         0.9553  0.7854  1.73205    yes
     """
-    method = Method(quantities, solve, runner, {"shots": shots, **options})
+    method = Method(quantities, solve, runner, {"shots": shots, **options}, backend=choice.backend)
     points = checked_points(values, labels=callable(circuit))
     make, names = _caller(circuit, points) if callable(circuit) else _binder(circuit, points)
     selection = ["acceptance"] if choice.is_selected else []
     heads = points.heads(name, names, [*method.quantities, *selection])
-    label, states = " and ".join(heads[0]), map(make, points.tuples)
+    label, states = " and ".join(heads[0]), map(as_qiskit, map(make, points.tuples))
     if runner is not None:
         return measured_study("sweep", label, heads, ((each, choice) for each in states), method)
-    found = solve_states(states, method.quantities, solve, choice, count=len(heads))
+    found = method.solve_rows((method.examine(each, choice) for each in states), len(heads))
     return method.exact_study("sweep", label, heads, found, choice)
 
 

@@ -52,6 +52,8 @@ class Study:
         estimates: For a study from shots, each row's whole estimate.
         measurements: For a study from shots, each row's shots. After Ctrl-C, those of the
             unfinished row come last. Pass the study as ``resume=`` to go on.
+        baseline: For a noise budget, the result with all the noise. Its hyperplane gives the
+            losses.
 
     Example:
         >>> import numpy as np
@@ -69,6 +71,7 @@ class Study:
     notes: tuple[str, ...] = ()
     estimates: tuple[MagicEstimate, ...] = ()
     measurements: tuple[Measurements, ...] = ()
+    baseline: MagicResult | float | None = field(default=None, kw_only=True)
     _num_varied: int = field(default=0, kw_only=True)
     # The columns that the user's own functions gave.
     _functions: tuple[str, ...] = field(default=(), kw_only=True)
@@ -262,6 +265,21 @@ class Study:
 
     def _repr_html_(self) -> str:
         return lay_out(self).as_html()
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """Proven bounds on a quantity that was not solved for, with what a row needs of a result."""
+
+    lower: float
+    upper: float
+    converged: bool
+    is_magic: bool | None
+    is_partial: bool
+    num_qubits: int
+
+    def __float__(self) -> float:
+        return self.lower
 
 
 def _is_json(cell: Any) -> bool:

@@ -20,7 +20,7 @@ from ..quantifiers.choice import TOL, SolveChoice
 from ..quantifiers.results import MonotoneResult
 from ..states.choice import StateChoice
 from .method import NOT_FOR_STUDIES
-from .noisy_state import Noise, NoisyState, Subject
+from .noisy_state import SCALE, Noise, NoisyState, Subject
 from .points import checked_values
 from .table import distinct_notes
 
@@ -29,6 +29,8 @@ from .table import distinct_notes
 _MARGIN = 1e-8
 # The narrowest bracket, as a fraction of the range: a threshold at 0 has no relative width.
 _FINEST = 1e-12
+# The search for a threshold of scaled noise ends at this multiple.
+_STRONGEST = 2.0**24
 _UNDECIDED = "Just above the lower end, the bounds neither prove magic nor rule it out."
 
 
@@ -87,6 +89,8 @@ class NoiseThreshold:
         elif self.at_lower is None:
             text = f"There is no magic at {self.noise} {high}"
             text += "." if self.lower == self.upper else ", and none was proved below that."
+        elif self.noise == SCALE:
+            text = f"Magic survives {low} times this noise, and is gone at {high} times."
         else:
             text = f"Magic vanishes at {self.noise} between {low} and {high}."
         if self.acceptance != 1 and self.at_lower is not None:
@@ -134,7 +138,8 @@ def noise_threshold(
             :func:`sweep_noise`.
         noise: As for :func:`sweep_noise`.
         between: The range of strengths to search. By default 0 to 1, or to 0.5 for
-            ``"dephasing"`` and ``"bit-flip"``, which are complete there.
+            ``"dephasing"`` and ``"bit-flip"``, which are complete there. Scaled noise is doubled
+            until the magic is gone.
         samples: How many evenly spaced strengths to sample, where that is needed.
         choice: Which state is meant.
         tol: The width of the bracket at which to stop, relative to the threshold.
@@ -154,6 +159,7 @@ def noise_threshold(
         0.4531
     """
     noisy = NoisyState(state, noise, choice, solve)
+    is_open_ended = between is None and noisy.is_scaled
     between = (0.0, NOISES.get(noisy.name or "") or 1.0) if between is None else between
     ends = checked_values(between) if np.iterable(between) else []
     if len(ends) != 2 or not ends[0] < ends[1]:
@@ -169,6 +175,12 @@ def noise_threshold(
     def judge(strength: float, start: Any) -> Any:
         return _monotone(noisy.at(strength), for_verdict, start)
 
+    result = None
+    while is_open_ended and high < _STRONGEST:
+        result = judge(high, result)
+        if not result.is_magic:
+            break
+        high *= 2
     is_monotone = high <= (noisy.monotone_up_to or -math.inf)
     grid = np.linspace(low, high, 2 if is_monotone else samples).tolist()
     found, ended = _search(judge, grid, tol, solve.progress)

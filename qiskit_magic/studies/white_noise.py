@@ -6,48 +6,36 @@ solved row by row where ρ_p is narrow enough, and are otherwise bounded by conv
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ..pauli.dense import DENSE_QUBITS
 from ..pauli.indexing import MAX_QUBITS
-from ..quantifiers.batch import Solved, solve_state, solve_states
+from ..quantifiers.batch import Solved, solve_state
 from ..quantifiers.bounds import implied_bounds, is_close, is_magic
-from ..quantifiers.choice import LONG_FROM, SolveChoice
+from ..quantifiers.choice import LONG_FROM
+from ..quantifiers.error_rate import Compared
 from .display import BOUNDED
 from .method import Method
 from .noisy_state import NoisyState
-from .table import Study
-
-
-@dataclass(frozen=True)
-class Diluted:
-    """Proven bounds on a quantity of ρ_p, with what a row needs of a result."""
-
-    lower: float
-    upper: float
-    converged: bool
-    is_magic: bool | None
-    is_partial: bool
-    num_qubits: int
-
-    def __float__(self) -> float:
-        return self.lower
+from .table import Bounded, Study
 
 
 def white_noise_study(noisy: NoisyState, strengths: Sequence[float], method: Method) -> Study:
     """Make the table of a sweep of white noise."""
-    solved = [name for name in method.quantities if _is_solved_by_row(name, noisy, method.solve)]
-    others = [name for name in method.quantities if name not in solved]
+    others = [name for name in method.quantities if not _is_solved_by_row(name, noisy, method)]
     before = Solved()
     if others:
         names = list(dict.fromkeys(["monotone", *others]))
-        before = solve_state(noisy.selected, names, method.solve)
+        state = Compared(noisy.selected, noisy.ideal if "infidelity" in others else None)
+        before = solve_state(state, names, method.solve)
     if before.interrupted:
         raise KeyboardInterrupt
     found = [Solved()] * len(strengths)
-    if solved:
-        found = solve_states(map(noisy.at, strengths), solved, method.solve, count=len(strengths))
+    if len(others) < len(method.quantities):
+        names = [name for name in method.solved_names if name not in others]
+        examined = (noisy.examine(p, method) for p in strengths)
+        found = method.solve_rows(examined, len(strengths), names)
     rows, derived = [], []
     for strength, row in zip(strengths, found, strict=False):
         share, acceptance = noisy.white_share(strength)
@@ -57,10 +45,10 @@ def white_noise_study(noisy: NoisyState, strengths: Sequence[float], method: Met
     return method.exact_study("sweep", noisy.label, heads, rows, noisy.choice, derived)
 
 
-def _is_solved_by_row(name: str, noisy: NoisyState, solve: SolveChoice) -> bool:
-    if name in ("monotone", "stabilizer_renyi_entropy"):
+def _is_solved_by_row(name: str, noisy: NoisyState, method: Method) -> bool:
+    if name in ("monotone", "stabilizer_renyi_entropy", *method.functions):
         return name != "monotone"
-    state = noisy.selected
+    state, solve = noisy.selected, method.solve
     if state.num_qubits > DENSE_QUBITS or not state.is_whole:
         return False
     # White noise turns each stabilizer into a classical qubit, and the program of a distance has
@@ -70,11 +58,12 @@ def _is_solved_by_row(name: str, noisy: NoisyState, solve: SolveChoice) -> bool:
     return BOUNDED.get(name) != 0 or width <= (MAX_QUBITS if patient else LONG_FROM - 1)
 
 
-def _diluted(name: str, before: Mapping[str, Any], p: float) -> Diluted | float:
+def _diluted(name: str, before: Mapping[str, Any], p: float) -> Bounded | float:
     """Return a quantity of ρ_p, or bounds on it."""
     monotone, own = before["monotone"], before[name]
-    if name not in BOUNDED:  # The norm and the fidelity are affine in p, and 2^-n at p = 1.
-        return (1 - p) * float(own) + math.ldexp(p, -monotone.num_qubits)
+    if name not in BOUNDED:  # The norm and the fidelities are affine in p, and 2^-n at p = 1.
+        mixed = math.ldexp(1, -monotone.num_qubits)
+        return (1 - p) * float(own) + p * (1 - mixed if name == "infidelity" else mixed)
     ends = (monotone.lower, monotone.upper)
     low, high = (max(1.0, (1 - p) * end) if p < 1 else 1.0 for end in ends)
     reach = (1 - p) * monotone.rounding_reach
@@ -89,4 +78,4 @@ def _diluted(name: str, before: Mapping[str, Any], p: float) -> Diluted | float:
         bounds = {"monotone": (low, high), name: (min(most, max(floor, least)), most)}
         low, high = implied_bounds(bounds, monotone.num_qubits)[name]
     converged = is_close(low, high, monotone.tol)
-    return Diluted(low, high, converged, verdict, monotone.is_partial, monotone.num_qubits)
+    return Bounded(low, high, converged, verdict, monotone.is_partial, monotone.num_qubits)

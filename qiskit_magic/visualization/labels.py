@@ -79,7 +79,8 @@ class RoomyLocator(MaxNLocator):
         for count in range(7, 0, -1):
             self.set_params(nbins=count, steps=[1, 2, 5, 10])
             ticks = super().tick_values(vmin, vmax)
-            longest = max(map(len, axis.get_major_formatter().format_ticks(ticks)))
+            texts = axis.get_major_formatter().format_ticks(ticks)
+            longest = max(len(re.sub(r"\\[a-z]+|[${}]", "", text)) for text in texts)
             needed = (0.65 * longest + 1) * abs(vmax - vmin) / (ticks[1] - ticks[0])
             if needed <= 3 * axis.get_tick_space():
                 break
@@ -89,7 +90,7 @@ class RoomyLocator(MaxNLocator):
 def set_numbers(axis: Any, *, integer: bool = False) -> None:
     """Keep a linear axis's labels short and apart."""
     if axis.get_scale() == "linear":
-        formatter = ScalarFormatter()
+        formatter = ScalarFormatter(useMathText=True)
         formatter.set_powerlimits((-3, 5))
         axis.set_major_formatter(formatter)
         axis.set_major_locator(RoomyLocator(integer=integer))

@@ -4,10 +4,20 @@ import numpy as np
 import pytest
 from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit.primitives import StatevectorSampler
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-from qiskit_magic import InputError, MagicWarning, RunError, sweep_noise, sweep_parameter
+from qiskit_magic import (
+    InputError,
+    MagicWarning,
+    RunError,
+    magic_by_layer,
+    magic_map,
+    sweep_noise,
+    sweep_parameter,
+)
+from tests.execution.doubles import ghz_t
 
 QUICK = {"shots": 2000, "resamples": 200}
 ANGLES = [0.3, 0.6, 0.9]
@@ -34,7 +44,7 @@ class Counting(StatevectorSampler):
         self.jobs, self.failing, self.error = [], failing, error
 
     def run(self, pubs, **options):
-        self.jobs.append(pubs)
+        self.jobs.append([SamplerPub.coerce(pub, options.get("shots")) for pub in pubs])
         if len(self.jobs) == self.failing:
             raise self.error
         return super().run(pubs, **options)
@@ -116,3 +126,47 @@ def test_bad_options_are_refused_before_any_job(options, cause):
     with pytest.raises(TypeError, match="shot"):
         sweep_parameter(phased(), ANGLES, runner=runner, shot=5)
     assert not runner.jobs
+
+
+def spent(sampler):
+    return sum(pub.shots * pub.size for job in sampler.jobs for pub in job)
+
+
+def by_parameter(runner, **options):
+    return sweep_parameter(phased(), ANGLES, runner=runner, resamples=50, **options)
+
+
+def by_layer(runner, **options):
+    return magic_by_layer(phased(0.7), runner=runner, resamples=50, **options)
+
+
+def by_part(runner, **options):
+    return magic_map(ghz_t(3), pairs="coupled", runner=runner, resamples=200, **options)
+
+
+@pytest.mark.parametrize("study", [by_parameter, by_layer, by_part])
+@pytest.mark.parametrize("mitigate", [False, True])
+def test_a_whole_study_keeps_to_its_budget(study, mitigate):
+    sampler = Counting()
+    study(sampler, total_shots=3001, mitigate=mitigate)
+    assert 2800 < spent(sampler) <= 3001
+
+    sampler = Counting()
+    with pytest.raises(InputError, match="too small") as refusal:
+        study(sampler, total_shots=2, mitigate=mitigate)
+    assert not sampler.jobs
+    least = refusal.value.remedies[0].options
+    study(sampler, mitigate=mitigate, **least)
+    assert spent(sampler) <= least["total_shots"]
+
+
+@pytest.mark.parametrize("again", [{}, {"total_shots": 900}])
+def test_a_resumed_study_keeps_to_its_budget(tmp_path, again):
+    first, second = Counting(2, OSError("lost")), Counting()
+    with pytest.raises(RunError):
+        by_parameter(first, total_shots=900, save=tmp_path)
+    del first.jobs[-1]  # It was never taken on.
+    assert by_parameter(second, save=tmp_path, resume=True, **again).complete
+    assert 800 < spent(first) + spent(second) <= 900
+    with pytest.raises(InputError, match="too small"):
+        by_parameter(second, total_shots=600, save=tmp_path, resume=True)

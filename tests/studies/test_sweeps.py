@@ -196,7 +196,7 @@ def test_ctrl_c_on_an_executor_keeps_what_arrived():
         ((T, [np.nan]), {}, "finite real"),
         ((T, [1.5]), {}, "from 0 to 1"),
         ((T, [0.1], "pink"), {}, "white, depolarizing"),
-        ((T, [0.1], NoiseModel()), {}, "function"),
+        ((T, [0.1], NoiseModel()), {}, "QuantumCircuit"),
         ((T, [0.1], lambda p: p), {}, "not a float"),
         ((T, [0.1], lambda p: Pauli("XX")), {}, "on 2 qubits"),
         ((T, [0.1], lambda p: Kraus(p * np.eye(2))), {}, "trace-preserving"),

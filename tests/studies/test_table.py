@@ -77,3 +77,47 @@ def test_exact_results_become_rows():
     ]:
         with pytest.raises(qm.InputError, match=cause):
             qm.Study.from_results([0], results)
+
+
+@pytest.mark.parametrize("noise", ["white", "dephasing"])
+@pytest.mark.parametrize("strengths", [[1e-8, 1e-7, 1e-6], [0.1, 0.1 + 1e-8, 0.1 + 2e-8]])
+def test_rows_that_differ_are_printed_differently(noise, strengths):
+    names = ["monotone", "witness", "norm", "infidelity"]
+    study = qm.sweep_noise([0.5**0.5, 0.5 + 0.5j], strengths, noise, quantities=names)
+    cells = np.array([line.split()[:5] for line in repr(study).splitlines()[2:]], dtype=float)
+    assert [len(set(column)) for column in cells.T] == [3] * 5
+    assert cells[:, 1] == pytest.approx(study["monotone"], abs=1e-7)
+    assert cells[:, 3] == pytest.approx(study["norm"], abs=1e-7)
+
+
+def test_a_saved_study_opens_with_every_digit(tmp_path):
+    def odd(state):
+        return -np.inf if state.purity().real > 0.9 else np.nan
+
+    counts = {"X": {"0": 85, "1": 15}, "Y": {"0": 84, "1": 16}}
+    for study in (
+        qm.sweep_noise([0.6, 0.8], [0, 1 / 3], quantities=["monotone", odd]),
+        qm.Study.from_results(["$a", "é"], [qm.analyze_measurements(counts, resamples=50)] * 2),
+    ):
+        study.save(tmp_path / "study.json")
+        again = qm.Study.load(tmp_path / "study.json")
+        assert (repr(again), again.to_csv()) == (repr(study), study.to_csv())
+        assert again.to_dict() == study.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda text: text[:-9], "damaged"),
+        (lambda text: "[1, 2]", "no file of Study.save"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "version 2"),
+        (lambda text: text.replace('"monotone_upper"', '"other"'), "damaged"),
+        (lambda text: text.replace('"monotone": 1.0', '"monotone": "one"'), "damaged"),
+    ],
+)
+def test_a_file_that_holds_no_study_is_refused(tmp_path, change, cause):
+    path = tmp_path / "study.json"
+    qm.sweep_noise([1, 0], [0, 0.1]).save(path)
+    path.write_text(change(path.read_text()))
+    with pytest.raises(qm.InputError, match=cause):
+        qm.Study.load(path)

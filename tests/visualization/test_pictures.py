@@ -1,5 +1,6 @@
 import dataclasses
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -59,14 +60,14 @@ def test_curves_are_the_studys_columns_in_rising_order():
     study = qm.sweep_noise(T, [0.5, 0, 0.1], quantities=["monotone", "witness", "stabilizer_norm"])
     lines = draw.plot_study(study).axes[0].lines
     expected = np.array([[0, ROOT], [0.1, 0.9 * ROOT], [0.5, 1]])
-    assert labelled(lines, "M").get_xydata() == pytest.approx(expected, abs=1e-6)
-    assert labelled(lines, "W + 1").get_xydata() == pytest.approx(expected, abs=1e-6)
+    assert labelled(lines, "$M$").get_xydata() == pytest.approx(expected, abs=1e-6)
+    assert labelled(lines, "$W + 1$").get_xydata() == pytest.approx(expected, abs=1e-6)
     assert labelled(lines, "max(1, stabilizer").get_ydata() == pytest.approx(
         (1 + expected[:, 1]) / 2
     )
     alone = draw.plot_study(study, "witness").axes[0]
     assert alone.lines[0].get_ydata() == pytest.approx(expected[:, 1] - 1, abs=1e-6)
-    assert alone.get_ylabel() == "W"
+    assert alone.get_ylabel() == "$W$"
 
 
 def test_bands_are_the_intervals(estimates):
@@ -87,7 +88,7 @@ def test_an_open_interval_runs_off_the_top(estimates):
 def test_users_text_is_not_read_as_mathtext():
     study = qm.sweep_parameter(lambda _: T, [BROKEN_MATH, "b\x1b"], name=BROKEN_MATH)
     shown = texts(rendered(draw.plot_study(study, title=BROKEN_MATH)))
-    assert shown.count(BROKEN_MATH) >= 3
+    assert shown.replace(r"\$", "$").count(BROKEN_MATH) >= 3
     assert "\x1b" not in shown
 
 
@@ -245,7 +246,7 @@ def test_studies_overlay_with_their_own_colours_and_entries():
     draw.plot_study(dephased, "monotone", ax=ax)
     draw.plot_study(white, "monotone", ax=ax, c="black")
     entries = [text.get_text() for text in rendered(ax.figure).axes[0].get_legend().get_texts()]
-    assert entries == [BROKEN_MATH, "b: M", "b: W + 1", "M", "M (2)"]
+    assert entries == [r"\$\frac{\$", "b: $M$", "b: $W + 1$", "$M$", "$M$ (2)"]
     curves = ax.get_legend_handles_labels()[0]
     assert len({line.get_color() for line in curves}) == 5
     assert (curves[1].get_linewidth(), curves[1].get_marker()) == (4, "x")
@@ -258,7 +259,7 @@ def test_overlaid_labels_share_their_ticks(estimates):
     ax = draw.plot_study(qm.Study.from_results(["a", "b"], estimates[:2]), "monotone").axes[0]
     draw.plot_study(qm.Study.from_results(["c", "a"], estimates[1:]), "monotone", ax=ax)
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["a", "b", "c"]
-    assert dict(labelled(ax.lines, "M (2)").get_xydata())[2] == estimates[1].monotone.value
+    assert dict(labelled(ax.lines, "$M$ (2)").get_xydata())[2] == estimates[1].monotone.value
 
 
 def test_states_and_estimates_overlay(estimates):
@@ -287,7 +288,7 @@ def test_a_grid_is_a_heat_map():
     assert mesh.get_array().filled() == pytest.approx(
         np.add.outer([0.55, 0.65], [-0.5, -0.4, -0.3])
     )
-    assert (ax.get_xlabel(), ax.get_ylabel(), bar.get_ylabel()) == ("x", "y", "W")
+    assert (ax.get_xlabel(), ax.get_ylabel(), bar.get_ylabel()) == ("$x$", "$y$", "$W$")
     assert (mesh.get_cmap().name, mesh.get_clim()) == ("magma", (0, 2))
     scattered = qm.sweep_parameter(state, [(0.6, 0.5, 0), (0.7, 0.6, 0), (0.5, 0.7, 0)])
     dots = draw.plot_study(scattered).axes[0].collections[-1]
@@ -300,9 +301,65 @@ def test_a_bound_is_not_drawn_as_a_value():
     state = random_density_matrix(16, seed=1)
     study = qm.sweep_noise(state, [0, 0.1], "dephasing", quantities="monotone", time_limit=0)
     ax = draw.plot_study(study).axes[0]
-    assert np.isnan(labelled(ax.lines, "M").get_ydata()).all()
+    assert np.isnan(labelled(ax.lines, "$M$").get_ydata()).all()
     corners = set(ax.collections[0].get_paths()[0].vertices[:, 1])
     assert corners == {*study["monotone_lower"], *study["monotone_upper"]}
     bounds = draw.plot_summary(qm.magic_monotone(random_density_matrix(32, seed=1), time_limit=0))
     assert "o" not in {line.get_marker() for line in bounds.axes[0].lines}
     assert draw.plot_study(qm.sweep_noise(ghz_t(30), [0, 1])).axes[0].get_yscale() == "log"
+
+
+def overlapping_ticks(figure):
+    figure.canvas.draw()
+    ax = figure.axes[0]
+    low, high = ax.get_xlim()
+    ticks = [t for t in ax.get_xticklabels() if low <= t.get_position()[0] <= high]
+    boxes = [tick.get_window_extent() for tick in ticks]
+    assert len(boxes) > 1
+    return sum(left.x1 > right.x0 for left, right in itertools.pairwise(boxes))
+
+
+@pytest.mark.parametrize(
+    ("values", "scale"),
+    [
+        ([2e-4, 5e-4, 1e-3, 2e-3], "linear"),
+        ([-0.00125, 0.00125], "linear"),
+        ([0.10001, 0.10002, 0.10003], "linear"),
+        ([11000, 12500, 14000], "linear"),
+        (np.linspace(0.001, 1, 5), "linear"),
+        (np.logspace(-12, -1, 5), "log"),
+        ([0, 1e-4, 1e-3, 1e-2], "symlog"),
+        ([f"device {number}" for number in range(40)], "linear"),
+    ],
+)
+def test_the_axis_suits_the_values_and_its_ticks_keep_apart(values, scale):
+    figure = draw.plot_study(qm.sweep_parameter(lambda _: T, values), figsize=(4, 3))
+    assert (figure.axes[0].get_xscale(), overlapping_ticks(figure)) == (scale, 0)
+
+
+def test_other_quantities_have_axes_of_their_own():
+    def purity(state):
+        return state.purity()
+
+    names = ["entropy", "monotone", "infidelity", purity]
+    study = qm.sweep_noise(T, [1e-4, 1e-3, 1e-2, 0.1], "dephasing", quantities=names)
+    figure = draw.plot_study(study)
+    main, entropy, error, own = rendered(draw.plot_study(study, ax=figure.axes[0])).axes
+    assert (main.get_ylabel(), own.get_ylabel(), error.get_yscale()) == ("$M$", "purity", "log")
+    assert entropy.lines[0].get_ydata() == pytest.approx(study["entropy"])
+    assert (list(main.lines[1].get_ydata()), list(entropy.lines[1].get_ydata())) == ([1, 1], [0, 0])
+    assert len({line.get_color() for line in main.get_legend().get_lines()}) == 8
+
+
+def test_intervals_are_error_bars(estimates):
+    ax = draw.plot_study(qm.Study.from_results([0, 1, 2], estimates, "theta"), "monotone").axes[0]
+    ends = np.array(ax.containers[0][2][0].get_segments())[:, :, 1]
+    assert ends == pytest.approx(np.array([each.monotone.interval for each in estimates]))
+    assert ax.get_xlabel() == r"$\theta$"
+
+
+def test_a_heat_map_over_decades_has_even_cells():
+    grid = {"p": [1e-3, 1e-2, 1e-1], "z": [0, 0.1]}
+    ax = draw.plot_study(qm.sweep_parameter(lambda p, z: {"X": 0.9 - p, "Z": z}, grid)).axes[0]
+    edges = ax.collections[0].get_coordinates()[0, :, 0].filled()
+    assert (ax.get_xscale(), np.log10(edges)) == ("log", pytest.approx([-3.5, -2.5, -1.5, -0.5]))
