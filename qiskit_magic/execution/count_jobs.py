@@ -12,6 +12,7 @@ from ..measurements.runs.journal import Journal, Request
 from ..measurements.runs.rows import is_calibration
 from .bases import Design, Schedule, halved, schedule
 from .budget import Allocation, Tariff, share_out
+from .drawn import DrawnJob
 from .jobs import AER_SEED_STRIDE, MAX_CIRCUITS, MAX_EXECUTIONS, Sender, chunks
 from .preparation import Preparation
 from .providers import provider_of
@@ -205,6 +206,9 @@ class CountSender(Sender):
     def send(self, request: Request, seed: int | None) -> Any:
         """Submit a job, and return it without waiting."""
         assert request.shots is not None
+        if self._preparation.is_drawn:
+            circuits = self._rotations.circuits(request.settings)
+            return DrawnJob(circuits, self._runner.noise_model, request.shots, seed)
         if self._runner.kind == "sampler":
             pubs = [pub[:2] for pub in self._rotations.pubs(request.settings, request.shots)]
             return self._private.run(pubs, seed, shots=request.shots)

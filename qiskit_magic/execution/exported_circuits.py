@@ -182,6 +182,7 @@ def measurement_circuits(
         "register": bits.register,
         "offset": bits.offset,
         "clbits": bits.clbits,
+        "parities": bits.parities,
         "classical": source.classical(preparation.clbits),
         "run": facts,
         "metadata": design.record | source.record | dict(allocation.record),

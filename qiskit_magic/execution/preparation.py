@@ -9,10 +9,14 @@ from qiskit.transpiler import Target
 
 from ..circuits import placement
 from ..circuits.noise import Noise, twirled_channels
+from ..circuits.operations import plain
 from ..circuits.outline import circuit_light_cone
 from ..errors import InputError, Remedy
 from ..measurements.checks import shown
 from . import simulators, wires
+from .drawn import can_draw
+from .fingerprint import digest, fingerprint
+from .providers import provider_of
 from .runners import RunnerInfo
 from .simulators import aer_instructions, runner_target
 from .source import IN_CIRCUIT, MeasuredCircuit, measured_bits
@@ -38,6 +42,8 @@ class Preparation:
         final: The wires of ``circuit`` that are measured at the end into those bits.
         helper_label: The label that keeps a noise model away from the basis changes, if any.
         last_stage: The provider's transpiler plugin that every whole circuit must go through.
+        needs_gate: Whether a circuit without any gate would be moved to other qubits.
+        is_drawn: Whether the package draws the shots in Aer's place.
         is_old: Whether a run of format version 1 goes on. Its circuits stay as they were: with
             every register, and with noise on the basis changes.
     """
@@ -53,6 +59,8 @@ class Preparation:
     final: Sequence[tuple[int, int]] = ()
     helper_label: str | None = None
     last_stage: str | None = None
+    needs_gate: bool = False
+    is_drawn: bool = False
     is_old: bool = True  # For pickles that lack the field.
 
     @property
@@ -100,7 +108,8 @@ def prepare(
     if noise and backend is None and not placement.is_device(target):
         circuit, ends, layout = source.circuit, list(range(source.circuit.num_qubits)), None
     else:
-        read = [*source.qubits, *(wire for wire, bit in source.final if bit in source.selection)]
+        selected = source.recording(set(source.selection)).final
+        read = [*source.qubits, *(wire for wire, _ in selected)]
         circuit, ends, layout = placement.place(
             source.circuit, device, target, read, source.is_placed, (ledger or {}).get("layout")
         )
@@ -119,6 +128,7 @@ def prepare(
         source=source,
         final=[(ends[wire], bit) for wire, bit in source.final],
         last_stage=placement.plugin(device, "scheduling"),
+        needs_gate=provider_of(device).needs_gate,
         is_old=ledger is not None and "clbits" not in ledger,
     )
     if runner is None:
@@ -139,7 +149,7 @@ def prepare(
 
 def _cone(source: MeasuredCircuit, circuit: QuantumCircuit, read: Sequence[int]) -> QuantumCircuit:
     """Drop what can reach neither the wires that are read nor the recorded bits."""
-    inside = [bit for bit, letter in enumerate(source.clbits) if letter == IN_CIRCUIT]
+    inside = [bit for bit, letter in enumerate(source.clbits) if letter.lower() == IN_CIRCUIT]
     return circuit_light_cone(circuit, read, inside)
 
 
@@ -169,7 +179,7 @@ def _for_simulator(
 ) -> Preparation:
     source, target, qubits, final = placed.source, placed.target, placed.qubits, placed.final
     assert source is not None
-    circuit, read = placed.circuit, [*qubits, *(wire for wire, _ in final)]
+    circuit, read = plain(placed.circuit), [*qubits, *(wire for wire, _ in final)]
     if noise:  # The model's gates may be narrower than the circuit's, and so may their cone.
         circuit = noise.translate(circuit, aer_instructions(runner.simulator_option("method")))
     if placed.is_old and circuit.has_control_flow_op():
@@ -182,9 +192,16 @@ def _for_simulator(
     simulators.refuse_branches(runner, circuit, steps)
 
     noisy, chosen = not runner.is_ideal, None
+    is_slow = len(active) > simulators.WIDEST_NOISY_SAMPLING and (noisy or bool(steps))
+    twirled = twirled_channels(circuit) if source.twirl else circuit
+    is_drawn = may_set_method and is_slow and can_draw(runner, twirled, read)
     if runner.is_gaussian and runner.family == "aer" and (noisy or steps):
         chosen = "density_matrix"
-    elif may_set_method and simulators.suits_matrix_products(runner, circuit, active):
+    elif (
+        may_set_method
+        and not is_drawn
+        and simulators.suits_matrix_products(runner, circuit, active)
+    ):
         chosen = simulators.MATRIX_PRODUCT_STATE
     method = chosen or runner.simulator_option("method")
     own = runner_target(runner, chosen)
@@ -193,7 +210,9 @@ def _for_simulator(
     elif not noise and runner.backend is not None and not placement.fits(circuit, own):
         circuit, target = placement.translate(circuit, own)[0], own
     if noise and not placement.is_device(target):
-        target = own
+        # The basis changes are free of noise, so they need not be in the model's gates.
+        in_model = placed.is_old or {"rz", "sx"} <= set(own.operation_names)
+        target = own if in_model else runner_target(None)
     if source.twirl:
         circuit = twirled_channels(circuit)
 
@@ -201,7 +220,11 @@ def _for_simulator(
     if noise:
         applied = simulators.check_noise(noise, circuit, qubits, not runner.is_gaussian)
         device = f"{device} with noise {applied}"
-    simulators.check_memory(runner, circuit, active, method)
+    if runner.layer_noise:
+        layers = [(x.operation.body, rates.to_sparse_list()) for x, rates in runner.layer_noise]
+        device = f"{device} with layer noise {digest([(fingerprint(x), y) for x, y in layers])}"
+    if not is_drawn:
+        simulators.check_memory(runner, circuit, active, method)
     if runner.family == "statevector":
         circuit, target = wires.narrowed(circuit, active), own
         qubits = [active.index(wire) for wire in qubits]
@@ -217,7 +240,8 @@ def _for_simulator(
         target=target,
         device=device,
         method=chosen,
-        shot_by_shot=runner.runs_on_aer and (bool(steps) or not sampled),
+        shot_by_shot=runner.runs_on_aer and not is_drawn and (bool(steps) or not sampled),
+        is_drawn=is_drawn,
         final=final,
         helper_label=_HELPER_LABEL if noise and not placed.is_old else None,
         last_stage=None,

@@ -21,6 +21,8 @@ from ..foreign import (
 from ..measurements.readers.job_results import CircuitShots
 from .wires import random_steps
 
+_QUEUED_TASKS = 10  # As many as Braket's own batches keep in a device's queue.
+
 
 def look_up(owner: Any, path: str) -> Any:
     """Follow a dotted path through attributes and dictionaries; None where it ends early."""
@@ -41,11 +43,13 @@ class Provider:
         max_executions: The most shots in one job, summed over its circuits.
         seed: A fixed seed under a name of the provider's own.
         queued_jobs: How many jobs wait in its queue side by side. Plans allow only a few.
+        needs_gate: Whether it would move a circuit without any gate to other qubits.
     """
 
     max_executions: int | None = None
     seed: object = None
     queued_jobs = 3
+    needs_gate = False
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         self.backend, self.options = backend, options
@@ -96,7 +100,11 @@ class Provider:
 
 
 class Braket(Provider):
-    """Amazon Braket. Several circuits are one program set where the device takes those."""
+    """Amazon Braket. Several circuits are one program set where the device takes those.
+
+    Elsewhere each is a task, and a job of its own here. The provider's batch of tasks blocks until
+    nearly all have finished, and loses the ids of all if one cannot be made.
+    """
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         super().__init__(backend, options)
@@ -105,7 +113,10 @@ class Braket(Provider):
         sets = next((x for x in actions.values() if hasattr(x, "maximumExecutables")), None)
         allowed = look_up(device, "properties.service.shotsRange")
         self._is_qpu = look_up(device, "type.name") == "QPU"
+        self.needs_gate = self._is_qpu  # Only gates get the verbatim box that fixes the qubits.
         self.max_circuits = _least(look_up(sets, "maximumExecutables"))
+        if sets is None and hasattr(backend, "retrieve_job"):
+            self.max_circuits, self.queued_jobs = 1, _QUEUED_TASKS
         self.least_shots = _least(allowed and allowed[0]) or 1
         self.max_shots = _least(allowed and allowed[-1])
         self.max_executions = _least(look_up(sets, "maximumTotalShots"))
@@ -121,12 +132,15 @@ class Braket(Provider):
 
     def result(self, job: Any, circuits: int) -> Any:
         """Read a program set here, since the provider cannot once it is fetched or partly fails."""
-        tasks = BRAKET_TASKS.of(job, None)
-        if isinstance(tasks, list) and len(tasks) == 1 < circuits:
-            tasks = tasks[0]
-        if tasks is None or isinstance(tasks, list):
+        tasks = BRAKET_TASKS.of(job, [])
+        listed = tasks if isinstance(tasks, list) else [tasks]
+        for task in listed:
+            # The result is None for a task that failed, and for one that outlasted the polling.
+            if task.result() is None and task.state() not in ("FAILED", "CANCELLED"):
+                raise TimeoutError(f"Braket's task is still {task.state()}")
+        if isinstance(tasks, list) and not len(tasks) == 1 < circuits:
             return job.result()
-        entries = (getattr(program, "entries", ()) for program in tasks.result() or [None])
+        entries = (getattr(program, "entries", ()) for program in listed[0].result() or [None])
         # A program that failed as a whole has no entries. Braket writes bit 0 leftmost.
         counted = (getattr(next(iter(some), None), "counts", {}) for some in entries)
         return [

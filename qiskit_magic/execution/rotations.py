@@ -18,9 +18,10 @@ from qiskit.transpiler import Target
 from ..circuits import placement
 from ..circuits.layout import unused_name
 from ..errors import InputError
+from ..measurements.clbits import UNRECORDED
 from ..measurements.runs.rows import BitMap, is_calibration
 from .preparation import Preparation
-from .source import IN_CIRCUIT
+from .source import IN_CIRCUIT, PARITY
 from .wires import narrowed, used_registers
 
 # The angles of rz(a) sx rz(b) sx. A calibration runs the same two pulses as a basis change, to
@@ -76,13 +77,25 @@ class Rotations:
         whole, (start, blank) = self._preparation.circuit, self._starts
         places: list[Any] = list(self._preparation.clbits)
         for bit, letter in enumerate(places):
-            if letter == IN_CIRCUIT:
+            if letter.lower() == IN_CIRCUIT:
                 index, ((register, position), *_) = start.find_bit(whole.clbits[bit])
                 places[bit] = [register.name, position, index]
         first = start.num_clbits + len(self._preparation.qubits)
         for position, (_, bit) in enumerate(self._preparation.final):
             places[bit] = [unused_name(whole, _FINAL), position, first + position]
-        return BitMap(unused_name(whole, _OUTCOME), start.num_clbits, blank.num_clbits, places)
+        source, letters = self._preparation.source, self._preparation.clbits
+        parities = [
+            [bit, [places[each] for each in sources], constant]
+            for bit, sources, constant in (source.parities if source and letters else ())
+            if letters[bit] == PARITY
+        ]
+        places = [
+            UNRECORDED if letter.isupper() or letter == PARITY else place
+            for letter, place in zip(letters, places, strict=True)
+        ]
+        del places[len(places) - (source.num_helpers if source else 0) :]
+        register = unused_name(whole, _OUTCOME)
+        return BitMap(register, start.num_clbits, blank.num_clbits, places, parities)
 
     def pubs(self, settings: Sequence[str], shots: int) -> list[Any]:
         """Return Sampler pubs that give one row of shots for each setting, in order.
@@ -118,6 +131,9 @@ class Rotations:
                     circuit.append(SXGate(label=label), [qubit], copy=False)
             else:
                 circuit.compose(self._native[qubit, letter], [qubit], inplace=True)
+        if self._preparation.needs_gate and not circuit.size():
+            for _ in range(2):
+                circuit.compose(self._native[qubits[0], "1"], qubits[:1], inplace=True)
         for name, wires in ((_OUTCOME, qubits), (_FINAL, others)):
             if wires:
                 circuit.add_register(ClassicalRegister(len(wires), unused_name(source, name)))

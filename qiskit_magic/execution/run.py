@@ -103,9 +103,7 @@ class Run:
         self._earlier = earlier = read_earlier(taking)
         choice, taking = earlier.completed(choice, taking)
         self.runner = info = configured(runner, choice, taking)
-        source, data = read_source(circuit, choice), earlier.data
-        if data is not None:
-            source = source.resuming(data)
+        source, data = read_source(circuit, choice, earlier.data), earlier.data
         self.num_qubits = len(source.qubits)
         self.design = design = bases.choose(
             self.num_qubits,

@@ -90,7 +90,7 @@ class RunnerInfo:
     def is_ideal(self) -> bool:
         """Whether it is known to simulate without noise."""
         if self.runs_on_aer:
-            return self.is_aer and self.noise_model is None
+            return self.is_aer and self.noise_model is None and not self.layer_noise
         return self.is_simulated
 
     @property
@@ -134,6 +134,11 @@ class RunnerInfo:
         """The Aer noise model that the user set, if any. A fake device's own is not counted."""
         model: Any = self.simulator_option("noise_model") if self.is_aer else None
         return model if hasattr(model, "is_ideal") and not model.is_ideal() else None
+
+    @property
+    def layer_noise(self) -> list[Any]:
+        """The pairs of a layer and its ``PauliLindbladMap`` that the local runtime applies."""
+        return list(look_up(self.core, "options.simulator.layer_noise_model") or ())
 
     @property
     def seed(self) -> int | None:

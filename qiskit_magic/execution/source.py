@@ -1,25 +1,32 @@
 """The state that the user asked about, and which of the circuit's classical bits can be kept."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from ..circuits.outline import outline, rebuilt
+from ..circuits.operations import mapped
 from ..circuits.placement import instructions
+from ..circuits.reading import Reading
 from ..errors import InputError, Remedy
+from ..foreign import StimCircuit
 from ..measurements.checks import check_width, shown
 from ..measurements.clbits import UNRECORDED
 from ..measurements.data import Measurements
+from ..pauli.strings import bits
 from ..states.choice import StateChoice
 from ..states.provenance import precision_of_gates
-from . import wires
+from ..states.stim_circuit import from_stim
+from .deferring import deferred_parities, opened, without_last_measurements
 from .fingerprint import digest, fingerprint
 
-# Where the value of one of the user's classical bits comes from, if it is not UNRECORDED.
-IN_CIRCUIT, AT_END, ZERO = "c", "f", "0"
+# Where the value of one of the user's classical bits comes from, if it is not UNRECORDED. In upper
+# case, a bit is read only to work out a parity, and is not recorded itself.
+IN_CIRCUIT, AT_END, ZERO, PARITY = "c", "f", "0", "p"
+# With more bits than this behind its parities, nearly every shot would need a record of its own.
+_MOST_KEPT_SOURCES = 8
 
 
 @dataclass(frozen=True)
@@ -31,13 +38,17 @@ class MeasuredCircuit:
         qubits: The wires to measure.
         is_placed: Whether its wires are already a device's qubits.
         clbits: A letter for each of the user's classical bits, bit 0 first: ``IN_CIRCUIT``,
-            ``AT_END`` if it is in ``final``, ``ZERO`` if nothing writes it, or ``UNRECORDED``.
+            ``AT_END`` if it is in ``final``, ``PARITY`` if it is in ``parities``, ``ZERO`` if
+            nothing writes it, or ``UNRECORDED``.
         final: The wire and the bit of the final measurements of qubits outside the state. They
             are made together with the basis's, so no runner sees a mid-circuit measurement.
         registers: The bits of each of the user's registers.
         selection: The value that each post-selected bit must have.
         twirl: Whether noise channels are replaced by their Pauli twirls.
         notes: Sentences for the summary.
+        parities: Each bit that a ``store`` would write, with the bits and the constant whose sum
+            it is. The circuit lacks those stores, so no runner needs to know them.
+        num_helpers: How many bits at the end of ``clbits`` are not the user's, and only feed those.
     """
 
     circuit: QuantumCircuit
@@ -49,11 +60,13 @@ class MeasuredCircuit:
     selection: dict[int, int]
     twirl: bool
     notes: tuple[str, ...]
+    parities: tuple[tuple[int, list[int], int], ...] = ()
+    num_helpers: int = 0
 
     @property
     def fingerprint(self) -> str:
         """A hash of the circuit and the qubits."""
-        return digest(fingerprint(self.circuit), self.qubits)
+        return digest(fingerprint(self.circuit), self.qubits, *self.parities)
 
     @property
     def record(self) -> dict[str, Any]:
@@ -62,19 +75,17 @@ class MeasuredCircuit:
         entries = {"notes": list(self.notes), "gate_precision": precision}
         return {key: value for key, value in entries.items() if value}
 
-    def recording(self, bits: set[int]) -> "MeasuredCircuit":
+    def recording(self, kept: set[int]) -> "MeasuredCircuit":
         """Return the source with only some of its measured bits recorded."""
-        letters = (x if i in bits or x == ZERO else UNRECORDED for i, x in enumerate(self.clbits))
-        final = [(wire, bit) for wire, bit in self.final if bit in bits]
+        sources = {source for bit, some, _ in self.parities if bit in kept for source in some}
+        letters = [x if i in kept or x == ZERO else UNRECORDED for i, x in enumerate(self.clbits)]
+        for bit in sources - kept:
+            letters[bit] = self.clbits[bit].upper()
+        final = [(wire, bit) for wire, bit in self.final if bit in kept or bit in sources]
         return replace(self, clbits="".join(letters), final=final)
 
-    def resuming(self, data: Measurements) -> "MeasuredCircuit":
+    def resuming(self, ledger: Mapping[str, Any]) -> "MeasuredCircuit":
         """Return the source with the bits that an earlier run recorded, if that run fits."""
-        ledger = data.metadata["run"]
-        if data.metadata.get("circuit") != self.fingerprint:
-            raise InputError(
-                "cannot resume: the earlier run measured another circuit, or other qubits of it"
-            )
         earlier = str(ledger.get("clbits", ""))
         same = self.recording(measured_bits(earlier))
         missing = self.selection.keys() - measured_bits(earlier)
@@ -96,7 +107,8 @@ class MeasuredCircuit:
         if not clbits:
             return {}
         selection = [list(pair) for pair in self.selection.items()]
-        return {"registers": self.registers, "num_clbits": len(clbits), "selection": selection}
+        count = len(clbits) - self.num_helpers
+        return {"registers": self.registers, "num_clbits": count, "selection": selection}
 
 
 Source = MeasuredCircuit  # Its name in older pickles.
@@ -104,11 +116,15 @@ Source = MeasuredCircuit  # Its name in older pickles.
 
 def measured_bits(clbits: str) -> set[int]:
     """Return the bits whose letters say that they are read from the shots."""
-    return {bit for bit, letter in enumerate(clbits) if letter in (IN_CIRCUIT, AT_END)}
+    return {bit for bit, letter in enumerate(clbits) if letter in (IN_CIRCUIT, AT_END, PARITY)}
 
 
-def read_source(circuit: object, choice: StateChoice) -> MeasuredCircuit:
-    """Check a circuit, and read the state that ``choice`` picks from it."""
+def read_source(
+    circuit: object, choice: StateChoice, earlier: Measurements | None = None
+) -> MeasuredCircuit:
+    """Check a circuit, and read the state that ``choice`` picks from it, as an earlier run did."""
+    if isinstance(circuit, StimCircuit):
+        circuit = from_stim(circuit)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
             f"taking shots needs one QuantumCircuit, not {shown(circuit)}",
@@ -120,18 +136,51 @@ def read_source(circuit: object, choice: StateChoice) -> MeasuredCircuit:
         raise InputError(f"the circuit has unbound parameters ({names}); use assign_parameters")
     reading = choice.replace(noise_model=None, backend=None).read(circuit)
     check_width(len(reading.kept))
-    bare, moved, written = _without_last_measurements(reading.circuit, reading.kept)
-    for step, _ in instructions(bare):
+    for step, _ in instructions(reading.circuit):
         if any(isinstance(x, float) and not math.isfinite(x) for x in step.params):
             raise InputError(f"a parameter of {shown(step.name)} is NaN or infinite")
+    flat = mapped(reading.circuit, opened) if circuit.num_clbits else reading.circuit
+    source = _measured(
+        circuit, reading, choice.twirl, *deferred_parities(flat, set(reading.lost_bits))
+    )
+    if earlier is None:
+        sources = {bit for _, some, _ in source.parities for bit in some} - {*source.selection}
+        hidden = sources if len(sources) > _MOST_KEPT_SOURCES else set()
+        own = measured_bits(source.clbits[: circuit.num_clbits])
+        return source.recording(own - hidden)
+    if source.fingerprint != earlier.metadata.get("circuit"):
+        # Up to format version 2, stores and sub-circuits went to the runner as they were.
+        source = _measured(circuit, reading, choice.twirl, reading.circuit, {})
+        if source.fingerprint != earlier.metadata.get("circuit"):
+            raise InputError(
+                "cannot resume: the earlier run measured another circuit, or other qubits of it"
+            )
+    return source.resuming(earlier.metadata["run"])
+
+
+def _measured(
+    circuit: QuantumCircuit,
+    reading: Reading,
+    twirl: bool,
+    runnable: QuantumCircuit,
+    parities: Mapping[int, tuple[int, int]],
+) -> MeasuredCircuit:
+    bare, moved, written = without_last_measurements(runnable, reading.kept)
     lost = set(reading.lost_bits)
     final = [(wire, bit) for wire, bit in reading.final if wire not in reading.kept]
     final = sorted(final + [pair for pair in moved if pair[1] not in lost])
-    letters = [IN_CIRCUIT if written >> bit & 1 else ZERO for bit in range(circuit.num_clbits)]
+    letters = [IN_CIRCUIT if written >> bit & 1 else ZERO for bit in range(runnable.num_clbits)]
     for bit in lost:
         letters[bit] = UNRECORDED
     for _, bit in final:
         letters[bit] = AT_END
+    sums = tuple(
+        (bit, [source for source in bits(mask) if letters[source] != ZERO], constant)
+        for bit, (mask, constant) in sorted(parities.items())
+        if bit not in lost
+    )
+    for bit, _, _ in sums:
+        letters[bit] = PARITY
     return MeasuredCircuit(
         bare,
         reading.kept,
@@ -140,36 +189,8 @@ def read_source(circuit: object, choice: StateChoice) -> MeasuredCircuit:
         final,
         {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs},
         reading.selection,
-        choice.twirl,
+        twirl,
         reading.notes,
+        sums,
+        runnable.num_clbits - circuit.num_clbits,
     )
-
-
-def _without_last_measurements(
-    circuit: QuantumCircuit, kept: Sequence[int]
-) -> tuple[QuantumCircuit, list[tuple[int, int]], int]:
-    """Take out the post-selected measurements that end a wire outside the state.
-
-    Returns:
-        The circuit, without classical bits if it uses none; the wire and the bit of each
-        measurement taken out; and the mask of the bits that the circuit still writes.
-    """
-    nodes, moved = outline(circuit), []
-    busy: set[int] = set()
-    used = written = 0
-    for node in reversed(nodes):
-        is_last = busy.isdisjoint(node.qubits) and not used & node.writes
-        if is_last and node.instruction.name == "measure" and node.qubits[0] not in kept:
-            node.dropped = True
-            moved.append((node.qubits[0], node.writes.bit_length() - 1))
-            busy.update(node.qubits)
-        elif node.kind == "barrier":
-            node.dropped = bool(moved) and busy.issubset(wire for wire, _ in moved)
-        else:
-            busy.update(node.qubits)
-            used |= node.reads | node.writes
-            written |= node.writes
-    bare = rebuilt(circuit, nodes)
-    if not (bare.num_vars or bare.num_stretches or wires.used_registers(bare)):
-        bare = wires.narrowed(bare, range(bare.num_qubits), registers=())
-    return bare, moved, written

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 
+from ..circuits.operations import kind_of
 from ..circuits.outline import outline
 from ..circuits.placement import instructions
 
@@ -21,14 +22,15 @@ def random_steps(circuit: QuantumCircuit) -> set[str]:
     used: set[int] = set()
     names = set()
     for step, wires in instructions(circuit):
-        if step.name in ("reset", "initialize"):
+        kind = "gate" if step.is_standard_gate() else kind_of(step.operation)
+        if kind == "reset" or step.name == "initialize":
             if not used.isdisjoint(wires):  # On a fresh qubit a reset does nothing.
                 names.add("reset")
-        elif step.name.startswith("measure"):
+        elif kind in ("measure", "measure_reset"):
             names.add("measure")
-        elif step.name in ("kraus", "quantum_channel", "superop"):
+        elif kind == "channel" or step.name == "superop":
             names.add("channel")
-        if step.name not in (*PASSIVE, "reset"):
+        if step.name not in PASSIVE and kind != "reset":
             used.update(wires)
     return names
 

@@ -61,7 +61,8 @@ def _row(circuit: CircuitShots) -> Row:
     check_length(range(circuit.parameter_sets), label["settings"])
     setting = check_string(label["settings"][circuit.parameter_set], "XYZ01", "setting", None)
     before = label["offset"] if label["format_version"] == 1 else 0
-    bits = BitMap(label["register"], label["offset"], before, label.get("clbits", ()))
+    own = label.get("clbits", ()), label.get("parities", ())
+    bits = BitMap(label["register"], label["offset"], before, *own)
     return read_row(circuit, bits, setting)
 
 

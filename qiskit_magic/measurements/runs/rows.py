@@ -35,36 +35,50 @@ class BitMap:
         calibration_offset: The same in a calibration's circuit.
         clbits: For each of the user's bits, ``(register, position in it, index in the circuit)``;
             or ``"x"`` if it is not recorded, or ``"0"`` if nothing writes it.
+        parities: The bits that are worked out from others: each as its number, the places of those
+            others, and a constant. In ``clbits`` it is ``"x"``.
     """
 
     register: str
     offset: int
     calibration_offset: int
     clbits: Sequence[Sequence[Any]] = ()
+    parities: Sequence[Sequence[Any]] = ()
 
     def locate(self, circuit: CircuitShots, setting: str) -> tuple[range, list[Any]]:
-        """Return the places in a result's numbers of the outcome, and of each of the user's bits.
+        """Return where a result's numbers hold the outcome, and how they give the user's bits.
+
+        Each of those is a letter, or a mask and a constant: the bit is the parity of the masked
+        number, plus the constant.
 
         Raises:
             InputError: The result has other bits than the setting's circuit.
         """
         calibrates = is_calibration(setting)
-        clbits = () if calibrates else self.clbits
+
+        def mask(place: Sequence[Any]) -> int:
+            name, position, index = place
+            return 1 << (
+                _register(circuit, name).start + position if circuit.by_register else index
+            )
+
+        own: list[Any] = []
+        if not calibrates:
+            own = [place if isinstance(place, str) else (mask(place), 0) for place in self.clbits]
+            for bit, places, constant in self.parities:
+                own[bit] = sum(map(mask, places)), constant
         if circuit.by_register:
-            outcome = _register(circuit, self.register, len(setting))
-            return outcome, [
-                x if isinstance(x, str) else _register(circuit, x[0]).start + x[1] for x in clbits
-            ]
+            return _register(circuit, self.register, len(setting)), own
         start = self.calibration_offset if calibrates else self.offset
         outcome = range(start, start + len(setting))
-        total = max([outcome.stop, *(x[2] + 1 for x in clbits if not isinstance(x, str))])
+        total = max([outcome.stop, *(x[0].bit_length() for x in own if not isinstance(x, str))])
         largest = max(circuit.counts, default=0)
         if largest >> total:
             raise InputError(
                 f"{shown(hex(largest))} is no outcome of circuit {shown(setting)}, "
                 f"which has {total} classical bit(s)"
             )
-        return outcome, [x if isinstance(x, str) else x[2] for x in clbits]
+        return outcome, own
 
 
 def _register(circuit: CircuitShots, name: str, width: int | None = None) -> range:
@@ -101,11 +115,13 @@ def is_calibration(setting: str) -> bool:
 def read_row(circuit: CircuitShots, bits: BitMap, setting: str) -> Row:
     """Split the shots of one circuit into the outcome and the user's own classical bits."""
     width = len(setting)
-    outcome, places = bits.locate(circuit, setting)
+    outcome, own = bits.locate(circuit, setting)
+    pattern = "".join(bit if isinstance(bit, str) else "{}" for bit in reversed(own))
+    sums = [bit for bit in reversed(own) if not isinstance(bit, str)]
     counts: Counter[tuple[str, str]] = Counter()
     for number, count in circuit.counts.items():
-        own = (at if isinstance(at, str) else "01"[number >> at & 1] for at in reversed(places))
-        counts["".join(own), f"{number >> outcome.start & (1 << width) - 1:0{width}b}"] += count
+        clbits = pattern.format(*[(number & mask).bit_count() + flip & 1 for mask, flip in sums])
+        counts[clbits, f"{number >> outcome.start & (1 << width) - 1:0{width}b}"] += count
     order = circuit.in_order(outcome)
     if order is None:
         return Row(setting, dict(counts))
