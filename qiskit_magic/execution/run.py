@@ -161,6 +161,8 @@ class Run:
         self._journal = journal.Journal(data)
         entries = {"asked": _asked(taking, design, self._allocation), "corrected_by": corrected_by}
         entries |= {"allocation": kept, "batch_shots": facts.get("batch_shots")}
+        budget = self._cap if self._cap < math.inf else None
+        entries["first_budget"] = earlier.ledger.get("first_budget") or budget
         self._journal.begin(entries, given)
         self._dispatcher = Dispatcher(info, sender, self._journal)
         if not self._journal.pending:
@@ -269,11 +271,11 @@ class Run:
     def _warn_if_short(self) -> None:
         if isinstance(self._sender, CountSender):
             self._sender.warn_if_short(self._journal)
-        lost, cap = self._journal.lost_shots, self._cap
-        if lost and cap < math.inf:
+        lost, first = self._journal.lost_shots, self._journal.ledger["first_budget"]
+        if lost and first and first + lost > self._cap:
             warn_user(
-                f"{lost:,} of the budget's {cap:,} shots went to jobs that gave nothing",
-                Remedy("to take them again, go on with {}", total_shots=cap + lost, resume=YOURS),
+                f"{lost:,} of the budget's {self._cap:,} shots went to jobs that gave nothing",
+                Remedy("to take them again, resume it with {}", total_shots=first + lost),
             )
 
 

@@ -11,14 +11,13 @@ from ..circuits.operations import mapped
 from ..circuits.placement import instructions
 from ..circuits.reading import Reading
 from ..errors import InputError, Remedy
-from ..foreign import StimCircuit
 from ..measurements.checks import check_width, shown
 from ..measurements.clbits import UNRECORDED
 from ..measurements.data import Measurements
 from ..pauli.strings import bits
 from ..states.choice import StateChoice
+from ..states.kinds import as_qiskit
 from ..states.provenance import precision_of_gates
-from ..states.stim_circuit import from_stim
 from .deferring import deferred_parities, opened, without_last_measurements
 from .fingerprint import digest, fingerprint
 
@@ -123,8 +122,7 @@ def read_source(
     circuit: object, choice: StateChoice, earlier: Measurements | None = None
 ) -> MeasuredCircuit:
     """Check a circuit, and read the state that ``choice`` picks from it, as an earlier run did."""
-    if isinstance(circuit, StimCircuit):
-        circuit = from_stim(circuit)
+    circuit = as_qiskit(circuit)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
             f"taking shots needs one QuantumCircuit, not {shown(circuit)}",

@@ -2,7 +2,7 @@
 
 IonQ's real package runs over a mock of its HTTP interface. The other packages do not install
 beside this one's test dependencies, so they get doubles of the behaviour in their source:
-qiskit-braket-provider 0.27, qiskit-aqt-provider 2.0 and iqm-client 36.
+qiskit-aqt-provider 2.0 and iqm-client 36. Braket's real client is in tests/braket.
 """
 
 import json
@@ -126,53 +126,6 @@ def _star(qubits=3, extra=()):
     for gate in (CZGate(), *extra):
         target.add_instruction(gate, dict.fromkeys(pairs))
     return target
-
-
-class Braket(Device):
-    """`BraketAwsBackend` on a QPU. Circuit number `failing` of its first job fails."""
-
-    __module__ = "qiskit_braket_provider.providers.braket_backend"
-
-    def __init__(self, program_sets, failing=None, interrupt=False):
-        super().__init__(_star())
-        self._limits = SimpleNamespace(maximumExecutables=20, maximumTotalShots=3000)
-        self._failing, self._interrupt, self._tasks = failing, interrupt, {}
-        self._device = SimpleNamespace(
-            type=SimpleNamespace(name="QPU"),
-            properties=SimpleNamespace(
-                action={"program_set": self._limits} if program_sets else {},
-                service=SimpleNamespace(shotsRange=(1, 1000)),
-            ),
-        )
-
-    def run(self, circuits, shots, **options):
-        assert shots <= 1000
-        result, failing = self.simulate(circuits, shots, **options), self._failing
-        self._failing = None
-        if not self._device.properties.action or len(circuits) == 1:
-            if failing is not None:
-                result.results[failing] = None
-            job = Job(result)
-            job._tasks = [None] * len(circuits)
-            return job
-        assert len(circuits) <= 20
-        assert len(circuits) * shots <= 3000
-        programs = [
-            SimpleNamespace(entries=[SimpleNamespace(counts={x[::-1]: n for x, n in row.items()})])
-            for row in result.get_counts()
-        ]
-        if failing is not None:
-            programs[failing].entries[0] = SimpleNamespace(failureMetadata="FAILED")
-        # The provider's own result() cannot read a failed program, or a set that was fetched.
-        job = Job(None, AttributeError("no attribute 'measurements'"), times=99)
-        job._tasks = Job(programs, KeyboardInterrupt() if self._interrupt else None)
-        self._tasks[job.job_id()] = job._tasks
-        return job
-
-    def retrieve_job(self, job_id):
-        job = Job(None, AttributeError("no attribute 'task_metadata.shots'"), times=99)
-        job._tasks = [self._tasks[job_id]]
-        return job
 
 
 class Rewrite(TransformationPass):

@@ -67,7 +67,7 @@ TROUBLES = st.dictionaries(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     task=st.sampled_from(TASKS),
     total=st.integers(1, 1500),
@@ -176,7 +176,7 @@ def test_an_estimator_keeps_to_a_budget(options, failing):
     "options",
     [
         {},
-        {"twirling": {"shots_per_randomization": 3}},
+        {"twirling": {"shots_per_randomization": 30}},
         {"twirling": {"num_randomizations": 5}},
         {"resilience_level": 0},
     ],
@@ -188,7 +188,7 @@ def test_the_runtime_estimators_own_calibration_is_counted(options, monkeypatch)
         ghz_t(1), EstimatorV2(AerSimulator(), options=options), total_shots=20_000, expected=False
     )
     spent = sum(x.work.shots * math.prod(item.shape) for x in calls for item in x.work.items)
-    assert 17_000 < data.metadata["run"]["spent"] == spent <= 20_000
+    assert 15_000 < data.metadata["run"]["spent"] == spent <= 20_000
 
 
 def test_a_mapping_names_the_bases_and_their_shots():

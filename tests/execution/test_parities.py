@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
-from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
@@ -52,7 +52,7 @@ def device():
         lambda: StatevectorSampler(seed=1),
         lambda: AerSimulator(seed_simulator=1),
         lambda: SamplerV2(seed=1),
-        lambda: BackendSamplerV2(backend=device(), options={"seed_simulator": 1}),
+        lambda: AerSimulator(target=device().target, seed_simulator=1),
     ],
 )
 def test_every_runner_selects_on_a_parity(runner):
@@ -135,9 +135,10 @@ def test_distillation_is_drawn_without_aer(noise, monkeypatch):
     runner = AerSimulator(noise_model=noise, seed_simulator=1)
     found = estimate_magic(circuit, runner, shots=20_000, resamples=200, **options)
     assert not calls
-    values = dict(zip("XYZ", pauli_vector(circuit, noise_model=noise, **options).values[1:]))
+    vector = pauli_vector(circuit, noise_model=noise, **options)
+    values = {label: vector[label] for label in "XYZ"}
     assert averages(found.measurements) == pytest.approx(values, abs=0.025)
-    assert found.acceptance.value == pytest.approx(exact.acceptance, abs=0.006)
+    assert found.acceptance == pytest.approx(exact.acceptance, abs=0.006)
     patterns = found.measurements.clbit_counts["X"]
     assert all(pattern.count("x") == 14 for pattern in patterns)
     again = collect_measurements(circuit, runner, shots=20_000, **options)

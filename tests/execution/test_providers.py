@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2, StatevectorEstimator, StatevectorSampler
+from qiskit.quantum_info import PauliLindbladMap
 from qiskit.transpiler import TranspilerError
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
 from qiskit_aer import AerSimulator
@@ -19,6 +20,7 @@ from qiskit_magic import (
     MagicWarning,
     RunError,
     collect_measurements,
+    foreign,
     load_measurements,
     measurement_circuits,
     read_results,
@@ -121,6 +123,38 @@ def test_a_job_that_cannot_be_read_blocks_no_other_and_can_be_given_up(trouble, 
     assert bad in data.job_ids
 
 
+@pytest.mark.parametrize("reply", [None, "half a reply"])
+def test_an_empty_or_garbled_reply_leaves_its_job_pending(reply, monkeypatch, tmp_path):
+    runner, options = (
+        Scripted(remote=True),
+        {"shots": 100, "save": tmp_path / "run", "resume": True},
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(Job, "result", lambda self: reply)
+        for _ in range(2):
+            stopped(RunError, ghz_t(1), runner, **options)
+    assert collect_measurements(ghz_t(1), runner, **options).shots == dict.fromkeys("XYZ", 100)
+    assert runner.calls == 1
+
+
+@pytest.mark.parametrize(("shots", "frames"), [(64_000, 4000), (1600, 512)])
+def test_the_estimators_calibration_keeps_up_with_its_frames(shots, frames, monkeypatch):
+    seen = []
+    monkeypatch.setattr(EstimatorV2, "run", lambda self, *_, **__: seen.append(self.options) / 0)
+    stopped(RunError, ghz_t(1), twirling(EstimatorV2, shots_per_randomization=1), shots=shots)
+    assert seen[0].resilience.measure_noise_learning.num_randomizations == frames
+
+
+def test_noise_on_the_runtimes_layers_is_not_pooled_with_none():
+    options = {"twirling": {"enable_gates": True, "enable_measure": False}}
+    noisy, ideal = (SamplerV2(AerSimulator(), options=options) for _ in range(2))
+    layers = noisy.find_unique_layers([ghz_t(2).measure_all(inplace=False)])
+    rates = PauliLindbladMap.from_list([("IX", 0.5)])
+    noisy.options.simulator.layer_noise_model = [(layer, rates) for layer in layers]
+    first = collect_measurements(ghz_t(2), noisy, shots=2, paulis="ZZ")
+    assert "layer noise" in str(stopped(InputError, ghz_t(2), ideal, paulis="ZZ", resume=first))
+
+
 def test_max_shots_splits_circuits_and_run_options_are_passed_on(monkeypatch):
     calls = spy_on(monkeypatch, AerSimulator)
     options = {"shots": 250, "max_shots": 100, "run_options": {"precision": "single"}}
@@ -161,6 +195,11 @@ def ionq(monkeypatch):
     monkeypatch.setattr(package.ionq_client.requests, "get", service.get)
     monkeypatch.setattr(package.ionq_client.requests, "post", service.post)
     return service, package.IonQProvider("none", "mock://ionq").get_backend
+
+
+def test_ionqs_private_attributes_are_still_there(ionq):
+    assert foreign.IONQ_IS_SIMULATOR.of(ionq[1]("simulator"))
+    assert foreign.IONQ_MAX_SHOTS.of(ionq[1]("qpu")) == 10_000
 
 
 def test_ionq_keeps_to_its_shots_and_does_not_debias(ionq):
@@ -206,34 +245,6 @@ def test_an_ionq_job_that_failed_or_was_deleted_meanwhile(ionq):
     assert error.measurements.shots == {"Z": 100}
     data = collect_measurements(ghz_t(1), backend("qpu"), resume=error, give_up="job1", **options)
     assert (data.shots, len(service.jobs)) == (dict.fromkeys("XYZ", 100), 5)
-
-
-@pytest.mark.parametrize("program_sets", [False, True])
-def test_braket_keeps_to_its_limits_and_its_qubits(program_sets):
-    device = providers.Braket(program_sets)
-    data = collect_measurements(lopsided(), device, shots=2400)
-    assert distance(data, lopsided()) < 0.08
-    assert all(job.options == {"native": True} for job in device.sent)
-    assert data.metadata["run"]["physical_qubits"]
-    free = collect_measurements(lopsided(), device, shots=10, run_options={"native": False})
-    assert free.metadata["run"]["physical_qubits"] is None
-
-
-@pytest.mark.parametrize("program_sets", [False, True])
-def test_one_failed_braket_task_costs_one_circuit(program_sets):
-    device = providers.Braket(program_sets, failing=3)
-    error = stopped(RunError, lopsided(), device, shots=100)
-    assert sum(error.measurements.shots.values()) == 17 * 50
-    collect_measurements(lopsided(), device, shots=100, resume=error)
-    assert [len(job.circuits) for job in device.sent] == [18, 1]
-
-
-def test_a_braket_program_set_is_fetched_by_its_id():
-    device = providers.Braket(True, interrupt=True)
-    earlier = stopped(KeyboardInterrupt, lopsided(), device, shots=300).measurements
-    data = collect_measurements(lopsided(), device, shots=300, resume=earlier)
-    assert distance(data, lopsided()) < 0.25
-    assert len(device.sent) == 1
 
 
 @pytest.fixture

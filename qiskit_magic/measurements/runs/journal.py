@@ -91,8 +91,8 @@ def check_resumable(data: Measurements) -> None:
         )
     if not isinstance(ledger.get("asked", {}), dict):
         raise InputError("cannot resume: the record of the run's options is broken")
-    for key in ("spent", "lost"):
-        check_count(ledger.get(key, 0), f"cannot resume: the record of the shots {key}")
+    for key in ("spent", "lost", "first_budget"):
+        check_count(ledger.get(key) or 0, f"cannot resume: the run's record {key!r}")
     for job_id, job in ledger["pending"].items():
         if not isinstance(job, dict) or not job.keys() >= {"settings", "shots", "batches", "local"}:
             raise InputError(f"cannot resume: the record of job {shown(job_id)} is broken")
