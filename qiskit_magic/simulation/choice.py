@@ -1,28 +1,41 @@
 """The state that a circuit prepares, by the cheapest exact way for its light cone."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..circuits.reading import Reading
-from ..circuits.steps import Select, Step, Unitary
-from ..errors import InputError, LimitError, Remedy
+from ..circuits.steps import Unitary
+from ..errors import InputError, LimitError, NeverAccepted, Remedy
 from ..pauli.dense import DENSE_QUBITS, FEWER_QUBITS, require_memory, to_paulis, width
 from ..pauli.frame import Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS, Floats
 from ..tolerances import TOLERANCE
 from .clifford_machine import NOT_PAULI, is_noisy
 from .decoding import with_decoding
-from .density_matrix import average_state_and_rarity, check_average
+from .density_matrix import average_changes, average_state_and_rarity, check_average
 from .near_clifford import NearClifford
 from .noisy_clifford.sectors import NoisyClifford
-from .outcome import IMPOSSIBLE, ROUNDING, SMALLER_CONE, Clock, Declined, Simulated, never_accepted
+from .outcome import (
+    IMPOSSIBLE,
+    ROUNDING,
+    SMALLER_CONE,
+    Clock,
+    Declined,
+    LightCone,
+    Simulated,
+    never_accepted,
+)
 from .projection import SMALL_CORE, in_code, project_ket
 from .state_vector import AER_FROM, final_ket
+from .variations import UNVARIED, Changes, Varied
+
+if TYPE_CHECKING:
+    from .contraction.plan import Contraction
 
 #: The seconds that a simulation may take when nobody has agreed to wait for it.
 QUICK_SECONDS = 1.0
@@ -30,29 +43,17 @@ QUICK_SECONDS = 1.0
 _NUMPY_SECONDS, _AER_SECONDS = 1e-8, 2e-9
 # Planning a contraction takes about this long for each step.
 _PLANNING_SECONDS = 1e-4
-_LONGEST_CONTRACTION = 3600.0
+_LONGEST = 3600.0
+# With at most this many rotations, a sum over paths is quick.
+_FEW_ROTATIONS = 8
+# A sweep that takes no longer is not compared with the other ways.
+_QUICK_SWEEP = 4.0
+# A state whose rounding is magnified to this may be known better from its paths.
+_ROUGH = 1e-11
+_SAMPLER = Remedy("estimate its rates from shots of a sampler for such circuits, as Clifft is")
 _TWIRL = Remedy("{} replaces each channel by its Pauli twirl", twirl=True)
 
 Way = tuple[float, Callable[[], Simulated]]
-
-
-@dataclass(frozen=True, eq=False)
-class LightCone:
-    """Some steps, and the wires whose state is wanted after them."""
-
-    steps: Sequence[Step]
-    kept: list[int]
-
-    @cached_property
-    def wires(self) -> list[int]:
-        """The kept wires, and then all others that a step acts on."""
-        used = {wire for step in self.steps for wire in step.qubits}
-        return self.kept + sorted(used.difference(self.kept))
-
-    @property
-    def is_selected(self) -> bool:
-        """Whether only some runs are kept."""
-        return bool(self.steps) and isinstance(self.steps[-1], Select)
 
 
 def simulate(
@@ -68,26 +69,67 @@ def simulate(
     """
     cone = LightCone(reading.steps, reading.kept)
     unitary = all(isinstance(step, Unitary) for step in cone.steps)
-    cause = ""
-    if len(cone.wires) > (DENSE_QUBITS if unitary else MAX_QUBITS):
+    cause, ways = "", list[Way]()
+    if len(cone.wires) > (DENSE_QUBITS if unitary else MAX_QUBITS) or cone.has_many_bits:
         try:
-            found = _as_clifford(cone, code, tick)
+            found = _as_clifford(cone, code, tick, ways, max_seconds)
         except Declined as declined:
             cause = str(declined)
         else:
-            if found.remainder is not None and len(cone.kept) <= DENSE_QUBITS:
+            if found.remainder is not None and (ways or len(cone.kept) <= DENSE_QUBITS):
                 with suppress(LimitError):  # an exact state is better than a series
-                    return _in_general(cone, code, tick, min(max_seconds, 30), "")
+                    return _in_general(cone, code, tick, ways, min(max_seconds, 30), "")
             return found
-    return _in_general(cone, code, tick, max_seconds, cause)
+    return _in_general(cone, code, tick, ways, max_seconds, cause)
 
 
-def _as_clifford(cone: LightCone, code: Frame | None, tick: Clock) -> Simulated:
+def _with_faults(
+    cone: LightCone, code: Frame | None, tick: Clock, ways: list[Way], max_seconds: float
+) -> Simulated:
+    """Take a quick sweep or the sum over paths. A sweep that was not run is added to ``ways``."""
+    plan = NoisyClifford(cone, code, tick)
+    count = len(plan.circuit.rotations)
+    if not plan.is_whole:
+        return plan.state()
+    if count <= _FEW_ROTATIONS:
+        with suppress(Declined):
+            found = plan.state()
+            if found.remainder is None:
+                return found
+    sweep = plan.sweep()
+    if sweep.seconds > min(_QUICK_SWEEP, max_seconds):
+        if sweep.seconds < math.inf:
+            ways.append((sweep.seconds, partial(plan.swept, sweep)))
+        return plan.state()
+    try:
+        found = plan.swept(sweep)
+    except NeverAccepted:  # the paths can tell a rare selection from an impossible one
+        with suppress(Declined):
+            return plan.state()
+        raise
+    if found.rounding > _ROUGH:
+        with suppress(Declined):
+            by_paths = plan.state()
+            return found if by_paths.remainder else by_paths
+    return found
+
+
+def _as_clifford(
+    cone: LightCone, code: Frame | None, tick: Clock, ways: list[Way], max_seconds: float
+) -> Simulated:
     """Simulate Clifford gates with few rotations, at any width."""
-    steps, wires, count = cone.steps, cone.wires, len(cone.kept)
-    if is_noisy(steps):
-        return NoisyClifford(steps, wires, count, code, tick).state()
-    machine = NearClifford(steps, wires)
+    if not is_noisy(cone.steps):
+        try:
+            return _near_clifford(cone, code, tick)
+        except Declined:
+            if not cone.is_selected:  # measurements may keep a sweep narrow
+                raise
+    return _with_faults(cone, code, tick, ways, max_seconds)
+
+
+def _near_clifford(cone: LightCone, code: Frame | None, tick: Clock) -> Simulated:
+    count = len(cone.kept)
+    machine = NearClifford(cone.steps, cone.wires)
     machine.run(tick)
     frame, ket = machine.final_state()
     target = machine.target(count, code)
@@ -99,7 +141,12 @@ def _as_clifford(cone: LightCone, code: Frame | None, tick: Clock) -> Simulated:
 
 
 def _in_general(
-    cone: LightCone, code: Frame | None, tick: Clock, max_seconds: float, cause: str
+    cone: LightCone,
+    code: Frame | None,
+    tick: Clock,
+    rivals: list[Way],
+    max_seconds: float,
+    cause: str,
 ) -> Simulated:
     """Take the cheapest of a ket, a density matrix and a tensor network."""
     ways: list[Way] = []
@@ -109,13 +156,13 @@ def _in_general(
             ways += plan(cone, tick)
         except LimitError as error:
             obstacle = obstacle or error
-    ways += _plan_network(cone, tick, ways, max_seconds)
+    ways += _plan_network(cone, tick, ways + rivals, max_seconds)
     if code is not None:
         ways = [(cost, partial(lambda run: in_code(run(), code, tick), run)) for cost, run in ways]
-        ways += _plan_network(
-            LightCone(*with_decoding(cone.steps, cone.kept, code)), tick, ways, max_seconds
-        )
-    seconds, run = min(ways, key=lambda way: way[0], default=(math.inf, None))
+    if code is not None and not code.is_plain:
+        decoded = LightCone(*with_decoding(cone.steps, cone.kept, code))
+        ways += _plan_network(decoded, tick, ways + rivals, max_seconds)
+    seconds, run = min(ways + rivals, key=lambda way: way[0], default=(math.inf, None))
     if run is None or seconds > max_seconds:
         refusal = _too_large(len(cone.kept), obstacle, seconds, tick.time_limit).advice
         if not cause:
@@ -126,18 +173,43 @@ def _in_general(
     return run()
 
 
-def _plan_network(cone: LightCone, tick: Clock, rivals: list[Way], max_seconds: float) -> list[Way]:
-    """Plan a contraction, unless another way is done before the planning would be."""
-    rival = min((seconds for seconds, _ in rivals), default=math.inf)
+def _network(
+    cone: LightCone, tick: Clock, rival: float, max_seconds: float, varied: Varied = UNVARIED
+) -> "Contraction | None":
+    """Plan a contraction, unless a rival way is done before the planning would be."""
     if len(cone.kept) > DENSE_QUBITS or rival <= 0.02 + _PLANNING_SECONDS * len(cone.steps):
-        return []
+        return None
     from .contraction.plan import plan_contraction
 
-    limit = min(rival, max_seconds, _LONGEST_CONTRACTION)
-    network = plan_contraction(cone.steps, cone.kept, max_seconds=limit, tick=tick)
+    limit = min(rival, max_seconds, _LONGEST)
+    return plan_contraction(cone.steps, cone.kept, max_seconds=limit, tick=tick, varied=varied)
+
+
+def _plan_network(cone: LightCone, tick: Clock, rivals: list[Way], max_seconds: float) -> list[Way]:
+    network = _network(cone, tick, min((cost for cost, _ in rivals), default=math.inf), max_seconds)
     if network is None:
         return []
     return [(network.seconds, lambda: _from_values(cone, network.run(tick)))]
+
+
+def plan_backward(
+    cone: LightCone, observables: Floats, varied: Varied, tick: Clock, max_seconds: float
+) -> tuple[float, Callable[[], Changes]]:
+    """Return the seconds and the function of the cheaper pass: by density matrix, or by network.
+
+    Raises:
+        LimitError: If neither finishes in ``max_seconds``.
+    """
+    steps, kept, passes = cone.steps, cone.kept, 2 + 2 * len(observables)
+    seconds, run = math.inf, partial(average_changes, steps, kept, observables, varied, tick)
+    with suppress(LimitError):
+        seconds = check_average(steps, kept, copies=8) * _NUMPY_SECONDS
+    network = _network(cone, tick, seconds, max_seconds / passes, varied)
+    if network is not None and network.seconds < seconds:
+        seconds, run = network.seconds, partial(network.changes, observables, tick)
+    if not passes * seconds < max_seconds:
+        raise LimitError("the light cone is too large for a backward pass")
+    return passes * seconds, run
 
 
 def _plan_ket(cone: LightCone, tick: Clock) -> list[Way]:
@@ -212,7 +284,9 @@ def _too_large(
 def _twirl_would_do(cone: LightCone, code: Frame | None, tick: Clock) -> bool:
     """Whether the twirled circuit can be simulated, and leaves a core that can be solved."""
     try:
-        twirled = NoisyClifford(cone.steps, cone.wires, len(cone.kept), code, tick, twirl=True)
+        twirled = NoisyClifford(cone, code, tick, twirl=True)
+        if not twirled.is_whole or twirled.sweep().seconds > _LONGEST:
+            twirled.main_sum  # noqa: B018
     except (Declined, InputError):
         return False
     return len(twirled.core.xs) <= MAX_QUBITS

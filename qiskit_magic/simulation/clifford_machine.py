@@ -135,6 +135,9 @@ class CliffordMachine(_Gates):
         transfer[3, 0] = down - up
         self.noise(source, transfer, [spare])
 
+    def begin(self, step: Unitary) -> None:
+        """Note that a step's gate comes next."""
+
     def settle(self, spare: int) -> None:
         """Note that a spare qubit is classical from here on."""
 
@@ -202,6 +205,7 @@ class CliffordMachine(_Gates):
     def _step(self, step: Step, read: int) -> None:
         qubits = self.qubits_of(step)
         if isinstance(step, Unitary):
+            self.begin(step)
             self.gate(step, qubits)
         elif isinstance(step, Channel):
             self.noise(step, step.transfer(), qubits)
@@ -219,7 +223,7 @@ class CliffordMachine(_Gates):
             self.settle(spare)
             if step.readout is not None and step.writes & read:
                 self.misread(step, step.readout, spare)
-        elif isinstance(step, Store) and getattr(step, "parities", None):
+        elif isinstance(step, Store) and step.parities is not None:
             stored = [self.parity(*parity) for parity in step.parities]
             self._parities.update(zip(step.positions, stored, strict=True))
         elif isinstance(step, Branch):
@@ -252,6 +256,7 @@ class CliffordMachine(_Gates):
         for case in step.cases:
             for inner in case:
                 if isinstance(inner, Unitary):
+                    self.begin(inner)
                     controlled.gate(inner, self.qubits_of(inner))
                 elif not isinstance(inner, Channel):
                     raise Declined("it has more than gates under a condition")

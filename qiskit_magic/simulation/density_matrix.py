@@ -2,9 +2,15 @@
 
 The state is one unnormalised vector for each value of the classical bits that are still to be
 read. It has an axis of length 4 for each qubit between that qubit's first and last use.
+
+Every operation on a vector is linear. To go backwards through a step, it is run once more and notes
+each operation with its transpose.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +29,9 @@ from ..circuits.steps import (
 from ..errors import InputError, LimitError, Remedy
 from ..pauli.dense import apply_matrix, conjugate, require_memory
 from ..pauli.indexing import Floats
-from .maps import KETS, Map, fused, outcome_maps
+from .maps import KETS, TRACE, Map, Outcomes, fused, scattered_keys
 from .outcome import IMPOSSIBLE, SMALLER_CONE, Tick, never_accepted
+from .variations import Changes, Varied, in_reverse
 
 Branches = dict[int, Floats]
 
@@ -74,7 +81,7 @@ def _needed_bits(steps: Sequence[Step]) -> list[int]:
     return needed[-2::-1]
 
 
-def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
+def check_average(steps: Sequence[Step], kept: Sequence[int], copies: int = 1) -> float:
     """Refuse a simulation that does not fit in memory, or estimate the numbers it will update."""
     steps = _selected_early(steps)
     _, widths = _lifetimes(steps, kept)
@@ -93,7 +100,7 @@ def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
         peak = max(peak, 4**width << bits)
         work += sum(isinstance(s, Unitary) and len(s.qubits) > 1 for s in inner) * 4**width << bits
     require_memory(
-        32 * peak,
+        32 * copies * peak,
         f"the density matrix of a light cone of {max([len(kept), *widths])} qubits",
         SMALLER_CONE,
         _TAKE_SHOTS,
@@ -101,60 +108,129 @@ def check_average(steps: Sequence[Step], kept: Sequence[int]) -> float:
     return float(work + peak)
 
 
+class _State(NamedTuple):
+    """The branches, and the wire of each of their axes."""
+
+    wires: tuple[int, ...]
+    branches: Branches
+
+
+class _Operation(NamedTuple):
+    """A linear operation that was applied. If it was a map on some axes, that map."""
+
+    before: Floats
+    after: Floats
+    transpose: Callable[[Floats], Floats]
+    map: Map | None = None
+    axes: Sequence[int] = ()
+
+
 class _Evolution:
-    """Runs steps on branches. ``wires`` names the axes of every branch."""
+    """Runs fused steps, one in each stage. A last stage puts the kept qubits in their order."""
 
-    def __init__(self, tick: Tick) -> None:
-        self.wires: list[int] = []
-        self.acceptance = self.rarity = 1.0
-        self._tick = tick
+    def __init__(
+        self, steps: Sequence[Step], kept: Sequence[int], tick: Tick, varied: Varied
+    ) -> None:
+        self.steps = fused(_selected_early(steps), tick, varied)
+        self.stages = range(len(self.steps) + 1)
+        self.start = _State((), {0: np.ones(())})
+        self.chances: dict[Step, float] = {}  # of passing each selection
+        self.tape: list[_Operation] | None = None
+        self._kept, self._tick = kept, tick
+        self._ending, _ = _lifetimes(self.steps, kept)
+        self._needed = _needed_bits(self.steps)
+        self._wires: list[int] = []
+        # An empty branch may fill once a channel is removed.
+        self._keeps_empty = bool(varied)
 
-    def widen(self, branches: Branches, qubits: Sequence[int]) -> Branches:
+    def advance(self, stage: int, state: _State) -> _State:
+        """Return the state after a stage."""
+        self._wires = list(state.wires)
+        if stage == len(self.steps):
+            total = self._widen(state.branches, self._kept).get(0, np.zeros((4,) * len(self._kept)))
+            order = [self._wires.index(qubit) for qubit in reversed(self._kept)]
+            back = partial(np.transpose, axes=np.argsort(order))
+            return _State((), {0: self._noted(total, total.transpose(order), back)})
+        step, needed = self.steps[stage], self._needed[stage]
+        if isinstance(step, Jump):
+            raise InputError("the circuit has a break or a continue outside any loop")
+        apart = self._run([step], self._widen(state.branches, step.qubits), needed | step.reads, {})
+        for qubit in self._ending[stage]:
+            axis = self._wires.index(qubit)
+            del self._wires[axis]
+            back = partial(_with_axis, vector=TRACE, axis=axis)
+            apart = {b: self._noted(v, np.take(v, 0, axis), back) for b, v in apart.items()}
+        branches: Branches = {}
+        for bits, values in apart.items():
+            self._add(branches, {bits & needed: values})
+        return _State(tuple(self._wires), branches)
+
+    def _noted(
+        self, before: Floats, after: Floats, transpose: Callable[[Floats], Floats]
+    ) -> Floats:
+        if self.tape is not None:
+            self.tape.append(_Operation(before, after, transpose))
+        return after
+
+    def _mapped(self, values: Floats, step: Map, axes: list[int]) -> Floats:
+        after = apply_matrix(values, step.matrix, axes)
+        if self.tape is not None:
+            back = partial(apply_matrix, matrix=step.matrix.T, axes=axes)
+            self.tape.append(_Operation(values, after, back, step, axes))
+        return after
+
+    def _add(self, total: Branches, more: Branches) -> None:
+        for bits, values in more.items():
+            if bits in total:
+                both = self._noted(values, total[bits] + values, np.asarray)
+                total[bits] = self._noted(total[bits], both, np.asarray)
+            elif self._keeps_empty or values.flat[0] > _NEVER:
+                total[bits] = values
+
+    def _widen(self, branches: Branches, qubits: Sequence[int]) -> Branches:
         for qubit in qubits:
-            if qubit not in self.wires:
-                self.wires.append(qubit)
-                branches = {bits: np.multiply.outer(v, KETS[0]) for bits, v in branches.items()}
+            if qubit not in self._wires:
+                self._wires.append(qubit)
+                branches = {
+                    bits: self._noted(v, np.multiply.outer(v, KETS[0]), lambda a: a @ KETS[0])
+                    for bits, v in branches.items()
+                }
         return branches
 
-    def trace_out(self, branches: Branches, qubits: Sequence[int]) -> Branches:
-        for qubit in qubits:
-            axis = self.wires.index(qubit)
-            del self.wires[axis]
-            branches = {bits: np.take(v, 0, axis=axis) for bits, v in branches.items()}
-        return branches
-
-    def run(
+    def _run(
         self, steps: Sequence[Step], branches: Branches, needed: int, jumps: dict[bool, Branches]
     ) -> Branches:
         """Run steps, keeping the bits ``needed`` apart. Breaks and continues go to ``jumps``."""
         for step in steps:
             self._tick()
-            axes = [self.wires.index(qubit) for qubit in step.qubits]
+            axes = [self._wires.index(qubit) for qubit in step.qubits]
             before, branches = branches, {}
             if isinstance(step, Map):
-                branches = {b: apply_matrix(v, step.matrix, axes) for b, v in before.items()}
+                branches = {b: self._mapped(v, step, axes) for b, v in before.items()}
             elif isinstance(step, Unitary):
-                branches = {b: conjugate(v, step.matrix(), axes) for b, v in before.items()}
-            elif isinstance(step, Measure):
-                outcomes = outcome_maps(step)
-                for bits, values in self.run(step.noise, before, needed, jumps).items():
-                    for read, matrix in enumerate(outcomes):
+                unitary = step.matrix()
+                back = partial(conjugate, unitary=unitary.conj().T, axes=axes)
+                for bits, values in before.items():
+                    branches[bits] = self._noted(values, conjugate(values, unitary, axes), back)
+            elif isinstance(step, Outcomes):
+                for bits, values in before.items():
+                    for read, outcome in enumerate(step.maps):
                         key = bits & ~step.writes | step.writes * read
-                        _add(branches, {key & needed: apply_matrix(values, matrix, axes)})
+                        self._add(branches, {key & needed: self._mapped(values, outcome, axes)})
             elif isinstance(step, Store):
                 for bits, values in before.items():
                     number = step.value(bits)
                     stored = sum((number >> i & 1) << p for i, p in enumerate(step.positions))
-                    _add(branches, {(bits & ~step.writes | stored) & needed: values})
+                    self._add(branches, {(bits & ~step.writes | stored) & needed: values})
             elif isinstance(step, Branch):
-                _add(branches, {b: v for b, v in before.items() if step.choose(b) is None})
+                self._add(branches, {b: v for b, v in before.items() if step.choose(b) is None})
                 for number, case in enumerate(step.cases):
                     chosen = {b: v for b, v in before.items() if step.choose(b) == number}
-                    _add(branches, self.run(case, chosen, needed, jumps))
+                    self._add(branches, self._run(case, chosen, needed, jumps))
             elif isinstance(step, Loop):
                 branches = self._loop(step, before, needed)
             elif isinstance(step, Jump):
-                _add(jumps[step.breaks], before)
+                self._add(jumps.setdefault(step.breaks, {}), before)
             elif isinstance(step, Select):
                 branches = self._select(step, before)
         return branches
@@ -165,22 +241,22 @@ class _Evolution:
         total, passed = (sum(v.flat[0] for v in part.values()) for part in (branches, accepted))
         if passed <= IMPOSSIBLE * total:
             raise never_accepted()
-        self.acceptance *= passed / total
-        self.rarity *= min(1.0, 4 * passed / total)
-        return {bits: values * (total / passed) for bits, values in accepted.items()}
+        self.chances[step] = passed / total
+        scaled = partial(np.multiply, total / passed)
+        return {bits: self._noted(v, scaled(v), scaled) for bits, v in accepted.items()}
 
     def _loop(self, loop: Loop, branches: Branches, needed: int) -> Branches:
         finished: Branches = {}
         holds = loop.condition
         for body in loop.bodies * (1 if holds is None else _MAX_ROUNDS):
             if holds is not None:
-                _add(finished, {b: v for b, v in branches.items() if not holds(b)})
-                branches = {b: v for b, v in branches.items() if holds(b)}
+                self._add(finished, {b: v for b, v in branches.items() if not holds(b)})
+                branches = {b: v for b, v in branches.items() if holds(b) and v.flat[0] > _NEVER}
             if not branches:
                 return finished
             continued: Branches = {}
-            branches = self.run(body, branches, needed, {True: finished, False: continued})
-            _add(branches, continued)
+            branches = self._run(body, branches, needed, {True: finished, False: continued})
+            self._add(branches, continued)
         left = sum(v.flat[0] for v in branches.values())
         if holds is not None and left > 1e-15:
             raise InputError(
@@ -188,16 +264,12 @@ class _Evolution:
                 "rounds, so its state cannot be averaged exactly",
                 Remedy("bound it with a for_loop"),
             )
-        _add(finished, branches)
+        self._add(finished, branches)
         return finished
 
 
-def _add(total: Branches, more: Branches) -> None:
-    for bits, values in more.items():
-        if bits in total:
-            total[bits] = total[bits] + values
-        elif values.flat[0] > _NEVER:
-            total[bits] = values
+def _with_axis(array: Floats, vector: Floats, axis: int) -> Floats:
+    return np.moveaxis(np.multiply.outer(array, vector), -1, axis)
 
 
 def average_state(steps: Sequence[Step], kept: Sequence[int], tick: Tick) -> Floats:
@@ -209,18 +281,55 @@ def average_state_and_rarity(
     steps: Sequence[Step], kept: Sequence[int], tick: Tick
 ) -> tuple[Floats, float]:
     """Also return the chance of the unlikely selections alone, which magnify the rounding."""
-    steps = fused(_selected_early(steps), tick)
-    evolution = _Evolution(tick)
-    branches: Branches = {0: np.ones(())}
-    ending, _ = _lifetimes(steps, kept)
-    for step, ended, needed in zip(steps, ending, _needed_bits(steps), strict=True):
-        if isinstance(step, Jump):
-            raise InputError("the circuit has a break or a continue outside any loop")
-        branches = evolution.widen(branches, step.qubits)
-        branches = evolution.run([step], branches, needed | step.reads, {True: {}, False: {}})
-        apart, branches = evolution.trace_out(branches, ended), {}
-        for bits, values in apart.items():
-            _add(branches, {bits & needed: values})
-    total = evolution.widen(branches, kept).get(0, np.zeros((4,) * len(kept)))
-    values = total.transpose([evolution.wires.index(q) for q in reversed(kept)]).ravel()
-    return evolution.acceptance * values, evolution.rarity
+    evolution = _Evolution(steps, kept, tick, {})
+    state = evolution.start
+    for stage in evolution.stages:
+        state = evolution.advance(stage, state)
+    chances = np.array(list(evolution.chances.values()))
+    return chances.prod() * state.branches[0].ravel(), float(np.minimum(1, 4 * chances).prod())
+
+
+def average_changes(
+    steps: Sequence[Step], kept: Sequence[int], observables: Floats, varied: Varied, tick: Tick
+) -> Changes:
+    """Evolve ρ forwards and each row of ``observables`` backwards, and find every change."""
+    evolution = _Evolution(steps, kept, tick, varied)
+    found = Changes(np.zeros(len(observables)), unknown=scattered_keys(evolution.steps))
+    duals: dict[int, list[Floats]] = {}  # the observables, evolved back to each branch
+
+    def size(state: _State) -> int:
+        return sum(values.nbytes for values in state.branches.values())
+
+    for stage, before in in_reverse(evolution.advance, evolution.start, evolution.stages, size):
+        tape = evolution.tape = []
+        after = evolution.advance(stage, before).branches
+        evolution.tape = None
+        if stage == evolution.stages[-1]:
+            observables = observables * math.prod(evolution.chances.values())
+            found.values = observables @ after[0].ravel()
+            duals = {0: [row.reshape(after[0].shape) for row in observables]}
+        by_array = {id(after[bits]): dual for bits, dual in duals.items()}
+        for operation in reversed(tape):
+            tick()
+            _go_back(operation, by_array, found)
+        duals = {b: by_array[id(v)] for b, v in before.branches.items() if id(v) in by_array}
+    return found
+
+
+def _go_back(operation: _Operation, duals: dict[int, list[Floats]], found: Changes) -> None:
+    """Carry the observables from an operation's result to its input, by their arrays' ids."""
+    later = duals.get(id(operation.after))
+    if later is None:
+        return
+    if operation.map is not None and operation.map.changes:
+        axes, size = operation.axes[::-1], len(operation.map.matrix)
+        state, *rows = (
+            np.moveaxis(array, axes, range(len(axes))).reshape(size, -1)
+            for array in (operation.before, *later)
+        )
+        around = np.array([(row @ state.T).ravel() for row in rows])
+        for key, change in operation.map.changes.items():
+            found.add(key, around @ change.ravel())
+    earlier = list(map(operation.transpose, later))
+    others = duals.get(id(operation.before))
+    duals[id(operation.before)] = earlier if others is None else list(map(np.add, earlier, others))

@@ -1,14 +1,18 @@
-"""What a simulation gives, and how it declines."""
+"""What a simulation takes and gives, and how it declines."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
+from ..circuits.steps import Measure, Select, Step
 from ..errors import YOURS, LimitError, NeverAccepted, Remedy
 from ..pauli.dense import Complexes
 from ..pauli.frame import Frame, FramedState
 from ..pauli.indexing import Floats
+from ..progress import Bar, Progress
 
 #: Called now and then. It raises once the time is up.
 Tick = Callable[[], None]
@@ -18,7 +22,33 @@ IMPOSSIBLE = 1e-13
 #: The rounding of a Pauli value. Dividing by a small probability magnifies it.
 ROUNDING = 1e-15
 
+_FEW_BITS = 10
+
 SMALLER_CONE = Remedy("choose {} with a smaller light cone", qubits=YOURS)
+
+
+@dataclass(frozen=True, eq=False)
+class LightCone:
+    """Some steps, and the wires whose state is wanted after them."""
+
+    steps: Sequence[Step]
+    kept: list[int]
+
+    @cached_property
+    def wires(self) -> list[int]:
+        """The kept wires, and then all others that a step acts on."""
+        used = {wire for step in self.steps for wire in step.qubits}
+        return self.kept + sorted(used.difference(self.kept))
+
+    @property
+    def is_selected(self) -> bool:
+        """Whether only some runs are kept."""
+        return bool(self.steps) and isinstance(self.steps[-1], Select)
+
+    @property
+    def has_many_bits(self) -> bool:
+        """Whether it has so many measurements that a branch for each outcome may not do."""
+        return sum(isinstance(step, Measure) for step in self.steps) > _FEW_BITS
 
 
 class Declined(Exception):
@@ -87,14 +117,25 @@ def never_accepted() -> NeverAccepted:
 
 
 class Clock:
-    """A tick that raises after ``time_limit`` seconds, though never before one."""
+    """A tick that raises after ``time_limit`` seconds, though never before one.
 
-    def __init__(self, time_limit: float | None) -> None:
+    In a ``with`` block it also shows that the work goes on.
+    """
+
+    def __init__(self, time_limit: float | None, progress: Progress = False) -> None:
         self.time_limit = time_limit
+        self._bar = Bar(progress, "simulating the circuit", None)
         self._deadline = time.monotonic() + (math.inf if time_limit is None else max(time_limit, 1))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
 
     def __call__(self) -> None:
         """Raise ``LimitError`` once the time is up."""
+        self._bar.advance()
         if time.monotonic() > self._deadline:
             raise LimitError(
                 "time_limit ran out while the circuit was still being simulated, before there "

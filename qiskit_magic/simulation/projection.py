@@ -136,7 +136,7 @@ def project(state: FramedState, target: Frame) -> Simulated:
     if len(overlap.xs + overlap.zs + overlap.checks) > _MAX_BITS:
         raise Declined(f"{len(overlap.zs)} qubits are left after exact reductions")
     indices, signs = overlap.terms().span()
-    return _normalised(overlap, (signs * state.core[indices]).mean(axis=0))
+    return normalised(overlap, overlap.frame(), (signs * state.core[indices]).mean(axis=0))
 
 
 def project_ket(frame: Frame, ket: Complexes, target: Frame, tick: Tick) -> Simulated:
@@ -154,7 +154,7 @@ def project_ket(frame: Frame, ket: Complexes, target: Frame, tick: Tick) -> Simu
     for place, index in np.ndenumerate(indices):
         tick()
         table[place] = ket_expectations(ket, [st.from_index(int(index))])[0]
-    return _normalised(overlap, signs * table)
+    return normalised(overlap, overlap.frame(), signs * table)
 
 
 def _noiseless_overlap(source: Frame, target: Frame) -> Overlap:
@@ -164,11 +164,11 @@ def _noiseless_overlap(source: Frame, target: Frame) -> Overlap:
     return overlap
 
 
-def _normalised(overlap: Overlap, table: Floats) -> Simulated:
+def normalised(overlap: Overlap, frame: Frame, table: Floats) -> Simulated:
+    """Return the state whose core has this table of values, the first being its chance."""
     chance = float(table[0, 0])
     if not chance > IMPOSSIBLE:
         raise never_accepted()
-    frame = overlap.frame()
     state = FramedState(frame, core_of(table / chance, frame))
     qubits, acceptance = list(range(frame.num_qubits)), overlap.acceptance(chance)
     return Simulated(state, qubits, acceptance=acceptance, rounding=ROUNDING / chance)

@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import DensityMatrix, Pauli, partial_trace, pauli_basis
+from qiskit.quantum_info import DensityMatrix, Pauli, partial_trace, pauli_basis, random_clifford
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 
 from qiskit_magic import StabilizerCode
+from tests.circuits import circuit_models as models
 
 
 def ghz_t(width):
@@ -50,6 +51,31 @@ def ising_chain(width, steps):
         for qubit in [*range(0, width - 1, 2), *range(1, width - 1, 2)]:
             circuit.rzz(0.4, qubit, qubit + 1)
     return circuit
+
+
+def pauli_noise(rng, strength, size=1):
+    labels = ["".join(rng.choice(list("IXYZ"), size)) for _ in range(3)]
+    chances = strength * rng.dirichlet(np.ones(3))
+    return pauli_error([("I" * size, 1 - strength), *zip(labels, chances, strict=True)])
+
+
+def noisy_circuit(rng, width, rotations, strength):
+    circuit = QuantumCircuit(width)
+    for stage in range(rotations + 1):
+        if stage:
+            models.add_gates(circuit, rng, 1, ["t", "rx", "ry", "rz", "rzz"])
+        for _ in range(3):
+            models.add_gates(circuit, rng, width, models.CLIFFORDS)
+            pair = rng.choice(width, 2, replace=False).tolist()
+            circuit.append(pauli_noise(rng, strength, 2), pair)
+            circuit.append(depolarizing_error(strength, 1), [pair[0]])
+    return circuit
+
+
+def random_code(rng, width, logical):
+    clifford = random_clifford(width, seed=rng)
+    zs, xs = clifford.to_labels(mode="S"), clifford.to_labels(mode="D")
+    return StabilizerCode(zs[logical:], xs[:logical], zs[:logical])
 
 
 def aer_state(circuit, noise_model=None):

@@ -9,17 +9,18 @@ condition's value. So conditions cost what they entangle, and not a branch for e
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...circuits.steps import Branch, Expression, Loop, Measure, Select, Step, Store, Unitary
+from ...circuits.steps import Branch, Expression, Loop, Select, Step, Store, Unitary
 from ...circuits.transfer import kraus_transfer
 from ...errors import InputError
 from ...pauli import strings as st
 from ...pauli.indexing import Floats
-from ..maps import KETS, TRACE, Map, fused, outcome_maps
+from ..maps import KETS, TRACE, Map, Outcomes
 from ..outcome import Declined, Tick
+from ..variations import Key
 from .network import Network, Tensor
 
 _MAX_GATE_QUBITS = 5
@@ -33,18 +34,23 @@ _ASSIGN = np.eye(4)[:, [0, 3, 0, 3]]
 
 
 def circuit_network(steps: Sequence[Step], kept: Sequence[int], tick: Tick) -> Network:
-    """Return the simplified network of the Pauli vector of the kept qubits, not normalised.
+    """Return the simplified network of the Pauli vector of the kept qubits, after fused steps.
 
     Raises:
         Declined: If a step has no small tensor.
     """
     wires = _Wires(tick)
-    wires.add_steps(fused(steps, tick), None)
+    wires.add_steps(steps, None)
     return wires.close(kept)
 
 
 def _bit_wires(mask: int) -> list[int]:
     return [-1 - 2 * bit for bit in st.bits(mask)]
+
+
+def _recording(zero: Floats, one: Floats) -> Floats:
+    """Return the matrix on a qubit and a bit that records an outcome, whatever the bit was."""
+    return np.block([[zero, zero], [one, one]])
 
 
 class _Wires:
@@ -56,8 +62,11 @@ class _Wires:
         self._singular: list[int] = []  # the tensors at which simplifying starts
         self._spare_bits = itertools.count(-2, -2)
 
-    def _tensor(self, array: Floats, indices: list[int]) -> None:
-        self._singular.append(self._network.add(Tensor(array, indices)))
+    def _tensor(
+        self, array: Floats, indices: list[int], changes: Mapping[Key, Floats] = {}
+    ) -> None:
+        shaped = [(key, change.reshape(array.shape)) for key, change in changes.items()]
+        self._singular.append(self._network.add(Tensor(array, indices, shaped)))
 
     def _advance(self, wire: int) -> tuple[int, int]:
         """Return the indices before and after something on a wire, which starts as 0."""
@@ -68,14 +77,21 @@ class _Wires:
         before, ends[wire] = ends[wire], self._network.new_index(wire)
         return before, ends[wire]
 
-    def _map(self, matrix: Floats, wires: Sequence[int], control: int | None) -> None:
+    def _map(
+        self,
+        matrix: Floats,
+        wires: Sequence[int],
+        control: int | None,
+        changes: Mapping[Key, Floats] = {},
+    ) -> None:
         if control is not None:
             zeros = np.zeros_like(matrix)
             matrix = np.block([[np.eye(len(matrix)), zeros], [zeros, matrix]])
+            changes = {key: np.kron(np.diag([0, 1]), change) for key, change in changes.items()}
             wires = [*wires, control]
         before, after = zip(*map(self._advance, reversed(wires)), strict=True)
         sizes = [4 if wire >= 0 else 2 for wire in reversed(wires)]
-        self._tensor(matrix.reshape(sizes * 2), [*after, *before])
+        self._tensor(matrix.reshape(sizes * 2), [*after, *before], changes)
 
     def close(self, kept: Sequence[int]) -> Network:
         """Trace out all but the kept qubits, and simplify."""
@@ -94,15 +110,16 @@ class _Wires:
             if isinstance(step, Map | Unitary) and len(step.qubits) > _MAX_GATE_QUBITS:
                 raise Declined("one of its gates is too wide")
             if isinstance(step, Map):
-                self._map(step.matrix, step.qubits, control)
+                self._map(step.matrix, step.qubits, control, step.changes)
                 if step.has_full_rank and len(step.qubits) > 1 and control is None:
                     self._singular.pop()
             elif isinstance(step, Unitary):
                 self._map(kraus_transfer([step.matrix()]), step.qubits, control)
-            elif isinstance(step, Measure):
-                self.add_steps(step.noise, control)
-                matrix = np.tile(outcome_maps(step).reshape(8, 4), 2)  # whatever the bit was
-                self._map(matrix, [*step.qubits, *_bit_wires(step.writes)], control)
+            elif isinstance(step, Outcomes):
+                zero, one = step.maps
+                changes = {k: _recording(zero.changes[k], one.changes[k]) for k in zero.changes}
+                wires = [*step.qubits, *_bit_wires(step.writes)]
+                self._map(_recording(zero.matrix, one.matrix), wires, control, changes)
             elif isinstance(step, Select):
                 for bit in st.bits(step.reads):
                     value = step.values >> bit & 1
@@ -128,7 +145,7 @@ class _Wires:
             self.add_steps(case, flag)
 
     def _store(self, step: Store, control: int | None) -> None:
-        if getattr(step, "parities", None):
+        if step.parities is not None:
             digits = [self._parity(*parity) for parity in step.parities]
         else:
             numbers, wires = _tabulated(step.value, step.reads), _bit_wires(step.reads)

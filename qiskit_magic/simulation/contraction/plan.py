@@ -8,8 +8,8 @@ interface, so this file alone uses them.
 import itertools
 import math
 import random
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from cotengra import ContractionTree
@@ -18,9 +18,11 @@ from cotengra.pathfinders.path_basic import ContractionProcessor, OptimalOptimiz
 from ...circuits.steps import Step, Unitary, walk
 from ...pauli.dense import DENSE_QUBITS
 from ...pauli.indexing import Floats
+from ..maps import fused, scattered_keys
 from ..outcome import Declined, Tick
+from ..variations import UNVARIED, Changes, Key, Varied
 from .circuit import circuit_network
-from .network import Network, Tensor, contract
+from .network import CHANGE, Network, Tensor, contract
 
 #: Pairs of tensors' keys. The inputs have the first keys, and each pair's product the next one.
 Path = Sequence[Sequence[int]]
@@ -45,6 +47,8 @@ _MAX_GAIN = 1e4
 # Greedy orders in a round, and the seconds that the first round may take however they turn out.
 _TRIALS = 16
 _FIRST_TRIALS = 0.15
+# The index that runs over the observables of a backward pass.
+_OBSERVABLE = -2
 
 
 @dataclass(frozen=True)
@@ -61,17 +65,49 @@ class Contraction:
     _network: Network
     _path: Path
     _sliced: dict[int, int]
+    _unknown: set[Key] = field(default_factory=set)
+
+    def _slices(self) -> Iterator[list[Tensor]]:
+        for values in np.ndindex(*self._sliced.values()):
+            fixed = dict(zip(self._sliced, values, strict=True))
+            yield [_slice(tensor, fixed) for tensor in self._network.tensors.values()]
 
     def run(self, tick: Tick = lambda: None) -> Floats:
         """Return the Pauli vector of the kept qubits. Its first entry is the acceptance."""
         total = np.zeros(4 ** len(self._network.output))
-        for values in np.ndindex(*self._sliced.values()):
-            fixed = dict(zip(self._sliced, values, strict=True))
-            pool = dict(enumerate(_slice(t, fixed) for t in self._network.tensors.values()))
+        for inputs in self._slices():
+            pool = dict(enumerate(inputs))
             for key, (first, second) in enumerate(self._path, len(pool)):
                 pool[key] = contract(pool.pop(first), pool.pop(second), tick)
             total += pool.popitem()[1].matrix(self._network.output)[0].ravel()
-        return total * self._network.factor
+        return total * self._network.factor.array
+
+    def changes(self, observables: Floats, tick: Tick) -> Changes:
+        """Contract, and then undo the order to find what surrounds each tensor, and its changes."""
+        factor, output = self._network.factor, self._network.output
+        found = Changes(np.zeros(len(observables)), unknown=self._unknown)
+        seed = Tensor(observables.reshape(-1, *[4] * len(output)), [_OBSERVABLE, *output])
+        for pool in self._slices():
+            for first, second in self._path:
+                pool.append(contract(pool[first], pool[second], tick))
+            found.values += contract(seed, pool[-1], tick).array
+            around = {len(pool) - 1: seed}
+            for first, second in reversed(self._path):
+                pool.pop()
+                outside = around.pop(len(pool))
+                around[first] = contract(outside, pool[second], tick)
+                around[second] = contract(outside, pool[first], tick)
+            for number, tensor in enumerate(pool):
+                if tensor.changes:
+                    moved = contract(tensor.stacked_changes(), around[number], tick)
+                    for (key, _), change in zip(
+                        tensor.changes, moved.matrix([CHANGE])[0], strict=True
+                    ):
+                        found.add(key, change * factor.array)
+        for key, change in factor.changes:
+            found.add(key, change * found.values)
+        found.values *= factor.array
+        return found
 
 
 def plan_contraction(
@@ -81,11 +117,13 @@ def plan_contraction(
     max_seconds: float = 600.0,
     max_bytes: int = 2**31,
     tick: Tick = lambda: None,
+    varied: Varied = UNVARIED,
 ) -> Contraction | None:
     """Plan the exact contraction of the state of some qubits. The steps are left as they are.
 
     The plan depends on the arguments alone, and the search for it takes at most about as long as
-    the best plan found would take to run. To fit in ``max_bytes``, it is cut into slices.
+    the best plan found would take to run. To fit in ``max_bytes``, it is cut into slices. With
+    ``varied`` steps, it is planned for :meth:`Contraction.changes`.
 
     Returns:
         The plan, or None if there is none within the limits, or a step is a while loop, a break, a
@@ -96,22 +134,24 @@ def plan_contraction(
     deep = gates > _MAX_ENTANGLING_GATES or len(flat) > min(_MAX_STEPS, max_seconds / _PER_STEP)
     if deep or len(kept) > DENSE_QUBITS or max_seconds <= 0:
         return None
+    steps = fused(steps, tick, varied)
     try:
         network = circuit_network(steps, kept, tick)
     except Declined:
         return None
     max_seconds = min(max_seconds, 1e9)
-    search = _OrderSearch(network, max_seconds, tick)
+    search = _OrderSearch(network, max_seconds, tick, bool(varied))
     search.run()
     plan = search.sliced(max_bytes)
     fits = plan.seconds <= max_seconds and plan.peak_bytes <= max_bytes
-    return plan if fits else None
+    return replace(plan, _unknown=scattered_keys(steps)) if fits else None
 
 
 class _OrderSearch:
     """Tries orders of contraction, and holds the cheapest in ``best``."""
 
-    def __init__(self, network: Network, max_seconds: float, tick: Tick) -> None:
+    def __init__(self, network: Network, max_seconds: float, tick: Tick, backward: bool) -> None:
+        self._backward = backward
         self._network, self._max_seconds, self._tick = network, max_seconds, tick
         self._spent, self._rng = 0.0, random.Random(0)
         tensors = network.tensors.values()
@@ -136,7 +176,7 @@ class _OrderSearch:
             written += entries
             # Both factors may be copied to put their axes in order.
             peak = max(peak, held + left_size + right_size + entries)
-            held += entries - left_size - right_size
+            held += 2 * entries if self._backward else entries - left_size - right_size
         slices = {index: self._sizes[index] for index in sliced}
         count = math.prod(slices.values())
         each = products * _PER_PRODUCT + written * _PER_ENTRY + len(path) * _PER_CONTRACTION
@@ -207,5 +247,7 @@ def _refined(tree: ContractionTree, subtrees: int) -> Path:
 
 
 def _slice(tensor: Tensor, fixed: dict[int, int]) -> Tensor:
-    array = np.asarray(tensor.array[tuple(fixed.get(i, slice(None)) for i in tensor.indices)])
-    return Tensor(array, [i for i in tensor.indices if i not in fixed])
+    place = tuple(fixed.get(index, slice(None)) for index in tensor.indices)
+    changes = [(key, change[place]) for key, change in tensor.changes]
+    left = [index for index in tensor.indices if index not in fixed]
+    return Tensor(np.asarray(tensor.array[place]), left, changes)

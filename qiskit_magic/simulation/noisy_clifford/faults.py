@@ -1,12 +1,14 @@
 """The rotations and the faults of a circuit, with every Clifford gate moved to its end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.steps import Branch, Channel, Step
+from ...circuits.steps import Branch, Channel, Step, Unitary
 from ...pauli import strings as st
 from ...pauli.frame import Frame
 from ...pauli.indexing import Floats, anticommute
@@ -25,15 +27,16 @@ from ..clifford_machine import (
 )
 from ..maps import followed_by
 from ..outcome import Declined
+from ..variations import Rotation
 
-#: The most rotations. Each takes a bit of a path's 62-bit label, and may double the paths.
-MAX_ROTATIONS = 38
+_MAX_ROTATIONS = 300
 
 _MAX_NOISY_BRANCH = 4
 # An eigenvalue of 0 needs an infinite rate. This one is 0 to rounding.
 _LEAST_EIGENVALUE = 1e-16
-_LEAST_RATE = 1e-15
+LEAST_RATE = 1e-15
 _ROWS_AT_ONCE = 4096
+_NO_PROBES: Mapping[int, Iterable[int]] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,24 @@ class PauliChannel:
         rates = pauli_chances(np.log(np.maximum(eigenvalues, _LEAST_EIGENVALUE)))
         if eigenvalues.min() < -NEGLIGIBLE or rates[1:].min() < -1:
             raise Declined("one of its channels is too strong to be a product of rare faults")
-        found = np.flatnonzero(np.abs(rates[1:]) > _LEAST_RATE) + 1
+        found = np.flatnonzero(np.abs(rates[1:]) > LEAST_RATE) + 1
         return cls(certain, list(zip(found.tolist(), rates[found].tolist(), strict=True)))
+
+
+class Place(NamedTuple):
+    """A Pauli channel in the circuit.
+
+    Attributes:
+        channel: Its faults.
+        earlier: The number of rotations before it.
+        eigenvalues: The diagonal of its transfer matrix.
+        without: What that becomes without each step that it stems from.
+    """
+
+    channel: PauliChannel
+    earlier: int
+    eigenvalues: Floats
+    without: dict[Step, Floats]
 
 
 class FaultyCircuit(CliffordMachine):
@@ -69,6 +88,8 @@ class FaultyCircuit(CliffordMachine):
 
     Attributes:
         rotations: The axis, seen from the start, and the angle of each rotation in turn.
+        shares: For the number of each rotation that stems from a ``Rotation``, that step and the
+            share of its angle.
     """
 
     def __init__(self, steps: Sequence[Step], wires: Sequence[int], twirl: bool) -> None:
@@ -76,54 +97,73 @@ class FaultyCircuit(CliffordMachine):
         self._twirl = twirl
         self.rotations: list[tuple[String, float]] = []
         self._channels: dict[bytes, PauliChannel] = {}
+        self._eigenvalues: dict[bytes, Floats] = {}
         self._coins: list[int] = []
-        # Each noisy place: its channel, its width, and the number of rotations before it.
-        self._places: list[tuple[PauliChannel, int, int]] = []
+        self.shares: dict[int, tuple[Step, float]] = {}
+        self._gate: Step | None = None
+        self._places: list[Place] = []
         self._generators: list[String] = []  # the X and the Z of each qubit of each place
+
+    def begin(self, step: Unitary) -> None:
+        """Note the gate that the next rotations stem from."""
+        self._gate = step
 
     def apply_rotation(self, axis: Axis, angle: float, qubit: int) -> None:
         """Note a rotation. One that directly follows another about the same axis joins it."""
         string = self.from_start(axis, qubit)
-        undisturbed = not self._places or self._places[-1][2] < len(self.rotations)
-        if self.rotations and undisturbed and self.rotations[-1][0] == string:
+        undisturbed = not self._places or self._places[-1].earlier < len(self.rotations)
+        is_fixed = len(self.rotations) - 1 not in self.shares
+        if isinstance(self._gate, Rotation):
+            self.shares[len(self.rotations)] = self._gate, angle / self._gate.operation.params[0]
+            is_fixed = False
+        if self.rotations and undisturbed and is_fixed and self.rotations[-1][0] == string:
             self.rotate(axis, self.rotations.pop()[1] + angle, qubit)
-        elif len(self.rotations) == MAX_ROTATIONS:
-            raise Declined(f"it has noise and more than {MAX_ROTATIONS} rotations")
+        elif len(self.rotations) == _MAX_ROTATIONS:
+            raise Declined(f"it has noise and more than {_MAX_ROTATIONS} rotations")
         else:
             self.rotations.append((string, angle))
 
     def noise(self, source: Step, transfer: Floats, qubits: Sequence[int]) -> None:
         """Note the faults of a Pauli channel."""
         key = transfer.tobytes()
+        if key not in self._eigenvalues:
+            self._eigenvalues[key] = pauli_eigenvalues(transfer, self._twirl)
+        self._place(self._eigenvalues[key], qubits, {source: np.ones(len(transfer))})
+
+    def _place(
+        self, eigenvalues: Floats, qubits: Sequence[int], without: dict[Step, Floats]
+    ) -> None:
+        key = eigenvalues.tobytes()
         if key not in self._channels:
-            self._channels[key] = PauliChannel.from_eigenvalues(
-                pauli_eigenvalues(transfer, self._twirl)
-            )
+            self._channels[key] = PauliChannel.from_eigenvalues(eigenvalues)
         channel = self._channels[key]
-        for place, qubit in enumerate(qubits):
-            digit = channel.certain >> 2 * place & 3
+        for position, qubit in enumerate(qubits):
+            digit = channel.certain >> 2 * position & 3
             if digit:
                 self.rotate((X, Y, Z)[digit - 1], np.pi, qubit)
-        if channel.rates:
-            self._places.append((channel, len(qubits), len(self.rotations)))
-            self._generators += [
-                side[q] for q in qubits for side in (self.tracker.xs, self.tracker.zs)
-            ]
+        if channel.rates or channel.certain:
+            self._places.append(Place(channel, len(self.rotations), eigenvalues, without))
+            sides = self.tracker.xs, self.tracker.zs
+            self._generators += [side[qubit] for qubit in qubits for side in sides]
 
     def branch_noise(self, step: Branch, control: int) -> None:
         """Apply the mean of both cases' noise. Pauli noise commutes with their Pauli gates."""
-        qubits = self.qubits_of(step)
-        if len(qubits) > _MAX_NOISY_BRANCH:
+        if len(step.qubits) > _MAX_NOISY_BRANCH:
             raise Declined("it has noise under a condition, on more than a few Pauli gates")
-        cases = []
-        for case in (*step.cases, [])[:2]:
-            transfer = np.eye(4 ** len(qubits))
-            for inner in case:
-                if isinstance(inner, Channel):
-                    own = np.diag(pauli_eigenvalues(inner.transfer(), self._twirl))
-                    transfer = followed_by(transfer, step.qubits, own, inner.qubits)
-            cases.append(transfer)
-        self.noise(step, (cases[0] + cases[1]) / 2, qubits)
+
+        def mean(skipped: Step | None) -> Floats:
+            cases = []
+            for case in (*step.cases, [])[:2]:
+                transfer = np.eye(4 ** len(step.qubits))
+                for inner in case:
+                    if isinstance(inner, Channel) and inner is not skipped:
+                        own = np.diag(pauli_eigenvalues(inner.transfer(), self._twirl))
+                        transfer = followed_by(transfer, step.qubits, own, inner.qubits)
+                cases.append(np.diag(transfer))
+            return (cases[0] + cases[1]) / 2
+
+        channels: list[Step] = [s for case in step.cases for s in case if isinstance(s, Channel)]
+        self._place(mean(None), self.qubits_of(step), {s: mean(s) for s in channels})
         self._coins.append(self.from_start(Z, control)[0])
 
     def check_coins(self, target: Frame) -> None:
@@ -151,28 +191,47 @@ class FaultyCircuit(CliffordMachine):
         axes = (axis for axis, _ in self.rotations)
         return reduce(with_axis_in_core, axes, zero_frame(self.num_qubits))
 
-    def flips(self, observables: Sequence[String]) -> dict[int, float]:
-        """Return the total rate of the faults that flip each set of signs.
+    def places(self, observables: Sequence[String]) -> Iterator[tuple[Place, list[int]]]:
+        """Yield each place, with the *pattern* of each Pauli there: the signs that it flips.
 
-        The lowest bits of a key are the rotations, of which a fault reverses only later ones. The
-        bits above them are the observables.
+        The lowest bits of a pattern are the rotations, of which a fault reverses only later ones.
+        The bits above them are the observables.
         """
         n = self.num_qubits
         columns = [axis for axis, _ in self.rotations] + list(observables)
-        if not columns:
-            return {}
+        columns = columns or [st.IDENTITY]
         swapped = st.to_rows((z | x << n for x, z, _ in columns), 2 * n).T.astype(np.float32)
         patterns: list[int] = []
         for start in range(0, len(self._generators), _ROWS_AT_ONCE):
             some = self._generators[start : start + _ROWS_AT_ONCE]
             rows = st.to_rows((st.to_vector(s, n) for s in some), 2 * n).astype(np.float32)
             patterns += st.from_rows((rows @ swapped).astype(np.int32) & 1 > 0)
-        generators, total = iter(patterns), dict[int, float]()
-        for channel, size, earlier in self._places:
+        generators = iter(patterns)
+        for place in self._places:
             table = [0]
-            for _ in range(size):
-                x, z = (next(generators) >> earlier << earlier for _ in range(2))
+            while len(table) < len(place.eigenvalues):
+                x, z = (next(generators) >> place.earlier << place.earlier for _ in range(2))
                 table = [letter ^ lower for letter in (0, x, x ^ z, z) for lower in table]
-            for index, rate in channel.rates:
-                total[table[index]] = total.get(table[index], 0.0) + rate
-        return {key: rate for key, rate in total.items() if key and abs(rate) > _LEAST_RATE}
+            yield place, table
+
+    def faults(
+        self, observables: Sequence[String], probes: Mapping[int, Iterable[int]] = _NO_PROBES
+    ) -> list[dict[int, float]]:
+        """Return the total rate of each pattern, by the number of rotations before its first use.
+
+        ``probes`` lists, by the number of a place, patterns to include even without a rate.
+        """
+        found: list[dict[int, float]] = [{} for _ in range(len(self.rotations) + 1)]
+        homes: dict[int, dict[int, float]] = {}
+        for number, (place, table) in enumerate(self.places(observables)):
+            rates = [(table[index], rate) for index, rate in place.channel.rates]
+            for pattern, rate in rates + [(probe, 0.0) for probe in probes.get(number, ())]:
+                home = homes.setdefault(pattern, found[place.earlier])
+                home[pattern] = home.get(pattern, 0.0) + rate
+        homes.get(0, {}).pop(0, None)
+        return found
+
+    def flips(self, observables: Sequence[String]) -> dict[int, float]:
+        """Return the total rate of each pattern that occurs."""
+        rates = (item for some in self.faults(observables) for item in some.items())
+        return {pattern: rate for pattern, rate in rates if abs(rate) > LEAST_RATE}

@@ -19,6 +19,8 @@ from ..outcome import Declined
 
 #: The base-2 logarithm of the most paths that are held.
 MAX_PATH_BITS = 22
+# Each rotation takes a bit of a path's 62-bit label.
+_MAX_ROTATIONS = 38
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,8 @@ def trace_paths(terms: Frame, rotations: Sequence[tuple[String, float]]) -> Path
         Declined: If there are too many paths.
     """
     k, size = len(terms.xs), len(terms.zs)
+    if len(rotations) > _MAX_ROTATIONS:
+        raise Declined(f"it has noise, and its {len(rotations)} rotations are too many")
     if k + size + len(terms.stabilizers) > MAX_PATH_BITS or terms.num_qubits > 30:
         raise Declined(f"its rotations leave {size} qubits after exact reductions")
     indices, signs = terms.span()

@@ -7,21 +7,31 @@ state in their likeliest sector, and a ``Remainder`` bounds the rest.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.steps import Step
 from ...pauli import strings as st
 from ...pauli.dense import DENSE_QUBITS
 from ...pauli.frame import Frame, FramedState
 from ...pauli.indexing import MAX_QUBITS, Floats, Ints
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
-from ..outcome import IMPOSSIBLE, ROUNDING, Declined, Remainder, Simulated, Tick, never_accepted
-from ..projection import Overlap, core_of, mapped
+from ..outcome import (
+    IMPOSSIBLE,
+    ROUNDING,
+    Declined,
+    LightCone,
+    Remainder,
+    Simulated,
+    Tick,
+    never_accepted,
+)
+from ..projection import Overlap, core_of, mapped, normalised
 from .faults import FaultyCircuit
 from .paths import Paths, trace_paths
+from .sweep import Sweep
 from .syndromes import check_size, damping, sector_sum
 
 # Syndromes with a rate above this rival the main sector, so they stay in the core while it has
@@ -63,10 +73,15 @@ def _split(
 
 
 class NoisyClifford:
-    """Sorts the stabilizers by what the faults do to them. ``state`` then sums the paths.
+    """Sorts the stabilizers by what the faults do to them.
 
-    The first ``num_kept`` wires are wanted, or the logical qubits of their code. With ``twirl``,
-    each channel stands for its Pauli twirl.
+    The kept wires are wanted, or the logical qubits of their code. With ``twirl``, each channel
+    stands for its Pauli twirl.
+
+    Attributes:
+        core: The generators of the core, and the checks that act on it, as seen from the start.
+        syndrome_checks: The stabilizers that faults flip, and that must be +1.
+        strings: All of those, in the order of a pattern's bits.
 
     Raises:
         Declined: If the circuit is not of this kind.
@@ -74,20 +89,14 @@ class NoisyClifford:
     """
 
     def __init__(
-        self,
-        steps: Sequence[Step],
-        wires: Sequence[int],
-        num_kept: int,
-        code: Frame | None,
-        tick: Tick,
-        twirl: bool = False,
+        self, cone: LightCone, code: Frame | None, tick: Tick, twirl: bool = False
     ) -> None:
-        circuit = FaultyCircuit(steps, wires, twirl)
+        circuit = FaultyCircuit(cone.steps, cone.wires, twirl)
         circuit.run(tick)
-        target = mapped(circuit.target(num_kept, code), circuit.tracker.conjugate_by_inverse)
+        target = mapped(circuit.target(len(cone.kept), code), circuit.tracker.conjugate_by_inverse)
         circuit.check_coins(target)
         overlap, width = Overlap(circuit.noiseless_frame(), target), len(target.xs)
-        self._circuit, self._overlap, self._tick = circuit, overlap, tick
+        self.circuit, self.overlap, self._tick = circuit, overlap, tick
         self._rotations = [(overlap.on_core(axis), angle) for axis, angle in circuit.rotations]
         strings, selected = overlap.fixed + overlap.free, len(overlap.fixed)
         flipped, steady = _split(strings, self._syndromes(strings))
@@ -110,19 +119,20 @@ class NoisyClifford:
         self.core = Frame(
             0, tuple(overlap.xs), (*overlap.zs, *self._classical), tuple(overlap.checks)
         )
-        self._main = self._sum(self.core, self._selected + self._checks)
+        self.syndrome_checks = self._selected + self._checks
+        self.strings = [*self.core.xs, *self.core.zs, *self.core.stabilizers, *self.syndrome_checks]
 
     def _syndromes(self, strings: Sequence[String]) -> dict[int, float]:
         """Return the rate at which each set of these stabilizers is flipped, the highest first."""
         rates: dict[int, float] = {}
-        for key, rate in self._circuit.flips(strings).items():
+        for key, rate in self.circuit.flips(strings).items():
             syndrome = key >> len(self._rotations)
             rates[syndrome] = rates.get(syndrome, 0.0) + abs(rate)
         return dict(sorted(rates.items(), key=lambda item: -item[1]))
 
     def _target(self, strings: Sequence[String]) -> int:
         """Return the syndrome at which all these strings are +1."""
-        return sum(self._overlap.is_flipped(string) << i for i, string in enumerate(strings))
+        return sum(self.overlap.is_flipped(string) << i for i, string in enumerate(strings))
 
     def _choose_sector(self) -> None:
         """Turn all but a few classical qubits into checks, signed for their likeliest sector."""
@@ -130,7 +140,7 @@ class NoisyClifford:
         rates = self._syndromes(self._selected + strings)
         low = (1 << count) - 1
         rivals = (s >> count for s, rate in rates.items() if rate > _RIVAL_RATE and not s & low)
-        kept, steady = _split(strings, rivals, _CORE_WITH_RIVALS - len(self._overlap.zs))
+        kept, steady = _split(strings, rivals, _CORE_WITH_RIVALS - len(self.overlap.zs))
         self._classical, self._checks = [strings[i] for i in kept], list(steady.values())
         wanted = self._target(self._selected)
         if wanted:  # the selection asks for faults
@@ -143,19 +153,47 @@ class NoisyClifford:
 
     def _sum(self, generators: Frame, checks: Sequence[String]) -> _Sum:
         """Trace the paths of a frame's span, for the sector where ``checks`` are +1."""
-        on_core = mapped(generators, self._overlap.on_core)
-        on_core = replace(on_core, num_qubits=self._overlap.terms().num_qubits)
-        paths = trace_paths(on_core, self._rotations)
+        paths = trace_paths(self._on_core(generators), self._rotations)
         inner = [*generators.xs, *generators.zs, *generators.stabilizers]
         size = 1 << len(self._rotations) + len(inner)
-        flips = self._circuit.flips([*inner, *checks])
+        flips = self.circuit.flips([*inner, *checks])
         faults = {divmod(key, size): rate for key, rate in flips.items()}
         check_size(faults, paths.labels)
         return _Sum(paths, faults, self._target(checks))
 
+    @cached_property
+    def main_sum(self) -> _Sum:
+        """The paths of the core, in the wanted sector."""
+        return self._sum(self.core, self.syndrome_checks)
+
+    def _on_core(self, generators: Frame) -> Frame:
+        on_core = mapped(generators, self.overlap.on_core)
+        return replace(on_core, num_qubits=self.overlap.terms().num_qubits)
+
+    def frame(self) -> Frame:
+        """Return the frame of the state on the wanted qubits."""
+        frame = replace(self.core, stabilizers=(*self._stabilizers, *self._checks))
+        frame = replace(frame, num_qubits=self.overlap.frame().num_qubits)
+        return mapped(frame, self.overlap.logical)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the core is all of the state, and not only one sector."""
+        return not self._checks
+
+    def sweep(self, faults: list[dict[int, float]] | None = None) -> Sweep:
+        """Plan the sweep for the core's table, by default with the circuit's own faults."""
+        terms = replace(self.core, stabilizers=(*self.core.stabilizers, *self.syndrome_checks))
+        faults = faults or self.circuit.faults(self.strings)
+        return Sweep(self._on_core(terms), self._rotations, faults)
+
+    def swept(self, sweep: Sweep) -> Simulated:
+        """Return the whole state from a sweep."""
+        return normalised(self.overlap, self.frame(), sweep.table(self._tick))
+
     def state(self) -> Simulated:
-        """Return the normalised state, its acceptance, and bounds on what is left out."""
-        overlap, core, (paths, faults, syndrome) = self._overlap, self.core, self._main
+        """Return the state from its paths, its acceptance, and bounds on what is left out."""
+        overlap, core, (paths, faults, syndrome) = self.overlap, self.core, self.main_sum
         sector = selection = sector_sum(faults, syndrome, paths.labels, self._tick)
         table = paths.table(sector.signs)
         weight = accepted = float(table[0, 0])
@@ -168,10 +206,7 @@ class NoisyClifford:
         if not (accepted > 2 * selection.error and weight > 0):
             raise Declined("its noise is too strong, or the selected runs too rare, for a series")
 
-        width = overlap.frame().num_qubits
-        frame = mapped(
-            Frame(width, core.xs, core.zs, (*self._stabilizers, *self._checks)), overlap.logical
-        )
+        frame = self.frame()
         share = min(1.0, weight / accepted)
         least = accepted - selection.error
         rounding = ROUNDING * float(selection.signs[0]) / accepted
@@ -186,7 +221,7 @@ class NoisyClifford:
             )
         return Simulated(
             FramedState(frame, core_of(table / weight, frame)),
-            list(range(width)),
+            list(range(frame.num_qubits)),
             acceptance=min(1.0, overlap.acceptance(accepted)),
             acceptance_error=overlap.acceptance(selection.error),
             remainder=remainder if self._checks or remainder.error > NEGLIGIBLE else None,

@@ -46,6 +46,7 @@ class Series:
         size: The number of listed pairs.
         error: A bound on the weight that :meth:`sum` leaves out, if no rate is negative.
         peak: Likewise, on the probability of any one syndrome but 0.
+        shifted_error: Likewise, on the weight that :meth:`shifted` leaves out.
     """
 
     def __init__(
@@ -71,6 +72,9 @@ class Series:
         _, doubles, unlisted = self._sums(sizes[:, None] / rate)
         two, four = float(doubles[0, 0]), float((doubles**2).sum() + unlisted[0])
         self.error = poisson_tail(rate, 5) * four if self._is_long else poisson_tail(rate, 3) * two
+        self.shifted_error = (
+            poisson_tail(rate, 4) * four if self._is_long else poisson_tail(rate, 2) * two
+        )
         self.peak = 1.0
         if self._is_long:
             few = sizes.max() + rate**2 / 2 * two + rate**3 / 6 * math.sqrt(two * four)
@@ -97,6 +101,27 @@ class Series:
             total += np.einsum("ij,ij->j", across, singles / 6 + doubles / 24)
             total += (1 - side) * unlisted / 24
         return total
+
+    def shifted(self, signed: Floats) -> Floats:
+        """Return e^Λ Φ at τ ⊕ s for each class s, which is the derivative of the sum in λ_s."""
+        singles, doubles, _ = self._sums(signed)
+        side = self._other_side
+        by_singles, by_doubles, by_unlisted = np.zeros_like(singles), np.zeros_like(doubles), 0.0
+        if self._is_long:
+            across = np.arange(len(doubles)) ^ side
+            by_singles, by_doubles = doubles[across] / 6, singles[across] / 6 + doubles[across] / 12
+            by_unlisted = (1 - side) / 24
+        by_singles[side] += 1
+        by_doubles[side] += 1 / 2
+        padded = np.concatenate([np.zeros_like(signed[:1]), signed])
+        first, second = padded[self._first], padded[self._second]
+        by_pairs = self._gather.T @ by_doubles - 4 * by_unlisted * first * second
+        total = np.zeros_like(padded)
+        np.add.at(total, self._first, 2 * by_pairs * second)
+        np.add.at(total, self._second, 2 * by_pairs * first)
+        total[self._second[self._single]] += self._gather[:, self._single].T @ by_singles
+        by_squares = by_doubles[0] + 4 * by_unlisted * (signed**2).sum(axis=0)
+        return total[1:] + 2 * signed * by_squares - 8 * by_unlisted * signed**3
 
 
 def _equal_keys(keys: list[int]) -> tuple[Ints, Ints, Ints]:

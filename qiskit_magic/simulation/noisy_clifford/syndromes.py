@@ -11,8 +11,9 @@ large, ``series`` sums the first terms and bounds the rest.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class SectorSum:
     peak: float
 
 
-def _signs(flips: Ints, labels: Ints) -> Floats:
+def parity_signs(flips: Ints, labels: Ints) -> Floats:
+    """Return (-1)^(f·χ) for each f (rows) and χ (columns)."""
     return 1.0 - 2.0 * (np.bitwise_count(flips[:, None] & labels) & 1)
 
 
@@ -62,13 +64,38 @@ def damping(faults: Mapping[int, float], labels: Ints) -> Floats:
         sums = walsh_hadamard(np.bincount(dual, rates, 1 << len(basis)))
         return np.exp(sums[coordinates] - sums[0])
     parts = np.array_split(labels, 1 + len(flips) * len(labels) // _BLOCK)
-    return np.exp(np.concatenate([rates @ (_signs(flips, part) - 1) for part in parts]))
+    return np.exp(np.concatenate([rates @ (parity_signs(flips, part) - 1) for part in parts]))
 
 
 def check_size(faults: Mapping[tuple[int, int], float], labels: Ints) -> None:
     """Decline if the paths and the faults that have a syndrome are too many for any sum."""
     if sum(syndrome > 0 for syndrome, _ in faults) * len(labels) > _PATIENT:
         raise Declined("its rotations and its faults together are too many")
+
+
+class _Classes(NamedTuple):
+    """The faults that have a syndrome, in their order, merged by it."""
+
+    syndromes: list[int]
+    members: list[int]  # the class of each fault
+    flips: Ints
+    merge: Any  # a sparse matrix of the faults' rates, with a row for each class
+    total: float
+    sizes: Floats  # the absolute rate of each class
+    growth: float  # negative rates make a signed measure, whose weight is at most this
+
+
+def _classes(faults: Mapping[tuple[int, int], float]) -> _Classes:
+    from scipy.sparse import csr_array
+
+    loud = {key: rate for key, rate in faults.items() if key[0]}
+    numbers: dict[int, int] = {}
+    members = [numbers.setdefault(syndrome, len(numbers)) for syndrome, _ in loud]
+    rates, flips = np.array(list(loud.values())), np.array([key[1] for key in loud], dtype=np.int64)
+    merge = csr_array((rates, (members, np.arange(len(rates)))))
+    sizes = np.bincount(members, np.abs(rates)).astype(np.float64)
+    growth = math.exp(-2 * sum(min(0.0, rate) for rate in faults.values()))
+    return _Classes(list(numbers), members, flips, merge, float(rates.sum()), sizes, growth)
 
 
 def sector_sum(
@@ -83,27 +110,17 @@ def sector_sum(
         labels: The label of each path, the first being 0.
         tick: Raises once the time is up.
     """
-    from scipy.sparse import csr_array
-
     silent = {flips: rate for (syndrome, flips), rate in faults.items() if not syndrome}
-    loud = {key: rate for key, rate in faults.items() if key[0]}
     damped = damping(silent, labels)
-    if not loud:
+    if len(silent) == len(faults):
         return SectorSum(damped, 0.0, 0.0)
-    numbers: dict[int, int] = {}
-    classes = [numbers.setdefault(syndrome, len(numbers)) for syndrome, _ in loud]
-    syndromes, rates = list(numbers), np.array(list(loud.values()))
-    flips = np.array([key[1] for key in loud], dtype=np.int64)
-    merge = csr_array((rates, (classes, np.arange(len(rates)))))
-    total, sizes = float(rates.sum()), np.bincount(classes, np.abs(rates)).astype(np.float64)
-    # Negative rates make a signed measure, which is bounded by that of the absolute rates.
-    growth = math.exp(-2 * sum(min(0.0, rate) for rate in faults.values()))
+    syndromes, _, flips, merge, total, sizes, growth = _classes(faults)
 
     def evaluate(way: Callable[[Floats], Floats], rows: int) -> Floats:
         found = []
         for part in np.array_split(labels, min(len(labels), 1 + rows * len(labels) // _BLOCK)):
             tick()
-            found.append(way(merge @ _signs(flips, part)))
+            found.append(way(merge @ parity_signs(flips, part)))
         return damped * np.concatenate(found)
 
     repeat = float(sizes @ sizes / sizes.sum() ** 2)  # the chance that two faults share a class
@@ -121,10 +138,70 @@ def sector_sum(
     if work > _QUICK:
         series = Series(syndromes, sizes, target, len(labels), tick)
         factor = math.exp(-total)
-        signs = evaluate(lambda signed: factor * series.sum(signed), max(len(rates), series.size))
+        signs = evaluate(lambda signed: factor * series.sum(signed), max(len(flips), series.size))
         if work > _PATIENT or growth * series.error <= _ENOUGH * signs[0]:
             return SectorSum(signs, growth * series.error, min(peak, growth * series.peak))
-    return SectorSum(evaluate(way, max(len(rates), rows)), rounding, peak)
+    return SectorSum(evaluate(way, max(len(flips), rows)), rounding, peak)
+
+
+def shifted_sums(
+    faults: Mapping[tuple[int, int], float],
+    target: int,
+    labels: Ints,
+    amplitudes: Floats,
+    tick: Tick,
+) -> tuple[Floats, float, float]:
+    """Return Σ_χ amplitude (-1)^(χ·f) Φ(χ) at τ ⊕ s for each fault (s, f).
+
+    Also returned are bounds on the weight that is left out of Φ, at τ and at the others.
+    """
+    check_size(faults, labels)
+    is_loud = np.array([syndrome > 0 for syndrome, _ in faults])
+    silent = {flips: rate for (syndrome, flips), rate in faults.items() if not syndrome}
+    flips = np.array([key[1] for key in faults], dtype=np.int64)
+    rows, errors = np.zeros(len(faults), dtype=np.int64), (0.0, 0.0)
+
+    def way(signs: Floats) -> Floats:
+        return np.ones((1, signs.shape[1]))
+
+    held = len(faults)
+    if is_loud.any():
+        classes = _classes(faults)
+        rows[is_loud] = 1 + np.array(classes.members)
+        way, size, errors = _shifted_way(classes, target, len(labels), tick)
+        held = max(held, size)
+    amplitudes, sums = amplitudes * damping(silent, labels), np.zeros(len(faults))
+    for part in np.array_split(
+        np.arange(len(labels)), min(len(labels), 1 + held * len(labels) // _BLOCK)
+    ):
+        tick()
+        signs = parity_signs(flips, labels[part])
+        sums += (signs * way(signs[is_loud])[rows]) @ amplitudes[part]
+    return sums, *errors
+
+
+def _shifted_way(
+    classes: _Classes, target: int, num_paths: int, tick: Tick
+) -> tuple[Callable[[Floats], Floats], int, tuple[float, float]]:
+    """Return what gives Φ at τ and at each τ ⊕ s from the faults' signs, its size and errors."""
+    bits = max(classes.syndromes).bit_length()
+    if bits <= 24 and (bits << bits) * num_paths <= _PATIENT / 10:
+
+        def transformed(signs: Floats) -> Floats:
+            spread = np.zeros((signs.shape[1], 1 << bits))
+            spread[:, classes.syndromes] = (classes.merge @ signs).T
+            every = walsh_hadamard(np.exp(walsh_hadamard(spread) - classes.total)) / 2**bits
+            return every[:, np.array([0, *classes.syndromes]) ^ target].T
+
+        return transformed, 1 << bits, (1e-15, 1e-15)
+    series = Series(classes.syndromes, classes.sizes, target, num_paths, tick)
+
+    def summed(signs: Floats) -> Floats:
+        signed = classes.merge @ signs
+        return math.exp(-classes.total) * np.vstack([series.sum(signed), series.shifted(signed)])
+
+    errors = classes.growth * series.error, classes.growth * series.shifted_error
+    return summed, 4 * series.size, errors
 
 
 def _transform(syndromes: list[int], total: float, target: int) -> Callable[[Floats], Floats]:
@@ -134,15 +211,34 @@ def _transform(syndromes: list[int], total: float, target: int) -> Callable[[Flo
     def weights(signed: Floats) -> Floats:
         spread = np.zeros((signed.shape[1], size))
         spread[:, syndromes] = signed.T
-        parities = _signs(np.arange(size), np.array([target]))[:, 0]
+        parities = parity_signs(np.arange(size), np.array([target]))[:, 0]
         return np.exp(walsh_hadamard(spread) - total) @ parities / size
 
     return weights
 
 
-def _start(row: int) -> int:
-    """Return the first class of a row of a trellis."""
-    return next(st.bits(row >> 1))
+def _start(row: int, low: int = 1) -> int:
+    """Return the first column of a row, whose ``low`` bits are no columns."""
+    return next(st.bits(row >> low))
+
+
+def short_rows(rows: Iterable[int], low: int, columns: int) -> list[int]:
+    """Return a basis of independent rows in which no two begin, or end, in the same column.
+
+    The rows are then as short as they can be. Their ``low`` bits are no columns, but take part in
+    every sum.
+    """
+    by_end, by_start, empty = st.Echelon(low + columns), dict[int, int](), []
+    for row in rows:
+        by_end.add(row)
+    for row in by_end.reduced().values():  # adding a row that ends sooner keeps the end
+        if not row >> low:
+            empty.append(row)
+            continue
+        while _start(row, low) in by_start:
+            row ^= by_start[_start(row, low)]
+        by_start[_start(row, low)] = row
+    return [*empty, *by_start.values()]
 
 
 class Trellis:
@@ -158,15 +254,9 @@ class Trellis:
         self._rates, count = rates, len(syndromes)
         bits = max(syndromes).bit_length()
         masks = st.from_rows(st.to_rows(syndromes, bits).T)
-        # Bit 0 of a row is its target, and class j is bit j + 1. First make the ends distinct.
-        by_end = st.Echelon(count + 1)
-        for bit, mask in enumerate(masks):
-            by_end.add(mask << 1 | target >> bit & 1)
-        self._starts: dict[int, int] = {}
-        for row in by_end.reduced().values():  # adding a row that ends sooner keeps the end
-            while _start(row) in self._starts:
-                row ^= self._starts[_start(row)]
-            self._starts[_start(row)] = row
+        # Bit 0 of a row is its target, and class j is bit j + 1.
+        rows = (mask << 1 | target >> bit & 1 for bit, mask in enumerate(masks))
+        self._starts = {_start(row): row for row in short_rows(rows, 1, count)}
         changes = np.zeros(count + 1, dtype=np.int64)
         np.add.at(changes, list(self._starts), 1)
         np.add.at(changes, [row.bit_length() - 1 for row in self._starts.values()], -1)

@@ -12,7 +12,6 @@ from qiskit_aer.noise import (
     NoiseModel,
     ReadoutError,
     amplitude_damping_error,
-    depolarizing_error,
     pauli_error,
 )
 
@@ -21,7 +20,7 @@ from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.errors import NeverAccepted
 from qiskit_magic.simulation import choice
 from qiskit_magic.simulation.noisy_clifford import sectors, syndromes
-from qiskit_magic.simulation.outcome import Clock, Declined
+from qiskit_magic.simulation.outcome import Clock, Declined, LightCone
 from qiskit_magic.states.cores import reduced
 from tests.circuits import circuit_models as models
 from tests.simulation import wide_circuits as wide
@@ -30,41 +29,19 @@ PROVEN = [qm.magic_monotone, qm.magic_witness, qm.robustness_of_magic]
 BOUNDS = {"time_limit": 600}  # asks for bounds, so that there is no warning
 
 
-def pauli_noise(rng, strength, size=1):
-    labels = ["".join(rng.choice(list("IXYZ"), size)) for _ in range(3)]
-    chances = strength * rng.dirichlet(np.ones(3))
-    return pauli_error([("I" * size, 1 - strength), *zip(labels, chances, strict=True)])
-
-
-def noisy_circuit(rng, width, rotations, strength):
-    circuit = QuantumCircuit(width)
-    for stage in range(rotations + 1):
-        if stage:
-            models.add_gates(circuit, rng, 1, ["t", "rx", "ry", "rz", "rzz"])
-        for _ in range(3):
-            models.add_gates(circuit, rng, width, models.CLIFFORDS)
-            pair = rng.choice(width, 2, replace=False).tolist()
-            circuit.append(pauli_noise(rng, strength, 2), pair)
-            circuit.append(depolarizing_error(strength, 1), [pair[0]])
-    return circuit
-
-
-def random_code(rng, width, logical):
-    clifford = random_clifford(width, seed=rng)
-    zs, xs = clifford.to_labels(mode="S"), clifford.to_labels(mode="D")
-    return qm.StabilizerCode(zs[logical:], xs[:logical], zs[:logical])
-
-
 def as_clifford(circuit, code=None, **options):
     """Take the way for wide circuits, however narrow this one is."""
-    found = choice._as_clifford(read_circuit(circuit, **options), code and code.frame, Clock(None))
+    reading = read_circuit(circuit, **options)
+    found = choice._as_clifford(
+        LightCone(reading.steps, reading.kept), code and code.frame, Clock(None), [], 60
+    )
     return reduced(found, 8).with_provenance(acceptance=found.acceptance)
 
 
 @pytest.mark.parametrize("seed", [*range(24), 104, 108])
 def test_selected_and_logical_states_against_aer(seed):
     rng = np.random.default_rng(seed)
-    circuit = noisy_circuit(rng, 5, seed % 4, 0.1)
+    circuit = wide.noisy_circuit(rng, 5, seed % 4, 0.1)
     circuit.append(pauli_error([("Y", 0.9), ("I", 0.1)]), [2])
     clifford = random_clifford(2, seed=rng)
     state = wide.aer_state(circuit).evolve(clifford.to_operator(), [3, 1])
@@ -73,7 +50,7 @@ def test_selected_and_logical_states_against_aer(seed):
     outcomes, kept = {q: int(rng.integers(2)) for q in order[: seed % 3]}, order[2 : 5 - seed % 2]
     measured = QuantumCircuit(5, 5).compose(circuit)
     measured.measure(range(5), range(5))
-    code = random_code(rng, len(kept), 1) if seed % 5 > 2 else None
+    code = wide.random_code(rng, len(kept), 1) if seed % 5 > 2 else None
     matrix = wide.selected_state(state, outcomes, kept)
     wanted = wide.logical_values(matrix, code) if code else wide.all_values(matrix)
     options = {"qubits": kept, "postselect": outcomes, "code": code}
@@ -91,7 +68,7 @@ def test_measurements_resets_and_feed_forward_against_the_density_matrix(seed):
     rng, noisy = np.random.default_rng(seed), seed % 4 > 0
     circuit = QuantumCircuit(4, 3)
     for bit in range(3):
-        part = noisy_circuit(rng, 4, 1, 0.05) if noisy else models.near_clifford(rng, 4, 1, 6)
+        part = wide.noisy_circuit(rng, 4, 1, 0.05) if noisy else models.near_clifford(rng, 4, 1, 6)
         circuit.compose(part, inplace=True)
         circuit.measure(qubit := int(rng.integers(4)), bit)
         if rng.integers(2):
@@ -103,7 +80,7 @@ def test_measurements_resets_and_feed_forward_against_the_density_matrix(seed):
             circuit.y(0)
     model = NoiseModel(list(models.GATES))
     model.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.1, 0.9]]))
-    model.add_all_qubit_quantum_error(pauli_noise(rng, 0.1), "measure")
+    model.add_all_qubit_quantum_error(wide.pauli_noise(rng, 0.1), "measure")
     options = {"noise_model": model if noisy else None, "postselect": {1: 0} if seed % 3 else None}
     try:
         dense = qm.magic_monotone(circuit, qubits=[2, 0], **options).state
@@ -128,7 +105,9 @@ def test_bounds_from_one_sector_hold_the_whole_states_values(seed, monkeypatch):
         )
         monkeypatch.setattr(syndromes, "_ENOUGH", 1)
     rng = np.random.default_rng(seed)
-    circuit = QuantumCircuit(5, 1).compose(noisy_circuit(rng, 5, 1 + seed % 2, 0.01 * (1 + seed)))
+    circuit = QuantumCircuit(5, 1).compose(
+        wide.noisy_circuit(rng, 5, 1 + seed % 2, 0.01 * (1 + seed))
+    )
     if seed % 5 == 0:
         circuit.append(pauli_error([("I", 0.7), ("X", 0.3)]), [0])
     circuit.measure(4, 0)
