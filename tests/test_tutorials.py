@@ -45,6 +45,14 @@ EXPECTED = {
             "testing 7 parts at once",
         ],
     ),
+    "11_distillation": (
+        1,
+        [
+            r"acceptance 0\.860090, M = 1\.414111\nerror rate 3\.609e-05",
+            r"p = 1\.0e-04: rate / p³ = 35\.01",
+            r"helps below p = 0\.141",
+        ],
+    ),
 }
 
 
