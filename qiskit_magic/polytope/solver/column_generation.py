@@ -2,6 +2,9 @@
 
 A large program starts with first-order rounds, which are cheap but slow down as the gap closes.
 The interior-point run goes on from where they end. A small program has only that run.
+
+Either starts from the best hyperplane that is known, the *anchor*, if that is an earlier
+solution's or a sector's. It is often optimal already, and then only the weights are missing.
 """
 
 import time
@@ -16,28 +19,44 @@ from .checkpoint import Arrays, Checkpoint
 from .first_order import FirstOrder
 from .interior_point import InteriorPoint
 from .pricing import Candidates, Pricing
+from .program import exact_range
+from .sectors import best_qubit_sector
 from .solution import BestProofs, Solution
 from .standard_form import Rows, StandardForm
 from .unbiased_bases import cover_states
 
-#: States for each row: to start with, to take from an earlier solution, and to admit in a step.
-_FIRST, _INHERITED, _ADMITTED = 2.0, 2, 1.1
-#: The most states to hold for each row. Late in a solve, dropping the needed ones would cycle.
-_HELD_FIRST, _HELD_EARLY, _HELD_LATE = 4, 12, 40
+#: States for each row: to start with, to start with at an anchor, and to inherit from a start.
+_FIRST, _FIRST_ANCHORED, _INHERITED = 2, 3, 10
+#: New states for each row that a Newton step seeks, and the most that it looks at to find them.
+_ADMITTED, _MOST_SEEN = 1.1, 5
+#: States to hold for each row: in first-order rounds, and beside those that Newton steps use.
+_HELD_FIRST, _SPARE = 4, 3
 #: The solve has stalled when this many Newton steps have not closed a tenth of the gap.
-_PATIENCE = 30
+_PATIENCE = 20
 #: From this many rows on, first-order rounds pay. For M of a state of low purity they do sooner.
 _FIRST_ORDER_FROM, _MIXED_FROM, _LOW_PURITY = 1500, 1000, 0.6
 #: They admit this many states a row, with slacks up to this share of the usual one.
-_ADMITTED_FIRST, _REACH = 1.0, 0.06
+_ADMITTED_FIRST, _REACH = 1.5, 0.06
 #: They end when the gap has not halved in so many rounds, and one more for each so many rows.
 _ROUNDS, _ROWS_FOR_A_ROUND = 1, 1000
-#: The first few only gather states, and are not judged.
-_SETTLING = 6
+#: The first few only gather states, and are not judged. An anchor and a start each skip some.
+_SETTLING, _SKIPPED_ANCHORED, _SKIPPED_WARM = 6, 3, 8
+#: After a round, y goes this far back to the anchor. After so many idle rounds that is given up.
+_PULL, _ANCHOR_PATIENCE = 0.4, 3
 #: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
 _WORTH_KEEPING = 0.05
 #: So it does with this many states a row in use. Then the rounds have not singled out a hyperplane.
 _DEGENERATE = 3
+#: From this width on, a hyperplane is sought in the sectors of so many states near the program's.
+_SECTORS_FROM, _NEAREST = 5, 8
+#: A start that is further away than this, relative to the size of the Pauli vector, saves nothing.
+_NEAR = 0.15
+#: No second run can close a gap as small as this.
+_ROUNDING = 1e-9
+#: From a start, Newton steps begin with a relative duality gap of this many times its distance.
+_WARM_GAP = 3
+#: First-order rounds begin with a sigma this many times the usual one.
+_WARM_SIGMA = 10
 
 
 class ColumnGeneration:
@@ -56,6 +75,7 @@ class ColumnGeneration:
         self._bounds, self._rows, self._done = bounds, rows, done
         self._control, self._checkpoint, self._timings = control, checkpoint, timings
         self._size = max(len(rows), 16)
+        self._anchor: Floats | None = None
         self._form = StandardForm(bounds.program, rows, control)
         self._price = Pricing(bounds, rows, tol, control, checkpoint, timings)
 
@@ -71,15 +91,7 @@ class ColumnGeneration:
             else:
                 first = FirstOrder.restored(form, saved)
         else:
-            warm = None if start is None else self._dual_point(start)
-            y, weights = self._seed(start, warm)
-            if self._starts_first_order():
-                first = FirstOrder(form, y, max(1.0, form.state_cost * price.estimate))
-            else:
-                self._add_bases()
-                interior.begin(price.estimate)
-                if warm is not None:
-                    interior.lean(np.abs(weights), warm)
+            first = self._begin(interior, start)
         if first is not None:
             gap = np.inf
             with suppress(FloatingPointError):
@@ -91,9 +103,41 @@ class ColumnGeneration:
                 interior.take_over(first.x, first.y, gap)
             else:
                 first.prune(_HELD_FIRST * self._size)
-                self._add_bases()
-                interior.begin(price.best_estimate)
-        self._newton(interior)
+                self._from_centre(interior)
+        with suppress(FloatingPointError):
+            self._newton(interior)
+        if not self._done() and self._bounds.best.upper - price.best_estimate > _ROUNDING:
+            # A run can jam at the boundary, short of states that it met too late. Now it has them.
+            self._from_centre(interior := InteriorPoint(form, self._control, self._timings))
+            self._newton(interior, prunes=False)
+
+    def _begin(self, interior: InteriorPoint, start: Solution | None) -> FirstOrder | None:
+        """Return the first rounds' iterate, or else set that of the interior-point run."""
+        x, distance = self._inherit(start)
+        y = self._seed(is_warm=x is not None)
+        value = max(1.0, self._price.estimate if self._anchor is None else self._bounds.best.lower)
+        if self._starts_first_order():
+            total = value if self._form.state_cost else 1.0
+            if x is not None:
+                return FirstOrder(self._form, y, total * _WARM_SIGMA, _SKIPPED_WARM, x)
+            return FirstOrder(
+                self._form, y, total, 0 if self._anchor is None else _SKIPPED_ANCHORED
+            )
+        if x is not None:
+            interior.take_over(x, y, _WARM_GAP * max(distance, 1e-3) * value)
+        else:
+            self._from_centre(interior, value)
+            if self._anchor is not None:
+                interior.lean(y)
+        return None
+
+    def _from_centre(self, interior: InteriorPoint, value: float | None = None) -> None:
+        """Begin a run with whole bases too, which reach every row, unless the rows are few."""
+        program = self._bounds.program
+        if 4 * len(self._rows) > len(program.low):
+            cover = cover_states(program.num_qubits)
+            self._form.add(cover, np.ones(len(cover)))
+        interior.begin(value or self._price.best_estimate)
 
     def _starts_first_order(self) -> bool:
         rows, form = self._rows, self._form
@@ -103,51 +147,70 @@ class ColumnGeneration:
             return False
         return bool(1 + rows.low @ rows.low < _LOW_PURITY * form.columns.height)
 
-    def _seed(self, start: Solution | None, warm: Floats | None) -> tuple[Floats, Floats]:
-        """Hold the best states for a first hyperplane, after those of a ``warm`` start.
+    def _inherit(self, start: Solution | None) -> tuple[Floats | None, float]:
+        """Hold the heaviest states of a solution of the same kind, if it lies near.
 
         Returns:
-            That hyperplane as a feasible dual point, and the earlier weights of the first states.
+            Its weights as an x, and the distance between the two states relative to their size.
         """
-        form, rows = self._form, self._rows
-        y = (rows.low + rows.width / 2) / rows.sizes if warm is None else warm.copy()
+        program, rows, form = self._bounds.program, self._rows, self._form
+        if start is None or (start.program.kind, start.program.norm) != (
+            program.kind,
+            program.norm,
+        ):
+            return None, np.inf
+        here, there = program.centre, start.program.centre
+        distance = float(np.linalg.norm(here - there) / (np.linalg.norm(here) or 1.0))
+        if distance > _NEAR or start.symmetry != rows.symmetry or not len(start.weights):
+            return None, np.inf
+        heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * self._size]
+        weights = start.weights[heaviest]
+        added = form.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))
+        return form.completed(np.abs(weights[added])), distance
+
+    def _seed(self, *, is_warm: bool) -> Floats:
+        """Hold the best states for a first hyperplane, and return that as a feasible dual point.
+
+        It is the state's own Pauli vector, unless a better one is known or lies in a sector.
+        """
+        form, rows, bounds = self._form, self._rows, self._bounds
+        program, count = bounds.program, _FIRST * self._size
+        y = (rows.low + rows.width / 2) / rows.sizes
         y[: rows.first] = 0
         if not form.state_cost and self._starts_first_order():
             y = np.clip(y / (2 * y.std() or 1.0), -1, 1)  # The witness's y lies in this box.
-        found = self._price(y, None, int(_FIRST * self._size), np.inf, 1e-6)
-        weights = np.empty(0)
-        if start is not None and warm is not None:
-            heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * self._size]
-            weights = start.weights[heaviest]
-            weights = weights[form.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))]
+        has_sectors = program.kind == "scale" and program.num_qubits >= _SECTORS_FROM
+        if has_sectors or not is_warm:
+            found = self._price(y, None, _NEAREST if is_warm else count, np.inf, 1e-6)
+        if has_sectors:
+            plane = best_qubit_sector(program.centre, found.best(_NEAREST).states)
+            bounds.offer_hyperplane(plane, *exact_range(program, plane, self._control))
+        if is_warm or (has_sectors and bounds.best.lower > 1.001 * max(1, self._price.estimate)):
+            self._anchor = self._dual_point()
+            # Very many states touch such a hyperplane. A tilt picks those that resemble the state.
+            tilt = 0 if is_warm else 0.05 * y / (y @ rows.low or 1.0)
+            found = self._price(
+                self._anchor + tilt, None, _FIRST_ANCHORED * self._size, np.inf, 1e-6
+            )
+            form.add(found.states, found.signs)
+            return self._anchor
         form.add(found.states, found.signs)
         top = found.violations.max() + form.state_cost
         if form.state_cost:
-            return y / (top or 1.0), weights
+            return y / (top or 1.0)
         y[0] = -top
-        return y, weights
+        return y
 
-    def _add_bases(self) -> None:
-        """Hold whole bases too, which reach every row, unless they far outnumber the rows."""
-        program = self._bounds.program
-        if 4 * len(self._rows) > len(program.low):
-            cover = cover_states(program.num_qubits)
-            self._form.add(cover, np.ones(len(cover)))
-
-    def _dual_point(self, start: Solution) -> Floats | None:
-        """Return an earlier hyperplane as a dual point, if starting there saves steps.
-
-        That takes a program of the same kind and rows. A witness gains nothing even then.
-        """
-        program, earlier, rows = self._bounds.program, start.program, self._rows
-        same = (earlier.kind, start.symmetry) == (program.kind, rows.symmetry)
-        if not (same and program.kind != "witness" and start.bound > 0):
-            return None
-        if not (np.array_equal(earlier.known, program.known) and rows.admits(start.states).all()):
-            return None
-        floor = start.floor if program.kind == "robustness" else -start.bound
-        constant, half_range = -(start.bound + floor) / 2, (start.bound - floor) / 2
-        return rows.gather(np.append(constant, start.coefficients[1:])) / rows.sizes / half_range
+    def _dual_point(self) -> Floats:
+        """Return the best hyperplane so far as a feasible dual point."""
+        best, kind = self._bounds.best, self._bounds.program.kind
+        if kind == "witness":
+            constant, unit = -best.bound, np.abs(best.coefficients).max()
+        else:
+            floor = best.floor if kind == "robustness" else -best.bound
+            constant, unit = -(best.bound + floor) / 2, (best.bound - floor) / 2
+        plane = np.append(constant, best.coefficients[1:]) / (unit or 1.0)
+        return self._rows.gather(plane) / self._rows.sizes
 
     def _offer(self, weights: Floats, sums: Floats) -> None:
         rows, used = self._rows, weights != 0
@@ -163,7 +226,8 @@ class ColumnGeneration:
         """Take rounds while they pay. Return the gap that they leave, proven or not."""
         form, bounds, price, size = self._form, self._bounds, self._price, self._size
         best_gap, idle, estimates = np.inf, 0, [0.0]
-        while idle < _ROUNDS + size // _ROWS_FOR_A_ROUND and not self._done():
+        patience, to_beat = _ROUNDS + size // _ROWS_FOR_A_ROUND, bounds.best.lower * (1 + 1e-9)
+        while idle < patience and not self._done():
             began = time.perf_counter()
             weights, sums = first.step()
             self._offer(weights, sums)
@@ -178,17 +242,23 @@ class ColumnGeneration:
             found = price(first.y, held, int(_ADMITTED_FIRST * size), reach, 1e-6)
             first.prune(_HELD_FIRST * size)
             first.admit(*found)
+            if price.best_estimate > to_beat:
+                self._anchor = None
+            if self._anchor is not None:
+                first.move_to(first.y + _PULL * (self._anchor - first.y))
             self._remember(first.snapshot)
             gap = bounds.best.upper - price.best_estimate
             best_gap, idle = (gap, 0) if gap < 0.5 * best_gap else (best_gap, idle + 1)
             idle *= first.rounds > _SETTLING
+            if self._anchor is not None and idle == min(_ANCHOR_PATIENCE, patience):
+                self._anchor, best_gap, idle = None, np.inf, 0
             estimates = [*estimates[-2:], price.estimate]
         return max(bounds.best.upper - max(estimates), 1e-7)
 
-    def _newton(self, interior: InteriorPoint) -> None:
+    def _newton(self, interior: InteriorPoint, *, prunes: bool = True) -> None:
         """Take Newton steps while they help."""
         bounds, price, size = self._bounds, self._price, self._size
-        best_gap, idle = np.inf, 0
+        best_gap, idle, known = np.inf, 0, 0
         while not self._done():
             self._control.check()
             upper, lower = bounds.best.upper, price.best_estimate
@@ -198,15 +268,18 @@ class ColumnGeneration:
             self._timings["steps"] += 1
             if self._done():
                 return
-            # States that are nearly violated join too, before they can block a step.
-            slacks, unsettled = interior.slacks, interior.duality_gap
+            # States that are nearly violated join too, or y would stray past them. The best that a
+            # search returns are those held already, so it must look at that many more.
+            slacks = interior.slacks
             rank = min(len(slacks) - 1, 3 * size)
-            reach = 2 * slacks.min() + 0.1 * np.partition(slacks, rank)[rank]
-            jitter = min(1e-6, 1e-3 * interior.mu)
-            found = price(interior.y, self._held(slacks), int(_ADMITTED * size), reach, jitter)
-            early = unsettled > 0.03 * interior.objective
-            interior.prune(size * (_HELD_EARLY if early else _HELD_LATE))
-            interior.admit(*found)
+            reach = 2 * slacks.min() + 0.35 * np.partition(slacks, rank)[rank]
+            count = min(int(_ADMITTED * size) * len(price.sides) + known, _MOST_SEEN * size)
+            found = price(
+                interior.y, self._held(slacks), count, reach, min(1e-6, 1e-3 * interior.mu)
+            )
+            if prunes:
+                interior.prune(size * (_SPARE + 2 * idle))
+            known = len(found.signs) - interior.admit(*found)
             self._remember(interior.snapshot)
             gap = bounds.best.upper - price.best_estimate
             best_gap, idle = (gap, 0) if gap < 0.9 * best_gap else (best_gap, idle + 1)

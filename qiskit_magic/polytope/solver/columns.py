@@ -60,6 +60,17 @@ def _transposed_times(
 
 
 @kernel
+def _tally(groups: Groups, weights: Floats, of_code: Floats, leads: Ints) -> None:
+    """Add up the weights that hold each code, and count the groups where each Pauli can be P."""
+    for j in range(len(groups)):
+        group, weight = groups[j], weights[j]
+        for t in range(len(group) if weight else 0):
+            of_code[group[t]] += weight
+        for t in range(1, len(group) >> 1 if len(leads) else 0):
+            leads[group[t] >> 1] += 1
+
+
+@kernel
 def _append(
     groups: Groups, keys: Ints, count: int, fresh: States, signs: Floats, code_keys: Ints, new: Ints
 ) -> int:
@@ -154,6 +165,18 @@ class Columns:
         self.groups = self._room[: len(order)]
         self.states, self.signs = self.states[order], self.signs[order]
         return order
+
+    def tally(self, weights: Floats, *, leads: bool = False) -> tuple[Floats, Floats, Floats, Ints]:
+        """Return sums over weighted columns, whatever their signs.
+
+        They are sum w S_P^2 and sum w S_P for each Pauli, the units' weight in each row, and if
+        asked for, the ``leads`` of ``normal_equations.add_pairs``.
+        """
+        fixed, of_code = len(self.units), np.zeros(len(self.slots))
+        counts = np.zeros(leads * len(of_code) // 2, dtype=np.int64)
+        _tally(self.groups, weights[fixed:], of_code, counts)
+        units = np.bincount(self.units >> 1, weights[:fixed], self._size + 1)[:-1]
+        return of_code[::2] + of_code[1::2], of_code[::2] - of_code[1::2], units, counts
 
     def _parts(self) -> int:
         entries = self.groups.size

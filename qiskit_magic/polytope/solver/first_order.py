@@ -33,6 +33,8 @@ _ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 200, 0.2, 0.015
 _ROWS_FOR_AN_ITERATION = 80
 #: A repair all but avoids the columns that miss a row, unless they are in use.
 _RELUCTANCE = 0.02
+#: A witness's misses are larger, and their slacks smaller, by about the slack of a state.
+_MISS_RATE = 0.1
 _UNBOUNDED = 1e300
 
 
@@ -71,7 +73,9 @@ class FirstOrder:
     Args:
         form: The program.
         y: The dual point to start from.
-        total: A guess of the sum of the weights.
+        total: A guess of the sum of the weights. A larger one lets them change faster.
+        rounds: How many rounds to skip in the fall of mu.
+        x: The weights of the first columns to start from.
 
     Attributes:
         x: The weight of each column.
@@ -79,12 +83,16 @@ class FirstOrder:
         rounds: How many have been taken.
     """
 
-    def __init__(self, form: StandardForm, y: Floats, total: float) -> None:
-        self._form, self.y = form, y
+    def __init__(
+        self, form: StandardForm, y: Floats, total: float, rounds: int = 0, x: Floats | None = None
+    ) -> None:
+        self._form = form
         self.x = np.zeros(len(form.columns))
         self.x[: form.pairs] = form.widths / 2
-        self.slacks = form.cost - form.columns.transposed_times(y)
-        self.rounds, self._sigma = 0, _SIGMA * total / len(form.rows)
+        if x is not None:
+            self.x[: len(x)] = x
+        self.move_to(y)
+        self.rounds, self._sigma = rounds, _SIGMA * total / len(form.rows)
 
     @property
     def objective(self) -> float:
@@ -98,9 +106,13 @@ class FirstOrder:
     @classmethod
     def restored(cls, form: StandardForm, saved: dict[str, np.ndarray]) -> "FirstOrder":
         """Return the iterate of a snapshot."""
-        iterate = cls(form, saved["y"], 1.0)
-        iterate.x, (iterate.rounds, iterate._sigma) = saved["x"], saved["schedule"].tolist()
+        iterate = cls(form, saved["y"], 1.0, x=saved["x"])
+        iterate.rounds, iterate._sigma = saved["schedule"].tolist()
         return iterate
+
+    def move_to(self, y: Floats) -> None:
+        """Let the next round start from another dual point."""
+        self.y, self.slacks = y, self._form.cost - self._form.columns.transposed_times(y)
 
     def step(self) -> tuple[Floats, Floats]:
         """Take one round. Return signed weights of the states, and their part of A x."""
@@ -136,6 +148,9 @@ class FirstOrder:
         curvature = sigma * len(rows) * columns.height / len(rows.paulis)
         rates = np.full(len(columns), sigma)
         rates[: form.fixed] = curvature * np.append(rows.sizes, 1)[columns.units >> 1]
+        if not form.state_cost:
+            faster = _MISS_RATE * form.usual_slack(self.y) ** 2 / columns.height
+            rates[2 * form.pairs : form.fixed] *= max(1.0, faster)
         return rates, curvature
 
     def _minimise(
@@ -151,13 +166,12 @@ class FirstOrder:
         caps[: form.pairs] = form.widths
         x, ridge = np.clip(z, 0, caps), mu * curvature * rows.sizes
         ridge[: rows.first] *= columns.height
-        used, sums = form.decomposition((x > 0).astype(np.float64))
-        inverse = Preconditioner(rows, sums / max(1, int(np.count_nonzero(used))), mu)
+        inverse = Preconditioner(rows, columns, rates * ((x > 0) & (x < caps)), ridge)
         move = direction = before = np.zeros(len(rows))
         energy, settled = np.inf, False
         for _ in range(min(_ITERATIONS, len(rows) // _ROWS_FOR_AN_ITERATION + 1)):
             gradient = columns.times(x) - rows.low + ridge * move
-            scaled, change = inverse(gradient) / (curvature * (1 + mu)), x - self.x
+            scaled, change = inverse(gradient), x - self.x
             direction = max(0.0, float(scaled @ (gradient - before)) / energy) * direction - scaled
             before, energy, slope = gradient, float(scaled @ gradient), float(gradient @ direction)
             settled = not (slope < 0 and energy > accuracy**2 * (change @ (change / rates)))

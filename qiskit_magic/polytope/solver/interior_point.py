@@ -35,15 +35,12 @@ REJECTED, FINAL, IMPROVABLE = range(3)
 #: The share of the way to the boundary that a step goes.
 _TO_BOUNDARY = 0.985
 #: The most of Gondzio's correctors in a step, and the step length that needs none.
-_CORRECTORS, _LONG_ENOUGH = 3, 0.7
+#: With more rows than this, the factor is dear enough to be worth many.
+_CORRECTORS, _MANY_CORRECTORS, _MANY_ROWS = (3, 0.7), (8, 0.9), 512
 
 _kernel = kernel(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
 #: The duality gap stays above this share of the gap between the bounds, which keeps it central.
 _FLOOR = 0.01
-#: A violation that costs this many duality gaps calls for more damping; that many, for less.
-_STRAYED, _SETTLED = 10, 3
-#: Damping that leaves this many duality gaps of the rows unmet is too strong.
-_HELD_BACK = 20
 #: No weight x / s exceeds the inverse of this. Near a vertex, one state would swamp all others.
 _PROXIMAL = 1e-3
 #: The usual ratio of a weight to a slack near the optimum, relative to that at the centre.
@@ -88,6 +85,7 @@ def correct(
     pairs: int,
     total: float,
     least_shrink: float,
+    correctors: tuple[int, float],
     work: Floats,
     lengths: Floats,
 ) -> int:
@@ -119,7 +117,7 @@ def correct(
         lengths[2] = goal = max(abs(reached / total) ** 3.5, least_shrink) * total / len(x)
         for j in range(len(x)):
             work[_TARGET, j] += goal - dx[j] * work[DS, j]
-    elif turn > _CORRECTORS or min(primal, dual) > _LONG_ENOUGH:
+    elif turn > correctors[0] or min(primal, dual) > correctors[1]:
         return FINAL
     else:
         # Move the target so that the products after a longer step come near the goal.
@@ -132,14 +130,11 @@ def correct(
 
 
 class InteriorPoint:
-    """The iterate of a program, on the states admitted so far.
-
-    Where many hyperplanes are optimal, y strays towards the states that are not admitted yet. A
-    further ridge then damps its steps, as the barrier of those states would.
-    """
+    """The iterate of a program, on the states admitted so far."""
 
     def __init__(self, form: StandardForm, control: Control, timings: dict[str, float]) -> None:
-        self._form, self._damping, self._unmet = form, 0.0, 0.0
+        self._form = form
+        self._correctors = _MANY_CORRECTORS if len(form.rows) > _MANY_ROWS else _CORRECTORS
         self._normal = (
             DenseEquations(form.columns)
             if isinstance(form.columns, DenseColumns)
@@ -178,15 +173,14 @@ class InteriorPoint:
         self._s[: 2 * self._form.pairs] = mu / np.tile(self._form.widths / 2, 2)
         self._x = mu / self._s
 
-    def lean(self, weights: Floats, y: Floats) -> None:
-        """Move from the centre towards a feasible dual point, and weights for the first states."""
+    def lean(self, y: Floats) -> None:
+        """Move from the centre towards a feasible dual point."""
         paired, share, rest = 2 * self._form.pairs, 0.7, 0.09
         self.y = share * y
         slacks = self._form.cost - self._form.columns.transposed_times(self.y)
         self._s[paired:] = np.maximum(slacks[paired:], 1 - share)
         self._s[:paired] *= rest
         self._x[paired:] *= rest
-        self._x[self._form.fixed : self._form.fixed + len(weights)] += share * weights
 
     def take_over(self, x: Floats, y: Floats, gap: float) -> None:
         """Start from the weights of the first columns and a dual point, with some duality gap.
@@ -207,26 +201,22 @@ class InteriorPoint:
         inside = np.clip(x[: form.pairs], margin, form.widths - margin)
         self._x[:paired] = np.append(inside, form.widths - inside)
         self._s = mu / self._x
-        if isinstance(self._normal, NormalEquations):
+        # Few states in use mean a witness that misses most rows, whose matrix is nearly diagonal.
+        is_uneven = 2 * np.count_nonzero(x[form.fixed :]) > len(form.rows)
+        if isinstance(self._normal, NormalEquations) and is_uneven and gap < 0.05 * self.objective:
             self._normal.skip_iterations()
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Return what ``restore`` needs, beside the states."""
-        return {"x": self._x, "s": self._s, "y": self.y, "damping": np.array(self._damping)}
+        return {"x": self._x, "s": self._s, "y": self.y}
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
         """Go back to a snapshot."""
         self._x, self._s, self.y = saved["x"], saved["s"], saved["y"]
-        self._damping = float(saved["damping"])
 
-    def admit(self, states: States, signs: Floats, violations: Floats) -> None:
-        """Add states whose dual constraints fail by the given amounts."""
+    def admit(self, states: States, signs: Floats, violations: Floats) -> int:
+        """Add states whose dual constraints fail by the given amounts. Return how many were new."""
         total, slacks = self.duality_gap, self.slacks
-        cost = violations.max(initial=0) * (self.objective if self._form.state_cost else 1)
-        if self._unmet > _HELD_BACK or cost < _SETTLED * total:
-            self._damping /= 3
-        elif cost > _STRAYED * total:
-            self._damping = min(1e4, 4 * self._damping or 5.0)
         added = self._form.add(states, signs)
         # Small slacks mean large weights, and many of those would undo the primal feasibility.
         least = 0.1 * len(added) / len(self._x) * self._form.usual_slack(self.y)
@@ -235,11 +225,14 @@ class InteriorPoint:
         slack = np.maximum(np.abs(violations[added]) / 2, least)
         self._s = np.concatenate([self._s, slack])
         self._x = np.concatenate([self._x, 0.45 * total / len(self._x) / slack])
+        return len(added)
 
-    def prune(self, most: int) -> None:
-        """Drop the states that are farthest from mattering, down to so many."""
-        fixed = self._form.fixed
-        if len(self._x) - fixed <= most:
+    def prune(self, spare: int) -> None:
+        """Drop the states that are farthest from mattering, down to so many beside those in use."""
+        fixed, usual = self._form.fixed, self._form.usual_slack(self.y)
+        weights = self._x[fixed:]
+        most = spare + int(np.count_nonzero(weights * usual > weights.mean() * self.slacks))
+        if len(weights) <= most:
             return
         kept = self._form.keep(self._s[fixed:] / self._x[fixed:], most)
         self._x, self._s = self._x[kept], self._s[kept]
@@ -259,21 +252,20 @@ class InteriorPoint:
         work, lengths = np.empty((ROWS, len(x))), np.empty(3)
         image = columns.transposed_times(y)
         total = predict(x, s, form.cost, image, form.pairs, _PROXIMAL * usual, work)
-        damping = self._damping * total / columns.height / usual**2 * rows.sizes
-        damping[: rows.first] = 0
-        self._normal.prepare(work[WEIGHTS], form.ridge + damping)
+        self._normal.prepare(work[WEIGHTS], form.ridge)
         residual = rows.low - columns.times(x) - form.ridge * y
         least_shrink = max(6e-4, min(1.0, _FLOOR * gap / total))
         for turn in itertools.count():
             trial = self._normal.solve(residual - columns.times(work[OFFSET]), 0.05 * total)
             image = columns.transposed_times(trial)
-            verdict = correct(turn, x, s, image, form.pairs, total, least_shrink, work, lengths)
+            verdict = correct(
+                turn, x, s, image, form.pairs, total, least_shrink, self._correctors, work, lengths
+            )
             if verdict != REJECTED:
                 dy = trial
             if verdict != IMPROVABLE:
                 break
-        self._unmet = float(damping @ np.abs(dy)) / total
-        if not np.isfinite(self._unmet):
+        if not np.isfinite(dy).all():
             raise FloatingPointError("the Newton direction is not finite")
         primal, dual, _ = lengths.tolist()
         if form.is_quadratic:

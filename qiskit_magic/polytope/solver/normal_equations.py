@@ -35,6 +35,8 @@ _ADDITIONS = 1 << 27
 _SPARE_BYTES = 1 << 30
 #: How many groups ahead to ask the memory for.
 _AHEAD = 8
+#: Without a matrix, the next step's iterations would be about this many times the last one's.
+_RISE = 2.5
 
 
 class DenseEquations:
@@ -101,30 +103,20 @@ class NormalEquations:
         Raises:
             FloatingPointError: If no shift of the diagonal makes the matrix positive definite.
         """
-        if self._iterations > self._budget():
+        if self._iterations * (_RISE if self._way == _NO_MATRIX else 1) > self._budget():
             self._move_on()
         self._weights, self._ridge = weights, ridge
         self._iterations, self._trusted, self._last = 0, False, None
         began = time.perf_counter()
-        columns, rows, fixed = self._columns, self._rows, len(self._columns.units)
-        of_code = np.zeros(len(columns.slots))
-        leads = np.zeros(len(of_code) // 2, dtype=np.int64)
-        tally(columns.groups, weights[fixed:], of_code, leads)
-        of_states = rows.gather(of_code[::2] + of_code[1::2])
-        self._diagonal = of_states + self._ridge
-        self._diagonal += np.bincount(columns.units >> 1, weights[:fixed], self._size + 1)[:-1]
-        border = rows.gather(of_code[::2] - of_code[1::2]) if rows.first else None
+        rows = self._rows
         if self._way == _NO_MATRIX:
-            inverse = Preconditioner(rows, rows.gather(of_code[::2] - of_code[1::2]) / of_code[0])
-            # Rows that the other columns dominate take little part in that inverse.
-            share = of_states / self._diagonal
-            usual = of_states[rows.first :].sum() / rows.sizes[rows.first :].sum()
-            part, rest = share / np.sqrt(usual), (1 - share) / self._diagonal
-            self._rough = lambda right: part * inverse(part * right) + rest * right
+            self._rough = Preconditioner(rows, self._columns, weights, ridge)
+            return
+        squares, sums, units, leads = self._columns.tally(weights, leads=True)
+        self._diagonal = rows.gather(squares) + units + ridge
+        border = rows.gather(sums) if rows.first else None
         self._timings["matrix"] += time.perf_counter() - began
-        while self._way != _NO_MATRIX:
-            if any(self._try(shift, leads, border) for shift in _SHIFTS[self._way]):
-                return
+        while not any(self._try(shift, leads, border) for shift in _SHIFTS[self._way]):
             if self._way == _DOUBLE:
                 raise FloatingPointError("the normal matrix is not positive definite")
             self._move_on()
@@ -215,17 +207,6 @@ class NormalEquations:
         self._trusted = self._way == _SINGLE and self._iterations == 1 and self._last is None
         self._last = z, right - residual
         return z
-
-
-@kernel
-def tally(groups: Groups, weights: Floats, of_code: Floats, leads: Ints) -> None:
-    """Add up the weights that hold each code, and count the groups where each Pauli can be P."""
-    for j in range(len(groups)):
-        group, weight = groups[j], weights[j]
-        for t in range(len(group)):
-            of_code[group[t]] += weight
-        for t in range(1, len(group) >> 1):
-            leads[group[t] >> 1] += 1
 
 
 @kernel

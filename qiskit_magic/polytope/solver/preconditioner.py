@@ -1,9 +1,10 @@
-"""A cheap approximate inverse of sum_j w_j S_j S_j^T, from the mean of the states alone.
+"""A cheap approximate inverse of N = A diag(w) A^T + diag(ridge), from its diagonal and its mean.
 
-Seen as an operator on matrices X, that sum is sum_j w_j psi_j <psi_j|X|psi_j>. If the kets were
-Gaussian with the covariance R = sum_j w_j psi_j / sum_j w_j, it would be proportional to
-R X R + R tr(R X), whose inverse is R^-1 X R^-1 - R^-1 tr(R^-1 X) / (2^n + 1). Stabilizer states
-come close to that, so two matrix products remove most of the spread of the eigenvalues.
+Let the states have the total weight W, and the mean density matrix R with the Pauli vector r. Their
+part of N is W (r r^T + C), where C is their covariance. If the kets were Gaussian, C would be near
+the map X -> R X R on matrices, whose inverse takes two matrix products. But stabilizer states hold
+the large Paulis of R far more often than that. So the map is scaled, row by row, to the true
+diagonal of C, and r r^T is inverted apart by the formula of Sherman and Morrison.
 """
 
 from functools import cache
@@ -12,11 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...pauli.indexing import Floats, Ints, from_masks, qubit_count, walsh_hadamard
+from .columns import Columns
 from .standard_form import Rows
 
 Matrix = NDArray[np.complex64]
 #: Smaller eigenvalues of R, relative to their mean, count as this.
 _FLOOR = 0.05
+#: The eigenvalues are taken to this power, since the scaling of the rows does a part of their work.
+_POWER = 0.7
 
 
 @cache
@@ -46,36 +50,45 @@ def _vector(matrix: Matrix) -> Floats:
 
 
 class Preconditioner:
-    """The inverse for some rows, scaled so that it divides by their sizes if R is white noise.
+    """The approximate inverse for a weight on each column, and a ridge on each row."""
 
-    Args:
-        rows: The rows.
-        sums: The sum of R's Pauli vector over each row.
-        blend: How much white noise to add to R.
-    """
-
-    def __init__(self, rows: Rows, sums: Floats, blend: float = 0.0) -> None:
+    def __init__(self, rows: Rows, columns: Columns, weights: Floats, ridge: Floats) -> None:
         self._rows = rows
-        mean = rows.spread(sums / rows.sizes)
-        values, kets = np.linalg.eigh(_matrix(np.append(1, mean[1:])))
-        values = (np.maximum(values, _FLOOR) + blend) / (1 + blend)
+        squares, sums, units, _ = columns.tally(weights)
+        self._total = max(sums[0], 1e-6 * ridge.mean(), 1e-300) + rows.first * ridge[0]
+        parts = rows.gather(squares), rows.gather(sums) / self._total, units + ridge
+        held, self._mean, rest = (rows.spread(part / rows.sizes) for part in parts)
+        self._mean[0] = 0
+        values, kets = np.linalg.eigh(_matrix(np.append(1, self._mean[1:])))
+        values = np.maximum(values, _FLOOR) ** _POWER
         self._inverse = ((kets / values) @ kets.conj().T).astype(np.complex64)
-        self._trace = _vector(self._inverse)
-        self._border: Floats | None = None
-        if not rows.first:
-            # Without the identity's row, the inverse is a Schur complement of the whole one.
-            self._border = self._whole(np.eye(1, len(mean))[0])
+        # The map's diagonal is the sum of R's squared Pauli values, signed by commutation.
+        indices, _, hadamard, _ = _tables(qubit_count(held))
+        model = np.empty_like(held)
+        squared = _vector((kets * values).astype(np.complex64) @ kets.conj().T)[indices] ** 2
+        model[indices] = (hadamard @ squared @ hadamard).T
+        variance = np.maximum(held - self._total * self._mean**2, 0)
+        diagonal = variance + rest
+        diagonal[0] = np.inf
+        diagonal[diagonal == 0] = np.inf
+        # A row that the units and the ridge dominate takes little part in the map.
+        self._scale, self._rest = np.sqrt(variance * model) / diagonal, rest / diagonal**2
+        self._along_mean = self._without_mean(self._mean)
 
-    def _whole(self, vector: Floats) -> Floats:
-        size = len(self._inverse)
-        image = _vector(self._inverse @ _matrix(vector) @ self._inverse)
-        return image - self._trace * (self._trace @ vector * size / (size + 1))
+    def _without_mean(self, vector: Floats) -> Floats:
+        scaled = self._scale * vector
+        size = float(np.abs(scaled).max()) or 1.0  # This keeps float32 within its range.
+        image = _vector(self._inverse @ _matrix(scaled / size) @ self._inverse)
+        return size * self._scale * image + self._rest * vector
 
     def __call__(self, residual: Floats) -> Floats:
         """Return the approximate solution for a residual of the rows."""
-        rows = self._rows
-        scale = float(np.abs(residual).max()) or 1.0
-        image = self._whole(rows.spread(residual / (scale * rows.sizes)))
-        if self._border is not None:
-            image -= self._border * (image[0] / self._border[0])
-        return rows.gather(image) * scale / rows.sizes
+        rows, mean = self._rows, self._mean
+        vector = rows.spread(residual / rows.sizes)
+        if rows.first:
+            image = self._without_mean(vector - vector[0] * mean)
+            image[0] = vector[0] / self._total - mean @ image
+        else:
+            image = self._without_mean(vector)
+            image -= self._along_mean * (mean @ image) / (1 / self._total + mean @ self._along_mean)
+        return rows.gather(image) / rows.sizes

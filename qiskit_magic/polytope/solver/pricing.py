@@ -65,6 +65,7 @@ class Pricing:
     """Searches the states at the dual points of one program.
 
     Attributes:
+        sides: The signs that a state's column can have.
         estimate: The lower bound that the last dual point may prove, or does. It only steers.
         best_estimate: The highest that any has suggested since the last exact scan, or has proven.
     """
@@ -86,7 +87,7 @@ class Pricing:
         self._scanner = Scanner(program.num_qubits, program.known, swaps, control, real=self._real)
         self._first_stride = _FIRST_STRIDE.get((self._scanner.width, self._real), 1)
         self._most_parts = max(1, len(self._scanner.tasks) // (_BATCH * thread_count()))
-        self._sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
+        self.sides = (1.0, -1.0) if program.kind == "robustness" else (1.0,)
         self._cost = float(program.kind != "witness")
         self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
         self._exact_seconds, self._share, self._covered = 0.0, _SAMPLE_SHARE, 0.0
@@ -129,7 +130,7 @@ class Pricing:
         self._proven_at = time.perf_counter() - waited
         scan = self._checkpoint.scan
         if scan and np.array_equal(scan["tree"], self._tree()):
-            self._scan(scan["plane"], len(self._sides), np.inf, 1)
+            self._scan(scan["plane"], len(self.sides), np.inf, 1)
         self._checkpoint.scan = {}
 
     def _tree(self) -> Ints:
@@ -139,7 +140,7 @@ class Pricing:
     def prove(self, y: Floats) -> None:
         """Scan a dual point exactly, unless its bound is known already."""
         if self._proven_at < self._sampled_at:
-            self._scan(self._rows.spread(y), len(self._sides), np.inf, 1)
+            self._scan(self._rows.spread(y), len(self.sides), np.inf, 1)
 
     def _stride(self) -> int:
         """Return n, a power of two, to scan one task in n."""
@@ -175,7 +176,7 @@ class Pricing:
     ) -> Candidates:
         """Call ``search(vector, side, threshold)`` for each side, where the plane is real."""
         turned, found = rotate_vector(plane, self._axis), []
-        for side in self._sides:
+        for side in self.sides:
             limit = self._cost - side * plane[0]
             values, states = search(side * turned, side, limit - reach)
             states = rotate_states(states, self._axis, inverse=True)
@@ -183,7 +184,7 @@ class Pricing:
         return _joined(*found)
 
     def _neighbours(self, plane: Floats, seeds: Candidates, count: int, reach: float) -> Candidates:
-        began, most = time.perf_counter(), count // len(self._sides)
+        began, most = time.perf_counter(), count // len(self.sides)
 
         def search(vector: Floats, side: float, least: float) -> tuple[Floats, States]:
             states = rotate_states(seeds.states[seeds.signs == side], self._axis)
@@ -196,9 +197,9 @@ class Pricing:
 
     def _scan(self, plane: Floats, count: int, reach: float, stride: int) -> Candidates:
         """Search one task in ``stride``, and keep the bound if that is all of them."""
-        began, most, saved = time.perf_counter(), count // len(self._sides), self._checkpoint
+        began, most, saved = time.perf_counter(), count // len(self.sides), self._checkpoint
         first, parts = self._next_sample(stride) if stride > 1 else 0, 1
-        peaks = np.full(len(self._sides), -np.inf)
+        peaks = np.full(len(self.sides), -np.inf)
         if stride == 1 and saved.scan:
             first, parts = map(int, saved.scan["parts"])
             peaks = saved.scan["peaks"]
@@ -220,7 +221,7 @@ class Pricing:
         for share in shares:
             found = [_joined(*found, self._each_side(plane, reach, search)).best(count)]
             if share.start + 1 < parts:
-                if len(found[0].signs) == count and len(self._sides) == 1:
+                if len(found[0].signs) == count and len(self.sides) == 1:
                     reach = -found[0].violations.min()
                 saved.scan = {
                     "plane": plane,
@@ -246,7 +247,7 @@ class Pricing:
         """Estimate what a hyperplane proves, as if no state did better than those seen."""
         ends = [
             side * (self._cost + seen.violations[seen.signs == side].max(initial=-1e-9)) - plane[0]
-            for side in self._sides
+            for side in self.sides
         ]
         self.estimate = lower_from(self._bounds.program, plane, *(*ends, np.nan)[:2])
         self.best_estimate = max(self.best_estimate, self.estimate)

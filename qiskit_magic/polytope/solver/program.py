@@ -74,6 +74,11 @@ class Program:
         """The Paulis, other than the identity, that have a finite range."""
         return np.flatnonzero(np.isfinite(self.low))[1:]
 
+    @property
+    def centre(self) -> Floats:
+        """The Pauli vector within the ranges that is nearest to white noise."""
+        return np.clip(0, self.low, self.high)
+
     def residual(self, point: Floats) -> Floats:
         """Return the shortest step from a Pauli vector into the ranges."""
         ranged = self.high is not self.low

@@ -1,4 +1,4 @@
-"""Quick lower bounds for wide programs, from hyperplanes with few terms.
+"""Quick lower bounds from hyperplanes with few terms. For M of a noisy circuit they are often best.
 
 Take commuting checks g with signs, and a hyperplane (a, b) on the logical qubits that they leave.
 Then prod(1 + g) (a - b) is at most 0 on every stabilizer state, since measuring the checks keeps
@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from ...parallel.control import Control
-from ...pauli.indexing import Floats, qubit_count
+from ...pauli.indexing import Floats, anticommute, qubit_count
 from ..sector_table import SectorTable
+from ..stabilizers import States, group_codes, product_codes
 from .program import Program, exact_range
 from .solution import BestProofs, Solution
 
@@ -46,6 +47,32 @@ def _frames(centre: Floats, widest: int) -> Iterator[SectorTable]:
     # Of the frames of one width, the last holds the most terms.
     frames = [*{frame.width: frame for frame in of_terms}.values(), *_greedy_frames(centre)]
     yield from sorted((f for f in frames if f.width <= widest), key=lambda f: f.width)
+
+
+def best_qubit_sector(centre: Floats, states: States) -> Floats:
+    """Return the best hyperplane of one logical qubit, among the sectors that hold these states.
+
+    Take a state's group G and a Pauli D outside it. The half of G that commutes with D are checks,
+    the other half the logical Z, and their products with D the logical X and Y. Summing a Pauli
+    vector over each gives I, Z, X and Y, and the hyperplane |X| + |Y| + |Z| - I <= 0.
+    """
+    num_qubits, every = states.shape[1], np.arange(len(centre))
+    signed = (centre[:, None] * [1, -1]).ravel()
+    best, excess, bits = np.zeros(len(signed)), 0.0, 1 << np.arange(num_qubits)
+    for group in group_codes(states).astype(np.int64):
+        # One D for each pattern of commutation with the generators.
+        outside = np.zeros((len(group), 1), dtype=np.int64)
+        outside[anticommute(every[:, None], group[bits] >> 1) @ bits, 0] = every
+        odd = anticommute(outside[1:], group >> 1)
+        codes = np.stack(np.broadcast_arrays(group, product_codes(2 * outside[1:], group)))
+        values = signed[codes]
+        (z, y), (i, x) = (values * odd).sum(axis=2), (values * (1 - odd)).sum(axis=2)
+        gains = np.abs(x) + np.abs(y) + np.abs(z) - i
+        d = gains.argmax()
+        if gains[d] > excess:
+            best[:], excess = 0, gains[d]
+            best[codes[:, d]] = np.where(odd[d], np.sign([[z[d]], [y[d]]]), [[-1], np.sign([x[d]])])
+    return np.append(0, best[2::2] - best[3::2])
 
 
 def _is_settled(to_beat: float, tol: float, lower: float, upper: float) -> bool:

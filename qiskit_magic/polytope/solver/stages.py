@@ -67,7 +67,8 @@ def solve(
         program: What to solve.
         tol: Stop when ``upper - lower <= tol * max(1, upper)``.
         control: The time limit, the listener and the executor.
-        start: The solution of a similar program. It only saves steps: its bounds are not used.
+        start: The solution of a similar program. Its hyperplane bounds this one too, and its
+            weights save steps.
         done: Takes the two bounds and says whether to stop, in place of ``tol``. That then only
             tells when a long scan is likely to be the last.
         checkpoint: A file that keeps the progress on this one program. It is written every
@@ -89,6 +90,9 @@ def solve(
     bounds = BestProofs(program)
     saved = Checkpoint(checkpoint, bounds, subject)
     timings: dict[str, float] = defaultdict(float)
+    if start is not None and (program.kind != "robustness" or np.isfinite(start.floor)):
+        floor = start.floor if program.kind == "robustness" else np.nan
+        bounds.offer_hyperplane(start.coefficients, start.bound, floor)
 
     judged: tuple[Solution | None, bool] = None, False
 
@@ -111,7 +115,9 @@ def solve(
 
     status: Status = "stalled"
     try:
-        if program.num_qubits >= _WIDE and not (saved.iterate or finished()):
+        # The best hyperplane for the scale often lies in a sector, so there they pay sooner.
+        has_sectors = program.num_qubits >= _WIDE - (program.kind == "scale")
+        if has_sectors and not (saved.iterate or finished()):
             bound_by_sectors(bounds, finished, solve_part, control)
         if not finished():
             try:

@@ -152,6 +152,16 @@ class StandardForm:
         sums = self.columns.times(np.concatenate([np.zeros(self.fixed), weights]))
         return weights * self.columns.signs, sums
 
+    def completed(self, weights: Floats) -> Floats:
+        """Return the x with these weights on the states. A witness's also holds what they miss."""
+        x = np.concatenate([np.zeros(self.fixed), weights])
+        beyond = self.columns.times(x) - self.rows.low
+        x[: self.pairs] = np.clip(beyond[self.rows.width > _NARROW], 0, self.widths)
+        if not (self.state_cost or self.is_quadratic):
+            missing = (self.rows.low - self.columns.times(x))[self.rows.first :]
+            x[2 * self.pairs : self.fixed] = np.maximum(np.append(missing, -missing), 0)
+        return x
+
     def add(self, states: States, signs: Floats) -> Ints:
         """Add the columns of those states that are new, and return which those were."""
         if self.rows.axis is None:

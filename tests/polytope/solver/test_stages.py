@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, random_clifford, random_density_matrix
 
+from qiskit_magic.parallel.control import Control
 from qiskit_magic.polytope import Program, mix, solve, state_vectors
 from qiskit_magic.polytope.solver import standard_form
 from qiskit_magic.polytope.solver.preconditioner import Preconditioner
@@ -90,9 +91,12 @@ def test_the_robustness_of_five_t_states_is_the_published_one():
 def test_the_preconditioner_narrows_the_spectrum(kind):
     point = random_values(4, 0, 1)
     states = solve(Program.scale(point), tol=0.3).states
-    rows = Rows(getattr(Program, kind)(point))
-    columns = state_vectors(states)[:, rows.paulis].astype(float)
-    inverse = Preconditioner(rows, columns.mean(axis=0))
+    program = getattr(Program, kind)(point)
+    form = standard_form.StandardForm(program, rows := Rows(program), Control())
+    form.add(states, np.ones(len(states)))
+    weights = np.append(np.zeros(form.fixed), form.columns.signs)
+    inverse = Preconditioner(rows, form.columns, weights, form.ridge)
+    columns = state_vectors(form.columns.states)[:, rows.paulis].astype(float)
     matrix = columns.T @ columns
     after = np.linalg.eigvals([inverse(row) for row in matrix]).real
     assert 0 < after.max() / after.min() < np.linalg.cond(matrix) / 3
