@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, reduce
 from itertools import product
 
@@ -147,6 +148,28 @@ def sample_balanced(
     halves = [sample_counts(rho, shots // 2, rng, bases, each) for each in (readout, inverted)]
     counts = {b: dict(Counter(row) + Counter(halves[1][b])) for b, row in halves[0].items()}
     return Measurements(counts, metadata={"balanced_readout": True})
+
+
+def sample_again(
+    run: Measurements, rho: Matrix, rng: Generator, readout: Sequence[Matrix] = ()
+) -> Measurements:
+    """Repeat a run on a state: the same shots of each basis, read out as they were."""
+    counts, inverted = {}, run.inverted_shots
+    for basis, shots in run.shots.items():
+        flipped = int(inverted[basis]) if len(readout) else 0
+        seen = rng.multinomial(shots - flipped, probabilities(rho, basis, readout))
+        if flipped:
+            turned = [matrix[::-1, ::-1] for matrix in readout]
+            seen += rng.multinomial(flipped, probabilities(rho, basis, turned))
+        counts[basis] = _named(seen)
+    calibration = run.calibration
+    if calibration:
+        whole = reduce(np.kron, readout[::-1])
+        prepared = {bits: sum(row.values()) for bits, row in calibration.counts.items()}
+        calibration = ReadoutCalibration(
+            {x: _named(rng.multinomial(n, whole[:, int(x, 2)])) for x, n in prepared.items()}
+        )
+    return replace(run, counts=counts, calibration=calibration)
 
 
 def sample_tilted(rho: Matrix, angle: float, shots: int, rng: Generator) -> Counts:

@@ -9,26 +9,30 @@ import numpy as np
 from numpy.random import Generator
 
 from ..atomic import StrPath
-from ..errors import YOURS, Advice, InputError, Remedy, warn_user
+from ..errors import YOURS, Advice, InputError, LimitError, Remedy, warn_user
+from ..execution.guidance.guide import Guide, as_expected, fixed_hyperplane
+from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.consistency import warn_if_inconsistent
-from ..measurements.data import CODE_DRAWS, Measurements
+from ..measurements.data import CODE_DRAWS, GUIDE, Measurements
 from ..measurements.readers.loading import as_calibration, read_measurements
 from ..measurements.readers.options import ReadChoice
 from ..measurements.readout import BALANCED, HALF_BALANCED
 from ..measurements.tables import ValueTable
 from ..options import takes
+from ..pauli.indexing import MAX_QUBITS, Floats
 from ..plain import checked_qubits, printable
 from ..progress import progress_bar
+from ..states.choice import StateChoice
 from ..states.codes import checked_code
 from ..states.vector import PauliVector
 from .choice import AnalysisChoice, DataChoice
 from .counts import CountSource
-from .crossfit import Excess, cross_fit, reconcile, splits_for
+from .crossfit import Excess, cross_fit, evaluate_fixed, reconcile, splits_for
 from .draws import recorded_code
 from .logical import LogicalPool, pool_logical
 from .pooling import Pooled, any_shots_margin, pool_physical
-from .programs import M, Programs, R, W, as_hyperplane, as_plane, embed, require, threshold
+from .programs import M, Plane, Programs, R, W, as_hyperplane, as_plane, embed, require, threshold
 from .readout import is_mitigated, read_calibration
 from .report import listed
 from .results import AnyShotsBound, Estimate, MagicEstimate, MeasuredValues
@@ -99,7 +103,8 @@ def analyze(
         raise InputError("these measurements hold no counts and no values on these qubits yet")
 
     paulis: Any = analysis.paulis
-    fixed: Any = analysis.hyperplane
+    guide = _recorded_guide(data, analysis, code.num_logical_qubits if code else data.num_qubits)
+    given: Any = analysis.hyperplane
     rng = np.random.default_rng([analysis.seed, _STREAM])
     mitigated = is_mitigated(data, analysis.mitigate)
     readout = read_calibration(data.calibration if mitigated else None, data.num_qubits)
@@ -108,20 +113,30 @@ def analyze(
     if code:
         pooled = pool_logical(data, code, paulis, readout, level, rng)
     else:
-        pooled = pool_physical(data, paulis, fixed.terms if fixed else (), readout)
+        pooled = pool_physical(data, paulis, given.terms if given else guide.terms, readout)
     pool = pooled.pool
     require(paulis or (), pool.labels, pool.known, "paulis")
-    plane = as_plane(fixed, pool.labels, pool.known)
-    embedding = embed(pool.labels, pool.known, analysis.may_be_long)
+    if not isinstance(analysis.expected, bool | None):
+        state = StateChoice(qubits=kept, postselect=dict(data.selection), code=code)
+        guide = _new_guide(analysis.expected, state, data.num_qubits, whole.num_qubits, pool)
+    expected = np.array(guide.values) if guide.values and is_dense(pool.labels) else None
+    fixed = as_plane(given, pool.labels, pool.known) or _measured_plane(guide, expected, pool)
+    embedding = embed(pool.labels, pool.known, analysis.may_be_long or fixed is not None)
     warn_if_inconsistent(data)
 
-    splits = splits_for(embedding.num_qubits) if pool.noisy.any() else 0
-    solves = len(analysis.quantities) * (splits * FOLDS + 1) + 1
+    # On seven or eight qubits, learning is long. It gains little on bases that a guide chose.
+    is_worth_it = analysis.may_be_long and (given is not None or pool.known[1:].all())
+    learns = embedding.num_qubits <= QUICK_QUBITS or fixed is None or is_worth_it
+    fits = splits_for(embedding.num_qubits) * FOLDS if pool.noisy.any() else 0
+    solves = len(analysis.quantities) * (fits + 1) + 1 if learns else 0
     programs = Programs(embedding, solves, analysis.time_limit)
-    with progress_bar(analysis.progress, "analysis", total=splits * FOLDS + 2) as bar:
-        found = cross_fit(pool, programs, plane, splits, analysis, rng, lambda: bar.advance(1))
+    if fixed is not None and not learns:
+        found = evaluate_fixed(pool, programs, fixed, analysis, rng)
+    else:
+        with progress_bar(analysis.progress, "analysis", total=fits + 2) as bar:
+            found = cross_fit(pool, programs, fixed, expected, analysis, rng, bar.advance)
     estimates = {
-        name: _estimate(name, excess, pool, analysis, mitigated, found[M].axis_tolerance)
+        name: _estimate(name, excess, pool, analysis, mitigated, found[M].axis_tolerance, learns)
         for name, excess in reconcile(found, embedding.num_qubits).items()
     }
 
@@ -130,9 +145,11 @@ def analyze(
     notes += _readout_notes(data, estimates[M], is_biased)
     notes += _solver_notes(programs) + _impossibility(pool, found[M], programs, rng)
     bound = None
-    if fixed is not None:
-        bound = None if is_biased else _any_shots_bound(pooled, fixed, analysis)
-        notes += _hyperplane_notes(fixed, bound)
+    if given is None and guide.is_planned and fixed is not None:
+        given = as_hyperplane(fixed, pool.labels)
+    if given is not None:
+        bound = None if is_biased else _any_shots_bound(pooled, given, analysis)
+        notes += _hyperplane_notes(given, bound)
     acceptance, interval = _acceptance(data, pool, level, analysis.axis_error)
     return MagicEstimate(
         monotone=estimates[M],
@@ -151,6 +168,44 @@ def analyze(
         qubits=kept,
         code=code,
     )
+
+
+def _recorded_guide(data: Measurements, analysis: AnalysisChoice, width: int) -> Guide:
+    """Return what the run expected, if that is wanted and is of the qubits that are analysed."""
+    record = data.metadata.get(GUIDE)
+    is_planned = isinstance(record, Mapping) and record.get("is_planned") is True
+    if record is None or not (is_planned or analysis.expected is None or analysis.expected is True):
+        return Guide({})
+    guide = Guide.from_record(record)
+    fits = all(len(label) == width for label in guide.terms)
+    return guide if fits and (not guide.values or len(guide.values) == 4**width) else Guide({})
+
+
+def _new_guide(state: Any, choice: StateChoice, measured: int, whole: int, pool: Pool) -> Guide:
+    """Fix a hyperplane from the user's expectation, and from how often each Pauli was measured."""
+    if not is_dense(pool.labels):
+        raise LimitError(
+            f"expected guides up to {MAX_QUBITS} qubits, and {measured} are analysed",
+            Remedy("choose some with {}", qubits=YOURS),
+            Remedy("give a plan's as {}", hyperplane=YOURS),
+        )
+    vector = as_expected(state, choice, measured, whole).pauli_vector(warn=False)
+    plane = fixed_hyperplane(vector.values, vector.known & pool.known, pool.shots, math.inf)
+    return Guide.of(plane, vector.values)
+
+
+def _measured_plane(guide: Guide, expected: Floats | None, pool: Pool) -> Plane | None:
+    """Return a guide's hyperplane. If the data lack some of its terms, find one without them."""
+    if not guide.terms:
+        return None
+    coefficients = pool.known * np.array([guide.terms.get(label, 0.0) for label in pool.labels])
+    if np.count_nonzero(coefficients) == len(guide.terms):
+        return Plane(coefficients, 1.0)
+    if expected is not None:
+        found = fixed_hyperplane(expected, pool.known, pool.shots, math.inf)
+        return None if found is None else Plane(found, 1.0)
+    lost = sum(map(abs, guide.terms.values())) - abs(coefficients).sum()
+    return Plane(coefficients, 1 + lost).for_monotone() if coefficients.any() else None
 
 
 def _calibrated(
@@ -172,6 +227,7 @@ def _estimate(
     analysis: AnalysisChoice,
     mitigated: bool,
     tolerance: float,
+    has_high_end: bool,
 ) -> Estimate:
     floor = threshold(name)
     return Estimate(
@@ -182,10 +238,11 @@ def _estimate(
         plug_in=floor + excess.plug_in,
         hyperplane=as_hyperplane(excess.plane, pool.labels),
         confidence=analysis.confidence,
-        is_lower_bound=not (is_dense(pool.labels) and pool.known[1:].all()),
+        is_lower_bound=not (has_high_end and is_dense(pool.labels) and pool.known[1:].all()),
         mitigated=mitigated,
         samples=floor + excess.samples,
         axis_tolerance=tolerance,
+        is_guided=excess.is_fixed,
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..atomic import StrPath
 from ..errors import YOURS, InputError, LimitError, Remedy
-from ..execution.choice import Paulis, pauli_list
+from ..execution.choice import Paulis, ShotChoice, pauli_list
 from ..foreign import SparsePauliOp
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
@@ -78,8 +78,14 @@ class AnalysisChoice(Options):
     hyperplane: Witness | None = option(
         None,
         "A ``Hyperplane`` or an operator, in Qiskit's order, that was chosen **before** the data "
-        "were seen. It is used unless the analysis finds a clearly better one. For counts it adds "
+        "were seen. It is tested beside those that are learnt from the data. For counts it adds "
         "``any_shots_bound``.",
+    )
+    expected: Any = option(
+        None,
+        "What the state should be like: a circuit or a state. It steers the hyperplane, and can "
+        "never cause a false claim, provided that it was not made from these data. The default is "
+        "the run's own, and ``False`` turns it off.",
     )
     confidence: float = option(
         0.95,
@@ -204,6 +210,17 @@ class AnalysisChoice(Options):
 class PlanChoice(Options):
     """What a plan of measurements is to achieve."""
 
+    total_shots: int | None = option(
+        None,
+        "Spend at most these shots, calibration and rejected ones included, on as high a value and "
+        "low end of M as they can give. By default, plan the few shots that show some magic.",
+    )
+    precision: float | None = option(
+        None, "Plan the fewest shots that put the low end of M's interval this close to its value."
+    )
+    mitigate: bool | None = option(
+        False, "Plan for a readout calibration, and for the correction of the counts."
+    )
     max_bases: int | None = option(
         None,
         "Look for the fewest shots within this many bases. By default, look for the fewest bases "
@@ -211,7 +228,9 @@ class PlanChoice(Options):
     )
     confidence: float = option(0.95, "The level at which the analysis is to show magic.")
     power: float = option(
-        0.9, "The chance that it does, both by its interval and by any any-shots bound."
+        0.9,
+        "Without a budget or a precision, the chance that it does, both by its interval and by any "
+        "any-shots bound.",
     )
     progress: Progress = option(None, _PROGRESS)
 
@@ -220,7 +239,13 @@ class PlanChoice(Options):
         _check_probability(self.power, "power")
         if self.max_bases is not None:
             _check_whole(self.max_bases, "max_bases", 2, ": one basis never shows magic")
-        vars(self).update(confidence=float(self.confidence), power=float(self.power))
+        shots = ShotChoice.picked_from(vars(self))
+        vars(self).update(shots.given(), confidence=float(self.confidence), power=float(self.power))
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether the plan is to estimate M, and not only to show some magic."""
+        return self.total_shots is not None or self.precision is not None
 
 
 def _check_probability(value: Any, name: str) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..errors import LimitError
+from ..execution.guidance.forecast import measured_paulis
 from ..measurements.counts import Counts
 from ..pauli.indexing import Floats, Ints, pauli_index
 from .readout import Readout
@@ -16,26 +17,6 @@ from .sources import FOLDS, fold_sizes, smooth, split_counts
 _MAX_DRAWS = 2**24
 _MIN_RESAMPLES_A_BASIS = 32
 _MAX_SHOTS = 2**62
-
-
-def all_bases(num_qubits: int) -> Ints:
-    """Return the Pauli indices of the 3^n bases, in the order of the alphabet."""
-    bases: Ints = np.zeros(1, dtype=np.int64)
-    for _ in range(num_qubits):
-        bases = (4 * bases[:, None] + np.arange(1, 4)).ravel()
-    return bases
-
-
-def measured_paulis(bases: Ints, num_qubits: int) -> Ints:
-    """Return the Pauli that each subset of qubits measures in each basis, or 0 if it meets an I."""
-    subsets = np.arange(2**num_qubits)
-    paulis = np.zeros((len(bases), subsets.size), dtype=np.int64)
-    valid = np.ones(paulis.shape, dtype=bool)
-    for qubit in range(num_qubits):
-        letter, inside = bases[:, None] & 3 << 2 * qubit, subsets >> qubit & 1
-        paulis += letter * inside
-        valid &= (letter > 0) | (inside == 0)
-    return paulis * valid
 
 
 class CountSource:
@@ -118,8 +99,25 @@ class CountSource:
                 continue
             counts = rng.multinomial(sizes, chances, size=(drawn, FOLDS))
             part = (counts - sizes[:, None] * chances).reshape(drawn, -1) @ scores.T
+            part *= _shortfall(scores.reshape(len(forms), FOLDS, -1), self.table[basis], sizes)
             if drawn < resamples:
                 part = (part - part.mean(axis=0)) * np.sqrt(drawn / (drawn - 1))
                 part = part[rng.integers(drawn, size=resamples)]
             errors += part
         return errors
+
+
+def _shortfall(scores: Floats, counts: Ints, sizes: Ints) -> Floats:
+    """Return the factor by which each form's smoothed deviation falls short of its sample's.
+
+    On a handful of shots the pseudo-shots dilute what correlated Paulis add to the variance.
+    """
+    shots = counts.sum()
+    seen, smoothed = (
+        (scores**2 @ chances - (scores @ chances) ** 2) @ sizes
+        for chances in (counts / shots, smooth(counts))
+    )
+    unbiased = seen * shots / (shots - 1) if shots > 1 else scores**2 @ counts @ sizes
+    return np.asarray(
+        np.sqrt(np.maximum(unbiased / np.maximum(smoothed, 1e-300), 1) ** (smoothed > 0))
+    )

@@ -2,7 +2,8 @@
 
 A hyperplane chosen on some shots and evaluated on others errs low on average, and gives the value
 and the low end. The maximum on all shots, the plug-in value, errs high on average, and gives the
-high end.
+high end. A hyperplane that was fixed in advance is evaluated on all shots. It and the learnt ones
+then take half of the risk each, so that the higher of their low ends holds.
 """
 
 from __future__ import annotations
@@ -14,18 +15,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
+from ..execution.guidance.forecast import shared_level
 from ..pauli.indexing import Floats
 from ..quantifiers.bounds import implied_bounds
 from .choice import AnalysisChoice
 from .programs import M, Plane, Programs, R, W, threshold
-from .sources import FOLDS, ROUNDING, WIDENING, Folds, Mask, Pool, margin, p_value
+from .shrinkage import shrunk
+from .sources import FOLDS, ROUNDING, WIDENING, Folds, Mask, Pool, is_dense, margin, p_value
 
 _FINE_TOLERANCE = 1e-7
 # Where solves are slow and the Paulis are this noisy, a tolerance far below every printed digit.
 _SLOW_QUBITS, _NOISY, _COARSE_TOLERANCE = 5, 1e-3, 1e-5
 # A fold's hyperplane is valid at any tolerance. It need only be good to a part of the noise.
 _FOLD_TOLERANCE = 0.05
-_ROW_RADIUS = 0.5
+# In training, each value may move by these shares of its error and of its posterior deviation.
+_ERROR_RADIUS, _POSTERIOR_RADIUS = 0.15, 0.35
 # A value within this many errors of 0 is unclear, and is poorly measured if its error is this many
 # times that of the clear ones.
 _UNCLEAR, _POORER = 3, 4
@@ -33,13 +37,12 @@ _UNCLEAR, _POORER = 3, 4
 _NEARLY_ONE = 0.95
 # Terms this far below the largest are the solver's residue.
 _RESIDUE = 1e-4
-_ATOMS, _ITERATIONS = 24, 30
 _FEW_RESAMPLES, _MANY_RESAMPLES = 1000, 20_000
 
 
 @dataclass(frozen=True)
 class Excess:
-    """An estimate of M - 1, W or R - 1. ``plane`` is the mean of the folds' ``fitted``."""
+    """An estimate of M - 1, W or R - 1. ``plane`` is the mean of the ``fitted`` ones."""
 
     low: float
     value: float
@@ -50,6 +53,7 @@ class Excess:
     fitted: list[Plane]
     p_value: float
     axis_tolerance: float
+    is_fixed: bool
 
 
 def resamples_for(confidence: float) -> int:
@@ -67,7 +71,7 @@ def cross_fit(
     pool: Pool,
     programs: Programs,
     fixed: Plane | None,
-    splits: int,
+    expected: Floats | None,
     analysis: AnalysisChoice,
     rng: Generator,
     advance: Callable[[], None],
@@ -77,62 +81,108 @@ def cross_fit(
     Args:
         pool: The data.
         programs: The solver.
-        fixed: A hyperplane chosen in advance, to be used unless the data point to a better one.
-        splits: The number of random splits. Exact data need none.
+        fixed: A hyperplane that was chosen without the data.
+        expected: The values of the expected state, which help to learn hyperplanes.
         analysis: The quantities and their intervals.
         rng: The source of randomness.
         advance: Called after the plug-in values, after each fold and after the bootstrap.
     """
     names, tol = analysis.quantities, _FINE_TOLERANCE
-    folds = pool.split(splits, rng) if splits else None
+    folds = pool.split(splits_for(programs.num_qubits), rng) if pool.noisy.any() else None
     if folds and programs.num_qubits >= _SLOW_QUBITS and folds.errors.max() > _NOISY:
         tol = _COARSE_TOLERANCE
-    plug_ins = _best_planes(programs, names, pool.values, pool.values, 0, pool.known, tol)
+    plug_ins = _best_planes(programs, names, pool.values, pool.values, pool.slack, pool.known, tol)
     advance()
     if folds:
-        (fitted, spare), held = _fit(folds, programs, names, fixed, advance), folds.held
+        fitted, spare = _fit(folds, programs, names, expected, is_dense(pool.labels), advance)
     else:
         fitted = {name: [plug_ins[name][0]] * FOLDS for name in names}
         held, spare = np.tile(pool.values, (1, FOLDS, 1)), {name: [] for name in names}
+        folds = Folds(held, held, 0 * held, pool.known, pool.slack)
 
     estimates: dict[str, Excess] = {}
     # R has a bootstrap of its own, so that asking for it leaves M and W as they are.
     for group in filter(None, ([n for n in names if n != R], [n for n in names if n == R])):
         found = {name: (fitted[name], *plug_ins[name]) for name in group}
         others = [plane for name in group for plane in spare[name]]
-        estimates |= _intervals(pool, programs, held, found, others, analysis, rng)
+        given = {name: programs.scaled(fixed, name) for name in group} if fixed else {}
+        estimates |= _intervals(pool, programs, folds, found, others, given, analysis, rng)
     advance()
     return estimates
+
+
+def evaluate_fixed(
+    pool: Pool, programs: Programs, fixed: Plane, analysis: AnalysisChoice, rng: Generator
+) -> dict[str, Excess]:
+    """Estimate each quantity by a fixed hyperplane alone, with no solve and no high end."""
+    no_folds = np.empty((0, FOLDS, pool.values.size))
+    _, errors = pool.resample(no_folds, fixed.coefficients[None], analysis.resamples, rng)
+    estimates = {}
+    for name in analysis.quantities:
+        plane = programs.scaled(fixed, name)
+        scale = abs(plane.coefficients).max() / abs(fixed.coefficients).max()
+        estimates[name] = _of_fixed(pool, plane, scale * errors[:, 0], analysis)
+    return estimates
+
+
+def _of_fixed(pool: Pool, plane: Plane, errors: Floats, analysis: AnalysisChoice) -> Excess:
+    value = plane.excess(pool.values) - float(abs(plane.coefficients) @ pool.slack)
+    return _excess(pool, [plane], value, errors, analysis, is_shared=True)
+
+
+def _excess(
+    pool: Pool,
+    planes: list[Plane],
+    value: float,
+    errors: Floats,
+    analysis: AnalysisChoice,
+    is_shared: bool,
+) -> Excess:
+    """Return the value and the low end that some hyperplanes give, with all of the risk or half."""
+    sizes = np.mean([abs(plane.coefficients) for plane in planes], axis=0)
+    level = shared_level(analysis.confidence) if is_shared else analysis.confidence
+    excess = value - ROUNDING - float(sizes @ pool.rounding)
+    low = excess - float(margin(errors, level))
+    # Tilted axes move the value by at most this for each radian.
+    slope = float(sizes @ pool.tilts)
+    chance = p_value(errors, excess - analysis.axis_error * slope)
+    return Excess(
+        low=low - analysis.axis_error * slope,
+        value=value,
+        high=math.inf,
+        plug_in=value,
+        samples=value + errors,
+        plane=planes[0],
+        fitted=planes,
+        p_value=min(2 * chance, 1.0) if is_shared else chance,
+        axis_tolerance=low / slope if low > 0 else 0.0,
+        is_fixed=len(planes) == 1,
+    )
 
 
 def _intervals(
     pool: Pool,
     programs: Programs,
-    held: Floats,
+    folds: Folds,
     found: dict[str, tuple[list[Plane], Plane, float, float]],
     others: list[Plane],
+    given: dict[str, Plane],
     analysis: AnalysisChoice,
     rng: Generator,
 ) -> dict[str, Excess]:
-    """Bootstrap the folds' hyperplanes, and the plug-in hyperplane with its two bounds."""
-    confidence, resamples, angle = analysis.confidence, analysis.resamples, analysis.axis_error
+    """Bootstrap the folds' and the fixed hyperplanes, and the plug-in one with its two bounds."""
+    held, resamples = folds.held, analysis.resamples
     by_fold = np.array([[plane.coefficients for plane in each[0]] for each in found.values()])
     # The true optimum is unknown, so the high end takes the worst case of all hyperplanes met.
     met = [each[1] for each in found.values()] + [p for each in found.values() for p in each[0]]
-    met += others
-    fold_errors, whole_errors = pool.resample(
-        by_fold.reshape(-1, *held.shape[1:]),
-        np.array([plane.coefficients for plane in met]),
-        resamples,
-        rng,
-    )
-    reaches = margin(whole_errors, confidence)
-    tops = np.array([plane.excess(pool.values) for plane in met]) + reaches
-    units = {
-        M: np.array([plane.bound for plane in met]),
-        W: np.array([abs(plane.coefficients).max() for plane in met]),
-        R: np.ones(len(met)),
-    }
+    met += [*others, *given.values()]
+    whole = np.array([plane.coefficients for plane in met])
+    by_split = by_fold.reshape(-1, *held.shape[1:])
+    fold_errors, whole_errors = pool.resample(by_split, whole, resamples, rng)
+    reaches = margin(whole_errors, analysis.confidence)
+    bounds = np.array([plane.bound for plane in met])
+    tops = whole @ pool.values - abs(whole) @ pool.slack - bounds + reaches
+    units = {M: bounds, W: abs(whole).max(axis=1), R: np.ones(len(met))}
     # Each resample belongs to one split. That is the error of a single split, which is no less
     # than the error of their average.
     rows = np.arange(resamples)
@@ -140,42 +190,54 @@ def _intervals(
 
     estimates = {}
     for which, (name, (fitted, _, lower, upper)) in enumerate(found.items()):
-        pairs = zip(fitted, held.reshape(-1, held.shape[-1]), strict=True)
-        value = float(np.mean([plane.excess(point) for plane, point in pairs]))
-        rounding = ROUNDING + float(np.mean(abs(by_fold[which]) @ pool.rounding))
-        low = value - rounding - float(margin(errors[which], confidence))
+        planes = by_fold[which].reshape(held.shape)
+        values = (planes * held - abs(planes) * folds.held_slack).sum(axis=-1)
+        value = float(values.mean() - np.mean([plane.bound for plane in fitted]))
+        best = _excess(pool, fitted, value, errors[which], analysis, is_shared=bool(given))
+        if given:
+            own = whole_errors[:, which - len(given)]
+            best = _better(_of_fixed(pool, given[name], own, analysis), best)
         real = units[name] > 0
         high = np.max(tops[real] / units[name][real], initial=upper + reaches[which])
-        # Tilted axes move the value by at most this for each radian. The high end must allow for
-        # the state's own best hyperplane, of which it is known only that no term exceeds 1.
-        slope = float(np.mean(abs(by_fold[which]) @ pool.tilts))
-        estimates[name] = Excess(
-            low=low - angle * slope,
-            value=value,
-            high=float(high + angle * pool.tilts.sum()),
-            plug_in=lower,
-            samples=value + errors[which],
-            plane=programs.scaled(_average(fitted, programs), name),
-            fitted=fitted,
-            p_value=p_value(errors[which], value - rounding - angle * slope),
-            axis_tolerance=low / slope if low > 0 else 0.0,
-        )
+        # With tilted axes the high end must allow for the state's own best hyperplane, of which it
+        # is known only that no term exceeds 1.
+        high += analysis.axis_error * pool.tilts.sum()
+        plane = best.plane if best.is_fixed else programs.scaled(_average(fitted, programs), name)
+        estimates[name] = replace(best, high=float(high), plug_in=lower, plane=plane)
     return estimates
 
 
-def reconcile(estimates: dict[str, Excess], num_qubits: int) -> dict[str, Excess]:
-    """Clamp the estimates at 0, and hold W and R within what M allows, for one verdict."""
+def _better(fixed: Excess, learnt: Excess) -> Excess:
+    """Keep the higher low end. The value is the fixed hyperplane's, unless it is clearly beaten."""
+    is_beaten = learnt.value + learnt.low > fixed.value + fixed.low + ROUNDING
+    return replace(
+        learnt if is_beaten else fixed,
+        low=max(fixed.low, learnt.low),
+        p_value=min(fixed.p_value, learnt.p_value),
+        axis_tolerance=max(fixed.axis_tolerance, learnt.axis_tolerance),
+    )
 
-    def ordered(excess: Excess) -> Floats:
-        ends = np.maximum.accumulate([excess.low, excess.value, excess.high])
+
+def reconcile(estimates: dict[str, Excess], num_qubits: int) -> dict[str, Excess]:
+    """Clamp the estimates at 0, and hold W and R within what M allows, for one verdict.
+
+    No state has M above 2ⁿ + 1: stabilizer states form a 2-design, so the mixture of them all with
+    the weights <S|ρ|S> is (ρ + 1)/(2ⁿ + 1). And W is at most Σ|p|, where Σp² is at most 2ⁿ − 1.
+    """
+    size = 2.0**num_qubits
+    ceilings = {M: size, W: math.sqrt((size**2 - 1) * (size - 1)), R: math.inf}
+
+    def ordered(name: str) -> Floats:
+        excess = estimates[name]
+        ends = np.maximum.accumulate([excess.low, excess.value, min(excess.high, ceilings[name])])
         return np.maximum([*ends, excess.plug_in], 0)
 
-    least = ordered(estimates[M])
+    least = ordered(M)
     least[1:][least[1:] <= ROUNDING] = 0
     least[1:3] = np.maximum.accumulate(least[:3])[1:]
     reconciled = {}
     for name, excess in estimates.items():
-        numbers = least.copy() if name == M else ordered(excess)
+        numbers = least.copy() if name == M else ordered(name)
         for end, monotone in enumerate(1 + least[:3]):
             allowed = implied_bounds({name: (0, math.inf), M: (monotone, monotone)}, num_qubits)
             numbers[end] = np.clip(numbers[end], *np.subtract(allowed[name], threshold(name)))
@@ -221,7 +283,8 @@ def _fit(
     folds: Folds,
     programs: Programs,
     names: tuple[str, ...],
-    fixed: Plane | None,
+    expected: Floats | None,
+    are_all: bool,
     advance: Callable[[], None],
 ) -> tuple[dict[str, list[Plane]], dict[str, list[Plane]]]:
     """Return each quantity's hyperplane for each fold of each split, from its training data.
@@ -232,28 +295,26 @@ def _fit(
     training, errors = folds.training.reshape(-1, size), folds.errors.reshape(-1, size)
     usable = np.tile(folds.usable, (len(folds.held), 1))
     errors = errors * usable
-    given = {name: programs.scaled(fixed, name) for name in names} if fixed else {}
+    centres, deviations = shrunk(training, errors, expected, are_all)
+    slacks = np.broadcast_to(folds.training_slack, folds.held.shape).reshape(-1, size)
+    radii = slacks + _ERROR_RADIUS * errors + _POSTERIOR_RADIUS * deviations
     fitted: dict[str, list[Plane]] = {name: [] for name in names}
     spare: dict[str, list[Plane]] = {name: [] for name in names}
-    for raw, centre, error, known in zip(
-        training, denoise(training, errors), errors, usable, strict=True
+    for raw, centre, error, radius, known in zip(
+        training, centres, errors, radii, usable, strict=True
     ):
         tol = float(np.clip(_FOLD_TOLERANCE * error.max(), _FINE_TOLERANCE, 1e-2))
         poor = _poorly_measured(centre, error, known)
         if poor.any():
             pushed = centre + poor * np.copysign(2 * error, raw)
-            found = _best_planes(programs, names, raw, pushed, _ROW_RADIUS * error, known, tol)
+            found = _best_planes(programs, names, raw, pushed, radius, known, tol)
             for name, (plane, _, _) in found.items():
                 spare[name].append(plane)
-        radius = np.where(poor, _UNCLEAR, _ROW_RADIUS) * error
-        best = _best_planes(programs, names, raw, centre, radius, known, tol)
-        for name, (learnt, _, _) in best.items():
-            if given and not given[name].coefficients[~known].any():
-                # The in-sample violation is biased upward by about sum(|a_i| σ_i).
-                bias = float(abs(learnt.coefficients) @ error)
-                if given[name].excess(raw) >= learnt.excess(raw) - bias:
-                    learnt = given[name]
-            fitted[name].append(learnt)
+        wider = radius + poor * _UNCLEAR * error
+        for name, (plane, _, _) in _best_planes(
+            programs, names, raw, centre, wider, known, tol
+        ).items():
+            fitted[name].append(plane)
         advance()
     return fitted, spare
 
@@ -281,41 +342,3 @@ def _average(planes: list[Plane], programs: Programs) -> Plane:
     mean = np.mean([plane.coefficients for plane in planes], axis=0)
     mean[abs(mean) < _RESIDUE * abs(mean).max()] = 0
     return (programs.tighten(mean) if mean.any() else None) or planes[0]
-
-
-def denoise(values: Floats, errors: Floats) -> Floats:
-    """Shrink each row of noisy values by empirical Bayes, so that hyperplanes do not chase noise.
-
-    Most Paulis of most states share a few sizes (0 and 1 for a stabilizer state). A symmetric prior
-    is fitted to them by expectation-maximisation, and each is replaced by its posterior mean. This
-    sees training data only, so it decides the power of the analysis, and never its validity.
-    """
-    noisy = errors > 0
-    columns = noisy.any(axis=0)
-    if not columns.any():
-        return values
-    x, noisy = values[:, columns], noisy[:, columns]
-    sigma = np.where(noisy, errors[:, columns], 1)[:, :, None]
-
-    # The prior has atoms at 0, at ±1 and where the data lie, and a flat part for values that
-    # are measured more finely than the atoms are spaced.
-    sizes = np.sort(np.minimum(abs(x), 1), axis=1)
-    picks = np.linspace(0, x.shape[1] - 1, min(_ATOMS, x.shape[1])).round().astype(int)
-    atoms = np.hstack([np.tile([0.0, 1.0], (len(x), 1)), sizes[:, picks]])[:, None]
-    plus, minus = (
-        np.exp(-0.5 * ((x[:, :, None] - sign * atoms) / sigma) ** 2) / (sigma * np.sqrt(8 * np.pi))
-        for sign in (1, -1)
-    )
-    flat = np.full((*x.shape, 1), 0.5)
-    likelihood = np.concatenate([plus + minus, flat], axis=2)
-    moment = np.concatenate([(plus - minus) * atoms, flat * np.clip(x, -1, 1)[:, :, None]], axis=2)
-
-    prior = np.ones((len(x), likelihood.shape[2], 1))
-    prior[:, 0] = len(picks)
-    share = noisy[:, :, None] / np.maximum(noisy.sum(axis=1), 1)[:, None, None]
-    for _ in range(_ITERATIONS):
-        prior *= likelihood.swapaxes(1, 2) @ (share / (likelihood @ prior))
-        prior += 1e-12
-    means = values.copy()
-    means[:, columns] = np.where(noisy, ((moment @ prior) / (likelihood @ prior))[:, :, 0], x)
-    return means

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..errors import YOURS, InputError, Remedy
+from ..execution.guidance.forecast import PSEUDO_DRAWS
 from ..measurements.counts import Counts, ShotArray
 from ..pauli import strings as st
 from ..pauli.frame import Coordinates, Frame
@@ -32,9 +33,6 @@ MIN_DRAWS = 2 * FOLDS
 _MOST_CHECKS = 6
 # Draws of a chance below 2^-32 are not believed to be random.
 _UNFAIR_BITS = 32
-# The rare elements of a group can all be missed. Each differs from the mean by at most 1 - <Π>,
-# so the variance is given this many more draws that do.
-PSEUDO_DRAWS = 2
 FAIR_BASES = Remedy("let {} choose the bases", "collect_measurements", code=YOURS)
 
 

@@ -8,7 +8,7 @@ from ..execution.choice import Runner, ShotChoice
 from ..execution.failure import keeping_shots
 from ..execution.run import Run
 from ..foreign import QuantumCircuit
-from ..measurements.data import PAULIS
+from ..measurements.data import GUIDE, PAULIS
 from ..options import takes
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from ..states.choice import StateChoice
@@ -75,20 +75,23 @@ def estimate(
 ) -> MagicEstimate:
     """Check the whole experiment, take its shots, and analyse them."""
     calibration = None if analysis.calibration is None else analysis.calibration_of
-    run = Run(circuit, runner, choice, taking, calibration)
+    run = Run(circuit, runner, choice, taking, calibration, analysis)
     design = run.design
-    if analysis.hyperplane is None and taking.plan is not None:
+    guide = run.state()[0].metadata.get(GUIDE)
+    if analysis.hyperplane is None and taking.plan is not None and not guide:
         analysis = analysis.replace(hyperplane=taking.plan.hyperplane)
+    # The run has recorded the expectation, and the analysis reads it from there.
+    expected = False if taking.expected is False else None
     paulis = design.paulis or design.record.get(PAULIS)
-    analysis = analysis.replace(paulis=paulis, mitigate=taking.mitigate)
+    analysis = analysis.replace(paulis=paulis, mitigate=taking.mitigate, expected=expected)
     analysis = analysis.for_qubits(run.num_qubits, design.code)
-    _check_analysis(run, analysis)
+    _check_analysis(run, analysis, bool(guide and guide["terms"]))
     data = run.collect(analysis.progress)
     with keeping_shots("the analysis", run.state):
         return analyze(data, analysis, DataChoice(code=design.code))
 
 
-def _check_analysis(run: Run, analysis: AnalysisChoice) -> None:
+def _check_analysis(run: Run, analysis: AnalysisChoice, is_guided: bool) -> None:
     """Raise whatever the analysis would, before any shot is paid for."""
     design = run.design
     wanted: Any = analysis.paulis
@@ -108,5 +111,5 @@ def _check_analysis(run: Run, analysis: AnalysisChoice) -> None:
             wanted += map("".join, itertools.product(*(("I", axis) for axis in basis)))
     labels = pauli_labels(width) if width <= MAX_QUBITS else sorted({"I" * width, *wanted})
     known = marked(labels, wanted)
-    embed(labels, known, analysis.may_be_long)
+    embed(labels, known, analysis.may_be_long or is_guided or fixed is not None)
     as_plane(fixed, labels, known)

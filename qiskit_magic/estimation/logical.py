@@ -72,6 +72,10 @@ class LogicalPool(Pool):
         self._least = self.acceptance - self.reach
         self.acceptance_tilt = float(weights[0])
         self.tilts = self.known * (weights + weights[0]) / self._least
+        self.slack = np.zeros(len(matrix))
+        self.shots = 1 / np.maximum(
+            matrix[:, 1:] ** 2 @ (1 / np.maximum(physical.shots[1:], 1)), 1e-18
+        )
         self.rounding = self.known * 2 * physical.rounding.max() / self._least
 
     def _complete(self, present: Mask) -> Mask:

@@ -10,16 +10,27 @@ from statistics import NormalDist
 import numpy as np
 
 from ..errors import InputError
-from ..pauli.indexing import Floats, pauli_labels, qubit_count, walsh_hadamard
-from .counts import all_bases, measured_paulis
+from ..execution.guidance.allocation import covering
+from ..execution.guidance.forecast import (
+    FOLDS,
+    DenseForecast,
+    Expectation,
+    Forecast,
+    all_bases,
+    measured_paulis,
+    shared_level,
+    sigmas,
+)
+from ..execution.guidance.guide import LEAST_MAGIC
+from ..pauli.indexing import pauli_labels, qubit_count
+from .choice import PlanChoice
 from .programs import M, Plane, Programs, embed
-from .sources import FOLDS, PSEUDO_SHOTS, WIDENING, Mask
 
 # Fewer bases are preferred until they cost this many times the shots of the cheapest plan found.
 _PRICE_OF_FEWER_BASES = 5
-MIN_SHOTS = 4 * FOLDS
-_LEAST_MAGIC = 1e-5
-_TIE = 0.03
+_MIN_SHOTS = 4 * FOLDS
+#: The shots of a readout calibration, for each shot of a basis.
+CALIBRATION = 8
 # The solves spent on leaving out single bases, by the number of qubits.
 _PRUNING_SOLVES = {1: 3, 2: 20, 3: 40, 4: 20, 5: 6, 6: 2}
 
@@ -46,26 +57,21 @@ class BasisSearch:
     """Orders the bases by how much of the best hyperplane they cover, then cuts the list down."""
 
     def __init__(
-        self,
-        values: Floats,
-        known: Mask,
-        confidence: float,
-        power: float,
-        advance: Callable[[], None],
+        self, expected: Expectation, goal: PlanChoice, advance: Callable[[], None]
     ) -> None:
+        values, known = expected.estimated, expected.known
         self._width = qubit_count(values)
         self._known = known & (np.arange(known.size) > 0)
         self._values = np.where(self._known, values, 0)
-        self._alpha, self._power, self._advance = 1 - confidence, power, advance
+        self._expected, self._goal, self._advance = expected, goal, advance
         self.bases = all_bases(self._width)
         self._paulis = measured_paulis(self.bases, self._width)
         self.labels = pauli_labels(self._width)
         self._programs = Programs(embed(self.labels, self._known))
         self._found: list[Candidate] = []
         self._best, lower, _ = self._programs.solve(self._values, 0, self._known, name=M, tol=1e-6)
-        if lower <= 1 + _LEAST_MAGIC:
+        if lower <= 1 + LEAST_MAGIC:
             raise NoMagicError("the intended state has no magic (M = 1), so no plan can show any")
-        self.monotone = float(lower)
         # Exact rows would let in terms that add nothing to the violation, but noise to each shot.
         self._least_radius = self._radius(self._best.for_monotone(), 0.02)
 
@@ -120,19 +126,9 @@ class BasisSearch:
         return share * plane.excess(self._values) / float(abs(plane.coefficients).sum())
 
     def _order(self, plane: Plane, rows: Sequence[int] | None = None) -> tuple[int, ...]:
-        """Cover a hyperplane's terms greedily, most weight first.
-
-        Near-ties go to the first basis in the alphabet. That keeps the leftmost qubits' settings
-        fixed, so that a short list still holds a whole witness for the other qubits.
-        """
+        """Cover a hyperplane's terms with some bases, most weight first."""
         choices = np.arange(len(self.bases)) if rows is None else np.sort(rows)
-        paulis, left = self._paulis[choices], abs(plane.coefficients)
-        order = []
-        while (gains := left[paulis].sum(axis=1)).any():
-            pick = int((gains >= (1 - _TIE) * gains.max()).argmax())
-            order.append(int(choices[pick]))
-            left[paulis[pick]] = 0
-        return tuple(order)
+        return tuple(choices[covering(self._paulis[choices], plane.coefficients)].tolist())
 
     def _try(self, rows: tuple[int, ...], radius: float = 0) -> Candidate | None:
         """Find the best hyperplane that some bases measure, and keep it if it shows magic."""
@@ -144,7 +140,7 @@ class BasisSearch:
             self._values, radius, known & self._known, name=M, tol=tol
         )
         self._advance()
-        if lower <= 1 + _LEAST_MAGIC / 2:
+        if lower <= 1 + LEAST_MAGIC / 2:
             return None
         plane = plane.for_monotone()
         sizes = abs(plane.coefficients)
@@ -159,36 +155,32 @@ class BasisSearch:
         # One basis can violate a hyperplane only if the state has negative probabilities.
         if len(rows) < 2:
             raise InputError("the intended state is not physical: one basis alone shows magic")
-        self._found.append(Candidate(rows, plane, self._shots(rows, plane)))
+        bases = [self.labels[basis] for basis in self.bases[list(rows)]]
+        forecast = DenseForecast(self._expected, plane.coefficients, bases)
+        self._found.append(Candidate(rows, plane, shots_to_show(forecast, self._goal)))
         return self._found[-1]
 
-    def _shots(self, rows: tuple[int, ...], plane: Plane) -> int:
-        """Return the shots a basis at which both the interval and the any-shots bound succeed."""
-        paulis = self._paulis[list(rows)]
-        shared = np.bincount(paulis.ravel(), minlength=self._values.size)
-        scores = walsh_hadamard(plane.coefficients[paulis] / shared[paulis])
-        chances = np.maximum(1 + walsh_hadamard(self._values[paulis]), 0)
-        chances /= chances.sum(axis=1, keepdims=True)
-        squares = float((np.ptp(scores, axis=1) ** 2).sum())
-        hoeffding = math.sqrt(squares * math.log(1 / self._alpha) / 2)
-        quantile, excess = NormalDist().inv_cdf, plane.excess(self._values)
 
-        def deviation(weights: Floats) -> float:
-            centred = scores - (weights * scores).sum(axis=1, keepdims=True)
-            return math.sqrt((weights * centred**2).sum())
+def shots_to_show(forecast: Forecast, goal: PlanChoice) -> int:
+    """Return the shots of each basis at which magic is shown with the chance ``goal.power``.
 
-        luck = quantile(self._power) * deviation(chances)
-        shots = MIN_SHOTS
-        # The smoothing depends on the shots, but so weakly that a few rounds settle it.
-        for _ in range(4):
-            smoothed = (shots * chances + PSEUDO_SHOTS / chances.shape[1]) / (shots + PSEUDO_SHOTS)
-            bootstrap = -WIDENING * quantile(self._alpha / 2) * deviation(smoothed)
-            shots = max(math.ceil(((max(hoeffding, bootstrap) + luck) / excess) ** 2), MIN_SHOTS)
-        return round_shots(shots)
-
-
-def round_shots(shots: float) -> int:
-    """Round a number of shots up to two significant digits, and to what the folds need."""
-    whole = max(math.ceil(shots), MIN_SHOTS)
-    step = 10 ** max(len(str(whole)) - 2, 0)
-    return int(-(-whole // step) * step)
+    Both the interval and, without a calibration, the any-shots bound are to show it. The result is
+    even, and has two significant digits.
+    """
+    luck, excess = NormalDist().inv_cdf(goal.power), forecast.value - 1
+    needed = sigmas(shared_level(goal.confidence))
+    allowed = excess**2 - (needed + luck) ** 2 * forecast.scatter
+    fewest = shots = _MIN_SHOTS / forecast.acceptance
+    # The smoothing depends on the shots, but so weakly that a few rounds settle it.
+    for _ in range(4):
+        each = shots * forecast.repeats
+        variance = forecast.error(each, CALIBRATION * shots if goal.mitigate else 0) ** 2
+        deviation = math.sqrt(variance - forecast.scatter)
+        accepted = each * forecast.acceptance
+        squares = accepted @ forecast.moments(accepted)[1] ** 2
+        hoeffding = math.sqrt(squares * math.log(1 / (1 - goal.confidence)) / 2)
+        has_bound = not (goal.mitigate or forecast.is_ratio)
+        reach = max(needed * deviation, hoeffding if has_bound else 0) + luck * deviation
+        shots = max(shots * reach**2 / allowed, fewest)
+    step = max(10 ** (len(str(math.ceil(shots))) - 2), 2)
+    return int(math.ceil(shots / step) * step)

@@ -142,7 +142,7 @@ class Programs:
 
     Args:
         embedding: The measured Paulis.
-        solves: The number of solves among which the time is shared.
+        solves: The number of solves among which the time is shared. With 0, no long scan is made.
         time_limit: Seconds for all of them.
 
     Attributes:
@@ -151,6 +151,7 @@ class Programs:
     """
 
     def __init__(self, embedding: Embedding, solves: int = 1, time_limit: float | None = None):
+        self._may_scan = bool(solves) or embedding.num_qubits < MAX_QUBITS
         self._embedding, self.num_qubits = embedding, embedding.num_qubits
         self._solves_left = solves
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
@@ -211,6 +212,8 @@ class Programs:
         from ..parallel.control import Control, Stopped
         from ..polytope import support
 
+        if not self._may_scan:
+            return None
         try:
             bound = support(self._place(coefficients), Control(time_limit=self._seconds(1)))
         except Stopped:

@@ -14,6 +14,9 @@ _MOST_TERMS = 8
 _NAMED = 4
 _LONG_LABEL = 16
 _SMALLEST_P = 0.001
+FEW_SHOTS = (
+    "They do not show whether a better hyperplane exists, so read each value as a lower bound."
+)
 PARTIAL = (
     "Each low end is a lower bound for the state. The high ends only limit what these Paulis could "
     "show; the state itself may have more magic."

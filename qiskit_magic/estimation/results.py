@@ -85,6 +85,7 @@ class Estimate(Summarised):
         mitigated: Whether readout error was corrected.
         samples: The bootstrap values behind the low end, not clamped at M = 1 or W = 0.
         axis_tolerance: The largest ``axis_error``, in radians, at which magic is still shown, or 0.
+        is_guided: Whether ``value`` is that of a hyperplane that was fixed before the shots.
     """
 
     name: str
@@ -98,6 +99,7 @@ class Estimate(Summarised):
     mitigated: bool
     samples: Floats = field(compare=False)
     axis_tolerance: float = math.nan
+    is_guided: bool = False
 
     def __post_init__(self) -> None:
         if math.isnan(self.axis_tolerance):  # as in the pickles of format version 1
@@ -310,6 +312,7 @@ class MagicEstimate(Summarised):
             scope = f"statistical error and measurement axes off by up to {angle}, but not drift"
         rows += [
             ("hyperplane", report.inequality(self.monotone.hyperplane)),
+            ("chosen", "in advance" if self.monotone.is_guided else "on other shots than test it"),
             ("readout", self._readout_text()),
             ("intervals cover", scope),
         ]
@@ -317,7 +320,14 @@ class MagicEstimate(Summarised):
             n = self.num_qubits
             every = f"{4**n - 1:,}" if n <= MAX_QUBITS else f"4^{n} - 1"
             used = f"Only {self.num_paulis:,} of the {every} Paulis were used."
+            if self.num_paulis == 4**n - 1:
+                used = "Only the hyperplane that was fixed in advance was tested."
             rows.append(("partial data", f"{used} {report.PARTIAL}"))
+        elif (
+            self.is_magic
+            and self.monotone.plug_in > 1.1 * self.monotone.value + self.monotone.std_error
+        ):
+            rows.append(("few shots", report.FEW_SHOTS))
         if self.any_shots_bound:
             rows.append(("any-shots bound", self._bound_text(self.any_shots_bound)))
         return self._title(), rows + [("note", note) for note in self.notes]

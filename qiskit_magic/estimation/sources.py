@@ -16,25 +16,17 @@ from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
+from ..execution.guidance.forecast import FOLDS, PSEUDO_SHOTS, WIDENING, Mask
 from ..pauli.indexing import MAX_QUBITS, Floats, Ints, pauli_labels
 from ..states.provenance import precision_of
 
-Mask = NDArray[np.bool_]
-
-FOLDS = 4
 # A violation this small is rounding, not magic.
 ROUNDING = 1e-7
-# Shots added to each basis, spread evenly over its outcomes, before resampling. Without them a
-# basis that gave one outcome would claim no error. On one qubit this is Agresti and Coull's rule.
-PSEUDO_SHOTS = 4
 # The variance that the pseudo-shots add to a sum of outcomes that all agree.
 SMOOTHING = 2 * PSEUDO_SHOTS
 # NumPy draws without replacement only from fewer items than this.
 MAX_HYPERGEOMETRIC = 10**9
-# The folds' hyperplanes are trained on each other's data, which up to doubles the variance.
-WIDENING = math.sqrt(2)
 _WORST_VARIANCE = FOLDS / WIDENING**2
 
 
@@ -67,6 +59,8 @@ class Folds:
         held: The estimate from one fold.
         training: The estimate from the other folds.
         errors: The standard error of ``training``, computed without looking at ``held``.
+        held_slack: See ``Pool.slack``: the estimate from one fold.
+        training_slack: That from the others.
         usable: Of shape (FOLDS, columns): the Paulis that both sides measured.
     """
 
@@ -74,6 +68,8 @@ class Folds:
     training: Floats
     errors: Floats
     usable: Mask
+    held_slack: Floats | float = 0.0
+    training_slack: Floats | float = 0.0
 
 
 class Pool:
@@ -92,6 +88,8 @@ class Pool:
         values: The raw averages, and 0 on the other Paulis.
         tilts: The most that each known value moves for each radian of error in the measurement
             axes. That is the Pauli's weight.
+        slack: How far each true value may lie from ``values``, even without any noise.
+        shots: About the number of shots behind each value. It does not depend on their outcomes.
         rounding: The most that the rounding of the input moves each value that is exact.
     """
 
@@ -114,6 +112,7 @@ class Pool:
         self._second_moment = sum((source.second_moment for source in sources), zero)
         self._mean_square_weight = sum((source.mean_square_weight for source in sources), zero)
         self.noisy = chosen & ~self._is_exact & (self._total > 0)
+        self.slack, self.shots = zero, np.where(self._is_exact, np.inf, self._total)
         self.known = self.noisy | self._is_exact
         self.values = self._mean(self._sums, self._total)
         self.tilts: Floats = self.known * np.array([len(p) - p.count("I") for p in labels], float)

@@ -18,10 +18,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ..errors import InputError, warn_user
+from ..execution.guidance.forecast import all_bases, measured_paulis
 from ..measurements.counts import characters
 from ..measurements.tables import ValueTable
 from ..pauli.indexing import Floats, Ints
-from .counts import all_bases, measured_paulis
 from .report import listed
 from .sources import FOLDS, SMOOTHING, Source, deal, fold_sizes, is_dense, normal_errors
 

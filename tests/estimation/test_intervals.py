@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qiskit_magic.estimation.crossfit import denoise
+from qiskit_magic.estimation.shrinkage import shrunk
 from qiskit_magic.estimation.sources import fold_sizes, margin, p_value, split_counts
 
 
@@ -36,6 +36,6 @@ def test_denoising_helps_on_few_sizes_and_leaves_precise_values():
     sparse, spread = rng.choice([0, 0, 0, 0.7, -0.7], size=255), rng.uniform(-1, 1, size=255)
     errors = np.array([[0.1], [1e-6]]) * np.ones(255)
     values = np.array([sparse, spread]) + errors * rng.normal(size=(2, 255))
-    means = denoise(values, errors)
+    means, _ = shrunk(values, errors, None, False)
     assert np.std(means[0] - sparse) < 0.05
     assert means[1] == pytest.approx(spread, abs=1e-5)

@@ -1,12 +1,5 @@
-"""Where the shots of a run go."""
+"""Guidance by the expected state: a hyperplane fixed in advance, and the shots that suit it."""
 
-from collections import Counter
+import lazy_loader
 
-from ..budget import Allocation, Setup
-
-
-def allocate(setup: Setup) -> Allocation:
-    """Share the budget evenly."""
-    weights = Counter(setup.design.order)
-    calibration = weights.total() / 4 if setup.readout == "calibrated" else 0
-    return Allocation(dict(weights), calibration, setup.taking.total_shots)
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs={"allocation": ["allocate"]})
