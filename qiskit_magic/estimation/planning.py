@@ -231,8 +231,8 @@ class _Planner:
             found = spender.spend(goal.total_shots, self._error)
             if found is None:
                 raise self._no_magic(expected)
-            coefficients, forecast = found[0], found[1].forecast
-            shots = share_out(found[1].allocation(found[2], spender.least), self._tariff)
+            coefficients, forecast, allocation = found
+            shots = share_out(allocation, self._tariff)
         else:
             coefficients, bases = self._search(expected, goal)
             forecast = DenseForecast(expected, coefficients, bases)

@@ -139,7 +139,7 @@ class Spender:
         return paulis
 
     def forecasts(self, coefficients: Floats) -> list[Forecast]:
-        """Return the forecast for all the design's bases, and for the few that a hyperplane needs."""
+        """Return the forecast for all the design's bases, and for the few that are needed."""
         design, expected = self.design, self.expected
         if design.code:
             record = design.record[CODE_DRAWS]
@@ -156,7 +156,9 @@ class Spender:
 
     def share(self, forecasts: Sequence[Forecast], total: float) -> Shares:
         """Share a budget among all the bases if that costs little, and else among the needed."""
-        needed = self._hedged(forecasts[-1], total, _EVEN_SHARES[-1:] if forecasts[1:] else _EVEN_SHARES)
+        needed = self._hedged(
+            forecasts[-1], total, _EVEN_SHARES[-1:] if forecasts[1:] else _EVEN_SHARES
+        )
         if forecasts[1:] and self.least_total(forecasts[0]) <= total:
             every = self._hedged(forecasts[0], total, _EVEN_SHARES)
             if every.error <= _PRICE_OF_ALL * needed.error:
@@ -197,13 +199,15 @@ class Spender:
             ratio = (self.share(forecasts, total).error ** 2 - floor) / (error**2 - floor)
             total = max(total * ratio, least)
         if total > MAX_SHOTS:
-            raise LimitError(f"this precision needs {total:.2g} shots, and the limit is {MAX_SHOTS:,}")
+            raise LimitError(
+                f"this precision needs {total:.2g} shots, and the limit is {MAX_SHOTS:,}"
+            )
         return int(np.ceil(total))
 
     def spend(
         self, total: int | None, error: float | None
-    ) -> tuple[Floats, Shares, int] | None:
-        """Return the hyperplane, the shares and their total, or None if no magic is expected.
+    ) -> tuple[Floats, Forecast, Allocation] | None:
+        """Return the hyperplane, its forecast and its shots, or None if no magic is expected.
 
         Args:
             total: The most shots.
@@ -219,7 +223,8 @@ class Spender:
             if error:
                 guess = min(self.total_for(forecasts, error), total or MAX_SHOTS)
         assert coefficients is not None
-        return coefficients, self.share(forecasts, guess), guess
+        shares = self.share(forecasts, guess)
+        return coefficients, shares.forecast, shares.allocation(guess, self.least)
 
 
 def allocate(setup: Setup) -> Allocation:
@@ -228,25 +233,21 @@ def allocate(setup: Setup) -> Allocation:
     if taking.plan is not None:
         return _as_planned(setup)
     spender = _spender(setup)
-    is_guided = spender is not None and taking.expected is not False
-    if spender is None or not taking.has_budget:
-        found, coefficients = None, None
-        if spender is not None:
-            shots = design.shots or MAX_SHOTS
-            spent = shots * len(design.order) if isinstance(shots, int) else sum(shots.values())
-            coefficients = spender.hyperplane(spent)
-    else:
-        distance = sigmas(shared_level(_confidence(setup)))
-        distance = distance if is_guided else WIDENING * sigmas(_confidence(setup))
+    if spender is None:
+        return _even(setup, None)
+    allocation, is_guided = _even(setup, spender), taking.expected is not False
+    if taking.has_budget:
+        level = _confidence(setup)
+        distance = sigmas(shared_level(level)) if is_guided else WIDENING * sigmas(level)
         found = spender.spend(taking.total_shots, taking.precision and taking.precision / distance)
-        coefficients = found and found[0]
-    allocation = _even(setup, spender)
-    if spender is not None and found is not None:
-        allocation = found[1].allocation(found[2], spender.least)
-    if spender is None or not is_guided:
-        return allocation
+        coefficients, allocation = (found[0], found[2]) if found else (None, allocation)
+    else:
+        shots = design.shots or MAX_SHOTS
+        spent = shots * len(design.order) if isinstance(shots, int) else sum(shots.values())
+        coefficients = spender.hyperplane(spent)
     values = spender.expected.values if design.code else spender.expected.estimated
-    return replace(allocation, record={GUIDE: Guide.of(coefficients, values).to_record()})
+    record = {GUIDE: Guide.of(coefficients, values).to_record()} if is_guided else {}
+    return replace(allocation, record=record)
 
 
 def _confidence(setup: Setup) -> float:
@@ -255,21 +256,25 @@ def _confidence(setup: Setup) -> float:
 
 def _even(setup: Setup, spender: Spender | None) -> Allocation:
     """Give every basis the same shots, where nothing tells which matter."""
-    taking, weights = setup.taking, Counter(setup.design.order)
+    taking, design, weights = setup.taking, setup.design, Counter(setup.design.order)
     calibration = weights.total() / 4 if setup.readout == "calibrated" else 0
     total, least = taking.total_shots, spender.least if spender else FOLDS
+    if design.is_random and not design.code:
+        least = 1
     if taking.precision:
         # The squares of a hyperplane's coefficients add up to about 3, as those of X + Y + Z do.
         each = 3 * (WIDENING * sigmas(_confidence(setup)) / taking.precision) ** 2
-        groups = len(setup.design.record.get(CODE_DRAWS, {}).get("draws", weights))
-        needed = each * groups * least / FOLDS * (1 + calibration / weights.total())
-        needed = max(needed, max(least, setup.tariff.step) * len(weights) + 2 * _LEAST_CALIBRATION * bool(calibration))
+        if spender:
+            each /= spender.expected.acceptance * spender.expected.in_code**2
+        groups = design.record[CODE_DRAWS]["draws"] if design.code else weights
+        needed = max(each * len(groups), max(least, setup.tariff.step) * len(weights))
+        needed += max(needed / 4, _LEAST_CALIBRATION) if calibration else 0
         total = min(int(np.ceil(needed)), total or MAX_SHOTS)
-    return Allocation(dict(weights), calibration, total, 1 if setup.design.is_random and not setup.design.code else least)
+    return Allocation(dict(weights), calibration, total, least)
 
 
 def _as_planned(setup: Setup) -> Allocation:
-    """Follow a plan. A budget scales its shots, and a calibration that it lacks comes out of them."""
+    """Follow a plan. A budget scales its shots, and pays for a calibration that it lacks."""
     taking, calibrates = setup.taking, setup.readout == "calibrated"
     plan: Any = taking.plan
     record = {GUIDE: Guide(plan.hyperplane.terms, is_planned=True).to_record()}
@@ -290,9 +295,9 @@ def _as_planned(setup: Setup) -> Allocation:
         weights = {basis: times * each for basis, times in Counter(setup.design.order).items()}
     total = taking.total_shots or plan.total_shots
     if taking.precision:
-        distance = sigmas(shared_level(_confidence(setup))) * plan.expected_error
-        needed = int(np.ceil(plan.total_shots * (distance / taking.precision) ** 2))
-        total = min(max(needed, plan.total_shots * FOLDS // int(min(weights.values()))), taking.total_shots or MAX_SHOTS)
+        distance = sigmas(shared_level(_confidence(setup))) * (plan.expected_error or 1)
+        scale = max((distance / taking.precision) ** 2, FOLDS / min(weights.values()))
+        total = min(int(np.ceil(scale * plan.total_shots)), taking.total_shots or MAX_SHOTS)
     if calibrates and not calibration:
         calibration = sum(weights.values()) / 4
     return Allocation(weights, calibration, total, FOLDS, record)

@@ -1,7 +1,7 @@
 """From the state that is expected to a hyperplane that is fixed before the shots.
 
-Only the choice of the hyperplane a rests on the expectation. Its bound b(a) is exact, so a·p/b is at
-most M for whatever state is measured, and a wrong expectation can only lower the estimate.
+Only the choice of the hyperplane a rests on the expectation. Its bound b(a) is exact, so a·p/b is
+at most M for whatever state is measured, and a wrong expectation can only lower the estimate.
 """
 
 import hashlib
@@ -138,7 +138,9 @@ def as_expected(state: Any, choice: StateChoice, measured: int, whole: int) -> P
         raise type(error)(error.advice.after("expected cannot be used: ")) from error
     raise InputError(
         f"expected is a state of {width} qubits, and {analysed} are analysed",
-        Remedy("give that of just those, as in {}", expected=Written("pauli_vector(..., qubits=...)")),
+        Remedy(
+            "give that of just those, as in {}", expected=Written("pauli_vector(..., qubits=...)")
+        ),
     )
 
 
@@ -184,7 +186,9 @@ def _solved(centre: Floats, radius: Floats, most: float) -> Floats:
     else:
         # A whole solve takes minutes. The best hyperplanes of circuits lie in a few sectors.
         proofs = BestProofs(program)
-        bound_by_sectors(proofs, lambda: False, lambda part, done: solve(part, done=done), Control())
+        bound_by_sectors(
+            proofs, lambda: False, lambda part, done: solve(part, done=done), Control()
+        )
         found = proofs.best
     exact = np.r_[0, found.coefficients[1:]] / (found.bound or 1)
     tidy = exact * (abs(exact) >= _SMALL * abs(exact).max())
