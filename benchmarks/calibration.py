@@ -1,7 +1,8 @@
 """The calibration study: do the intervals of ``analyze_measurements`` keep their promise?
 
-    python benchmarks/calibration.py --jobs 2   # the whole study, about 30 CPU minutes
+    python benchmarks/calibration.py --jobs 2   # the whole study, about 40 CPU minutes
     python benchmarks/calibration.py --table 2  # selections, codes, shadows and systematic errors
+    python benchmarks/calibration.py --table 3  # guided shots and transversal readout
     python benchmarks/calibration.py --scale 0.1 --only "2 mitigated"
 
 Each row of a table is a design. Each of its three cells is a family of states, drawn afresh for
@@ -21,6 +22,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from numpy.random import Generator
@@ -35,10 +37,11 @@ from qiskit_magic import (
     ReadoutCalibration,
     analyze_measurements,
     magic_map,
+    plan_measurements,
 )
 from qiskit_magic.estimation.counts import CountSource
 from qiskit_magic.estimation.readout import read_calibration
-from qiskit_magic.polytope import Program, solve
+from qiskit_magic.polytope import Program, all_states, expand, solve
 
 if __package__:
     from . import calibration_data as simulate
@@ -118,6 +121,22 @@ FURTHER_DESIGNS = (
     Design(2, "twirled", 1000, 80),
     Design(1, "tilted", 1_000_000, 200),
     Design(2, "tilted", 100_000, 80),
+)
+GUIDED_DESIGNS = (
+    Design(1, "guided", 300, 150),
+    Design(2, "guided", 200, 100),
+    Design(2, "guided", 100_000, 60),
+    Design(3, "guided", 150, 50),
+    Design(3, "guided", 3000, 50),
+    Design(4, "guided", 2000, 15),
+    Design(2, "guided wrongly", 2000, 60),
+    Design(3, "guided wrongly", 3000, 30),
+    Design(2, "guided, mitigated", 300, 60),
+    Design(1, "guided, post-selected", 200, 100),
+    Design(2, "guided, Estimator", 1000, 60),
+    Design(5, "guided, code, whole", 100, 60),
+    Design(7, "transversal", 200, 150),
+    Design(7, "transversal", 20_000, 150),
 )
 
 
@@ -227,8 +246,10 @@ def experiment(
     design: Design, family: str, rng: Generator
 ) -> tuple[Measurements, dict[str, float], dict[str, object]]:
     """Simulate one run. Return its data, the true values, and the options of its analysis."""
-    kind, shots, qubits = design.kind, design.shots, design.qubits
-    if kind.startswith(("code", "shadow")):
+    kind, shots, qubits = design.kind.removeprefix("guided, "), design.shots, design.qubits
+    if kind.startswith("guided"):
+        return budgeted(design, family, rng)
+    if kind.startswith(("code", "shadow", "transversal")):
         qubits = 2 if "shadow" in kind or qubits == wide.ICEBERG.num_qubits else 1
     bases = simulate.labels(qubits, "XYZ")
     if kind == "partial":
@@ -238,6 +259,10 @@ def experiment(
     truth, options = {"M": scale, "W": witness}, {}
     if kind.startswith("code"):
         data, truth["acceptance"] = wide.logical_experiment(kind, rho, design.qubits, shots, rng)
+    elif kind == "transversal":
+        truth["acceptance"] = rng.uniform(0.6, 1)
+        data = wide.transversal(rho, truth["acceptance"], shots, rng)
+        options = {"code": wide.STEANE, "transversal": True}
     elif kind == "post-selected":
         truth["acceptance"], options["postselect"] = rng.uniform(0.1, 1), {"flag": 0}
         data = wide.flagged(rho, truth["acceptance"], shots, rng)
@@ -255,7 +280,50 @@ def experiment(
         data = Measurements(simulate.sample_tilted(rho, AXIS_ERROR, shots, rng))
     else:
         data = simulate.experiment(kind, rho, shots, rng, bases)
+    if design.kind.startswith("guided"):
+        options["expected"] = near(rho, rng)
     return data, truth, options
+
+
+def near(rho: simulate.Matrix, rng: Generator) -> simulate.Matrix:
+    """Return a pure state with magic, close to the main component of a state."""
+    push = random_statevector(len(rho), seed=rng).data
+    return simulate.projector(np.linalg.eigh(rho)[1][:, -1] + 0.2 * push)
+
+
+def budgeted(
+    design: Design, family: str, rng: Generator
+) -> tuple[Measurements, dict[str, float], dict[str, object]]:
+    """Simulate a run whose hyperplane and shots follow an expected state.
+
+    Unless that is wrong, the states without magic lie on the expected hyperplane: a stabilizer
+    state, or a mixture of three.
+    """
+    n, is_wrong = design.qubits, "wrongly" in design.kind
+    expected = simulate.random_pure(n, rng) if rng.integers(3) else simulate.ghz(n, np.pi / 4)
+    plan = plan_measurements(expected, total_shots=design.shots, progress=False)
+    known = np.array([simulate.is_measured(p, plan.bases) for p in simulate.labels(n)])
+    if is_wrong:
+        rho, (scale, witness) = draw_state(family, known, n, rng)
+    elif family == "pure":
+        rho = expected
+        scale, witness = magic_of(np.array([1, *simulate.expectations(rho).values()]), known)
+    else:
+        vertices = all_vertices(n)
+        heights = vertices @ plan.hyperplane.coefficients
+        touching = vertices[heights > 1 - 1e-5]
+        values = rng.choice(touching, 1 if family == "stabilizer" else 3).mean(axis=0)
+        rho, scale, witness = simulate.from_expectations(values), 1.0, 0.0
+    shots = iter(plan.shots_by_basis.values())
+    data = Measurements(simulate.sample_counts(rho, lambda: next(shots), rng, plan.bases))
+    options = {"hyperplane": plan.hyperplane, "expected": expected}
+    return data, {"M": max(scale, 1.0), "W": witness}, options
+
+
+@cache
+def all_vertices(qubits: int) -> np.ndarray:
+    """Return the Pauli vector of every stabilizer state."""
+    return expand(all_states(qubits))
 
 
 def _generator(design: Design, family: str, run: int) -> Generator:
@@ -284,6 +352,8 @@ def trials(
 def intervals_of(result: MagicEstimate, names: Iterable[str]) -> Intervals:
     """Return an estimate's intervals by name."""
     found = {e.name: e.interval for e in (result.monotone, result.witness, result.robustness) if e}
+    if result.conventional:  # These are lower bounds.
+        found = {name: (low, np.inf) for name, (low, _) in found.items()}
     return {name: found.get(name, result.acceptance_interval) for name in names}
 
 
@@ -401,20 +471,20 @@ def main(arguments: list[str] | None = None) -> int:
     """Run the study, and return the exit status."""
     parser = argparse.ArgumentParser(description="Check the coverage of the error bars.")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of runs")
-    parser.add_argument("--table", type=int, choices=(1, 2), help="run one of the two tables")
+    parser.add_argument("--table", type=int, choices=(1, 2, 3), help="run one of the three tables")
     parser.add_argument("--only", default="", help='part of a design, such as "3 counts"')
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     options = parser.parse_args(arguments)
 
     failures = []
-    for number, table in enumerate((DESIGNS, FURTHER_DESIGNS), 1):
+    for number, table in enumerate((DESIGNS, FURTHER_DESIGNS, GUIDED_DESIGNS), 1):
         designs = [
             replace(design, runs=max(round(design.runs * options.scale), 1))
             for design in table
             if options.only in str(design) and options.table in (None, number)
         ]
         failures += print_table(designs, number == 1, options.jobs) if designs else []
-    if options.only in "targets" and options.table != 2:
+    if options.only in "targets" and options.table in (None, 1):
         for name, figure, limit in targets(max(round(200 * options.scale), 2)):
             print(f"- {name} {figure:.3f} (at most {limit})")
             failures += [f"{name} is above {limit}"] * (figure > limit)

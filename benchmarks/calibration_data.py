@@ -53,6 +53,12 @@ def expectations(rho: Matrix) -> dict[str, float]:
     return dict(zip(labels(width(rho))[1:], values[1:].tolist(), strict=True))
 
 
+def from_expectations(values: NDArray[np.float64]) -> Matrix:
+    """Return the density matrix with these values of all Paulis, the identity included."""
+    paulis = _paulis(len(values).bit_length() // 2)
+    return np.tensordot(values, paulis, axes=1) / paulis.shape[1]
+
+
 def projector(ket: Sequence[complex]) -> Matrix:
     """Return the density matrix of a ket, which need not be normalized."""
     vector = np.asarray(ket, dtype=complex)

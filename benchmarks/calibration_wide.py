@@ -70,6 +70,20 @@ def with_rejects(
     return acceptance * encoded(code, logical) + (1 - acceptance) * error @ other @ error
 
 
+def transversal(logical: Matrix, acceptance: float, shots: int, rng: Generator) -> Measurements:
+    """Measure all of the Steane code's qubits along X, Y and Z, with the worst errors there are.
+
+    A rejected shot holds an eigenstate of a logical Pauli, hit by that letter on one qubit. Its own
+    basis does not see the error, and finds a value that pushes the state's away from 0.
+    """
+    rho = acceptance * encoded(STEANE, logical)
+    for letter, value in simulate.expectations(logical).items():
+        eigenstate = (np.eye(2) + np.copysign(1, value) * Pauli(letter).to_matrix()) / 2
+        error = Pauli(letter.rjust(7, "I")).to_matrix()
+        rho += (1 - acceptance) / 3 * error @ encoded(STEANE, eigenstate) @ error
+    return Measurements(simulate.sample_counts(rho, shots, rng, [x * 7 for x in "XYZ"]))
+
+
 def dense_device(rho: Matrix, rng: Generator) -> Device:
     """Measure a density matrix."""
 

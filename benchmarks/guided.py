@@ -89,7 +89,7 @@ def seven(seed: int, runs: int) -> Iterator[Row]:
     """100,000 shots on seven qubits. M is taken at the upper of its two bounds."""
     for name in LOW_ENDS:
         circuit, noise = noisy_circuit(name, 7, STRENGTH, seed)
-        exact = qm.magic_monotone(circuit, noise_model=noise, tol=0.05, time_limit=240)
+        exact = qm.magic_monotone(circuit, noise_model=noise, tol=0.15, time_limit=240)
         options = {"total_shots": 100_000, "expected": Statevector(circuit)}
         low, value, _ = means(estimates(circuit, noise, runs, seed, **options))
         subject = f"{name}, M in [{exact.lower:.2f}, {exact.upper:.2f}], value {value:.2f}"

@@ -1,15 +1,16 @@
 """The analysis of measurements, from whatever the user holds to a ``MagicEstimate``."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from ..atomic import StrPath
-from ..errors import YOURS, Advice, InputError, LimitError, Remedy, warn_user
+from ..errors import YOURS, InputError, LimitError, MagicWarning, Remedy
 from ..execution.guidance.guide import Guide, as_expected, fixed_hyperplane
 from ..geometry.bounds import QUICK_QUBITS
 from ..geometry.hyperplane import Hyperplane
@@ -17,32 +18,37 @@ from ..measurements.consistency import warn_if_inconsistent
 from ..measurements.data import CODE_DRAWS, GUIDE, Measurements
 from ..measurements.readers.loading import as_calibration, read_measurements
 from ..measurements.readers.options import ReadChoice
-from ..measurements.readout import BALANCED, HALF_BALANCED
 from ..measurements.tables import ValueTable
 from ..options import takes
 from ..pauli.indexing import MAX_QUBITS, Floats
-from ..plain import checked_qubits, printable
+from ..plain import checked_qubits
 from ..progress import progress_bar
 from ..states.choice import StateChoice
-from ..states.codes import checked_code
+from ..states.codes import StabilizerCode, checked_code
 from ..states.vector import PauliVector
 from .choice import AnalysisChoice, DataChoice
-from .counts import CountSource
 from .crossfit import Excess, cross_fit, evaluate_fixed, reconcile, splits_for
-from .draws import recorded_code
+from .draws import FAIR_BASES, recorded_code
 from .logical import LogicalPool, pool_logical
+from .notes import (
+    hyperplane_notes,
+    impossibility,
+    leaves_bias,
+    readout_notes,
+    run_notes,
+    selection_notes,
+    solver_notes,
+)
 from .pooling import Pooled, any_shots_margin, pool_physical
 from .programs import M, Plane, Programs, R, W, as_hyperplane, as_plane, embed, require, threshold
 from .readout import is_mitigated, read_calibration
-from .report import listed
-from .results import AnyShotsBound, Estimate, MagicEstimate, MeasuredValues
-from .sources import FOLDS, ROUNDING, Pool, is_dense
+from .results import AnyShotsBound, ConventionalEstimate, Estimate, MagicEstimate, MeasuredValues
+from .sources import FOLDS, Pool, is_dense
+from .transversal import TransversalPool, covering_checks, pool_transversal
 
 # Mixed into the seed, so that data simulated from the same seed share no noise with the folds.
 _STREAM = 0x6D61676963
-_FALSE_ALARM = 1e-4
-# The standard errors by which the data must exceed what a state allows, and the Paulis tried.
-_SURE, _SUSPECTS = 4.5, 16
+_FEW_BASES = 81
 
 
 @takes(choice=DataChoice, analysis=AnalysisChoice, reading=ReadChoice)
@@ -110,8 +116,11 @@ def analyze(
     readout = read_calibration(data.calibration if mitigated else None, data.num_qubits)
     # The intervals of a selection's and of a code's acceptance must hold together.
     level = math.sqrt(analysis.confidence) if code and data.selection else analysis.confidence
-    if code:
-        pooled = pool_logical(data, code, paulis, readout, level, rng)
+    if code and analysis.transversal:
+        pooled = pool_transversal(data, code.frame, paulis, readout, level, rng)
+    elif code:
+        with _naming_transversal(data, code):
+            pooled = pool_logical(data, code, paulis, readout, level, rng)
     else:
         pooled = pool_physical(data, paulis, given.terms if given else guide.terms, readout)
     pool = pooled.pool
@@ -121,7 +130,8 @@ def analyze(
         guide = _new_guide(analysis.expected, state, data.num_qubits, whole.num_qubits, pool)
     expected = np.array(guide.values) if guide.values and is_dense(pool.labels) else None
     fixed = as_plane(given, pool.labels, pool.known) or _measured_plane(guide, expected, pool)
-    embedding = embed(pool.labels, pool.known, analysis.may_be_long or fixed is not None)
+    with _naming_transversal(data, code):
+        embedding = embed(pool.labels, pool.known, analysis.may_be_long or fixed is not None)
     warn_if_inconsistent(data)
 
     # On seven or eight qubits, learning is long. It gains little on bases that a guide chose.
@@ -135,21 +145,24 @@ def analyze(
     else:
         with progress_bar(analysis.progress, "analysis", total=fits + 2) as bar:
             found = cross_fit(pool, programs, fixed, expected, analysis, rng, bar.advance)
+    is_whole = (
+        learns and not analysis.transversal and is_dense(pool.labels) and pool.known[1:].all()
+    )
     estimates = {
-        name: _estimate(name, excess, pool, analysis, mitigated, found[M].axis_tolerance, learns)
+        name: _estimate(name, excess, pool, analysis, mitigated, found[M].axis_tolerance, is_whole)
         for name, excess in reconcile(found, embedding.num_qubits).items()
     }
 
-    notes = _run_notes(whole) + _selection_notes(data) + pooled.notes
-    is_biased = mitigated and _leaves_bias(data, pooled)
-    notes += _readout_notes(data, estimates[M], is_biased)
-    notes += _solver_notes(programs) + _impossibility(pool, found[M], programs, rng)
+    notes = run_notes(whole) + selection_notes(data) + pooled.notes
+    is_biased = mitigated and leaves_bias(data, pooled)
+    notes += readout_notes(data, estimates[M], is_biased)
+    notes += solver_notes(programs) + impossibility(pool, found[M], programs, rng)
     bound = None
     if given is None and guide.is_planned and fixed is not None:
         given = as_hyperplane(fixed, pool.labels)
     if given is not None:
         bound = None if is_biased else _any_shots_bound(pooled, given, analysis)
-        notes += _hyperplane_notes(given, bound)
+        notes += hyperplane_notes(given, bound)
     acceptance, interval = _acceptance(data, pool, level, analysis.axis_error)
     return MagicEstimate(
         monotone=estimates[M],
@@ -167,7 +180,39 @@ def analyze(
         axis_error=analysis.axis_error,
         qubits=kept,
         code=code,
+        conventional=_conventional(pool, analysis) if isinstance(pool, TransversalPool) else None,
     )
+
+
+def _conventional(pool: TransversalPool, analysis: AnalysisChoice) -> ConventionalEstimate:
+    """Analyse the values that come from selecting in each basis on just its own checks."""
+    plain = analysis.replace(transversal=False, mitigate=None, expected=None, hyperplane=None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MagicWarning)  # These values need not be any state's.
+        found = analyze(Measurements(tables=(pool.conventional,)), plain.replace(axis_error=0))
+    parts = {name: replace(getattr(found, name), is_proof=False) for name in analysis.quantities}
+    return ConventionalEstimate(**vars(found) | parts | {"p_value": 1.0, "notes": ()})
+
+
+@contextmanager
+def _naming_transversal(data: Measurements, code: StabilizerCode | None) -> Iterator[None]:
+    """Add the option to a refusal, if the data look like a code's transversal readout."""
+    try:
+        yield
+    except InputError as error:
+        is_few = 1 < len(data.counts) <= _FEW_BASES
+        if (
+            code
+            and FAIR_BASES in error.remedies
+            and is_few
+            and covering_checks(data.counts, code.frame)[1]
+        ):
+            remedy = Remedy("get a lower bound from these bases with {}", transversal=True)
+        elif not code and is_few and all(len(set(basis)) == 1 for basis in data.counts):
+            remedy = Remedy("for a code's logical qubits, give {}", code=YOURS, transversal=True)
+        else:
+            raise
+        raise type(error)(error.advice.cause, remedy, *error.remedies) from None
 
 
 def _recorded_guide(data: Measurements, analysis: AnalysisChoice, width: int) -> Guide:
@@ -227,7 +272,7 @@ def _estimate(
     analysis: AnalysisChoice,
     mitigated: bool,
     tolerance: float,
-    has_high_end: bool,
+    is_whole: bool,
 ) -> Estimate:
     floor = threshold(name)
     return Estimate(
@@ -238,7 +283,7 @@ def _estimate(
         plug_in=floor + excess.plug_in,
         hyperplane=as_hyperplane(excess.plane, pool.labels),
         confidence=analysis.confidence,
-        is_lower_bound=not (has_high_end and is_dense(pool.labels) and pool.known[1:].all()),
+        is_lower_bound=not is_whole,
         mitigated=mitigated,
         samples=floor + excess.samples,
         axis_tolerance=tolerance,
@@ -248,7 +293,8 @@ def _estimate(
 
 def _averages(pool: Pool) -> PauliVector | MeasuredValues:
     if is_dense(pool.labels):
-        return PauliVector(np.r_[1.0, pool.values[1:]], pool.known, measured=True)
+        nearest = np.sign(pool.values) * np.maximum(abs(pool.values) - pool.slack, 0)
+        return PauliVector(np.r_[1.0, nearest[1:]], pool.known, measured=True)
     return MeasuredValues(
         {pool.labels[k]: float(pool.values[k]) for k in np.flatnonzero(pool.known).tolist()}
     )
@@ -285,136 +331,6 @@ def _acceptance(
         numbers *= betaincinv(kept, total - kept + 1, tail), kept / total, high
     if isinstance(pool, LogicalPool):
         reach = pool.reach + axis_error * pool.acceptance_tilt
-        numbers *= np.clip(pool.acceptance + np.array([-reach, 0, reach]), 0, 1)
+        numbers *= np.clip(pool.acceptance + np.array([-reach, 0, reach + pool.headroom]), 0, 1)
     low, value, high = numbers.tolist()
     return value, (low, high)
-
-
-def _run_notes(data: Measurements) -> list[str]:
-    """Return what the run recorded about the way that its circuit was read."""
-    notes = (
-        data.metadata.get("notes") if "run" in data.metadata or "circuit" in data.metadata else []
-    )
-    return [printable(str(note)) for note in notes] if isinstance(notes, list) else []
-
-
-def _leaves_bias(data: Measurements, pooled: Pooled) -> bool:
-    """Whether inverted shots were corrected qubit by qubit, which is right to first order only."""
-    is_exact = pooled.shots and isinstance(pooled.shots[0], CountSource)
-    return bool(data.metadata.get(BALANCED)) and not is_exact
-
-
-def _readout_notes(data: Measurements, monotone: Estimate, is_biased: bool) -> list[str]:
-    notes: list[str] = []
-    if is_biased:
-        notes.append(
-            "The balanced counts were corrected for each qubit's mean readout error. With δᵢ = "
-            "P(0|1) − P(1|0) on qubit i, a bias of order δᵢδⱼ remains, outside the intervals."
-        )
-    if monotone.mitigated and data.tables:
-        notes.append("Only the counts were mitigated. The tables were taken as they are.")
-    uneven = [basis for basis, kind in data.readout.items() if kind == HALF_BALANCED]
-    if uneven and monotone.is_magic and not monotone.mitigated:
-        cause = f"{listed(uneven)} are only partly balanced in readout, which can look like magic"
-        notes.append(Advice(cause, Remedy("correct it with {}", calibration=YOURS)))
-        warn_user(notes[-1])
-    return notes
-
-
-def _solver_notes(programs: Programs) -> list[str]:
-    if programs.out_of_time:
-        return [
-            "The time limit cut the solver short. The intervals hold, but the values and the "
-            "plug-in values err low, and will differ from run to run."
-        ]
-    if programs.stalled:
-        return ["Rounding stopped the solver early. The intervals hold; the values err low."]
-    return []
-
-
-def _hyperplane_notes(fixed: Hyperplane, bound: AnyShotsBound | None) -> list[str]:
-    notes = []
-    if bound is None:
-        notes.append(
-            "There is no any-shots bound: it needs counts for all the hyperplane's terms, no code, "
-            "and a readout correction that leaves no bias."
-        )
-    if fixed.bound_is_trusted:
-        notes.append(
-            "The given hyperplane's bound was taken on trust, since it needs too long a scan. Any "
-            "claim of magic here is only as good as that bound."
-        )
-    return notes
-
-
-def _selection_notes(data: Measurements) -> list[str]:
-    """Name the classical bits that were averaged over, and warn if bases are selected unalike."""
-    patterns = {pattern for rows in data.clbit_counts.values() for pattern in rows}
-    varying = {
-        bit
-        for bit, values in enumerate(reversed(list(zip(*patterns, strict=True))))
-        if {"0", "1"} <= set(values) and bit not in data.selection
-    }
-    notes: list[str] = []
-    if varying:
-        names = ", ".join(repr(name) for name, bits in data.registers.items() if varying & {*bits})
-        where = f" in {names}" if names else ""
-        cause = f"The circuit's own classical bits{where} were averaged over"
-        notes.append(Advice(cause, Remedy("{} selects on them", postselect=YOURS)))
-    uneven = _uneven_acceptance(data) if data.selection else None
-    if uneven:
-        notes.append(uneven)
-        warn_user(uneven)
-    return notes
-
-
-def _uneven_acceptance(data: Measurements) -> str | None:
-    """Test each basis against the mean acceptance, by Chernoff's bound."""
-    taken, accepted = data.total_shots, data.shots
-    totals = np.array(list(taken.values()), dtype=float)
-    rates = np.array([accepted.get(basis, 0) for basis in taken]) / totals
-    mean = rates @ totals / totals.sum()
-    if mean >= 1:
-        return None
-    sides = ((rates, mean), (1 - rates, 1 - mean))
-    surprise = totals * sum(p * np.log(np.maximum(p, 1e-300) / q) for p, q in sides)
-    worst = surprise.argmax()
-    if surprise[worst] < math.log(2 * len(taken) / _FALSE_ALARM):
-        return None
-    return (
-        f"The acceptance is {rates[worst]:.3f} in basis {list(taken)[worst]} and {mean:.3f} "
-        "overall. A selection that is not the same event in every basis, or drift, can look like "
-        "magic, and the intervals do not cover it."
-    )
-
-
-def _impossibility(pool: Pool, monotone: Excess, programs: Programs, rng: Generator) -> list[str]:
-    """Warn if the data exceed what any state allows, by more than their errors.
-
-    Outside the set of states, as outside the polytope, M and W go on growing. A forgotten basis
-    change or too strong a readout correction would therefore pass for a great deal of magic.
-    """
-    cause = _beyond_one(pool, rng)
-    if not cause:
-        most = float(np.mean([programs.ceiling(plane) for plane in monotone.fitted]))
-        if monotone.value - most <= ROUNDING + _SURE * monotone.samples.std():
-            return []
-        cause = f"{1 + monotone.value:.7g} on a hyperplane whose greatest value is {1 + most:.7g}"
-    note = (
-        f"No state has {cause}. The excess counts as magic, so check the basis changes, the "
-        "readout correction and the stated errors before quoting this result."
-    )
-    warn_user(note)
-    return [note]
-
-
-def _beyond_one(pool: Pool, rng: Generator) -> str | None:
-    sizes = abs(pool.values)
-    suspects = [k for k in np.argsort(-sizes)[:_SUSPECTS] if sizes[k] > 1 + ROUNDING]
-    if suspects:
-        forms = (np.array(suspects)[:, None] == np.arange(sizes.size)) * 1.0
-        _, errors = pool.resample(np.empty((0, FOLDS, sizes.size)), forms, 200, rng)
-        for index, error in zip(suspects, errors.std(axis=0), strict=True):
-            if sizes[index] - 1 > _SURE * error:
-                return f"{pool.labels[index]} = {pool.values[index]:.7g} ± {error:.1g}"
-    return None

@@ -60,6 +60,12 @@ class AnalysisChoice(Options):
         None, "Use only these Paulis, which gives a lower bound. With a code they are logical."
     )
     also: str | Iterable[str] = option((), '``"robustness"`` estimates the robustness too.')
+    transversal: bool = option(
+        False,
+        "The shots of ``code`` are in a few bases, each of which measures a logical Pauli and some "
+        "of the checks. The result is a lower bound, with the usual estimate as ``conventional``.",
+        help="the counts of --code are in a few bases, each of which shows only some of its checks",
+    )
     axis_error: float = option(
         0.0,
         "The most, in radians, by which any qubit's measurement axis may be off. The intervals "
@@ -140,6 +146,8 @@ class AnalysisChoice(Options):
                 f"mitigate must be True, False or None, not {shown(self.mitigate)}",
                 Remedy("a calibration goes in {}", calibration=YOURS),
             )
+        if not isinstance(self.transversal, bool | np.bool_):
+            raise InputError(f"transversal must be True or False, not {shown(self.transversal)}")
         vars(self).update(
             also=_measurable(self.also),
             axis_error=float(self.axis_error),
@@ -171,6 +179,10 @@ class AnalysisChoice(Options):
     def for_qubits(self, num_qubits: int, code: StabilizerCode | None = None) -> Self:
         """Read the Paulis, the hyperplane and the calibration, for so many measured qubits."""
         width = code.num_logical_qubits if code else num_qubits
+        if self.transversal and not code:
+            raise InputError(
+                "transversal readout is that of a code", Remedy("name it with {}", code=YOURS)
+            )
         if code and width > QUICK_QUBITS:
             raise LimitError(
                 f"the code has {width} logical qubits, and the limit is {QUICK_QUBITS}; fix some "

@@ -1,23 +1,27 @@
 """A whole experiment: take the shots of a circuit, and analyse them."""
 
 import itertools
+import math
 from typing import Any
 
-from ..errors import YOURS, LimitError, Remedy
+from ..errors import YOURS, InputError, LimitError, Remedy
 from ..execution.choice import Runner, ShotChoice
 from ..execution.failure import keeping_shots
+from ..execution.guidance.allocation import unguided_shots
 from ..execution.run import Run
 from ..foreign import QuantumCircuit
 from ..measurements.data import GUIDE, PAULIS
 from ..options import takes
 from ..pauli.indexing import MAX_QUBITS, pauli_labels
 from ..states.choice import StateChoice
+from ..states.codes import StabilizerCode
 from .analysis import analyze
 from .choice import AnalysisChoice, DataChoice
 from .programs import as_plane, embed
 from .readout import read_calibration
 from .results import MagicEstimate
 from .sources import marked
+from .transversal import checked_cover, transversal_bases
 
 
 @takes(choice=StateChoice, taking=ShotChoice, analysis=AnalysisChoice, without=["noise_model"])
@@ -75,6 +79,15 @@ def estimate(
 ) -> MagicEstimate:
     """Check the whole experiment, take its shots, and analyse them."""
     calibration = None if analysis.calibration is None else analysis.calibration_of
+    code = choice.code
+    if analysis.transversal:
+        if code is None or taking.plan is not None:
+            raise InputError(
+                "transversal readout needs a code, and chooses its own bases",
+                Remedy("give {}", code=YOURS, plan=None),
+            )
+        analysis = analysis.replace(paulis=taking.paulis)
+        choice, taking = choice.replace(code=None), _transversal(taking, code, analysis)
     run = Run(circuit, runner, choice, taking, calibration, analysis)
     design = run.design
     guide = run.state()[0].metadata.get(GUIDE)
@@ -82,21 +95,38 @@ def estimate(
         analysis = analysis.replace(hyperplane=taking.plan.hyperplane)
     # The run has recorded the expectation, and the analysis reads it from there.
     expected = False if taking.expected is False else None
-    paulis = design.paulis or design.record.get(PAULIS)
-    analysis = analysis.replace(paulis=paulis, mitigate=taking.mitigate, expected=expected)
-    analysis = analysis.for_qubits(run.num_qubits, design.code)
-    _check_analysis(run, analysis, bool(guide and guide["terms"]))
+    analysis = analysis.replace(mitigate=taking.mitigate, expected=expected)
+    if not analysis.transversal:
+        code = design.code
+        analysis = analysis.replace(paulis=design.paulis or design.record.get(PAULIS))
+    elif run.runner.kind == "estimator":
+        raise InputError("transversal readout needs counts; use a Sampler or the backend itself")
+    analysis = analysis.for_qubits(run.num_qubits, code)
+    _check_analysis(run, code, analysis, bool(guide and guide["terms"]))
     data = run.collect(analysis.progress)
     with keeping_shots("the analysis", run.state):
-        return analyze(data, analysis, DataChoice(code=design.code))
+        return analyze(data, analysis, DataChoice(code=code))
 
 
-def _check_analysis(run: Run, analysis: AnalysisChoice, is_guided: bool) -> None:
+def _transversal(taking: ShotChoice, code: StabilizerCode, analysis: AnalysisChoice) -> ShotChoice:
+    """Return the options that measure each logical basis in one physical basis."""
+    bases = transversal_bases(code.frame)
+    checked_cover(bases, code.frame)
+    total = taking.total_shots
+    if taking.precision:
+        needed = len(bases) * math.ceil(unguided_shots(taking.precision, analysis.confidence))
+        total = min(needed, total or needed)
+    return taking.replace(paulis=bases, expected=False, total_shots=total, precision=None)
+
+
+def _check_analysis(
+    run: Run, code: StabilizerCode | None, analysis: AnalysisChoice, is_guided: bool
+) -> None:
     """Raise whatever the analysis would, before any shot is paid for."""
     design = run.design
     wanted: Any = analysis.paulis
     fixed: Any = analysis.hyperplane
-    width = design.code.num_logical_qubits if design.code else run.num_qubits
+    width = code.num_logical_qubits if code else run.num_qubits
     if analysis.calibration is not None:
         read_calibration(analysis.calibration_of(run.num_qubits), run.num_qubits)
     if wanted is None and width > MAX_QUBITS:
@@ -105,7 +135,7 @@ def _check_analysis(run: Run, analysis: AnalysisChoice, is_guided: bool) -> None
             *(Remedy("give {}", **{name: YOURS}) for name in ("paulis", "plan", "code")),
             Remedy("see every pair with {}", "magic_map"),
         )
-    if wanted is None and not design.code and len(design.groups) < 3**width:
+    if wanted is None and not code and len(design.groups) < 3**width:
         wanted = [label for group in design.groups.values() for label in group]
         for basis in design.order if run.runner.kind != "estimator" else ():
             wanted += map("".join, itertools.product(*(("I", axis) for axis in basis)))

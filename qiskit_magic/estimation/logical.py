@@ -46,7 +46,10 @@ class LogicalPool(Pool):
     Attributes:
         acceptance: <Π>.
         reach: The margin of its interval.
+        headroom: How far <Π> may exceed ``acceptance`` even without any noise.
     """
+
+    headroom = 0.0
 
     def __init__(
         self, physical: Pool, matrix: Floats, weights: Floats, confidence: float, rng: Generator

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -50,6 +51,18 @@ class Records:
         return np.asarray((self.letters[qubits] == wanted[qubits]).all(axis=0))
 
 
+class Observables(Protocol):
+    """What is scored on each shot."""
+
+    def scores(self, bits: Bytes, counts: Floats, readout: Readout) -> tuple[Floats, Floats]:
+        """Score outcomes of shape (qubits, records).
+
+        Returns:
+            The scores, as (records, observables), and the derivative of ``counts @ scores`` by
+            each flip probability, as (2n, observables). That is 0 for an exact calibration.
+        """
+
+
 @dataclass(frozen=True)
 class Products:
     """Observables that are sums of products over the qubits.
@@ -69,12 +82,7 @@ class Products:
         return cls(1 - acts, acts)
 
     def scores(self, bits: Bytes, counts: Floats, readout: Readout) -> tuple[Floats, Floats]:
-        """Score outcomes of shape (qubits, records).
-
-        Returns:
-            The scores, as (records, observables), and the derivative of ``counts @ scores`` by
-            each flip probability, as (2n, observables). That is 0 for an exact calibration.
-        """
+        """Score outcomes, each qubit by its corrected sign."""
         qubits = np.flatnonzero((self.linear != 0).any(axis=0))
         linear, signs = self.linear[:, qubits].T, readout.signs[qubits]
         read = [1.0 - bits[qubits].T, 1.0 * bits[qubits].T]
@@ -103,7 +111,7 @@ class Group:
 
     records: Ints
     columns: Ints
-    observables: Products
+    observables: Observables
 
 
 def group_by_columns(shots: Records, measured: Mask) -> list[tuple[Ints, Ints]]:
@@ -158,7 +166,7 @@ class ParitySource:
             self.slopes[:, columns] += slopes
             self.sums[columns] += counts @ scores
             self.weights[:, columns] += sizes[:, None]
-            if observables.mixing is None:
+            if isinstance(observables, Products) and observables.mixing is None:
                 self._acts[columns] = acts = observables.linear > 0
                 self._squares[columns] = np.exp(acts @ np.log((readout.signs**2).mean(axis=1)))
                 self._peaks[columns] = np.exp(acts @ np.log(abs(readout.signs).max(axis=1)))

@@ -14,6 +14,7 @@ _MOST_TERMS = 8
 _NAMED = 4
 _LONG_LABEL = 16
 _SMALLEST_P = 0.001
+NO_PROOF = "no proof of magic, since each basis was selected on other checks"
 FEW_SHOTS = (
     "They do not show whether a better hyperplane exists, so read each value as a lower bound."
 )

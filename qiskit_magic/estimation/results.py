@@ -86,6 +86,7 @@ class Estimate(Summarised):
         samples: The bootstrap values behind the low end, not clamped at M = 1 or W = 0.
         axis_tolerance: The largest ``axis_error``, in radians, at which magic is still shown, or 0.
         is_guided: Whether ``value`` is that of a hyperplane that was fixed before the shots.
+        is_proof: False for a conventional estimate, which never counts as showing magic.
     """
 
     name: str
@@ -100,6 +101,7 @@ class Estimate(Summarised):
     samples: Floats = field(compare=False)
     axis_tolerance: float = math.nan
     is_guided: bool = False
+    is_proof: bool = True
 
     def __post_init__(self) -> None:
         if math.isnan(self.axis_tolerance):  # as in the pickles of format version 1
@@ -119,7 +121,7 @@ class Estimate(Summarised):
     @property
     def is_magic(self) -> bool:
         """Whether the interval excludes every stabilizer mixture. False means "not shown"."""
-        return bool(is_magic(self.interval[0], math.inf, self._threshold, 0))
+        return self.is_proof and bool(is_magic(self.interval[0], math.inf, self._threshold, 0))
 
     @property
     def _threshold(self) -> float:
@@ -146,7 +148,7 @@ class Estimate(Summarised):
 
     def summary(self) -> tuple[str, Rows]:
         """Return the title and the rows that printing shows."""
-        rows = [("verdict", report.verdict(self.is_magic))]
+        rows = [("verdict", report.verdict(self.is_magic) if self.is_proof else report.NO_PROOF)]
         if self.is_magic:
             rows.append(report.axis_tolerance(self.axis_tolerance))
         rows += [
@@ -208,6 +210,8 @@ class MagicEstimate(Summarised):
         axis_error: The error of the measurement axes, in radians, that the intervals allow for.
         qubits: The data's qubits that were kept, or None for all.
         code: The code whose logical state this is, if any.
+        conventional: With ``transversal=True``, the estimate from selecting in each basis on just
+            its own checks. It is no proof of magic.
     """
 
     monotone: Estimate
@@ -225,6 +229,7 @@ class MagicEstimate(Summarised):
     axis_error: float = 0.0
     qubits: tuple[int, ...] | None = None
     code: StabilizerCode | None = None
+    conventional: ConventionalEstimate | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles of format version 1 did not mark their averages.
@@ -300,6 +305,10 @@ class MagicEstimate(Summarised):
         ]
         if self.robustness:
             rows.append(("robustness", self.robustness.numbers()))
+        if self.conventional:
+            rows.append(
+                ("conventional M", f"{self.conventional.monotone.numbers()}; {report.NO_PROOF}")
+            )
         if self.code or self.measurements.selection:
             share = (self.acceptance, self.acceptance_interval, 0, self.confidence)
             rows.append(("acceptance", report.with_interval(*share)))
@@ -316,7 +325,7 @@ class MagicEstimate(Summarised):
             ("readout", self._readout_text()),
             ("intervals cover", scope),
         ]
-        if self.is_partial:
+        if self.is_partial and not self.conventional:
             n = self.num_qubits
             every = f"{4**n - 1:,}" if n <= MAX_QUBITS else f"4^{n} - 1"
             used = f"Only {self.num_paulis:,} of the {every} Paulis were used."
@@ -373,3 +382,28 @@ class MagicEstimate(Summarised):
             + report.verdict(bound.is_magic, bound.p_value)
             + tolerance
         )
+
+
+class ConventionalEstimate(MagicEstimate):
+    """What papers quote for transversal readout. A stabilizer mixture can give any value here.
+
+    ``value`` and ``interval`` are M's, and ``is_magic`` is always false.
+    """
+
+    @property
+    def value(self) -> float:
+        """The conventional M."""
+        return self.monotone.value
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Its interval, which covers shot noise only."""
+        return self.monotone.interval
+
+    def __float__(self) -> float:
+        return self.value
+
+    def summary(self) -> tuple[str, Rows]:
+        """Return the title and the rows that printing shows."""
+        rows = [("verdict", report.NO_PROOF), ("W", self.witness.numbers())]
+        return f"Conventional M: {self.monotone.numbers()}", rows

@@ -254,6 +254,11 @@ def _confidence(setup: Setup) -> float:
     return float(getattr(setup.analysis, "confidence", 0.95))
 
 
+def unguided_shots(precision: float, confidence: float) -> float:
+    """Return the shots of each basis for a hyperplane with Σa² = 3, as X + Y + Z has."""
+    return 3 * (WIDENING * sigmas(confidence) / precision) ** 2
+
+
 def _even(setup: Setup, spender: Spender | None) -> Allocation:
     """Give every basis the same shots, where nothing tells which matter."""
     taking, design, weights = setup.taking, setup.design, Counter(setup.design.order)
@@ -262,8 +267,7 @@ def _even(setup: Setup, spender: Spender | None) -> Allocation:
     if design.is_random and not design.code:
         least = 1
     if taking.precision:
-        # The squares of a hyperplane's coefficients add up to about 3, as those of X + Y + Z do.
-        each = 3 * (WIDENING * sigmas(_confidence(setup)) / taking.precision) ** 2
+        each = unguided_shots(taking.precision, _confidence(setup))
         if spender:
             each /= spender.expected.acceptance * spender.expected.in_code**2
         groups = design.record[CODE_DRAWS]["draws"] if design.code else weights
