@@ -1,3 +1,5 @@
+from .budget import noise_budget as noise_budget
+from .gradient import magic_gradient as magic_gradient
 from .layers import magic_by_layer as magic_by_layer
 from .maps import magic_map as magic_map
 from .sweeps import sweep_noise as sweep_noise

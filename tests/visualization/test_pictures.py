@@ -11,6 +11,7 @@ from qiskit.quantum_info import random_density_matrix
 
 import qiskit_magic as qm
 from qiskit_magic import visualization as draw
+from tests.execution.doubles import manila
 from tests.oracles import pauli_values, whole_scale
 
 ROOT = np.sqrt(2)
@@ -363,3 +364,14 @@ def test_a_heat_map_over_decades_has_even_cells():
     ax = draw.plot_study(qm.sweep_parameter(lambda p, z: {"X": 0.9 - p, "Z": z}, grid)).axes[0]
     edges = ax.collections[0].get_coordinates()[0, :, 0].filled()
     assert (ax.get_xscale(), np.log10(edges)) == ("log", pytest.approx([-3.5, -2.5, -1.5, -0.5]))
+
+
+def test_a_budget_is_drawn_as_ranked_bars_and_on_the_coupling_map():
+    budget = qm.noise_budget(ghz_t(3), backend=manila(), by="qubits")
+    ax = rendered(draw.plot_study(budget)).axes[0]
+    assert [bar.get_width() for bar in ax.patches] == list(budget["loss"])
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == list(budget["source"])
+    ax = rendered(draw.plot_magic_map(qm.noise_budget(ghz_t(3), backend=manila()))).axes[0]
+    shown = [x for each in ax.collections if each.get_array() is not None for x in each.get_array()]
+    assert sorted(x for x in shown if x) == pytest.approx(sorted(budget["loss"]), abs=1e-6)
+    assert len(ax.texts) > 3  # The idle neighbours are there too.
