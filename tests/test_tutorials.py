@@ -45,6 +45,16 @@ EXPECTED = {
             "testing 7 parts at once",
         ],
     ),
+    "10_noise_budget": (
+        3,
+        [
+            r"without noise, M = 2\.956\s+on the device, M = 2\.5",
+            r"loss +M without it +magic\s+cx +0\.3",
+            r"Magic survives 9\.\d+ times this noise",
+            r"tuned, M = 3\.[4-9]",
+            "the gain is shown: True",
+        ],
+    ),
     "11_distillation": (
         1,
         [

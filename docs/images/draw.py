@@ -7,8 +7,11 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
+from qiskit import transpile
 from qiskit.circuit import Parameter, QuantumCircuit
+from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import StatevectorSampler
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 import qiskit_magic as qm
 from qiskit_magic import visualization as draw
@@ -55,6 +58,15 @@ def main() -> None:
     draw.plot_study(shots, "monotone", ax=left, label="1,000 shots a basis", linestyle="none")
     draw.plot_study(exact, "monotone", ax=left, label="exact", color="black", linewidth=1)
     save(draw.plot_bootstrap(shots.estimates[6], ax=right), "measured")
+
+    ansatz = efficient_su2(4, reps=2, entanglement="linear")
+    ansatz.assign_parameters(np.random.default_rng(1).uniform(0, 6, 24), inplace=True)
+    device = FakeGuadalupeV2()
+    placed = transpile(ansatz, device, initial_layout=[1, 2, 3, 5], scheduling_method="alap")
+    budget = qm.noise_budget(placed, backend=device)
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3), layout="constrained")
+    draw.plot_study(budget, ax=left)
+    save(draw.plot_magic_map(budget, ax=right), "budget")
 
     chain = QuantumCircuit(16)
     for qubit in range(16):

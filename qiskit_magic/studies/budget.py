@@ -211,7 +211,7 @@ def _bounded(name: str, baseline: MagicResult, value: float, distance: float) ->
     """Bound the quantity of a state that has this value, within this distance of the baseline."""
     floor, width = BOUNDED[name], baseline.num_qubits
     nearby = baseline.scale_bounds[1] if isinstance(baseline, MonotoneResult) else baseline.upper
-    lower = value if value > floor + NEGLIGIBLE else floor
+    lower = float(value) if value > floor + NEGLIGIBLE else floor
     upper = max(lower, upper_bound_nearby(name, nearby, distance, width))
     provenance, tol = baseline.state.provenance, baseline.tol
     verdict = is_magic(lower, upper, floor, tol, provenance, baseline.rounding_reach)

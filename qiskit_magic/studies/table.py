@@ -279,7 +279,7 @@ class Bounded:
     num_qubits: int
 
     def __float__(self) -> float:
-        return self.lower
+        return float(self.lower)
 
 
 def _is_json(cell: Any) -> bool:
