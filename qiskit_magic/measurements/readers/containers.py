@@ -16,8 +16,8 @@ from ..tables import ValueTable
 from . import notation
 from .json_text import Keys
 from .options import ReadRequest
+from .records import is_records
 from .source import Inner, InputSource
-from .tables import is_records
 
 _DEPTH = 3
 # Metadata of these names cannot change what the numbers mean.

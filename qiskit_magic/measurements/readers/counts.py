@@ -16,7 +16,7 @@ from ..data import Measurements, ReadoutCalibration
 from . import notation
 from .entries import Entries, Labels
 from .options import OUTCOME, ReadRequest
-from .outcomes import PARITIES, outcome_base, split_registers, with_plain_outcomes
+from .outcomes import PARITIES, outcome_base, split_registers, with_listed_bits, with_plain_outcomes
 
 # The count and the place of each outcome of one basis.
 _Row = dict[str, tuple[Any, Any]]
@@ -24,7 +24,7 @@ _Row = dict[str, tuple[Any, Any]]
 
 def read_counts(entries: Entries, options: ReadRequest) -> Measurements:
     """Return the measurements of entries that hold counts or probabilities."""
-    entries = with_plain_outcomes(entries, options)
+    entries, options = with_listed_bits(with_plain_outcomes(entries, options), options)
     rows, registers = split_registers(entries, options)
     tally = _Tally(entries, options)
     try:
@@ -35,6 +35,7 @@ def read_counts(entries: Entries, options: ReadRequest) -> Measurements:
     except InputError as cause:
         raise entries.error(place, cause) from None
     counts = tally.finish()
+    entries.warn_of_unread(options, *registers)
     if options.calibration:
         ordered = options.ordered_counts(counts, prepared=True)
         return Measurements(calibration=ReadoutCalibration(ordered))
@@ -268,10 +269,11 @@ class _Tally:
                 return _from_probabilities(label, shares, self.unit, shots)
             counts = {}
             for bits, (count, place) in row.items():  # noqa: B007 (the handler reads the place)
-                if shots and count % 1:
+                if count % 1 and count > 0:
                     raise InputError(
                         f"{count:g} is not a whole count, and the numbers of each basis do not "
-                        "add up to 1 as probabilities would"
+                        "add up to 1 as probabilities would; error bars need the raw counts, "
+                        "so give those, from before any mitigation, and a calibration beside them"
                     )
                 counts[bits] = check_count(count, "the count")
             if stated is not None and stated != sum(counts.values()):

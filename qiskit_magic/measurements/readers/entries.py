@@ -16,7 +16,9 @@ from ...errors import InputError, warn_user
 from ..checks import check_mapping, check_width, shown
 from . import notation
 from .json_text import Document, describe_keys
-from .tables import Describe, Header, Table, is_records
+from .options import ReadRequest
+from .records import is_records
+from .tables import Describe, Header, Table, warn_of_unread
 from .text import placed
 
 #: A place and a label, then an outcome and its count, or a value and its error.
@@ -40,6 +42,7 @@ class Entries:
         comma_separated: Whether commas part the cells, which speaks against a decimal comma.
         ends_abruptly: For text with a row for each outcome, whether its last line is open.
         gap: The place of the first empty cell that was read as 0.
+        unread: The names of other columns of numbers, that of the column read, and its role.
     """
 
     describe: Describe
@@ -54,6 +57,13 @@ class Entries:
     comma_separated: bool = False
     ends_abruptly: bool | None = None
     gap: Any = None
+    unread: tuple[Sequence[str], str, str] = (), "", ""
+
+    def warn_of_unread(self, options: ReadRequest, *used: str) -> None:
+        """Name the columns that were passed over, unless the user chose the columns."""
+        names, read, role = self.unread
+        if not options.columns:
+            warn_of_unread([name for name in names if name not in used], read, role)
 
     def error(self, place: Any, cause: InputError | str) -> InputError:
         """Return an error that names a place."""
@@ -103,19 +113,24 @@ class Labels:
 def table_entries(table: Table) -> Entries | None:
     """Return a table's counts or values, or None if it has no column of outcomes or of values."""
     header, roles = table.header, table.header.roles
-    if header.kind == "totals":
+    if header.kind in ("totals", "state"):
         return _printed_counts(table)
     entries = Entries(table.describe, unit=header.unit, comma_separated=table.comma_separated)
     if header.kind == "values":
         label, value, error = roles["label"], roles["value"], roles.get("error")
         for place, row in table.rows():
             entries.values.append((place, row[label], row[value], _cell(row, error)))
+            if stated := _cell(row, roles.get("shots", roles.get("count"))):
+                entries.totals.append((place, row[label], stated))
     elif header.kind == "long":
         _add_outcomes(table, entries)
     elif header.kind == "shots":
         _add_shots(table, entries)
     else:
         _add_spread(table, entries)
+    role = "value" if entries.values else "probability" if header.unit else "count"
+    read = (header.names[roles[role]], role) if role in roles else ("", "")
+    entries.unread = (table.unread_columns(), *read)
     return entries
 
 
@@ -196,7 +211,7 @@ def _check_no_outcome_is_missed(header: Header, width: int) -> None:
 def _printed_counts(table: Table) -> Entries | None:
     """Read a row for each basis, whose counts are a printed dictionary in one cell."""
     roles, places, records = table.header.roles, [], []
-    if "label" not in roles or "{" not in next(table.rows())[1][roles["count"]]:
+    if not {"label", "count"} <= roles.keys() or "{" not in next(table.rows())[1][roles["count"]]:
         return None
     for place, row in table.rows():
         try:
@@ -213,7 +228,9 @@ def _printed_counts(table: Table) -> Entries | None:
         row = table.describe(places[path[0]])
         return f"{row}, {describe_keys(path[2:])}" if path[2:] else row
 
-    return _settings(records, describe)
+    entries = _settings(records, describe)
+    entries.unread = table.unread_columns(), table.header.names[roles["count"]], "count"
+    return entries
 
 
 def mapping_entries(data: Any, describe: Describe) -> Entries | None:
@@ -221,14 +238,16 @@ def mapping_entries(data: Any, describe: Describe) -> Entries | None:
     if is_records(data):
         if all("basis" in row and isinstance(row.get("counts"), Mapping) for row in data):
             return _settings(data, describe)
-        return None
-    if isinstance(data, Mapping):
+        if not all(row and notation.is_label(next(iter(row))) for row in data):
+            return None
+        pairs, describe = [pair for row in data for pair in row.items()], describe_keys
+    elif isinstance(data, Mapping):
         pairs = list(data.items())
     elif isinstance(data, list | tuple) and all(map(_is_pair, data)):
         pairs, describe = list(data), describe_keys
     else:
         return None
-    if pairs and _holds_counts(pairs[0][1]):
+    if pairs and _as_counts(pairs[0][1]) is not None:
         if any(notation.is_label(label) or notation.outcome_or_none(label) for label, _ in pairs):
             return _counts(pairs, describe)
     elif any(notation.is_label(label) for label, _ in pairs):
@@ -236,15 +255,30 @@ def mapping_entries(data: Any, describe: Describe) -> Entries | None:
     return None
 
 
-def _holds_counts(entry: Any) -> bool:
-    """Whether the entry of a label is a mapping of counts or a list of single shots."""
+def _as_counts(entry: Any) -> Mapping[Any, Any] | None:
+    """Return the counts in the entry of a label, which may be a list of single shots."""
     if isinstance(entry, Mapping):
-        return "value" not in entry
+        first = next(iter(entry.values()), None)
+        if isinstance(first, Mapping) and "count" in first:  # A histogram of Azure's.
+            return {
+                key: x.get("count") if isinstance(x, Mapping) else x for key, x in entry.items()
+            }
+        return None if "value" in entry else entry
+    if hasattr(entry, "get_shots"):  # A result of pytket's.
+        return entry.get_counts()
+    if isinstance(entry, np.ndarray) and entry.ndim == 2 and entry.dtype.kind in "biu":
+        entry = entry.tolist()
     if not isinstance(entry, list) or not entry:
-        return False
-    if all(isinstance(shot, str) for shot in entry):
-        return len(entry) != 2 or not "".join(entry).strip("01 ")
-    return len(entry) > 2 and all(type(shot) is int and abs(shot) == 1 for shot in entry)
+        return None
+    kinds = {*map(type, entry)}
+    if all(issubclass(kind, str) for kind in kinds):
+        return Counter(entry) if len(entry) != 2 or not "".join(entry).strip("01 ") else None
+    if kinds <= {list, tuple}:
+        return Counter(map(str, entry))
+    if kinds == {int} and len(entry) > 2 and {*entry} <= {1, -1}:
+        # The sign keeps a list of eigenvalues that are all 1 from reading as bits.
+        return Counter(f"{shot:+}" for shot in entry)
+    return None
 
 
 def _is_pair(item: Any) -> bool:
@@ -253,9 +287,13 @@ def _is_pair(item: Any) -> bool:
 
 def _settings(records: Sequence[Any], describe: Describe) -> Entries:
     entries = Entries(describe)
+    others = [key for key, x in records[0].items() if isinstance(x, Mapping) and key != "counts"]
+    others = [key for key in others if any(map(notation.is_outcome, records[0][key]))]
+    entries.unread = others, "counts", "count"
     for index, record in enumerate(records):
+        basis = tuple(record["basis"]) if isinstance(record["basis"], list) else record["basis"]
         for outcome, count in record["counts"].items():
-            entries.counts.append(((index, "counts", outcome), record["basis"], outcome, count))
+            entries.counts.append(((index, "counts", outcome), basis, outcome, count))
         if record.get("shots") is not None:
             entries.totals.append(((index, "shots"), record["basis"], record["shots"]))
     return entries
@@ -263,12 +301,11 @@ def _settings(records: Sequence[Any], describe: Describe) -> Entries:
 
 def _counts(pairs: Sequence[Any], describe: Describe) -> Entries:
     entries = Entries(describe)
-    for label, entry in pairs:
-        if isinstance(entry, list) and _holds_counts(entry):
-            # The sign keeps a list of eigenvalues that are all 1 from reading as bits.
-            entry = Counter(shot if isinstance(shot, str) else f"{shot:+}" for shot in entry)
-        if not isinstance(entry, Mapping):
-            cause = f"expected a count for each outcome, found {shown(entry)}"
+    for label, given in pairs:
+        label = tuple(label) if isinstance(label, list) else label
+        entry = given if isinstance(given, Mapping) and "value" in given else _as_counts(given)
+        if entry is None:
+            cause = f"expected a count for each outcome, found {shown(given)}"
             raise entries.error((label,), cause)
         # These two Qiskit classes know their outcomes as numbers, whatever their keys look like.
         if hasattr(entry, "binary_probabilities"):

@@ -12,9 +12,9 @@ from ..data import Measurements
 from ..shadows import ClassicalShadow
 from . import circuits, containers, notation, photons, results, shadows, states, values
 from .counts import read_counts
-from .job_results import is_sampled
+from .job_results import is_result, is_sampled
 from .openqasm.program import find_program
-from .options import ReadChoice, ReadRequest
+from .options import FileChoice, ReadChoice, ReadRequest
 from .source import Inner, InputSource
 from .text import content_lines, split_line
 
@@ -83,7 +83,7 @@ def _refuse_object(source: InputSource) -> None:
                 "these are the counts of one circuit, with no basis; expected "
                 "{basis: {outcome: count}}"
             )
-    elif is_sampled(data) or hasattr(data, "get_counts"):
+    elif is_sampled(data) or is_result(data) or hasattr(data, "get_counts"):
         raise InputError("shots alone do not say which basis was measured; pass (bases, result)")
     elif hasattr(data, "result") and hasattr(data, "job_id"):
         remedies = Remedy("pass (bases, job.result())"), Remedy("use {}", "read_results")
@@ -100,7 +100,7 @@ _COUNTS = Form(
     "a table of counts",
     lambda source: source.entries and not source.entries.values and source.entries,
     read_counts,
-    options="bit_order shots decimal registers",
+    options="bit_order shots decimal registers columns",
     recipe="write the header basis,outcome,count and rows such as XZ,01,480, or the JSON "
     '{"XZ": {"01": 480, ...}, ...}',
     clues="(?i:bas[ie]s|outcomes?|counts?|bitstrings?|shots|prob.*)|[01]{2,}",
@@ -144,12 +144,12 @@ FORMS = (
     ),
     Form(
         "a job's result",
-        lambda source: source.job,
+        lambda source: not hasattr(source.data, "passthrough_data") and source.job,
         results.read_result,
         options="bit_order registers",
-        recipe="save a Sampler's with json.dump(result, file, cls=RuntimeEncoder), or a backend's "
-        "with json.dump(result.to_dict(), file, default=str), of circuits whose metadata are "
-        "such as {'basis': 'XZ'}",
+        recipe="save a Sampler's with json.dump(list(result), file, cls=RuntimeEncoder), or a "
+        "backend's with json.dump(result.to_dict(), file, default=str), of circuits whose "
+        "metadata are such as {'basis': 'XZ'}",
         clues="backend|results|qobj|creg|slots|0x[0-9a-f]+|BitArray|DataBin|pub|samples|ndarray",
     ),
     Form(
@@ -165,7 +165,13 @@ FORMS = (
         recipe="save PennyLane's arrays with numpy.savez(path, bits=bits, recipes=recipes)",
         clues="bits|recipes?",
     ),
-    Form("an array of a state", lambda source: bool(source.arrays), states.read_arrays, "state"),
+    Form(
+        "an array of a state",
+        lambda source: bool(source.arrays),
+        states.read_arrays,
+        "state",
+        "read_as",
+    ),
     Form(
         "the JSON of Quantum-Tomography",
         photons.is_kwiat,
@@ -191,15 +197,32 @@ FORMS = (
         "a table of photon counts",
         photons.is_photon_counts,
         photons.read_photon_counts,
-        options="bit_order decimal",
+        options="bit_order decimal columns",
         recipe="write the header projector,counts and rows such as HV,480",
         clues="[HVDARL]+|(?i:project.*|polari.*|coinc.*|singles)",
     ),
     Form(
+        "a table of a state's entries",
+        lambda source: source.table and source.table.header.kind == "state" and source.table,
+        states.read_table,
+        "state",
+        options="read_as",
+    ),
+    Form(
+        "a ket or a density matrix as text",
+        states.find_text,
+        states.read_text,
+        "state",
+        options="read_as",
+        recipe="write only its numbers, a row on each line, with entries such as 0.5-0.25j",
+        clues="(?i:rho|psi|ket|density|matrix|amplitudes?|re|im|real|imag|Qobj|array)|[0-9]+[ij]",
+    ),
+    Form("a state in JSON", states.find_json, states.read_json, "state", "read_as"),
+    Form(
         "a table of values whose labels number their qubits",
         values.find_numbered,
         values.read_numbered,
-        options="decimal covariance",
+        options="decimal covariance shots columns",
         recipe="write the header pauli,value,std_error and rows such as X0Z1,0.68,0.01",
         clues="([XYZ][0-9]+)+",
     ),
@@ -208,28 +231,24 @@ FORMS = (
         "a table of expectation values",
         lambda source: source.entries,
         values.read_values,
-        options="bit_order decimal covariance",
+        options="bit_order decimal covariance shots columns",
         recipe="write the header pauli,value,std_error and rows such as XZ,0.71,0.02, or the JSON "
         '{"XZ": [0.71, 0.02], ...}',
         clues="(?i:paulis?|observables?|values?|exp.*|evs|mean|std.*|err.*|sigma)|[IXYZ]*I[IXYZ]*",
     ),
-    Form(
-        "a ket or a density matrix as text",
-        states.find_text,
-        states.read_text,
-        "state",
-        recipe="write only its numbers, a row on each line, with entries such as 0.5-0.25j",
-        clues="(?i:rho|psi|ket|density|matrix|amplitudes?|re|im|real|imag|Qobj|array)|[0-9]+[ij]",
-    ),
 )
 
 
-def recognised(source: InputSource, *, calibration: bool = False) -> tuple[Form, Any]:
+def recognised(source: InputSource, options: ReadRequest) -> tuple[Form, Any]:
     """Return a source's form and what its reader takes, or refuse it with the nearest form."""
     for start, what in _BINARY.items():
         if source.content and source.content.startswith(start):
             raise InputError(f"the file is {what}")
-    for form in (_CONFUSION_MATRICES, *FORMS) if calibration else FORMS:
+    source.columns = options.columns or {}
+    forms = list(FORMS)
+    if options.calibration:  # Bit strings and fractions are then no entries of a state.
+        forms = [_CONFUSION_MATRICES, *sorted(FORMS, key=lambda form: form.kind == "state")]
+    for form in forms:
         found = form.find(source)
         if found:
             return form, source if found is True else found
@@ -239,9 +258,11 @@ def recognised(source: InputSource, *, calibration: bool = False) -> tuple[Form,
 def read(form: Form, found: Any, kind: Kind, options: ReadRequest) -> Any:
     """Read what was recognised, which must be this kind of thing."""
     if form.kind != kind:
+        if form.kind == "state" and kind == "measurements":
+            states.check_not_counts(found)
         cause = f"this is {form.name}, not {_WANTED[kind]}"
         raise InputError(cause, Remedy("use {}", _LOADERS[form.kind]))
-    options = options.without(form.name, *sorted(ReadChoice.names() - {*form.options.split()}))
+    options = options.without(form.name, *sorted(FileChoice.names() - {*form.options.split()}))
     result = form.read(found, options)
     if isinstance(result, Inner):
         return read_source(result.source, kind, result.options)
@@ -250,7 +271,7 @@ def read(form: Form, found: Any, kind: Kind, options: ReadRequest) -> Any:
 
 def read_source(source: InputSource, kind: Kind, options: ReadRequest) -> Any:
     """Recognise a source, and read it."""
-    return read(*recognised(source, calibration=options.calibration), kind, options)
+    return read(*recognised(source, options), kind, options)
 
 
 def _on_qubits(data: Measurements, qubits: tuple[int, ...]) -> Measurements:

@@ -1,4 +1,4 @@
-"""The shots in a job's result: a Sampler's or a backend's, live or saved as JSON.
+"""The shots in a job's result: a Sampler's, an Executor's or a backend's, live or as JSON.
 
 Results are recognised by their attributes, so that Qiskit is not imported. The runtime's own JSON
 decoder imports modules and builds classes that the file names, so it is not used.
@@ -6,6 +6,7 @@ decoder imports modules and builds classes that the file names, so it is not use
 
 import base64
 import io
+import math
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,6 +23,8 @@ from .text import MAX_BYTES, naming
 
 #: No circuit has more classical bits or qubits than this.
 MAX_BITS = 100_000
+_JOB_RESULTS = ("PrimitiveResult", "QuantumProgramResult")
+_FLIPS = "measurement_flips."
 
 # A register's shots as in a ``BitArray``: bytes of shape (..., shots, bytes), the most significant
 # first, and the number of bits. It is None if the register holds something else.
@@ -87,8 +90,11 @@ class CircuitShots:
         return counts
 
 
-def decode(*results: Any) -> tuple[list[CircuitShots], list[str]]:
-    """Return the circuits and the job ids of jobs, results, pubs, counts and lists of these."""
+def decode(*results: Any, settings: int | None = None) -> tuple[list[CircuitShots], list[str]]:
+    """Return the circuits and the job ids of jobs, results, pubs, counts and lists of these.
+
+    ``settings`` is how many each item of an Executor's result measured, if that is known.
+    """
     circuits: list[CircuitShots] = []
     job_ids: list[str] = []
     for result in results:
@@ -103,13 +109,17 @@ def decode(*results: Any) -> tuple[list[CircuitShots], list[str]]:
             circuits += _backend_shots(result)
             job_id = job_id or job_id_of(result)
         elif _saved_type(result) == "PrimitiveResult":
+            circuits += _saved_sampler_shots(_saved_value(result).get("pub_results"))
+        elif _is_saved_pubs(result):
             circuits += _saved_sampler_shots(result)
+        elif _is(result, "QuantumProgramItemResult"):
+            circuits += _executor_shots(result, settings)
         elif is_sampled(result):
             circuits += _sampler_shots(result)
         elif isinstance(result, Mapping):
             circuits.append(counted_shots(result, origin=result))
-        elif isinstance(result, list | tuple) or _is(result, "PrimitiveResult"):
-            inner, inner_ids = decode(*result)
+        elif isinstance(result, list | tuple) or _is(result, *_JOB_RESULTS):
+            inner, inner_ids = decode(*result, settings=settings)
             circuits += inner
             job_ids += inner_ids
         else:
@@ -119,14 +129,16 @@ def decode(*results: Any) -> tuple[list[CircuitShots], list[str]]:
 
 
 def is_result(data: Any) -> bool:
-    """Whether this is the whole result of a Sampler's or a backend's job, live or saved."""
-    saved = _saved_type(data) in ("PrimitiveResult", "Result")
-    return saved or _is(data, "PrimitiveResult") or _is_backend_result(data)
+    """Whether this is the whole result of a job, live or saved."""
+    saved = _saved_type(data) in ("PrimitiveResult", "Result") or _is_saved_pubs(data)
+    return saved or _is(data, *_JOB_RESULTS) or _is_backend_result(data)
 
 
 def is_sampled(data: Any) -> bool:
     """Whether this is a ``BitArray``, a result for one pub, or that result's data."""
-    return hasattr(data, "num_bits") or _is(data, "PubResult") or _is(data, "DataBin")
+    return hasattr(data, "num_bits") or _is(
+        data, "PubResult", "DataBin", "QuantumProgramItemResult"
+    )
 
 
 def job_id_of(job: object) -> str | None:
@@ -175,8 +187,8 @@ def _side_by_side(sizes: Iterable[tuple[str, int]], alignment: int) -> dict[str,
     return registers
 
 
-def _is(value: Any, class_name: str) -> bool:
-    return any(kind.__name__ == class_name for kind in type(value).__mro__)
+def _is(value: Any, *class_names: str) -> bool:
+    return any(kind.__name__ in class_names for kind in type(value).__mro__)
 
 
 def _entry(owner: Any, name: str, default: Any = None) -> Any:
@@ -243,6 +255,39 @@ def _sampler_shots(pub: Any) -> list[CircuitShots]:
     return _pub_shots(registers, metadata, pub)
 
 
+def _executor_shots(item: Any, settings: int | None) -> list[CircuitShots]:
+    """Read Boolean arrays of shape (..., shots, bits), and undo the flips of their twirls.
+
+    The first axes run over settings and over random frames, in an order that the user chose.
+    """
+    if np.any(item.get("pauli_signs", False)):
+        raise InputError(
+            "the shots have pauli_signs, from injected noise, and are not those of one state; "
+            "give each Pauli's corrected value and error"
+        )
+    names = [x for x in item if not x.startswith(_FLIPS) and x != "pauli_signs"]
+    arrays = {name: np.asarray(item[name]) for name in names}
+    if not names or any(x.dtype != bool or x.ndim < 2 for x in arrays.values()):
+        raise InputError("the result does not hold bits in each of its registers")
+    *axes, shots, _ = arrays[names[0]].shape
+    total, is_twirled = math.prod(axes), len(names) < len(item)
+    settings = settings or (math.prod(axes[1:]) if is_twirled else total)
+    swept = [axis for axis, size in enumerate(axes) if size == settings]
+    if settings not in (1, total) and len(swept) != 1:
+        raise InputError(
+            f"an item has the shape {tuple(axes)}, so it is open which axis runs over its "
+            f"{settings} bases; give the frames another number, or each basis an item of its own"
+        )
+    fields = {}
+    for name, bits in arrays.items():
+        bits = bits ^ np.asarray(item.get(_FLIPS + name, False), dtype=bool)
+        bits = bits if settings in (1, total) else np.moveaxis(bits, swept[0], 0)
+        packed = np.packbits(bits, axis=-1, bitorder="little")[..., ::-1]
+        fields[name] = packed.reshape(settings, total // settings * shots, -1), bits.shape[-1]
+    frames = total // settings if is_twirled or total > settings else 0
+    return _pub_shots(fields, {"num_randomizations": frames}, item)
+
+
 def _pub_shots(
     fields: Mapping[str, _Register], metadata: Mapping[str, Any], origin: object
 ) -> list[CircuitShots]:
@@ -295,9 +340,13 @@ def _saved_value(saved: Any) -> Mapping[str, Any]:
     return check_mapping(check_mapping(saved, "a saved object").get("__value__"), "a __value__")
 
 
-def _saved_sampler_shots(result: Any) -> list[CircuitShots]:
-    """Read what ``json.dump(result, file, cls=RuntimeEncoder)`` writes."""
-    pubs, circuits, room = _saved_value(result).get("pub_results"), [], MAX_BYTES
+def _is_saved_pubs(data: Any) -> bool:
+    return isinstance(data, list) and bool(data) and _saved_type(data[0]) == "SamplerPubResult"
+
+
+def _saved_sampler_shots(pubs: Any) -> list[CircuitShots]:
+    """Read what ``json.dump(list(result), file, cls=RuntimeEncoder)`` writes."""
+    circuits, room = [], MAX_BYTES
     if not isinstance(pubs, list):
         raise InputError("the result has no list of pub_results")
     for index, pub in enumerate(pubs):
@@ -320,13 +369,13 @@ def _saved_register(saved: Any, room: int) -> _Register:
     if _saved_type(saved) != "BitArray":
         return None
     size = check_count(_saved_value(saved).get("num_bits"), "num_bits")
-    array = _saved_array(_saved_value(saved).get("array"), room)
+    array = saved_array(_saved_value(saved).get("array"), room)
     if array.dtype != np.uint8 or array.ndim < 2 or not 0 <= 8 * array.shape[-1] - size < 8:
         raise InputError(f"the shots are not an array of {size} bit(s)")
     return array, size
 
 
-def _saved_array(saved: Any, room: int) -> np.ndarray:
+def saved_array(saved: Any, room: int) -> np.ndarray:
     """Unpack a .npy file of at most ``room`` bytes, compressed with zlib and written in Base64."""
     text = check_mapping(saved, "a saved array").get("__value__")
     try:

@@ -18,6 +18,7 @@ _START = re.compile(rf"""(?:\s++|{COMMENT})*+(?:\{{|\[\s*+(?:[][{{"'(]|[-0-9.\s]
 _TOKEN = re.compile(rf"({STRING})(\s*+:)?|[][{{}},]")
 _RECORD_LABEL = re.compile(r'\s*\[\s*\{[^{}]*?"(?:basis|pauli)"\s*:\s*"([IXYZ]+)"', re.IGNORECASE)
 _SAVED_WIDTH = re.compile(r'\s*\{[^{}]*?"format_version": ?[12],\s*"num_qubits": ?([0-9]{1,9})\b')
+_NEXT_DOCUMENT = re.compile(r"(?<=[]}])[ \t\r]*+\n\s*+(?=[\[{])")
 _NOT_STRUCTURE = bytes(code for code in range(256) if code not in b'[]{}"')
 _CHUNK = 2**18
 
@@ -34,7 +35,7 @@ def is_document(text: str) -> bool:
 class Document:
     """Parsed JSON that can still tell on which line an entry stood.
 
-    Comments, a comma after the last item, and a printed Python dictionary are accepted.
+    Comments, a comma after the last item, JSON Lines and printed Python are accepted.
     """
 
     def __init__(self, text: str) -> None:
@@ -46,6 +47,8 @@ class Document:
                 self.data = json.loads(text, object_pairs_hook=_unique)
             except json.JSONDecodeError:
                 self._text = as_json(text)
+                if _NEXT_DOCUMENT.search(self._text):  # JSON Lines are a list.
+                    self._text = "[" + _NEXT_DOCUMENT.sub(r",\g<0>", self._text) + "]"
                 _check_nesting(self._text)
                 self.data = json.loads(self._text, object_pairs_hook=_unique)
         except json.JSONDecodeError as error:

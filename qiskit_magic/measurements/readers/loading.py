@@ -16,9 +16,9 @@ from ..data import Measurements, ReadoutCalibration
 from . import forms
 from .circuits import Loaded
 from .json_text import Document
+from .layouts import States
 from .options import ReadChoice, ReadRequest
 from .source import InputSource
-from .states import States
 from .text import naming
 
 
@@ -68,13 +68,15 @@ def as_measurements(
         data: One of the following.
 
             - A mapping of each basis to its counts: a ``dict``, ``Counts``, ``BitArray``, a
-              Sampler's result for one pub, or a list of single outcomes.
+              Sampler's result for one pub, or a list of single outcomes. Outcomes may be tuples
+              of bits, as those of pytket, Azure and pyQuil are.
             - A mapping of each Pauli to ``(value, std_error)``.
-            - ``(bases, result)``, with the result of a Sampler or of ``backend.run`` and one basis
-              for each circuit or parameter set. The result alone will do if each circuit has its
-              ``"basis"`` in its metadata, or came from :func:`measurement_circuits`.
+            - ``(bases, result)``, with the result of a Sampler, an Executor or ``backend.run``, or
+              an array of counts, and one basis for each circuit or parameter set. The result alone
+              will do if each circuit has its ``"basis"`` in its metadata, or came from
+              :func:`measurement_circuits`.
             - The ``ExperimentData`` of a ``StateTomography`` or a ``MitigatedStateTomography``.
-            - A classical shadow, as PennyLane's ``(bits, recipes)``.
+            - A classical shadow, as PennyLane's ``(bits, recipes)`` or Mitiq's two lists of strings.
             - A pandas ``DataFrame``, or parsed JSON, in any form that a file may have.
             - A path, a :class:`ValueTable` or a :class:`Measurements`.
         qubits: Keep only these qubits, in this order.
@@ -138,15 +140,18 @@ def as_calibration(
     return found
 
 
-def load_state(path: StrPath, name: str | int | None = None) -> Complexes:
-    r"""Read a ket or a density matrix from text, or from a .npy, .npz or .mat file.
+def load_state(
+    path: StrPath, name: str | int | tuple[int, ...] | None = None, *, read_as: str | None = None
+) -> Complexes:
+    r"""Read a ket or a density matrix from text or JSON, or from a .npy, .npz or .mat file.
 
     Index k is the basis state whose bit q is qubit q, as in Qiskit. A state whose norm or trace
     differs from 1 by its rounding is normalised, with a warning. Nothing is unpickled.
 
     Args:
         path: The file.
-        name: Where the file holds several states, the name of an array or an index into a stack.
+        name: Where the file holds several states, the name of an array or an index into a grid.
+        read_as: ``"ket"`` or ``"matrix"``, where the numbers can be read as either.
 
     Returns:
         The array, for :func:`magic_monotone` and the other quantifiers. It remembers the precision
@@ -165,7 +170,8 @@ def load_state(path: StrPath, name: str | int | None = None) -> Complexes:
         ...     load_state(Path(folder, "ket.txt")).tolist()
         [(0.6+0j), 0.8j]
     """
-    states = _read_file(path, "state", ReadRequest())
+    states = _read_file(path, "state", ReadRequest(read_as=read_as))
+    name = ".".join(map(str, name)) if isinstance(name, tuple) else name
     if name is None and len(states) == 1:
         return next(iter(states.values()))
     if str(name) not in states:
@@ -224,13 +230,13 @@ class InputFile(NamedTuple):
     found: Any
 
     @classmethod
-    def open(cls, path: str) -> Self:
+    def open(cls, path: str, choice: ReadChoice = ReadChoice()) -> Self:
         """Recognise a file, a pipe, or standard input for ``-``."""
         if path == "-":
             source = InputSource.from_stream(sys.stdin.buffer if sys.stdin else io.BytesIO())
         else:
             source = InputSource.from_path(path)
-        return cls(*forms.recognised(source))
+        return cls(*forms.recognised(source, ReadRequest.of(choice)))
 
     @property
     def kind(self) -> forms.Kind:
@@ -243,7 +249,8 @@ class InputFile(NamedTuple):
 
     def states(self, choice: ReadChoice) -> States:
         """Read kets or density matrices by name. Their bit order is left to the caller."""
-        return forms.read(self.form, self.found, "state", ReadRequest())
+        request = ReadRequest(read_as=choice.given().get("read_as"))
+        return forms.read(self.form, self.found, "state", request)
 
     def circuit(self) -> Loaded:
         """Read a circuit, with the qubits of its state if those are not all of them."""

@@ -1,20 +1,17 @@
-"""The one tolerant parser: labels, outcomes, numbers and matrices, and printed Python.
+"""The one tolerant parser: labels, outcomes, numbers, and printed Python.
 
 It takes them as people, spreadsheets and programs write them. Text is never evaluated.
 """
 
+import contextlib
 import re
-from collections.abc import Iterator
-from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...pauli.dense import Complexes
 from ...plain import is_integer
 from ..checks import MAX_WIDTH, check_number, shown
-from .text import content_lines
 
 # Not NFKC, which would also turn a footnote's "12²" into 122.
 _PLAIN: dict[int, int | str] = {
@@ -31,7 +28,11 @@ _BETWEEN = str.maketrans("", "", " \t⊗")
 _OUTCOME = re.compile(r"0x[0-9a-f]+|0b[01]+|([0-9]+)(?:[.,]0+)?")
 _ONE = r"1(?:\.0*)?(?:[eE][+-]?0+)?(?![0-9])"
 _EIGENVALUE = re.compile(rf"([+-]?){_ONE}")
-_LABEL = re.compile(r"[+-]?[IXYZ_]+|(?:[IXYZ][_([]?Q?[0-9]+[])]?[*@]?)+")
+#: What pyQuil writes before a Pauli: the prepared state, and a coefficient.
+PREFIX = re.compile(r"(?:([^→]*)→)?(\([-+0-9.EJ]+\)|[-+0-9.E]+)\*")
+_LABEL = re.compile(rf"(?:{PREFIX.pattern})?(?:[+-]?[IXYZ_]+|(?:[IXYZ][_([]?Q?[0-9]+[])]?[*@]?)+)")
+_LETTER_LIST = re.compile(r"""[([](?:['"]?[IXYZixyz]['"]?,?)+[])]""")
+_BIT_LIST = re.compile(r"(?=.*[,[])[([](?:[][(),\s]|[01](?![01]))+[])]")
 _PROJECTOR = re.compile("[HVDARL]+")
 _NUMBER = {
     mark: re.compile(
@@ -46,21 +47,19 @@ _MAX_CELL = 2000
 # An outcome of the widest data, with a space after each bit.
 _MAX_OUTCOME = 2 * MAX_WIDTH + 10
 
-_NUMERIC = re.compile(r'(?=.*[0-9]|[][]+;?$)[-+0-9.eEijIJ\s,;()[\]"]+')
-# A real part, and after a space the sign of what may be its imaginary part or the next entry.
-_SPACED = re.compile(r"(?<=[0-9.]) +(?=[+-][0-9.]+(?:e[+-]?[0-9]+)?j)")
-_IN_BRACKETS = re.compile(r"\([0-9.]+\)")
-_LINES_TESTED = 20
-_TITLE_LINES = 5
-
 #: A string of JSON, which may be cut short, and a comment.
 STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
 COMMENT = r"(?://|#)[^\r\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
-_NUMPY_SCALAR = re.compile(rf"({STRING})|np\.(?:u?int|float)[0-9]+\(([^()]*)\)")
+_NUMPY = re.compile(rf"({STRING})|np\.(?:u?int|float|complex|str_|bool)[0-9]*\(([^()]*)\)")
 _PYTHON = re.compile(
-    rf"""{STRING}|'(?P<string>[^'"\\\n]*+)'|(?P<comment>{COMMENT})"""
-    r"|(?<![\w.])(?P<key>[-+]?[0-9]++)(?=\s*+:)|(?:Counter|Counts)?\(|\)"
+    rf"""{STRING}|'(?P<string>[^'"\\\n]*+)'|(?P<comment>{COMMENT}|,\s*+dtype=\w++)"""
+    r"|(?<![\w.])(?P<key>[-+]?[0-9]++|\((?:[^()\n:]|\([^()\n:]*+\))*+\))(?=\s*+:)"
+    r"|(?<![\w.])(?P<complex>(?:-?[0-9.]++(?:e[-+]?[0-9]++)? *+(?=[-+]))?[-+]?[0-9.]++"
+    r"(?:e[-+]?[0-9]++)?j)|(?P<word>\b(?:True|False|None)\b)|(?P<point>(?<=[0-9])\.(?![0-9]))"
+    r"|(?:Counter|Counts|OrderedDict|array)?\((?P<number>[-+0-9.e]++j\))?"
+    r"|defaultdict\(<[^>\n]*+>,|\)"
 )
+_WORDS = {"True": "true", "False": "false", "None": "null", ".": ".0"}
 _LAST_COMMA = re.compile(rf"({STRING})|,(?=\s*+[]}}])")
 
 
@@ -80,11 +79,35 @@ def letters(cell: Any) -> str:
     """Return a label in capitals and without spaces, or nothing if the cell is no text."""
     if hasattr(cell, "to_label"):
         cell = cell.to_label()
+    if is_letter_list(cell):
+        return re.sub("[^IXYZ]", "", _as_text(cell).upper())
     if not isinstance(cell, str):
         return ""
     text = unwrapped(cell).translate(_BETWEEN)
     # In Qiskit's and Stim's "iXZ", the i is a phase and no identity.
     return text if re.match("[+-]?i[IXYZ_]", text) else text.upper()
+
+
+def _as_text(cell: Any) -> str:
+    """Return a tuple or a list as Python prints one of plain numbers or letters."""
+    if isinstance(cell, tuple | list):
+        return f"[{','.join(map(_as_text, cell))}]"
+    return str(int(cell) if isinstance(cell, bool | np.bool_) else cell)
+
+
+def is_letter_list(cell: Any) -> bool:
+    """Whether a cell lists a letter for each qubit, as in ``('X', 'Z')``."""
+    is_list = cell[:1] in "([" if isinstance(cell, str) else isinstance(cell, tuple | list)
+    return is_list and _LETTER_LIST.fullmatch(_as_text(cell).replace(" ", "")) is not None
+
+
+def listed_bits(cell: Any) -> str | None:
+    """Return the bits of ``(0, 1)`` or Q#'s ``[Zero, One]``, with a space between inner lists."""
+    text = _as_text(cell).replace("Zero", "0").replace("One", "1")
+    if len(text) > 2 * _MAX_OUTCOME or not _BIT_LIST.fullmatch(text):
+        return None
+    groups = (re.sub("[^01]", "", group) for group in re.split("[][()]", text))
+    return " ".join(filter(None, groups)) or None
 
 
 def pauli_or_none(cell: Any) -> str | None:
@@ -140,7 +163,7 @@ def signs_or_none(cell: Any) -> str | None:
 
 def is_outcome(cell: Any) -> bool:
     """Whether a cell spells an outcome, as bits or as eigenvalues."""
-    return bool(outcome_or_none(cell) or signs_or_none(cell))
+    return bool(outcome_or_none(cell) or signs_or_none(cell) or listed_bits(cell))
 
 
 def readings(cell: str, *, grouped: bool = True) -> dict[str, float]:
@@ -167,9 +190,13 @@ def not_a_number(cell: str, what: str) -> InputError:
 def small_number(cell: Any, what: str) -> float:
     """Read a number of order 1, in which a comma or a point can only be the decimal mark."""
     if isinstance(cell, str):
-        if not (found := readings(cell, grouped=False)):
+        found: list[complex] = [*readings(cell, grouped=False).values()]
+        if "j" in cell:
+            with contextlib.suppress(ValueError):
+                found.append(complex(plain(cell)))
+        if not found:
             raise not_a_number(cell, what)
-        cell = next(iter(found.values()))
+        cell = found[0]
     return check_number(cell, what)
 
 
@@ -182,66 +209,6 @@ def split_error(cell: str) -> tuple[str, str] | None:
     return (parts[0], parts[1]) if len(parts) == 2 else None
 
 
-def is_numbers(text: str) -> bool:
-    """Whether text begins as a vector or a matrix does, after any title."""
-    lines = [line for _, line in islice(content_lines(text[:100_000]), _LINES_TESTED)]
-    is_json = lines[:1] and re.match(r'\{|\[\s*[{"]|(\[\s*){3}', "".join(lines[:3]))
-    body = list(dropwhile(lambda line: not _is_numeric(line), lines))
-    title = lines[: len(lines) - len(body)]
-    # A label beside a number is a row of some table, and no title.
-    if is_json or len(title) > _TITLE_LINES or any(re.match(r"[IXYZ]+\W", x) for x in title):
-        return False
-    return bool(body) and 2 * sum(map(_is_numeric, body)) >= len(body)
-
-
-def read_numbers(text: str) -> Iterator[Complexes]:
-    """Yield the matrix that text holds, once for each way in which it can be read.
-
-    A comma may part the entries or mark decimals, and ``1 -2j`` may be one entry or two.
-    """
-    lines = list(dropwhile(lambda line: _is_title(line[1]), content_lines(text)))
-    for number, line in lines:
-        if not _is_numeric(line):
-            raise InputError(
-                f"line {number}: {shown(line)} is not a row of numbers; a comment begins with #"
-            )
-        if _IN_BRACKETS.search(line):
-            raise InputError(f"line {number}: a real number in brackets may be negative; use a -")
-    body = "\n".join(plain(line) for _, line in lines).lower().replace("i", "j")
-    if body.count("[") != body.count("]"):
-        raise InputError("a bracket is never closed; is the file cut short?")
-    if body.count("[") > 1:  # NumPy wraps long rows, and brackets say where they end.
-        body = body.replace("\n", " ").replace("]", "\n")
-    elif body.startswith("["):
-        body = body.replace(";", "\n") if ";" in body.rstrip(";") else body.replace("\n", " ")
-    body = re.sub(r" *([+-]) +", r"\1", body.translate(str.maketrans('[]()"', "     ")))
-    readings = {body: None, _SPACED.sub("", body): None}
-    if "." not in body and re.search("[0-9],[0-9]", body):
-        readings |= {each.replace(",", "."): None for each in readings}
-        readings[_SPACED.sub("", body.replace(",", "."))] = None
-    found = False
-    for reading in readings:
-        rows = [row for row in re.sub("[,;]", " ", reading).split("\n") if row.strip()]
-        try:
-            matrix = np.loadtxt(rows, dtype=np.complex128, ndmin=2) if rows else None
-        except ValueError:
-            continue
-        if matrix is not None:
-            found = True
-            yield matrix
-    if not found:
-        raise InputError("the rows differ in length, or an entry is no number such as 0.5-0.25j")
-
-
-def _is_title(line: str) -> bool:
-    """Whether a line above the numbers is a title, and no row that has a damaged entry."""
-    return not _is_numeric(line) and not re.search(r"[0-9]\.[0-9]|[,;\t]\s*-?[0-9]+$", line)
-
-
-def _is_numeric(line: str) -> bool:
-    return _NUMERIC.fullmatch(plain(line)) is not None
-
-
 def as_json(text: str) -> str:
     """Rewrite printed Python, or JSON with comments and last commas, as JSON on the same lines."""
     closers: list[str] = []
@@ -250,8 +217,10 @@ def as_json(text: str) -> str:
         token, kind = match[0], match.lastgroup
         if kind == "comment":
             return " " + "\n" * token.count("\n")
+        if kind in ("word", "point"):
+            return _WORDS[token]
         if kind:
-            return f'"{match[kind]}"'
+            return '"' + (token if kind == "number" else match[kind]).replace('"', "'") + '"'
         if token[0] == '"':
             return token
         if token == ")":
@@ -259,5 +228,5 @@ def as_json(text: str) -> str:
         closers.append("]" if token == "(" else "")
         return "[" if token == "(" else ""
 
-    text = _NUMPY_SCALAR.sub(r"\1\2", text) if "np." in text else text
+    text = _NUMPY.sub(r"\1\2", text) if "np." in text else text
     return _LAST_COMMA.sub(r"\1", _PYTHON.sub(rewritten, text))

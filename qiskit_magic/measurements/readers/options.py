@@ -24,10 +24,17 @@ BIT_ORDERS = {
 }
 #: In ``registers``, the name of the group of bits that holds the measured qubits.
 OUTCOME = "outcome"
+#: The keys of ``columns``.
+ROLES = ("basis", "pauli", "outcome", "count", "probability", "shots", "value", "std_error")
 
 Shots: TypeAlias = int | Mapping[str, int]
 Registers: TypeAlias = Sequence[str] | Mapping[str, int]
 Covariance: TypeAlias = ArrayLike | Mapping[str, Mapping[str, float]] | os.PathLike[str]
+
+
+def column_choices(text: str) -> dict[str, str]:
+    """Parse the command's ``value=measured,std_error=sigma``."""
+    return {role: name for role, _, name in (part.partition("=") for part in text.split(","))}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +70,15 @@ class ReadChoice(Options):
         "For a table of values, its covariance matrix or a file of it. Rows and columns are "
         "labelled by Pauli, or else follow the order of the table.",
     )
+    columns: Mapping[str, str] | None = option(
+        None,
+        "The columns of a table to read, where their names leave that open: "
+        '``{"value": "measured"}``. The keys are basis, pauli, outcome, count, probability, '
+        "shots, value and std_error.",
+        metavar="ROLE=NAME",
+        type=column_choices,
+        help="the columns to read, as in value=measured,std_error=sigma or count=raw",
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.bit_order, str) or self.bit_order not in BIT_ORDERS:
@@ -77,6 +93,12 @@ class ReadChoice(Options):
                 check_count(shots, "shots")
         if self.registers is not None:
             _check_registers(self.registers)
+        pairs = self.columns.items() if isinstance(self.columns, Mapping) else [(None, None)]
+        if self.columns is not None and not all(x in ROLES and name for x, name in pairs):
+            raise InputError(
+                f"columns must map some of {', '.join(ROLES)} to a column's name, and is "
+                f"{shown(self.columns)}"
+            )
 
     @property
     def steps(self) -> tuple[int, int]:
@@ -89,7 +111,7 @@ class ReadChoice(Options):
         unused = [name for name in self.given() if name in names]
         for name in unused:
             warn_user(f"{name}= does not apply to {form}, and was not used")
-        return self.replace(**{name: getattr(ReadChoice, name) for name in unused})
+        return self.replace(**{name: getattr(FileChoice, name) for name in unused})
 
     def ordered_counts(self, counts: Counts, *, prepared: bool = False) -> Counts:
         """Put counts in Qiskit's order. Prepared states are written as outcomes are."""
@@ -110,7 +132,25 @@ class ReadChoice(Options):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ReadRequest(ReadChoice):
+class FileChoice(ReadChoice):
+    """How to read a file, which may also hold states."""
+
+    read_as: str | None = option(
+        None,
+        'What an array holds, ``"ket"`` or ``"matrix"``, where it can be read as either.',
+        metavar="KIND",
+        choices=("ket", "matrix"),
+        help="ket or matrix, where the numbers of a state can be read as either",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.read_as not in (None, "ket", "matrix"):
+            raise InputError(f"read_as is 'ket' or 'matrix', not {shown(self.read_as)}")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReadRequest(FileChoice):
     """The user's choice, the qubits to keep, and whether the settings are prepared states."""
 
     qubits: tuple[int, ...] | None = None

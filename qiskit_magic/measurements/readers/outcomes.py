@@ -5,14 +5,14 @@ may instead have a column for each register. Bits keep the indices that they hav
 since ``postselect=`` selects by them.
 """
 
+import functools
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import repeat
 from typing import Any
 
-from ...errors import InputError, Remedy
+from ...errors import InputError, Remedy, warn_user
 from ..checks import shown
 from ..clbits import UNRECORDED
 from . import notation
@@ -24,6 +24,14 @@ PARITIES = (
     "give one for each qubit, or, if they are parities of whole Paulis, give each Pauli's mean "
     "and standard error as pauli,value,std_error"
 )
+_LABELS = "reversed-labels"
+# The bit order of outcomes once they are mirrored.
+_MIRRORED = {
+    "qiskit": _LABELS,
+    "left-to-right": _LABELS,
+    "reversed-outcomes": "qiskit",
+    _LABELS: "left-to-right",
+}
 _SIGN = re.compile("(?<![eE])[+-]")
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]*))?[eE]\+?([0-9]{1,3})")
 # A double holds no more decimal digits than this.
@@ -46,7 +54,7 @@ def with_plain_outcomes(entries: Entries, options: ReadRequest) -> Entries:
     elif written := [*filter(None, map(_scientific, odd))]:
         # The longest outcome shows how many digits were kept. A shorter one has only lost zeros.
         kept = min(max(len(digits) for digits, _ in written), _EXACT_DIGITS)
-        rewrite = partial(_from_scientific, kept=kept)
+        rewrite = functools.partial(_from_scientific, kept=kept)
     else:
         return entries
     counts = []
@@ -56,6 +64,48 @@ def with_plain_outcomes(entries: Entries, options: ReadRequest) -> Entries:
         except InputError as cause:
             raise entries.error(place, cause) from None
     return replace(entries, counts=counts)
+
+
+def with_listed_bits(entries: Entries, options: ReadRequest) -> tuple[Entries, ReadRequest]:
+    """Rewrite outcomes such as ``(0, 1)`` as Qiskit's bit strings, with the options to match.
+
+    pytket, Azure, pyQuil and Cirq list bit 0 first, and so their default is ``left-to-right``.
+    """
+    _, setting, outcome, _ = entries.counts[0] if entries.counts else (None,) * 4
+    has_listed_bits, has_listed_basis = (
+        notation.listed_bits(outcome),
+        notation.is_letter_list(setting),
+    )
+    is_open = options.bit_order == "qiskit" and len(notation.letters(setting)) > 1
+    if is_open and has_listed_basis and not has_listed_bits:
+        warn_user(
+            "the letters of each basis were paired with the bits of an outcome from left to right",
+            Remedy("give {} if they list qubit 0 first for Qiskit's counts", bit_order=_LABELS),
+        )
+    if not has_listed_bits:
+        return entries, options
+    if is_open and not has_listed_basis:
+        warn_user(
+            f"outcomes such as {shown(outcome)} list qubit 0 first, and the bases were read so too",
+            Remedy("confirm that with {}", bit_order="left-to-right"),
+            Remedy("give {} if qubit 0 is a basis's last letter", bit_order="reversed-outcomes"),
+        )
+    mirrored = functools.cache(lambda cell: (notation.listed_bits(cell) or "")[::-1])
+    counts = []
+    for place, setting, outcome, count in entries.counts:
+        if options.calibration:
+            setting = (notation.listed_bits(setting) or str(setting))[::-1]
+        if not mirrored(outcome):
+            raise entries.error(
+                place, f"outcome {shown(outcome)} is no list of bits, as others are"
+            )
+        counts.append((place, setting, mirrored(outcome), count))
+    order = _MIRRORED[options.bit_order]
+    registers: Any = options.registers
+    if registers:
+        is_sized = isinstance(registers, Mapping)
+        registers = dict(reversed([*registers.items()])) if is_sized else registers[::-1]
+    return replace(entries, counts=counts), options.replace(bit_order=order, registers=registers)
 
 
 def _is_signed(outcome: Any) -> bool:

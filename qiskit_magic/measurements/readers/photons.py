@@ -19,8 +19,9 @@ from . import notation
 from .counts import read_counts
 from .entries import Entries
 from .options import ReadRequest
+from .records import is_records
 from .source import InputSource
-from .tables import Table, bare_name, is_records
+from .tables import Table, bare_name
 from .text import content_lines, placed, split_line
 
 # The axis and the bit of each polarization, with R = (H + iV)/√2.

@@ -23,8 +23,8 @@ from .entries import mapping_entries
 from .job_results import CircuitShots, counted_shots, decode, is_result, is_sampled
 from .json_text import describe_keys
 from .options import ReadRequest
+from .records import is_records
 from .source import InputSource
-from .tables import is_records
 from .text import naming
 
 _TOMOGRAPHY_AXES = "ZXY"
@@ -52,6 +52,9 @@ def find_paired(source: InputSource) -> tuple[list[Any], list[Any]] | None:
                 "index it, or pass (bases, result) with one basis for each"
             )
         return list(data), [circuit for (circuit,) in circuits]
+    notes = getattr(data, "passthrough_data", None)
+    if isinstance(notes, Mapping) and "bases" in notes:
+        data = notes["bases"], data
     if not isinstance(data, tuple | list) or len(data) != 2:
         return None
     bases, result = data
@@ -61,9 +64,15 @@ def find_paired(source: InputSource) -> tuple[list[Any], list[Any]] | None:
         return None
     # Only a caller may name a file. A file may not.
     if isinstance(result, str | os.PathLike) and isinstance(data, tuple):
-        result = InputSource.from_path(result).data
+        saved = InputSource.from_path(result)
+        result = saved.arrays.get("", saved.data)
     if is_result(result) or is_sampled(result):
-        return list(bases), decode(result)[0]
+        items = len(result) if hasattr(result, "passthrough_data") else 1
+        return list(bases), decode(result, settings=len(bases) // max(items, 1))[0]
+    if isinstance(result, np.ndarray) and result.shape[1:] == (
+        2 ** len(notation.letters(bases[0])),
+    ):
+        result = [{hex(at): count for at, count in enumerate(row)} for row in result.tolist()]
     if not isinstance(result, Iterable):
         raise InputError(f"expected job.result() after the bases, found {shown(result)}")
     return list(bases), [circuit for entry in result for circuit in _circuits(entry)]
@@ -71,7 +80,7 @@ def find_paired(source: InputSource) -> tuple[list[Any], list[Any]] | None:
 
 def _circuits(entry: Any) -> list[Any]:
     """Return the parameter sets of a pub. Plain counts, which may be in any notation, stay."""
-    return decode(entry)[0] if is_sampled(entry) else [entry]
+    return decode(entry, settings=1)[0] if is_sampled(entry) else [entry]
 
 
 def read_paired(paired: tuple[list[Any], list[Any]], options: ReadRequest) -> Measurements:
@@ -89,7 +98,8 @@ def read_paired(paired: tuple[list[Any], list[Any]], options: ReadRequest) -> Me
         if counts is not None:
             if times[basis] == len(rounds):
                 rounds.append([])
-            rounds[times[basis]].append((basis or label, counts))
+            is_listed = notation.is_letter_list(label)
+            rounds[times[basis]].append((label if is_listed else basis or label, counts))
             times[basis] += 1
     if not rounds:
         raise InputError("every circuit of the result failed")

@@ -1,4 +1,4 @@
-"""Classical shadows, as PennyLane's arrays or as the text of Huang, Kueng and Preskill.
+"""Classical shadows, as PennyLane's arrays, Mitiq's strings or the text of Huang and others.
 
 PennyLane's ``bits`` and ``recipes`` have shape (shots, qubits). A bit is 0 for the eigenvalue +1,
 and a recipe is 0, 1 or 2 for X, Y or Z. Together they are one array of shape (2, shots, qubits).
@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn_user
 from ..checks import check_width, shown
 from ..counts import Bytes
 from ..data import Measurements
 from ..shadows import ClassicalShadow
 from . import notation
+from .layouts import is_state
 from .options import ReadRequest
 from .source import InputSource
-from .states import is_state
 from .text import content_lines
 
 _SHOT = re.compile(r'(?:"?[XYZ]"?[\s,;]+"?[+-]?1(?:\.0+)?(?![0-9.])"?[\s,;]*)+', re.IGNORECASE)
@@ -34,7 +34,11 @@ _HEAD, _CHUNK = 100_000, 2**22
 def find_arrays(source: InputSource) -> tuple[Any, Any] | None:
     """Return the bits and the recipes of a file of arrays, of JSON or of a Python object."""
     alone = next(iter(source.arrays.values())) if len(source.arrays) == 1 else None
-    return _bits_and_recipes(source.arrays or source.data) or _bits_and_recipes(alone)
+    found = _bits_and_recipes(source.arrays or source.data) or _bits_and_recipes(alone)
+    unread = sorted(source.arrays.keys() - {"bits", "recipes"})
+    if found and unread and alone is None:
+        warn_user(f"only bits and recipes were read, and not {shown(unread)}")
+    return found
 
 
 def _bits_and_recipes(data: Any) -> Any:
@@ -45,7 +49,21 @@ def _bits_and_recipes(data: Any) -> Any:
     is_pair = isinstance(data, list | tuple) and len(data) == 2
     if _is_stacked(data) or (is_pair and all(map(_is_matrix, data))):
         return data[0], data[1]
-    return None
+    return _of_strings(*data) if is_pair else None
+
+
+def _of_strings(outcomes: Any, bases: Any) -> tuple[Bytes, Bytes] | None:
+    """Read Mitiq's bit strings and Pauli strings, one of each for a shot, with qubit 0 first."""
+    arrays = []
+    for strings, letters in ((outcomes, "01"), (bases, "XYZ")):
+        if not isinstance(strings, list | tuple | np.ndarray) or not len(strings):
+            return None
+        if not all(isinstance(x, str) for x in strings) or "".join(strings).strip(letters):
+            return None
+        arrays.append(np.frombuffer("".join(strings).encode(), np.uint8) - ord(letters[0]))
+    if len(outcomes) != len(bases) or len({*map(len, outcomes), *map(len, bases)}) > 1:
+        raise InputError("each shot needs a bit string and a basis, all of one length")
+    return arrays[0].reshape(len(bases), -1), arrays[1].reshape(len(bases), -1)
 
 
 def _is_stacked(array: Any) -> bool:
@@ -60,7 +78,8 @@ def _is_stacked(array: Any) -> bool:
 
 def _is_matrix(part: Any) -> bool:
     if isinstance(part, list) and part:
-        return isinstance(part[0], list) and bool(part[0]) and type(part[0][0]) in (int, float)
+        first = part[0] if isinstance(part[0], list) else []
+        return bool(first) and all(type(x) in (int, float) and not x % 1 for x in first)
     return getattr(part, "ndim", 0) == 2
 
 

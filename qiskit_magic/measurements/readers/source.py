@@ -2,19 +2,23 @@
 
 import io
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
 
 from ...atomic import StrPath
+from ...errors import InputError
+from ..checks import shown
 from .arrays import Arrays, array_format, read_arrays
 from .entries import Entries, mapping_entries, table_entries
 from .job_results import CircuitShots, decode, is_result
 from .json_text import Document, describe_keys, is_document
-from .notation import is_numbers
+from .matrices import is_numbers
 from .options import ReadRequest
-from .tables import Describe, Table, frame_table, is_records, records_table, text_table
+from .records import object_table
+from .tables import Describe, Table, bare_name, text_table
 from .text import read_bytes, text_of
 
 # Enough to tell a format, with the longest name of a zip archive's first member.
@@ -32,6 +36,7 @@ class InputSource:
         arrays: The arrays of a NumPy or MATLAB file, by name.
         array_format: ``npy``, ``npz`` or ``mat`` for such a file.
         path: The file's path, if it has one.
+        columns: The user's choice of a table's columns.
     """
 
     content: bytes | None = None
@@ -40,6 +45,7 @@ class InputSource:
     arrays: Arrays = field(default_factory=dict)
     array_format: str | None = None
     path: Path = Path("-")
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_path(cls, path: StrPath) -> Self:
@@ -76,17 +82,22 @@ class InputSource:
 
     def part(self, data: Any, *keys: Any) -> Self:
         """Return a part of ``data``, which stands under these keys, as a source of its own."""
-        return type(self)(given=data, places=lambda path: self.describe((*keys, *path)))
+        part = type(self)(given=data, places=lambda path: self.describe((*keys, *path)))
+        part.columns = self.columns
+        return part
 
     @cached_property
     def table(self) -> Table | None:
-        """The table that text, a list of records or a pandas object holds."""
-        data = self.data
-        if is_records(data):
-            return records_table(data, self.describe)
-        if hasattr(data, "reset_index"):
-            return frame_table(data)
-        return text_table(self.text) if data is None and self.text else None
+        """The table that text, JSON or a Python object holds."""
+        if self.data is None and self.text:
+            table = text_table(self.text, self.columns)
+        else:
+            table = object_table(self.data, self.describe, self.columns)
+        names = table.header.names if table else []
+        for name in self.columns.values() if table else ():
+            if bare_name(name) not in map(bare_name, names):
+                raise InputError(f"there is no column {shown(name)} among {shown(list(names))}")
+        return table
 
     @cached_property
     def entries(self) -> Entries | None:
@@ -95,7 +106,8 @@ class InputSource:
         is_series = hasattr(data, "reset_index") and not hasattr(data, "columns")
         if is_series and data.index.nlevels == 1:
             data = list(data.items())
-        found = mapping_entries(data, self.describe)
+        is_table = self.columns or isinstance(data, Mapping)
+        found = None if is_table and self.table else mapping_entries(data, self.describe)
         return found or (table_entries(self.table) if self.table else None)
 
     @cached_property

@@ -1,72 +1,203 @@
-"""Kets and density matrices, as text or as arrays, alone or stacked."""
+"""Kets and density matrices as text, as tables of their entries, in JSON and in files of arrays."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, warn_user
-from ...states.provenance import RoundedArray
-from ...tolerances import TOLERANCE
+from ...errors import InputError, LimitError, warn_user
 from ..checks import shown
+from . import notation
 from .arrays import Arrays
-from .notation import is_numbers, read_numbers
+from .job_results import saved_array
+from .layouts import Layout, States, check_counts, is_state, layout_of, normalised
+from .matrices import entry, is_numbers, read_numbers
 from .options import ReadRequest
 from .source import InputSource
+from .tables import Table, warn_of_unread
+from .text import MAX_BYTES, placed
 
-#: Kets and density matrices by name. A lone state has no name.
-States = dict[str, np.ndarray]
-
-# How far from 1 a norm or a trace may be: always, and at the coarsest rounding.
-_SLACK, _MOST_SLACK = 1e-3, 0.02
-# Larger arrays are left unread, for the analysis to take or to refuse.
-_MOST_ENTRIES = 2**24
 _REAL = re.compile("real|(?<![a-z])re(?![a-z])", re.IGNORECASE)
+# Lists that describe a state, beside it in JSON.
+_DESCRIPTIVE = ("dims", "shape", "index", "columns", "qubits")
+_MOST_ENTRIES = 2**24
 
 
 def find_text(source: InputSource) -> str | None:
     """Return text of numbers. Whole ones of two digits or more, with no fraction, are counts."""
+    # The labels 0, 1 that pandas gives to columns are also the header of a table of counts.
+    if source.table and (source.table.header.kind != "wide" or source.table.header.names[0]):
+        return None
     head = source.text[:100_000]
-    has_fraction = re.search(r"[0-9][.ij]|\.[0-9]|[0-9]e-|(?<![0-9,])0,[0-9]+(?![0-9,])", head)
-    is_counts = not has_fraction and re.search("[0-9]{2}", head)
+    has_fraction = re.search(r"[0-9][.ij/]|\.[0-9]|[0-9]e-|(?<![0-9,])0,[0-9]+(?![0-9,])", head)
+    is_counts = not has_fraction and re.search(r"(?<!\w)[0-9]{2}", head)
     return source.text if is_numbers(head) and not is_counts else None
 
 
 def read_text(text: str, options: ReadRequest) -> States:
-    """Read complex entries, or real and imaginary parts side by side."""
-    matrices = list(read_numbers(text))
-    readings = ({"": array} for matrix in matrices for array in _text_readings(matrix))
-    return _normalised(_only_reading(readings, matrices[0].shape))
+    """Read rows of numbers, or a printed array."""
+    writer = "brackets" if "[" in text or "{" in text else "rows"
+    return normalised({"": layout_of(read_numbers(text), writer, options.read_as)})
 
 
-def _text_readings(matrix: np.ndarray) -> Iterator[np.ndarray]:
-    yield matrix.squeeze()
-    rows, columns = matrix.shape
-    if matrix.imag.any():
-        return
-    parts = []
-    if columns in (2, 2 * rows):
-        half = columns // 2
-        parts += [(matrix[:, ::2], matrix[:, 1::2]), (matrix[:, :half], matrix[:, half:])]
-    if rows == 2 * columns > 2:  # The real part above the imaginary part.
-        parts.append((matrix[:columns], matrix[columns:]))
-    yield from filter(is_state, ((real + 1j * imaginary).squeeze() for real, imaginary in parts))
+def read_table(table: Table, options: ReadRequest) -> States:
+    """Read a row for each entry, such as ``row,col,real,imag`` or ``bitstring,amplitude``."""
+    roles, places, values = table.header.roles, [], []
+    for place, row in table.rows():
+        try:
+            value = _cell_number(row[roles["real"]])
+            values.append(
+                value + 1j * _cell_number(row[roles["imag"]]) if "imag" in roles else value
+            )
+        except InputError as cause:
+            raise placed(table.describe(place), cause) from None
+        places.append([row[roles[role]] for role in ("row", "column") if role in roles])
+    warn_of_unread(table.unread_columns())
+    array = _filled(places, values) if places[0] else np.array(values)
+    return normalised({"": layout_of([array], "rows", options.read_as)})
+
+
+def _cell_number(cell: str) -> complex:
+    try:
+        return entry(cell if "." in cell else cell.replace(",", "."))
+    except ValueError:
+        raise notation.not_a_number(cell, "an entry") from None
+
+
+def _filled(places: Sequence[Sequence[Any]], values: Sequence[Any]) -> np.ndarray:
+    """Return the array that has these values at these places, and 0 elsewhere.
+
+    Places are bit strings, or numbers from 0 or 1. Numbers must show where the array ends.
+    """
+    labels = [notation.outcome_or_none(x) or "?" for place in places for x in place]
+    if not all(label.isdigit() and len(label) < 100 for label in labels):
+        raise InputError("each entry needs an index, or a bit string such as 01")
+    axes, distinct = len(places[0]), {*labels}
+    if all(map(notation.is_bits, distinct)) and len({*map(len, distinct)}) == 1:
+        indices, size = [int(label, 2) for label in labels], 2 ** len(labels[0])
+    else:
+        is_binary = all(map(notation.is_bits, distinct))  # A spreadsheet drops leading zeros.
+        indices = [int(label, 2 if is_binary else 10) for label in labels]
+        first, size = min(indices), max(indices) + 1 - min(indices)
+        if first > 1 or size & (size - 1) or ((first or is_binary) and len(values) < size**axes):
+            raise InputError("the indices do not run over 2^n entries; list the zeros too")
+        indices = [index - first for index in indices]
+    if size**axes > _MOST_ENTRIES:
+        raise LimitError(f"a state of {size**axes:,} entries is too large for text; use numpy.save")
+    flat = np.ravel_multi_index(tuple(np.reshape(indices, (-1, axes)).T), (size,) * axes)
+    if len({*flat.tolist()}) < len(flat):
+        raise InputError("an entry is given twice; put each state in a file of its own")
+    array = np.zeros((size**axes, *np.shape(values[0])), dtype=np.complex128)
+    array[flat] = values
+    return array.reshape((size,) * axes + array.shape[1:])
+
+
+def find_json(source: InputSource) -> Arrays | None:
+    """Return the arrays in a file of JSON or of printed Python, if one of them may be a state."""
+    data = source.data
+    if source.content is None or not isinstance(data, Mapping | list):
+        return None
+    if isinstance(data, Mapping):
+        # Whole numbers by outcome are counts, and a lone real number is a probability.
+        kinds = {*map(type, data.values())}
+        if any(map(notation.is_label, data)) or kinds == {int} or [*kinds, len(data)] == [float, 1]:
+            return None
+    arrays = _joined(_arrays_in(data))
+    for array in arrays.values():
+        try:
+            layout = layout_of([array], "rows", None) if array.ndim > 1 else None
+        except InputError as error:
+            if error.remedies and "read_as" in error.remedies[0].options:
+                return arrays
+        else:
+            is_real = not array.imag.any() and (array.ndim != 2 or not (array.real % 1).any())
+            if not is_real or (layout.fits(roughly=True) if layout else is_state(array)):
+                return arrays
+    return None
+
+
+def _arrays_in(data: Any, name: str = "", depth: int = 0) -> Arrays:
+    try:
+        array = np.asarray(_numbers(data), dtype=np.complex128)
+        return {name: array} if array.size > 1 else {}
+    except LimitError:
+        raise
+    except (ValueError, TypeError, KeyError, OverflowError):
+        parts = data.items() if isinstance(data, Mapping) and depth < 3 else ()
+    found: Arrays = {}
+    for key, part in parts:
+        if key not in _DESCRIPTIVE:
+            found |= _arrays_in(part, f"{name}.{key}" if name else key, depth + 1)
+    return found
+
+
+def _numbers(data: Any) -> Any:
+    """Return the number or the array in a part of JSON. Raise an error if it holds neither."""
+    if isinstance(data, str):
+        return entry(data)
+    if isinstance(data, list):
+        return data if {*map(type, data)} <= {int, float} else [*map(_numbers, data)]
+    if not isinstance(data, Mapping):
+        return data + 0
+    if "__type__" in data:  # Of IBM's RuntimeEncoder.
+        kind, value = data["__type__"], data["__value__"]
+        if kind == "ndarray":
+            return saved_array(data, MAX_BYTES)
+        return complex(*value) if kind == "complex" else _numbers(value["data"])
+    parts = {key.lower()[:2]: key for key in data if re.fullmatch("(?i)re(al)?|im(ag.*)?", key)}
+    if len(parts) == len(data) == 2:
+        real, imaginary = (np.asarray(_numbers(data[parts[part]])) for part in ("re", "im"))
+        if real.shape != imaginary.shape:
+            raise ValueError
+        return real + 1j * imaginary
+    if not data or not all(re.fullmatch(r"[|0-9>⟩]+", key) for key in data):
+        raise ValueError
+    # Qiskit's to_dict names a matrix's entry "column|row", and pandas too puts the columns outside.
+    places = [key.strip("|>⟩").split("|")[::-1] for key in data]
+    array = _filled(places, [*map(_numbers, data.values())])
+    if (
+        array.ndim < 2
+        or len(places[0]) > 1
+        or not all(isinstance(x, Mapping) for x in data.values())
+    ):
+        return array
+    if array.imag.any():
+        warn_user(
+            "the outer keys were read as columns, as pandas writes them; if they are rows, the "
+            "state is the complex conjugate, which has the same M and W"
+        )
+    return array.T
+
+
+def read_json(arrays: Arrays, options: ReadRequest) -> States:
+    """Read the states among the arrays of a JSON file."""
+    return _read_named(arrays, "json", options)
+
+
+def check_not_counts(found: Any) -> None:
+    """Say how to give an array of counts, if that is what a file of arrays holds."""
+    for array in getattr(found, "arrays", {}).values():
+        check_counts(array)
 
 
 def read_arrays(source: InputSource, options: ReadRequest) -> States:
     """Read the states in a .npy, .npz or .mat file."""
-    arrays, is_matlab = _joined(source.arrays), source.array_format == "mat"
+    return _read_named(_joined(source.arrays), source.array_format or "", options)
+
+
+def _read_named(arrays: Arrays, writer: str, options: ReadRequest) -> States:
     if len(arrays) == 1:
-        (array,) = arrays.values()
-        return _normalised(_only_reading(_readings(array, is_matlab), array.shape))
-    found: dict[str, States] = {}
+        return normalised({"": layout_of(arrays.values(), writer, options.read_as)})
+    found: dict[str, Layout] = {}
     for name, array in arrays.items():
         try:
-            states = _only_reading(_readings(array, is_matlab), array.shape)
-        except InputError:
-            continue
-        if all(map(is_state, states.values())):
-            found[name] = states
+            layout = layout_of([array], writer, options.read_as)
+        except InputError as error:
+            if error.remedies and "read_as" in error.remedies[0].options:
+                raise placed(f"array {shown(name)}", error) from None
+        else:
+            found |= {name: layout} if layout.fits(roughly=True) else {}
     unread = [name for name in arrays if name not in found]
     # An array of a state's shape may be its imaginary part, under a name that was not recognised.
     if not found or {arrays[x].shape for x in unread} & {arrays[x].shape for x in found}:
@@ -76,23 +207,7 @@ def read_arrays(source: InputSource, options: ReadRequest) -> States:
         )
     if unread:
         warn_user(f"only {shown(list(found))} was read as a state, and not {shown(unread)}")
-    if len(found) == 1:
-        return _normalised(*found.values())
-    named = ((f"{name}.{at}" if at else name, x) for name in found for at, x in found[name].items())
-    return _normalised(dict(named))
-
-
-def _readings(array: np.ndarray, is_matlab: bool) -> Iterator[States]:
-    """Yield what an array may hold. NumPy stacks along the first axis, MATLAB along the last."""
-    array = array.squeeze()
-    if array.ndim < 2 or (array.ndim == 2 and len(array) == len(array.T)):
-        yield {"": array}
-    elif array.ndim < 4:
-        stacks = [array, np.moveaxis(array, -1, 0)][:: -1 if is_matlab else 1]
-        for stack in stacks[: 1 if len({*array.shape}) == 1 else 2]:
-            # Only a stack of states is worth a view of each of its entries.
-            if len(stack) and stack.size and (stack.ndim == 3 or is_state(stack[0])):
-                yield {str(index): state for index, state in enumerate(stack)}
+    return normalised(found if len(found) > 1 else {"": found.popitem()[1]})
 
 
 def _joined(arrays: Arrays) -> Arrays:
@@ -100,101 +215,8 @@ def _joined(arrays: Arrays) -> Arrays:
     joined = dict(arrays)
     lowered = {name.lower(): name for name in arrays}
     for name, real in arrays.items():
-        twin = _REAL.sub(lambda match: "imag" if len(match[0]) > 2 else "im", name).lower()
-        other = lowered.get(twin, name)
+        twins = (_REAL.sub(part, name).lower() for part in ("im", "imag", "imaginary"))
+        other = next((lowered[twin] for twin in twins if twin in lowered), name)
         if other != name and other in joined and arrays[other].shape == real.shape:
             joined[name] = real + 1j * joined.pop(other)
     return joined
-
-
-def _has_state_shape(array: np.ndarray) -> bool:
-    """Whether an array has the shape (2ⁿ,) or (2ⁿ, 2ⁿ)."""
-    size = len(array) if array.ndim else 0
-    return array.shape in ((size,), (size, size)) and size > 1 and not size & (size - 1)
-
-
-def is_state(array: np.ndarray) -> bool:
-    """Whether an array is a ket or a density matrix, up to coarse rounding."""
-    if not _has_state_shape(array):
-        return False
-    return array.size > _MOST_ENTRIES or _defect(array) <= _MOST_SLACK
-
-
-def _only_reading(readings: Iterable[States], shape: tuple[int, ...]) -> States:
-    """Return the one reading of an array that gives states, or else the first of the right shape.
-
-    The analysis says what is wrong with an array that has the shape of a state but is none.
-    """
-    shaped = [x for x in readings if x and all(map(_has_state_shape, x.values()))]
-    valid = [x for x in shaped if all(map(is_state, x.values()))]
-    if any(not _same(valid[0], other) for other in valid[1:]):
-        raise InputError(
-            "the numbers can be read as different states; write each complex entry without "
-            "spaces, as 0.5-0.25j, with a ket in one column"
-        )
-    if found := valid or [x for x in shaped if len(x) == 1 or all(a.ndim > 1 for a in x.values())]:
-        return found[0]
-    raise InputError(
-        f"the array has shape {shape}; a ket has shape (2^n,), a density matrix (2^n, 2^n), and "
-        "a stack of either one more axis"
-    )
-
-
-def _normalised(states: States) -> States:
-    """Note each state's rounding, give it a norm or a trace of exactly 1, and say so."""
-    result, worst = dict(states), 0.0
-    for name, array in states.items():
-        if array.size > _MOST_ENTRIES:
-            continue
-        result[name] = stored = RoundedArray.of(array)
-        defect = _defect(array)
-        if TOLERANCE < defect <= _slack(array):
-            array = array.astype(np.complex128)
-            if array.ndim == 1:
-                result[name] = stored.with_array(array / np.linalg.norm(array))
-            else:
-                result[name] = stored.with_array(
-                    (array + array.conj().T) / (2 * array.trace().real)
-                )
-            worst = max(worst, defect)
-    if worst:
-        is_ket = all(array.ndim == 1 for array in states.values())
-        what = "the ket's norm is off" if is_ket else "the trace or the symmetry is off"
-        warn_user(f"{what} by {worst:.1g}, as rounding leaves it, so the state was normalised")
-    return result
-
-
-def _defect(array: np.ndarray) -> float:
-    """Return how far a ket's norm or a matrix's trace is from 1, or a matrix from its adjoint."""
-    array = np.asarray(array, dtype=np.complex128)
-    with np.errstate(all="ignore"):
-        if array.ndim == 1:
-            return float(abs(np.linalg.norm(array) - 1))
-        return float(np.maximum(abs(array.trace() - 1), abs(array - array.conj().T).max()))
-
-
-def _slack(array: np.ndarray) -> float:
-    """Return the most that rounding to the array's decimals can have done to its norm or trace."""
-    array = np.asarray(array, dtype=np.complex128)
-    entries = (2 * len(array)) ** 0.5 if array.ndim == 1 else len(array)
-    for decimals in range(2, 7):
-        if np.allclose(array, array.round(decimals), rtol=0, atol=1e-7):
-            return float(np.clip(0.5 * 10.0**-decimals * entries, _SLACK, _MOST_SLACK))
-    return _SLACK
-
-
-def _same(first: States, second: States) -> bool:
-    if len(first) != len(second):
-        return False
-    for pair in zip(first.values(), second.values(), strict=True):
-        a, b = sorted(pair, key=np.ndim)
-        if len(a) != len(b):
-            return False
-        if a.ndim == 2:
-            agree = np.allclose(a, b)
-        else:
-            overlap = abs(np.vdot(a, b)) ** 2 if b.ndim == 1 else np.vdot(a, b @ a).real
-            agree = overlap > 1 - 4 * _MOST_SLACK
-        if not agree:
-            return False
-    return True

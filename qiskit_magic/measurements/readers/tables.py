@@ -1,12 +1,13 @@
-"""Tables, as text or as Python objects: what their columns mean, and their rows."""
+"""Tables as text: what their columns mean, and their rows."""
 
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, Remedy, Written, warn_user
 from ..checks import MAX_WIDTH, check_width, shown
 from . import notation
 from .text import is_comment, naming, numbered_lines, placed, split_cells
@@ -26,16 +27,29 @@ _NAMES = {
     "probability": "probability probabilities prob probs p percent percentage",
     "shots": "shots totalshots numshots nshots total",
     "value": "value values expectationvalue expectation expval evs ev mean",
-    "error": "stderror standarderror stderr sem stds error err uncertainty sigma std",
+    "error": "stderror standarderror stderr sem stds error err uncertainty sigma std stddev stdev "
+    "standarddeviation sd",
     "number": "shot",
 }
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
+# The columns of a table with a row for each entry of a state.
+_ENTRY_NAMES = {
+    "real": re.compile("(rho|psi|amp|amplitude)?(re|real)(part)?|amp|amplitudes?|value"),
+    "imag": re.compile("(rho|psi|amp|amplitude)?(im|imag|imaginary)(part)?"),
+    "row": re.compile("row|i|index|basis|state|basisstate|bitstring|bits|ket|outcome"),
+    "column": re.compile("col|column|j|bra"),
+}
+# Numbers under these names are no other version of the data.
+_HARMLESS = re.compile(
+    "unnamed.*|index|no|nr|number|.*id|.*date|.*time(stamp)?s?|duration|seed|run|(n|num)?qubits?"
+    "|weight|totalcounts"
+)
 _UNITS = re.compile(r"(?<=[a-z ])(\([^()]*\)|\[[^][]*\])$")
 _OUTCOME_NAME = re.compile(r"(?:(counts?|outcome|[nc])|(prob(?:ability)?|p))?[ _(]*([^()]+)\)?")
 # How surely a row of each kind is the header, and not a title that happens to hold its words.
-_TIERS = {"long": 4, "values": 4, "wide": 3, "tall": 3, "shots": 2, "totals": 1, None: 0}
+_TIERS = {"long": 4, "values": 4, "wide": 3, "tall": 3, "state": 3, "shots": 2, "totals": 1}
 _SUMMARY = {"total", "totals", "sum", "grand total"}
 _COMMA_HINT = "; a number with a comma in it needs quotes, or semicolons between the cells"
 _SEPARATORS = ",;\t| "
@@ -43,7 +57,6 @@ _RULE = re.compile(r"[-=|:+ ]{3,}")
 # How much is searched for the header: lines that are not comments, and characters in them.
 _HEAD_LINES = 1000
 _HEAD_SIZE = 200_000
-_MAX_COLUMNS = 1000
 
 
 @dataclass
@@ -53,7 +66,7 @@ class Header:
     Attributes:
         kind: ``long`` (a row for each outcome), ``values``, ``wide`` (a column for each outcome),
             ``tall`` (a column for each basis), ``shots`` (a row for each shot), ``totals``
-            (a column of counts and none of outcomes), or ``None``.
+            (a column of counts and none of outcomes), ``state`` (a row for each entry), or None.
         names: The cells as written.
         roles: The position of each column that has a known name.
         spread: The outcome or basis at the head of each column of a wide or tall table.
@@ -72,12 +85,12 @@ class Header:
     def merit(self) -> tuple[int, int]:
         """The row's tier, and how many of its names are known."""
         kind = "shots" if self.kind == "values" and "error" not in self.roles else self.kind
-        return _TIERS[kind], len(self.roles) + len(self.spread)
+        return _TIERS.get(kind or "", 0), len(self.roles) + len(self.spread)
 
     @property
     def key(self) -> int:
         """The position of the column that tells the rows apart."""
-        return self.roles.get("outcome" if self.kind == "tall" else "label", 0)
+        return self.roles.get({"tall": "outcome", "state": "row"}.get(self.kind or "", "label"), 0)
 
     @property
     def others(self) -> dict[int, str]:
@@ -88,7 +101,7 @@ class Header:
     @property
     def numeric(self) -> list[int]:
         """The positions of the columns of numbers."""
-        roles = ("count", "probability", "value", "error")
+        roles = ("count", "probability", "value", "error", "real", "imag")
         return [*self.spread] or [self.roles[role] for role in roles if role in self.roles]
 
     def holds_data(self, row: Sequence[str]) -> bool:
@@ -102,14 +115,15 @@ class Header:
         return labelled and any(notation.readings(cell) or cell[:1] == "{" for cell in numbers)
 
 
-def read_header(names: Sequence[str]) -> Header:
-    """Work out which kind of table a row would be the header of."""
+def read_header(names: Sequence[str], chosen: Mapping[str, str]) -> Header:
+    """Work out which kind of table a row would be the header of. The user has chosen some roles."""
     header = Header(names)
+    known = _ROLES | {bare_name(x): (_ROLES[bare_name(role)][0], -1) for role, x in chosen.items()}
     ranks: dict[str, int] = {}
     roles = header.roles
     lowered = [notation.plain(name[:5000]).lower() for name in names]
     for column, name in enumerate(lowered):
-        role, rank = _ROLES.get(bare_name(name), ("", 0))
+        role, rank = known.get(bare_name(name), ("", 0))
         if role == "probability" and _outcome_column(name):
             continue
         if role and rank == ranks.get(role):
@@ -119,7 +133,8 @@ def read_header(names: Sequence[str]) -> Header:
     # pandas leaves the name of an index empty.
     unnamed = bool(names) and not lowered[0]
     if "outcome" in roles and "label" in roles:
-        number = next((x for x in ("count", "probability", "value", "shots") if x in roles), None)
+        numbers = [role for role in ("count", "probability", "value", "shots") if role in roles]
+        number = min(numbers, key=lambda role: ranks[role] >= 0 or role == "shots", default=None)
         header.kind = "long" if number else "shots"
         if number == "probability":
             header.unit = 100 if re.search("%|percent", lowered[roles[number]]) else 1
@@ -130,6 +145,8 @@ def read_header(names: Sequence[str]) -> Header:
         roles.setdefault("label", 0)
         header.kind = "values"
         return header
+    if entries := _entry_columns(names):
+        return Header(names, "state", entries)
     outcomes = {i: found for i, name in enumerate(lowered) if (found := _outcome_column(name))}
     bases = {i: basis for i, name in enumerate(names) if (basis := notation.pauli_or_none(name))}
     # A row of dashes is the units under some other header.
@@ -144,6 +161,20 @@ def read_header(names: Sequence[str]) -> Header:
     elif "count" in roles:
         header.kind = "totals"
     return header
+
+
+def _entry_columns(names: Sequence[str]) -> dict[str, int]:
+    """Return the roles in a header such as ``row,col,real,imag``, if it is one."""
+    found = {
+        role: column
+        for column, name in reversed([*enumerate(map(bare_name, names[:10]))])
+        for role, pattern in _ENTRY_NAMES.items()
+        if pattern.fullmatch(name)
+    }
+    if "real" not in found or ("column" in found and "row" not in found):
+        return {}
+    is_amplitude = "row" in found and bare_name(names[found["real"]]).startswith("amp")
+    return found if is_amplitude or found.keys() & {"imag", "column"} else {}
 
 
 def bare_name(name: str) -> str:
@@ -209,15 +240,35 @@ class Table:
         if first:
             raise InputError("there are no rows of data below the header")
 
+    def unread_columns(self) -> list[str]:
+        """Return the names of the other columns that hold numbers."""
+        others = self.header.others.items()
+        others_by_name = {x: at for at, x in others if not _HARMLESS.fullmatch(bare_name(x))}
+        rows = [row for _, row in islice(self.rows(), 20)] if others_by_name else []
+        return [
+            name
+            for name, at in others_by_name.items()
+            if any(notation.readings(row[at]) or re.match(r"[{(].*[0-9]", row[at]) for row in rows)
+        ]
+
+
+def warn_of_unread(names: Sequence[str], read: str = "", role: str = "") -> None:
+    """Name the columns that were not read, and say how to read one of them in a role."""
+    if names:
+        choice = Written(repr({role: names[0]}), f"{role}={names[0]}")
+        remedies = [Remedy("give {} to read that instead", columns=choice)] if role else []
+        cause = f"the column {shown(read)} was read, and not" if read else "nothing was read of"
+        warn_user(f"{cause} {', '.join(map(shown, names[:8]))}", *remedies)
+
 
 def _is_data(cell: str) -> bool:
     named = cell == cell.upper() and (notation.is_label(cell) or notation.is_projector(cell))
     return named or bool(re.search("[0-9]", cell))
 
 
-def text_table(text: str) -> Table | None:
+def text_table(text: str, chosen: Mapping[str, str]) -> Table | None:
     """Return the table that text holds, or None if it has no header."""
-    header, header_line, separator = _find_header(text)
+    header, header_line, separator = _find_header(text, chosen)
     if header.kind is None:
         return None
     return Table(
@@ -229,7 +280,7 @@ def text_table(text: str) -> Table | None:
     )
 
 
-def _find_header(text: str) -> tuple[Header, int, str]:
+def _find_header(text: str, chosen: Mapping[str, str]) -> tuple[Header, int, str]:
     """Return the likeliest header, its line and its separator."""
     lines: list[tuple[int, str]] = []
     commented: list[tuple[int, str]] = []
@@ -257,7 +308,7 @@ def _find_header(text: str) -> tuple[Header, int, str]:
                 if separator not in line:
                     continue
                 try:
-                    header = read_header(split_cells(line, separator))
+                    header = read_header(split_cells(line, separator), chosen)
                 except csv.Error:
                     continue
                 if header.merit > best[0].merit:
@@ -301,58 +352,3 @@ def _close_quotes(number: int, line: str, lines: Iterator[tuple[int, str]], sepa
         if more.count(separator) >= max(2, line.count(separator)):
             break  # This is the next row, which a stray quote must not swallow.
     raise InputError(f"line {number}: a quotation mark is never closed; is the file cut short?")
-
-
-def is_records(data: Any) -> bool:
-    """Whether this is a list of mappings."""
-    listed = isinstance(data, list | tuple) and len(data) > 0
-    return listed and all(isinstance(item, Mapping) for item in data)
-
-
-def records_table(records: Sequence[Any], describe: Describe) -> Table | None:
-    """Return a list of records as a table with a column for each key."""
-    names = list(dict.fromkeys(name for record in records for name in record))
-    if len(names) > _MAX_COLUMNS:
-        return None
-    return _object_table(
-        names, lambda: (((i,), map(row.get, names)) for i, row in enumerate(records)), describe
-    )
-
-
-def frame_table(frame: Any) -> Table | None:
-    """Read a pandas table. Its index is a column too, unless it merely numbers the rows."""
-    if not hasattr(frame, "columns"):
-        frame = frame.to_frame(frame.name or "count")
-    levels = frame.index.nlevels
-    names = [name or "" for name in frame.index.names]
-    if levels == 2 and not any(names):
-        names = ["basis", "outcome"]
-    if any(name and name in frame.columns for name in names):
-        names = [""] * levels
-    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = [
-        (index, [*(index if levels > 1 else [index]), *row])
-        for index, row in zip(frame.index, cells, strict=True)
-    ]
-    return _object_table([*names, *frame.columns], lambda: rows, lambda row: f"row {shown(row)}")
-
-
-def _object_table(
-    names: Iterable[Any],
-    rows: Callable[[], Iterable[tuple[Any, Iterable[Any]]]],
-    describe: Describe,
-) -> Table | None:
-    """Return a table whose cells are Python objects, with ``None`` for a gap."""
-    header = read_header([_as_cell(name) for name in names])
-    if header.kind is None:
-        return None
-    return Table(header, lambda: ((at, [*map(_as_cell, row)]) for at, row in rows()), describe)
-
-
-def _as_cell(value: Any) -> str:
-    if isinstance(value, complex) and not value.imag:
-        value = value.real
-    if isinstance(value, float) and not value.is_integer():
-        # The extra zeros keep a number such as 1.234 from reading as thousands.
-        return re.sub(r"(\.[0-9]+)", r"\g<1>000", repr(float(value)))
-    return "" if value is None else str(value).strip()

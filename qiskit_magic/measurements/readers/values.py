@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..checks import check_mapping, check_width, shown
 from ..data import Measurements
 from ..tables import ValueTable
 from .entries import Entries, Labels
-from .notation import is_label, letters, read_numbers, small_number, split_error
+from .matrices import read_numbers
+from .notation import PREFIX, is_label, letters, readings, small_number, split_error
 from .options import ReadRequest
 from .source import Inner, InputSource
 from .text import content_lines, naming, split_line
@@ -21,6 +23,7 @@ from .text import content_lines, naming, split_line
 # No standard error in use is this large, but a probability of an outcome often is.
 _LARGE_ERROR = 0.15
 _FACTOR = re.compile(r"([IXYZ])[_([]?Q?([0-9]{1,9})[])]?[*@]?")
+_Pairs = dict[str, tuple[float, float]]
 _MATRIX = ("covariance", "covariance_matrix", "cov")
 _LABELS = ("paulis", "labels", "observables")
 
@@ -35,7 +38,7 @@ def read_values(
     if options.covariance is not None:
         covariance = _read_covariance(options.covariance, written) * np.outer(signs, signs)
     labels = Labels("Pauli")
-    pairs: dict[str, tuple[float, float]] = {}
+    pairs: _Pairs = {}
     places: dict[str, Any] = {}
     for row, (place, cell, value, error) in enumerate(entries.values):
         try:
@@ -48,6 +51,8 @@ def read_values(
         except InputError as cause:
             raise entries.error(place, cause) from None
     _check_not_counts(entries, pairs)
+    if covariance is None:
+        pairs = _with_standard_errors(entries, pairs, places, options)
     values = {}
     for sign, (label, (value, error)) in zip(signs.tolist(), pairs.items(), strict=True):
         if fault := _implausible(label, sign * value, error):
@@ -57,6 +62,7 @@ def read_values(
         raise InputError("there is no value of any Pauli but the identity")
     table = ValueTable(values, covariance=covariance)
     labels.warn_of_separators()
+    entries.warn_of_unread(options)
     exact = [label for label, (_, error) in table.values.items() if not error]
     if 0 < len(exact) < len(table.values):
         more = f", as are {len(exact) - 1} more" if exact[1:] else ""
@@ -85,6 +91,36 @@ def _pair(label: str, value: Any, error: Any, deviation: float | None) -> tuple[
     return value, error
 
 
+def _with_standard_errors(
+    entries: Entries, pairs: _Pairs, places: Mapping[str, Any], options: ReadRequest
+) -> _Pairs:
+    """Divide by √shots if each error is √(1 − value²), the deviation of a single shot of ±1."""
+    numbers = np.array([pair for label, pair in pairs.items() if label.strip("I")]).reshape(-1, 2)
+    values, errors = numbers.T
+    if errors.max(initial=0) < 2 * _LARGE_ERROR:
+        options.without("standard errors", "shots")
+        return pairs
+    stated = {place: max(readings(cell).values(), default=0) for place, _, cell in entries.totals}
+    given = options.shots if isinstance(options.shots, Mapping) else {}
+    default = None if given else options.shots
+    shots = {label: stated.get(places[label]) or given.get(label, default) or 0 for label in pairs}
+    is_known = all(shots[label] >= 1 for label in pairs if label.strip("I"))
+    is_single = np.allclose(errors, np.sqrt(np.maximum(1 - values**2, 0)), rtol=0, atol=0.05)
+    cause = "the errors are the standard deviations of single shots"
+    if is_single and is_known:
+        warn_user(f"{cause}, so each std was divided by the square root of its shots")
+        return {x: (value, error / max(shots[x], 1) ** 0.5) for x, (value, error) in pairs.items()}
+    if is_single:
+        remedy = Remedy("give {} to get standard errors", shots=YOURS)
+        warn_user(f"{cause}, it seems, and not of their means", remedy)
+    elif is_known:
+        warn_user(
+            "each std was taken as the standard error of its mean, although it is large for so "
+            "many shots; if it is that of one shot, divide it by the square root of the shots"
+        )
+    return pairs
+
+
 def _implausible(label: str, value: float, error: float) -> str | None:
     # Noise and mitigation carry values past 1, but not this far.
     if abs(value) > 1.25 + 6 * min(error, 1):
@@ -94,7 +130,7 @@ def _implausible(label: str, value: float, error: float) -> str | None:
     return None
 
 
-def _check_not_counts(entries: Entries, pairs: dict[str, tuple[float, float]]) -> None:
+def _check_not_counts(entries: Entries, pairs: _Pairs) -> None:
     """Refuse unnamed pairs that read better as the counts or probabilities of two outcomes."""
     numbers = np.array([pair for label, pair in pairs.items() if label.strip("I")]).reshape(-1, 2)
     if not entries.bare_pairs or not numbers.size or numbers.min() < 0:
@@ -123,7 +159,27 @@ def _check_not_counts(entries: Entries, pairs: dict[str, tuple[float, float]]) -
 def find_numbered(source: InputSource) -> Entries | None:
     """Return values whose labels number their qubits: ``X0Z1``, ``X_0 Z_1`` or ``X(0) @ Z(1)``."""
     labels = (letters(entry[1]) for entry in source.entries.values) if source.entries else ()
-    return source.entries if any(_factors(x) for x in labels if x.strip("IXYZ")) else None
+    is_numbered = any(_factors(PREFIX.sub("", x)) for x in labels if x.strip("IXYZ"))
+    return source.entries if is_numbered else None
+
+
+def _without_coefficients(entries: Entries) -> Entries:
+    """Read pyQuil's ``Z0_0→(1+0j)*X0``. Its values and errors hold the coefficient."""
+    prepared, values = set(), []
+    for place, cell, value, error in entries.values:
+        if prefix := PREFIX.match(letters(cell)):
+            prepared.add(frozenset((prefix[1] or "").split("*")))
+            try:
+                factor = small_number(prefix[2].lower(), "the coefficient")
+                if len(prepared) > 1 or not factor:
+                    raise InputError("the settings must prepare one state, and measure a Pauli")
+                cell = prefix.string[prefix.end() :]
+                value, error = _pair(cell, value, error, None)
+            except InputError as cause:
+                raise entries.error(place, cause) from None
+            value, error = value / factor, error / abs(factor)
+        values.append((place, cell, value, error))
+    return replace(entries, values=values)
 
 
 def _factors(label: str) -> list[tuple[str, int]]:
@@ -135,6 +191,8 @@ def _factors(label: str) -> list[tuple[str, int]]:
 
 def read_numbered(entries: Entries, options: ReadRequest) -> Measurements:
     """Read values whose labels number their qubits from 0."""
+    if any("*" in str(entry[1]) for entry in entries.values):
+        entries = _without_coefficients(entries)
     labels = [letters(entry[1]) for entry in entries.values]
     qubits = {qubit for label in labels for _, qubit in _factors(label)}
     check_width(width := max(qubits) + 1)
@@ -252,7 +310,7 @@ def _from_file(source: InputSource) -> Any:
         if labels and len(labels) >= len([*filter(None, names)]) - 1 > -1:
             return _labelled(labels, rows[start + 1 :])
     for matrix in read_numbers(source.text):
-        if matrix.shape[0] == matrix.shape[1]:
+        if matrix.ndim == 2 and len(matrix) == len(matrix.T):
             return matrix
     raise InputError("the numbers do not make a square matrix")
 
