@@ -256,12 +256,8 @@ class _Tally:
             raise self.error(place, f"the shot count {number:g} is not a usable whole number")
         return int(number)
 
-    def _given_shots(self, label: str) -> int | None:
-        given = self.options.shots
-        return given.get(label) if isinstance(given, Mapping) else given
-
     def _counts(self, label: str, row: _Row, stated: int | None) -> dict[str, int]:
-        shots = stated or self._given_shots(label)
+        shots = stated or self.options.shots_of(label)
         place = _first(row)
         try:
             if self.unit:

@@ -5,7 +5,7 @@ with real and imaginary parts apart. Only readings that give norms or traces of 
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _AS_KET = Remedy("give {} for the ket", read_as="ket")
 _AS_MATRIX = Remedy("give {} for the density matrix", read_as="matrix")
 
 
-class Layout(NamedTuple):
+class ArrayLayout(NamedTuple):
     """One reading of an array.
 
     Attributes:
@@ -78,10 +78,10 @@ class Layout(NamedTuple):
 
 def is_state(array: np.ndarray) -> bool:
     """Whether an array is a ket or a density matrix, up to coarse rounding."""
-    return array.ndim in (1, 2) and Layout(0, array.ndim, array).fits(roughly=True)
+    return array.ndim in (1, 2) and ArrayLayout(0, array.ndim, array).fits(roughly=True)
 
 
-def layout_of(arrays: Iterable[np.ndarray], writer: str, read_as: str | None) -> Layout:
+def layout_of(arrays: Iterable[np.ndarray], writer: str, read_as: str | None) -> ArrayLayout:
     """Return the one reading that gives states.
 
     Args:
@@ -119,7 +119,7 @@ def layout_of(arrays: Iterable[np.ndarray], writer: str, read_as: str | None) ->
     )
 
 
-def _layouts(array: np.ndarray, writer: str, wants_kets: bool) -> Iterator[Layout]:
+def _layouts(array: np.ndarray, writer: str, wants_kets: bool) -> Iterator[ArrayLayout]:
     if array.ndim:
         yield from _grids(array, writer, wants_kets, is_direct=True)
     if array.ndim < 2 or array.size > _MOST_ENTRIES or array.imag.any():
@@ -134,15 +134,15 @@ def _layouts(array: np.ndarray, writer: str, wants_kets: bool) -> Iterator[Layou
     if array.ndim == 2:
         rows, columns = array.shape
         if columns == 2 * rows:
-            yield Layout(0, 2, array[:, ::2] + 1j * array[:, 1::2])
-            yield Layout(0, 2, array[:, :rows] + 1j * array[:, rows:])
+            yield ArrayLayout(0, 2, array[:, ::2] + 1j * array[:, 1::2])
+            yield ArrayLayout(0, 2, array[:, :rows] + 1j * array[:, rows:])
         if rows == 2 * columns:
-            yield Layout(0, 2, array[:columns] + 1j * array[columns:])
+            yield ArrayLayout(0, 2, array[:columns] + 1j * array[columns:])
 
 
 def _grids(
     array: np.ndarray, writer: str, wants_kets: bool, is_direct: bool = False
-) -> Iterator[Layout]:
+) -> Iterator[ArrayLayout]:
     """Yield the readings of complex entries, with the states in the last axes or in the first."""
     for in_last in (True, False):
         rank = int(in_last == (writer == "mat") and array.ndim > 1)
@@ -150,26 +150,26 @@ def _grids(
         matrices = array if in_last or array.ndim < 2 else np.moveaxis(array, (0, 1), (-2, -1))
         is_square = array.ndim > 1 and matrices.shape[-1] == matrices.shape[-2]
         if is_square:
-            yield Layout(rank, 2, matrices, is_direct)
+            yield ArrayLayout(rank, 2, matrices, is_direct)
         if array.ndim == 1:
-            yield Layout(0, 1, kets, is_direct)
+            yield ArrayLayout(0, 1, kets, is_direct)
         elif wants_kets or not is_square:
-            yield Layout(_KET_GRID + rank, 1, kets)
+            yield ArrayLayout(_KET_GRID + rank, 1, kets)
         if not is_square and (folded := _folded(kets)):
             yield folded._replace(rank=_FLAT + rank)
         if array.ndim == 1:
             return
 
 
-def _folded(kets: np.ndarray) -> Layout | None:
+def _folded(kets: np.ndarray) -> ArrayLayout | None:
     """Return vectors as square matrices, row by row."""
     size = round(kets.shape[-1] ** 0.5)
     if size**2 != kets.shape[-1] or not 0 < kets.size <= _MOST_ENTRIES:
         return None
-    return Layout(_FLAT, 2, kets.reshape(*kets.shape[:-1], size, size))
+    return ArrayLayout(_FLAT, 2, kets.reshape(*kets.shape[:-1], size, size))
 
 
-def _only(valid: list[Layout], *, is_chosen: bool) -> Layout:
+def _only(valid: list[ArrayLayout], *, is_chosen: bool) -> ArrayLayout:
     first = valid[0]
     others = [layout for layout in valid[1:] if not _same(first, layout)]
     if any(layout.axes != first.axes for layout in others):
@@ -231,7 +231,7 @@ def check_counts(array: np.ndarray) -> None:
         )
 
 
-def _same(first: Layout, second: Layout) -> bool:
+def _same(first: ArrayLayout, second: ArrayLayout) -> bool:
     ours, theirs = first.states().values(), second.states().values()
     if len(ours) != len(theirs) or first.grid.shape[-1] != second.grid.shape[-1]:
         return False
@@ -247,19 +247,19 @@ def _same(first: Layout, second: Layout) -> bool:
     return True
 
 
-def normalised(layouts: dict[str, Layout]) -> States:
+def normalised(layouts: dict[str, ArrayLayout]) -> States:
     """Return the states of named arrays with their rounding, and norms or traces of exactly 1."""
     states, worst = {}, 0.0
     for prefix, layout in layouts.items():
         for (name, array), defect in zip(
             layout.states().items(), layout.defects().flat, strict=True
         ):
-            state = RoundedArray.of(array) if array.size <= _MOST_ENTRIES else array
+            state: Any = RoundedArray.of(array) if array.size <= _MOST_ENTRIES else array
             if TOLERANCE < defect <= _MOST_SLACK and defect <= _slack(array):
                 array = array.astype(np.complex128)
                 array = array if array.ndim == 1 else array + array.conj().T
                 scale = np.linalg.norm(array) if array.ndim == 1 else array.trace().real
-                state, worst = RoundedArray.with_array(state, array / scale), max(worst, defect)
+                state, worst = state.with_array(array / scale), max(worst, defect)
             states[".".join(filter(None, (prefix, name)))] = state
     if worst:
         is_ket = all(layout.axes == 1 for layout in layouts.values())

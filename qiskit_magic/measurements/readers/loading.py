@@ -71,9 +71,9 @@ def as_measurements(
               Sampler's result for one pub, or a list of single outcomes. Outcomes may be tuples
               of bits, as those of pytket, Azure and pyQuil are.
             - A mapping of each Pauli to ``(value, std_error)``.
-            - ``(bases, result)``, with the result of a Sampler, an Executor or ``backend.run``, or
-              an array of counts, and one basis for each circuit or parameter set. The result alone
-              will do if each circuit has its ``"basis"`` in its metadata, or came from
+            - ``(bases, result)``, with one basis for each circuit or parameter set. The result is
+              a Sampler's, an Executor's or a backend's, or an array of counts. It will do alone if
+              each circuit has its ``"basis"`` in its metadata, or came from
               :func:`measurement_circuits`.
             - The ``ExperimentData`` of a ``StateTomography`` or a ``MitigatedStateTomography``.
             - A classical shadow, as PennyLane's ``(bits, recipes)`` or Mitiq's two lists of strings.

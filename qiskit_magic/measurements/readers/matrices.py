@@ -109,7 +109,7 @@ def read_numbers(text: str) -> list[Complexes]:
     """
     body = _body(text)
     rows = np.array(body.split("\n") if "[" not in body else _nested(body), dtype=object)
-    found = []
+    found: list[Complexes] = []
     if {*map(type, rows.flat)} == {str}:
         for cells in _ways_to_split(rows.ravel().tolist(), is_bracketed="[" in body):
             found += _arrays(cells, rows.shape)

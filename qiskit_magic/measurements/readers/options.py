@@ -106,6 +106,10 @@ class ReadChoice(Options):
         labels, outcomes = BIT_ORDERS[self.bit_order]
         return -1 if labels else 1, -1 if outcomes else 1
 
+    def shots_of(self, label: str) -> int | None:
+        """Return the shots that were given for a basis or a Pauli."""
+        return self.shots.get(label) if isinstance(self.shots, Mapping) else self.shots
+
     def without(self, form: str, *names: str) -> Self:
         """Drop options that do not apply to a form of data. Warn of those that were given."""
         unused = [name for name in self.given() if name in names]

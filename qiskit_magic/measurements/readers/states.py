@@ -11,7 +11,7 @@ from ..checks import shown
 from . import notation
 from .arrays import Arrays
 from .job_results import saved_array
-from .layouts import Layout, States, check_counts, is_state, layout_of, normalised
+from .layouts import ArrayLayout, States, check_counts, is_state, layout_of, normalised
 from .matrices import entry, is_numbers, read_numbers
 from .options import ReadRequest
 from .source import InputSource
@@ -189,7 +189,7 @@ def read_arrays(source: InputSource, options: ReadRequest) -> States:
 def _read_named(arrays: Arrays, writer: str, options: ReadRequest) -> States:
     if len(arrays) == 1:
         return normalised({"": layout_of(arrays.values(), writer, options.read_as)})
-    found: dict[str, Layout] = {}
+    found: dict[str, ArrayLayout] = {}
     for name, array in arrays.items():
         try:
             layout = layout_of([array], writer, options.read_as)

@@ -101,9 +101,7 @@ def _with_standard_errors(
         options.without("standard errors", "shots")
         return pairs
     stated = {place: max(readings(cell).values(), default=0) for place, _, cell in entries.totals}
-    given = options.shots if isinstance(options.shots, Mapping) else {}
-    default = None if given else options.shots
-    shots = {label: stated.get(places[label]) or given.get(label, default) or 0 for label in pairs}
+    shots = {label: stated.get(places[label]) or options.shots_of(label) or 0 for label in pairs}
     is_known = all(shots[label] >= 1 for label in pairs if label.strip("I"))
     is_single = np.allclose(errors, np.sqrt(np.maximum(1 - values**2, 0)), rtol=0, atol=0.05)
     cause = "the errors are the standard deviations of single shots"
