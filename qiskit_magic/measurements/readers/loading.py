@@ -76,7 +76,7 @@ def as_measurements(
               each circuit has its ``"basis"`` in its metadata, or came from
               :func:`measurement_circuits`.
             - The ``ExperimentData`` of a ``StateTomography`` or a ``MitigatedStateTomography``.
-            - A classical shadow, as PennyLane's ``(bits, recipes)`` or Mitiq's two lists of strings.
+            - A classical shadow, as PennyLane's ``(bits, recipes)`` or Mitiq's lists of strings.
             - A pandas ``DataFrame``, or parsed JSON, in any form that a file may have.
             - A path, a :class:`ValueTable` or a :class:`Measurements`.
         qubits: Keep only these qubits, in this order.
