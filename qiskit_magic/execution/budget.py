@@ -139,7 +139,12 @@ def share_out(
 
     needed = bill(rounded(0 * weights))
     if needed > cap:
-        raise too_few_shots(int(cap), needed, len(allocation.weights), bool(states))
+        task = f"{len(allocation.weights):,} bases" + (" and a calibration" if states else "")
+        raise InputError(
+            f"a budget of {int(cap):,} shots is too small: with {task} the run costs at least "
+            f"{needed:,}",
+            Remedy("give {} or more", total_shots=needed),
+        )
     even = most(weights)
     if sum(even.values()) >= (1 - _LEFT_OVER) * total:
         return even
@@ -147,11 +152,11 @@ def share_out(
     return uneven if sum(uneven.values()) - sum(even.values()) > _LEFT_OVER * total else even
 
 
-def too_few_shots(total: int, needed: int, bases: int, calibrates: bool) -> InputError:
-    """Return the refusal of a budget, with the least that would do."""
-    task = f"the {bases:,} bases" if bases > 1 else "the basis"
-    task += " and the readout calibration" if calibrates else ""
-    return InputError(
-        f"a budget of {total:,} shots is too small: with {task} the run costs at least {needed:,}",
-        Remedy("give {} or more", total_shots=needed),
-    )
+def check_least_shots(circuits: list[int], tariff: Tariff, max_shots: int | None) -> None:
+    """Refuse circuits with fewer shots than a device takes."""
+    cause = f"the device takes at least {tariff.unit:,} shots of a circuit"
+    if max_shots is not None and max_shots < tariff.unit:
+        raise InputError(cause, Remedy("give {} or more", max_shots=tariff.unit))
+    if any(shots < tariff.unit for shots in circuits):
+        cause += f", and each basis needs {tariff.parts} circuits here" if tariff.parts > 1 else ""
+        raise InputError(cause, Remedy("give {} or more", shots=tariff.step))

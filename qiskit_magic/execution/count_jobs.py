@@ -11,7 +11,7 @@ from ..measurements.runs import rows
 from ..measurements.runs.journal import Journal, Request
 from ..measurements.runs.rows import is_calibration
 from .bases import Design, Schedule, halved, schedule
-from .budget import Allocation, Tariff, share_out
+from .budget import Allocation, Tariff, check_least_shots, share_out
 from .drawn import DrawnJob
 from .jobs import AER_SEED_STRIDE, MAX_CIRCUITS, MAX_EXECUTIONS, Sender, chunks
 from .preparation import Preparation
@@ -121,16 +121,6 @@ def count_jobs(shots: Mapping[str, int], backend: Any, balanced: bool) -> int:
     return len(pack_counts(wanted, *limits, provider.least_shots))
 
 
-def check_least_shots(wanted: Schedule, tariff: Tariff, max_shots: int | None) -> None:
-    """Refuse shots that are fewer than a device takes of one circuit."""
-    cause = f"the device takes at least {tariff.unit:,} shots of a circuit"
-    if max_shots is not None and max_shots < tariff.unit:
-        raise InputError(cause, Remedy("give {} or more", max_shots=tariff.unit))
-    if any(shots < tariff.unit for _, shots in wanted):
-        cause += ", and balanced readout needs two for each basis" if tariff.parts > 1 else ""
-        raise InputError(cause, Remedy("give {} or more", shots=tariff.step))
-
-
 class CountSender(Sender):
     """Makes the jobs of a Sampler or a backend."""
 
@@ -163,7 +153,7 @@ class CountSender(Sender):
             )
         else:
             self._wanted = self._within_budget(allocation, cap, record)
-        check_least_shots(self._wanted, tariff, most)
+        check_least_shots([shots for _, shots in self._wanted], tariff, most)
         if self._preparation.last_stage:  # A plugin must refuse before anything is paid for.
             self._rotations.circuits(design.order[:1])
         if self._preparation.shot_by_shot:

@@ -20,9 +20,9 @@ from ..plain import is_integer
 from ..states.choice import StateChoice
 from . import bases
 from .allocating import allocated, spending_cap
-from .budget import Allocation, Readout, Setup, Tariff, share_out
+from .budget import Allocation, Readout, Setup, Tariff, check_least_shots, share_out
 from .choice import Device, Job, ShotChoice
-from .count_jobs import check_least_shots, pack_counts, tariff_of
+from .count_jobs import pack_counts, tariff_of
 from .fingerprint import digest
 from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS
 from .preparation import prepare
@@ -202,7 +202,7 @@ def _equal_circuits(setup: Setup, allocation: Allocation, cap: int) -> tuple[tup
     else:
         limit = spending_cap(setup.taking, allocation)
         wanted = list(share_out(allocation, tariff, limit).items())
-    check_least_shots(wanted, tariff, cap)
+    check_least_shots([shots for _, shots in wanted], tariff, cap)
     total, unit = sum(n for _, n in wanted), math.gcd(*(n for _, n in wanted))
     if allocation.total is None and not isinstance(design.shots, Mapping):
         most = wanted[-1][1]

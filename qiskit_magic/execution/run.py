@@ -116,14 +116,12 @@ class Run:
         if info.kind == "estimator":
             self._refuse_what_needs_counts(taking, calibration, bool(source.selection))
         given = calibration(self.num_qubits) if calibration else None
-        preparation = prepare(source, info, taking.backend, earlier.ledger or None)
+        preparation = prepare(source, info, taking.backend, earlier.ledger or None, design.shots)
         corrected_by = self._correction(taking.mitigate, given)
         balanced = self._is_balanced(bool(corrected_by))
         sender: CountSender | ValueSender
         if info.kind == "estimator":
-            plan_counts = getattr(taking.plan, "shots_by_basis", None) and taking.shots is None
-            counted = taking.has_budget or isinstance(design.shots, Mapping) or bool(plan_counts)
-            sender = ValueSender(info, preparation, taking.bases_per_job, counted)
+            sender = ValueSender(info, preparation, taking.bases_per_job)
         else:
             sender = CountSender(info, preparation, taking.bases_per_job, balanced)
         self._sender = sender
@@ -148,7 +146,9 @@ class Run:
         if self._allocation.total is not None:
             self.design = design.narrowed(self._allocation.weights)
         if isinstance(sender, ValueSender):
-            facts |= self._batches(sender)
+            shots = sender.batch_shots(self.design, self._allocation, self._cap, data)
+            kind = "batches of values" if shots and not info.is_gaussian else "values"
+            facts |= {"data": kind, "batch_shots": shots}
 
         metadata = design.record | source.record | ({BALANCED: True} if balanced else {})
         metadata |= self._allocation.record
@@ -167,17 +167,6 @@ class Run:
         self._dispatcher = Dispatcher(info, sender, self._journal)
         if not self._journal.pending:
             self._requests()  # For its refusals, which must come before anything is paid for.
-
-    def _batches(self, sender: ValueSender) -> dict[str, Any]:
-        """Return the facts of an Estimator's batches. Under a budget they keep their first size."""
-        earlier, ledger = self._earlier, self._earlier.ledger
-        shots = ledger.get("batch_shots")
-        begun = earlier.data is not None and (earlier.data.tables or ledger["pending"])
-        if not (begun and isinstance(shots, dict) and self._allocation.total is not None):
-            spent = ledger.get("spent", 0)
-            shots = sender.batch_shots(self.design, self._allocation, self._cap, spent)
-        kind = "batches of values" if shots and sender.tariff.parts > 1 else "values"
-        return {"data": kind, "batch_shots": shots}
 
     def _refuse_what_needs_counts(
         self, taking: ShotChoice, calibration: Any, selects: bool

@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError, LimitError, Remedy, warn_user
+from ..measurements.data import Measurements
 from ..measurements.runs import rows
 from ..measurements.runs.journal import Journal, Request
 from .bases import Design
-from .budget import Allocation, Tariff, share_out
+from .budget import Allocation, Tariff, check_least_shots, share_out
 from .jobs import AER_SEED_STRIDE, MAX_EXECUTIONS, Sender, chunks
 from .preparation import Preparation
 from .providers import look_up
@@ -34,27 +35,29 @@ _LEAST_CALIBRATION_SHOTS = 512
 class ValueSender(Sender):
     """Makes the jobs of an Estimator."""
 
-    def __init__(
-        self, runner: RunnerInfo, preparation: Preparation, per_job: int | None, counted: bool
-    ) -> None:
-        """With ``counted``, the Estimator is held to exactly the shots of each basis."""
-        super().__init__(runner, preparation, per_job, copied=counted)
-        self._counted = counted
+    def __init__(self, runner: RunnerInfo, preparation: Preparation, per_job: int | None) -> None:
+        self._is_ungrouped = look_up(runner.core, "options.abelian_grouping") is False
+        super().__init__(runner, preparation, per_job, copied=self._is_ungrouped)
         self._frames = Frames(preparation, balanced=not (runner.is_gaussian or runner.is_ideal))
-        self._options = options = look_up(self._private.core, "options")
+        self._options = look_up(self._private.core, "options")
         self._twirling = self._learning = None
-        if counted and runner.extrapolates:
-            raise InputError(
-                f"{runner.name} is set to ZNE or PEC, whose extra shots cannot be counted",
-                Remedy("turn that off, or give one number as {}", shots=4096, total_shots=None),
-            )
-        if counted and runner.family == "backend":
-            options.abelian_grouping = True
-        unit = self._set_twirling() if runner.family == "runtime" else 1
+        unit = self._set_twirling() if runner.family == "runtime" else runner.provider.least_shots
         self.tariff = Tariff(unit, 1 if runner.is_gaussian else BATCHES)
 
+    def _count_shots(self) -> None:
+        """Hold the Estimator to exactly the shots that it is asked for."""
+        if self._runner.extrapolates:
+            raise InputError(
+                f"{self._runner.name} is set to ZNE or PEC, whose extra shots cannot be counted",
+                Remedy("turn that off, or give {}", shots=4096, total_shots=None, precision=None),
+            )
+        if self._is_ungrouped and self._runner.family == "backend":
+            self._options.abelian_grouping = True
+        if self._twirling is not None and not any(_counts(self._twirling)):
+            self._twirling.num_randomizations = _COUNTED_FRAMES
+
     def _set_twirling(self) -> int:
-        """Make the runtime's frames follow the shots, and return what those are a multiple of."""
+        """Make the runtime's frames follow the shots, and return what makes them whole."""
         options = self._options
         by_level = look_up(options, "resilience_level") != 0
         mitigates = look_up(options, "resilience.measure_mitigation")
@@ -73,9 +76,7 @@ class ValueSender(Sender):
                 "shots_per_randomization it would override the shots"
             )
             twirling.num_randomizations = "auto"
-        elif self._counted and not (frames or each):
-            twirling.num_randomizations = frames = _COUNTED_FRAMES
-        return each or frames or 1
+        return each or frames or _COUNTED_FRAMES
 
     def _randomizations(self, shots: int) -> tuple[int, int, int]:
         """Return a job's frames for each basis and for its calibration, and a frame's shots."""
@@ -90,13 +91,24 @@ class ValueSender(Sender):
         enough = max(_MOST_FRAMES, frames, -(-_LEAST_CALIBRATION_SHOTS // each))
         return frames, self._calibration_frames or enough, each
 
-    def batch_shots(self, design: Design, allocation: Allocation, cap: float, spent: int) -> Any:
+    def batch_shots(
+        self, design: Design, allocation: Allocation, cap: float, earlier: Measurements | None
+    ) -> int | dict[str, int]:
         """Return the shots of a batch: one number, 0 if it is exact, or a number for each basis."""
         parts, step = self.tariff.parts, self.tariff.step
-        if allocation.total is None:
-            if isinstance(design.shots, Mapping):
-                return {x: -(-n // step) * self.tariff.unit for x, n in design.shots.items()}
-            return -(-(design.shots or 0) // parts)
+        if allocation.total is None and not isinstance(design.shots, Mapping):
+            shots = -(-(design.shots or 0) // parts)
+            least = self._runner.provider.least_shots
+            check_least_shots([shots] if shots else [], Tariff(least, parts), None)
+            return shots
+        self._count_shots()
+        if isinstance(design.shots, Mapping):
+            return {basis: -(-n // step) * self.tariff.unit for basis, n in design.shots.items()}
+        ledger = earlier.metadata["run"] if earlier else {}
+        has_begun = earlier and (earlier.tables or ledger["pending"])
+        if has_begun and isinstance(ledger.get("batch_shots"), dict):
+            return dict(ledger["batch_shots"])  # Batches must be alike, whatever is left.
+        spent = ledger.get("spent", 0)
 
         def bill(shots: Mapping[str, int]) -> int:
             groups = {basis: [basis] for basis in shots}
@@ -109,8 +121,8 @@ class ValueSender(Sender):
             basis: weight and ratio ** round(math.log(weight / top, ratio))
             for basis, weight in allocation.weights.items()
         }
-        shots = share_out(replace(allocation, weights=weights), self.tariff, cap, bill)
-        return {basis: count // parts for basis, count in shots.items()}
+        shares = share_out(replace(allocation, weights=weights), self.tariff, cap, bill)
+        return {basis: count // parts for basis, count in shares.items()}
 
     def requests(
         self, design: Design, allocation: Allocation, cap: float, record: Journal
@@ -118,7 +130,7 @@ class ValueSender(Sender):
         """Return the jobs for the Paulis that each batch lacks, as far as the budget goes."""
         tables, shots = record.tables, record.ledger["batch_shots"]
         groups = design.groups
-        if self._counted:
+        if isinstance(shots, dict):
             # An Estimator groups Paulis greedily, heaviest first. With each basis among them as a
             # Pauli, it finds these very bases, and no others.
             groups = {basis: sorted({basis, *groups.get(basis, ())}) for basis in shots}
