@@ -153,6 +153,8 @@ class ShotChoice(Options):
                 raise InputError(
                     f"plan must come from plan_measurements, and {shown(self.plan)} does not"
                 )
+        if self.mitigate is None and getattr(self.plan, "calibration_shots", 0):
+            object.__setattr__(self, "mitigate", True)
         if not isinstance(self.mitigate, bool | np.bool_ | None):
             raise InputError(
                 f"mitigate must be True or False, not {shown(self.mitigate)}",

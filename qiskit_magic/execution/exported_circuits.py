@@ -144,6 +144,7 @@ def measurement_circuits(
     """
     if not is_integer(seed) or seed < 0:
         raise InputError(f"seed must be an integer that is not negative, not {shown(seed)}")
+    taking = taking.replace(mitigate=taking.mitigate or None)  # The default leaves it to a plan.
     source, backend = read_source(circuit, choice), taking.backend
     design = bases.choose(
         len(source.qubits), taking, choice.code, default_shots=FALLBACK_SHOTS, seed=seed

@@ -1,5 +1,7 @@
 """Handing the user everything that a run had when it stopped."""
 
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -62,3 +64,20 @@ def keeping_shots(
         if raised is error:
             raise
         raise raised from error
+
+
+@contextmanager
+def interrupt_deferred(wanted: bool) -> Iterator[None]:
+    """Let a first Ctrl-C wait for the end of the block. A second one acts at once."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (wanted and is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+        yield
+        return
+    signal.signal(
+        signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.default_int_handler)
+    )
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGINT, signal.default_int_handler) is signal.default_int_handler:
+            raise KeyboardInterrupt

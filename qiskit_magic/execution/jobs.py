@@ -15,7 +15,7 @@ from ..measurements.runs.journal import COPIES, Journal, Request
 from ..pauli.indexing import MAX_QUBITS
 from .bases import Design
 from .budget import Allocation, Tariff
-from .failure import RunError
+from .failure import RunError, interrupt_deferred
 from .preparation import Preparation
 from .resuming import RunFile
 from .runner_copy import PrivateRunner, derive_seed
@@ -160,12 +160,14 @@ class Dispatcher:
         if seed is not None:
             held = sorted(self._journal.shots.items())
             seed = derive_seed(seed, data.metadata["circuit"], len(data.job_ids), held, request)
-        job = self._sender.send(request, seed)
-        job_id = job_id_of(job) or f"unnamed-{uuid.uuid4()}"
-        self.live[job_id] = job
-        local = self._runner.is_simulated or isinstance(job, PrimitiveJob)
-        self._journal.sent(job_id, request, local, self._sender.cost(request))
-        self.save()
+        # A provider may have made the job, and not yet have told its id.
+        with interrupt_deferred(self._runner.fetch_job is not None):
+            job = self._sender.send(request, seed)
+            job_id = job_id_of(job) or f"unnamed-{uuid.uuid4()}"
+            self.live[job_id] = job
+            local = self._runner.is_simulated or isinstance(job, PrimitiveJob)
+            self._journal.sent(job_id, request, local, self._sender.cost(request))
+            self.save()
         return job_id
 
     def _receive(self, job_id: str, request: Request) -> None:

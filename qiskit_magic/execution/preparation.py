@@ -24,6 +24,8 @@ from .source import IN_CIRCUIT, MeasuredCircuit, measured_bits
 #: The device that is recorded for shots without noise.
 IDEAL = "an ideal simulator"
 _HELPER_LABEL = "qiskit-magic basis"
+# Making a basis ready for drawing takes as long as about so many shots of a matrix product state.
+_FEWEST_DRAWN_SHOTS = 10
 
 
 @dataclass(frozen=True)
@@ -93,13 +95,14 @@ def prepare(
     runner: RunnerInfo | None,
     backend: Any,
     ledger: Mapping[str, Any] | None = None,
+    shots: object = None,
     may_set_method: bool = True,
 ) -> Preparation:
     """Transpile a source for a runner, or for a backend alone.
 
     The runner is None if the user will run the circuits, and Aer's method may then not be set.
     The layout in the ``ledger`` of a resumed run is used again: a device's errors change from day
-    to day, and with them the best qubits.
+    to day, and with them the best qubits. The ``shots`` of a basis help to choose a simulation.
     """
     device = runner.backend if runner and backend is None else backend
     usual = runner_target(runner) if backend is None else placement.device_target(backend)
@@ -140,7 +143,7 @@ def prepare(
             Remedy("leave it out, with {}", backend=None),
         )
     if runner.is_simulated:
-        return _for_simulator(placed, runner, noise, may_set_method)
+        return _for_simulator(placed, runner, noise, shots, may_set_method)
     simulators.refuse_branches(runner, circuit, wires.random_steps(circuit))
     if own and not placement.fits(circuit, own):
         placed = replace(placed, circuit=placement.translate(circuit, own)[0], target=own)
@@ -175,7 +178,11 @@ def _affordable(
 
 
 def _for_simulator(
-    placed: Preparation, runner: RunnerInfo, noise: Noise | None, may_set_method: bool
+    placed: Preparation,
+    runner: RunnerInfo,
+    noise: Noise | None,
+    shots: object,
+    may_set_method: bool,
 ) -> Preparation:
     source, target, qubits, final = placed.source, placed.target, placed.qubits, placed.final
     assert source is not None
@@ -193,15 +200,14 @@ def _for_simulator(
 
     noisy, chosen = not runner.is_ideal, None
     is_slow = len(active) > simulators.WIDEST_NOISY_SAMPLING and (noisy or bool(steps))
+    is_shallow = may_set_method and simulators.suits_matrix_products(runner, circuit, active)
+    if is_shallow and isinstance(shots, int) and shots < _FEWEST_DRAWN_SHOTS:
+        is_slow = False
     twirled = twirled_channels(circuit) if source.twirl else circuit
     is_drawn = may_set_method and is_slow and can_draw(runner, twirled, read)
     if runner.is_gaussian and runner.family == "aer" and (noisy or steps):
         chosen = "density_matrix"
-    elif (
-        may_set_method
-        and not is_drawn
-        and simulators.suits_matrix_products(runner, circuit, active)
-    ):
+    elif is_shallow and not is_drawn:
         chosen = simulators.MATRIX_PRODUCT_STATE
     method = chosen or runner.simulator_option("method")
     own = runner_target(runner, chosen)

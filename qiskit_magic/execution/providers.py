@@ -56,7 +56,8 @@ class Provider:
         configuration = getattr(backend, "configuration", None)
         allowed = look_up(backend, "options.validator.shots")
         self.max_circuits = _least(getattr(backend, "max_circuits", None))
-        self.least_shots = _least(allowed[0] if isinstance(allowed, tuple) else None) or 1
+        fewest = allowed[0] if isinstance(allowed, tuple) else None
+        self.least_shots = _least(look_up(backend, "min_shots")) or _least(fewest) or 1
         self.max_shots = _least(
             look_up(configuration(), "max_shots") if callable(configuration) else None,
             look_up(backend, "max_shots"),

@@ -159,7 +159,8 @@ class Run:
             journal.check_same_setup(data, facts)
             data = _continued(data, metadata, source.selection)
         self._journal = journal.Journal(data)
-        entries = {"asked": _asked(taking, design, self._allocation), "corrected_by": corrected_by}
+        entries: dict[str, Any] = {"asked": _asked(taking, design, self._allocation)}
+        entries |= {"corrected_by": corrected_by}
         entries |= {"allocation": kept, "batch_shots": facts.get("batch_shots")}
         budget = self._cap if self._cap < math.inf else None
         entries["first_budget"] = earlier.ledger.get("first_budget") or budget

@@ -125,6 +125,16 @@ def test_a_small_budget_is_refused_with_the_least_that_would_do(make, mitigate):
     assert data.metadata["run"]["spent"] == (sum(sizes) if sizes else seen(runner)) == least
 
 
+@pytest.mark.parametrize("wrap", [lambda x: x, lambda x: BackendEstimatorV2(backend=x)])
+def test_fewer_shots_than_a_device_takes_are_refused(wrap):
+    backend = Counting(least=100)
+    with pytest.raises(InputError, match="at least 100 shots") as caught:
+        collect_measurements(ghz_t(1), wrap(backend), shots=99)
+    assert not backend.sizes
+    data = collect_measurements(ghz_t(1), wrap(backend), **caught.value.remedies[0].options)
+    assert distance(data, ghz_t(1)) < 0.35
+
+
 def test_shots_that_failed_count_and_can_be_made_up():
     runner, options = Scripted({1: "fail"}), {"bases_per_job": 1, "expected": False}
     with pytest.raises(RunError) as caught:

@@ -1,5 +1,6 @@
 """Each provider's limits and habits, and jobs that cannot be read. No service is contacted."""
 
+import signal
 import socket
 from math import pi
 
@@ -153,6 +154,17 @@ def test_noise_on_the_runtimes_layers_is_not_pooled_with_none():
     noisy.options.simulator.layer_noise_model = [(layer, rates) for layer in layers]
     first = collect_measurements(ghz_t(2), noisy, shots=2, paulis="ZZ")
     assert "layer noise" in str(stopped(InputError, ghz_t(2), ideal, paulis="ZZ", resume=first))
+
+
+def test_ctrl_c_while_a_job_is_sent_waits_for_its_id():
+    runner = Scripted(remote=True, on_run=lambda: signal.raise_signal(signal.SIGINT))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        error = stopped(KeyboardInterrupt, ghz_t(1), runner, shots=10)
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert error.job_ids == tuple(runner.jobs) != ()
+    assert collect_measurements(ghz_t(1), runner, resume=error).shots == dict.fromkeys("XYZ", 10)
 
 
 def test_max_shots_splits_circuits_and_run_options_are_passed_on(monkeypatch):
