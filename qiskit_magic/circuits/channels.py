@@ -72,13 +72,19 @@ def repeated(matrix: Floats, times: float) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def named_channel(name: str, p: float, width: int = 1, *, sampled: bool = False) -> Instruction:
+def named_channel(
+    name: str, p: float, width: int = 1, *, sampled: bool = False, label: str | None = None
+) -> Instruction:
     """Return a named channel as an instruction. Only white and depolarizing noise can be wide.
 
     With ``sampled``, Pauli noise is an Aer error, from which a wide simulation draws one Pauli.
     """
     from qiskit.quantum_info import Kraus, pauli_basis
 
+    if label is not None:
+        channel = named_channel(name, p, width, sampled=sampled).copy()
+        channel.label = label
+        return channel
     if name == "amplitude-damping":
         operators = [np.diag([1, np.sqrt(1 - p)]), np.array([[0, np.sqrt(p)], [0, 0]])]
         return Kraus(operators).to_instruction()
@@ -157,11 +163,14 @@ def _append(circuit: QuantumCircuit, channel: Instruction, wires: Sequence[Any])
         circuit.append(channel, group, copy=False)
 
 
-def with_gate_noise(circuit: QuantumCircuit, noise: GateNoise, sampled: bool) -> QuantumCircuit:
+def with_gate_noise(
+    circuit: QuantumCircuit, noise: GateNoise, sampled: bool, labelled: bool = False
+) -> QuantumCircuit:
     """Return the circuit with named channels after each gate, at any depth.
 
     In a ``NoiseModel`` they would also act on the basis changes before the shots, and would be lost
-    on any gate that Aer must translate. ``sampled`` is as for :func:`named_channel`.
+    on any gate that Aer must translate. ``sampled`` is as for :func:`named_channel`. With
+    ``labelled``, each channel is called after its noise and its gate, for a budget.
     """
     from qiskit.circuit import Gate
     from qiskit.circuit.library import UnitaryGate
@@ -179,7 +188,9 @@ def with_gate_noise(circuit: QuantumCircuit, noise: GateNoise, sampled: bool) ->
             is_whole = is_narrow and (is_standard(operation) or isinstance(operation, UnitaryGate))
             is_whole |= kind_of(operation) == "channel"
             if step.is_control_flow():
-                blocks = [with_gate_noise(block, noise, sampled) for block in operation.blocks]
+                blocks = [
+                    with_gate_noise(block, noise, sampled, labelled) for block in operation.blocks
+                ]
                 operation = operation.replace_blocks(blocks)
             elif not is_whole and getattr(operation, "definition", None) is not None:
                 append(operation.definition, on, bits)
@@ -188,8 +199,10 @@ def with_gate_noise(circuit: QuantumCircuit, noise: GateNoise, sampled: bool) ->
             for name, single, several in noise if on and isinstance(operation, Gate) else ():
                 strength = single if len(on) == 1 else several
                 width = len(on) if name == "depolarizing" and is_narrow else 1
+                label = f"{name} after {operation.name}" if labelled else None
                 if strength:
-                    _append(noisy, named_channel(name, strength, width, sampled=sampled), on)
+                    channel = named_channel(name, strength, width, sampled=sampled, label=label)
+                    _append(noisy, channel, on)
 
     append(circuit, noisy.qubits, noisy.clbits)
     return noisy

@@ -59,7 +59,40 @@ def quantifier_list(text: str) -> list[str]:
         if name not in (*QUANTITIES, "all"):
             further = ", ".join(list(QUANTITIES)[2:])
             raise ArgumentTypeError(f"{name!r} is not one of {further}, all")
-    return list(QUANTITIES) if "all" in names else names
+    # The infidelity is no measure of magic, and a state has it only with a target.
+    every = [name for name in QUANTITIES if name != "infidelity"] if "all" in names else []
+    return every + [name for name in names if name != "all"]
+
+
+def shots(text: str) -> int | dict[str, int]:
+    """Read the shots of every basis, or those of each as in ``XX=400,ZY=100``."""
+    if "=" not in text:
+        return whole(1)(text)
+    return {basis.upper(): whole(1)(count) for basis, count in _assignments(text).items()}
+
+
+def numbers(text: str) -> list[float]:
+    """Read finite numbers such as ``0,0.5,1``."""
+    found = [_float(part) for part in _items(text)]
+    if any(map(math.isnan, found)):
+        raise ArgumentTypeError(f"expected numbers such as 0,0.5,1, not {text!r}")
+    return found
+
+
+def parameter_values(text: str) -> list[float] | dict[str, float]:
+    """Read numbers in the order of the parameters, or by name as in ``theta=0.3,phi=1``."""
+    if "=" not in text:
+        return numbers(text)
+    named = _assignments(text)
+    return dict(zip(named, numbers(",".join(named.values())), strict=True))
+
+
+def _assignments(text: str) -> dict[str, str]:
+    parts = [part.partition("=") for part in re.split(r"[,\s]+", text.strip(", "))]
+    found = {name: value for name, _, value in parts if name and value}
+    if len(found) < len(parts):
+        raise ArgumentTypeError(f"expected NAME=VALUE,... with each name once, not {text!r}")
+    return found
 
 
 def angle(text: str) -> float:

@@ -21,6 +21,7 @@ from ..plain import printable
 from ..quantifiers.choice import SolveChoice
 from . import console
 from .results import analyze_array, analyze_data, read_data
+from .selection import qubits_of_code
 from .task import DATA, STATE, Report, Task, plan_tasks
 
 FORMAT_VERSION = 1
@@ -70,6 +71,7 @@ def run_batch(options: Namespace) -> int:
     for task in tasks:
         parts: list[tuple[Task, Callable[[], Report]]] = []
         with outcome.guarding(task):
+            task.options.qubits = task.options.qubits or qubits_of_code(task.options)
             parts = [(task, partial(_merge, task, outcome))] if options.merge else _read(task)
         for part, analyze in parts:
             _report(part, analyze, outcome)
@@ -102,7 +104,7 @@ def _read(task: Task) -> list[tuple[Task, Callable[[], Report]]]:
     if file.kind == "circuit":
         from .circuits import analyze_circuit
 
-        return [(task, partial(analyze_circuit, task, *file.circuit()))]
+        return [(task, partial(analyze_circuit, task, file))]
     task.begin(DATA)
     return [(task, partial(analyze_data, task, [read_data(task, file)]))]
 
@@ -151,6 +153,8 @@ def _heading(task: Task, report: Report) -> str:
     if options.code not in (None, "none"):
         code = f"the code {reprlib.repr(options.code)[1:-1]}"
         notes.append(f"logical state of {'its own code' if options.code == 'circuit' else code}")
+    elif options.logical_x:
+        notes.append("logical state")
     if options.bit_order not in (None, "qiskit"):
         notes.append("the labels below have qubit 0 on the right")
     return f"{task.name} ({'; '.join(notes)})" if notes else task.name
@@ -162,11 +166,13 @@ def _plot(task: Task, report: Report) -> None:
     matplotlib.use("Agg")  # There may be no display, and no window is wanted.
     from matplotlib import pyplot
 
-    from ..visualization import plot_magic_map, plot_summary
+    from .. import visualization
 
     path = task.outputs["plot"]
-    draw = plot_magic_map if task.options.map else plot_summary
-    title = textwrap.fill(printable(_heading(task, report)), 45 if task.options.map else 85)
+    draw = getattr(visualization, report.picture)
+    title = textwrap.fill(
+        printable(_heading(task, report)), 85 if report.picture == "plot_summary" else 45
+    )
     figure = draw(report.results, title=title)
     picture = io.BytesIO()
     try:

@@ -16,111 +16,182 @@ from qiskit import QuantumCircuit, qasm3, qpy
 
 from .. import estimation, execution
 from ..atomic import write_atomically
+from ..circuits.layout import idle_wires
+from ..circuits.operations import kind_of
+from ..circuits.placement import instructions
 from ..circuits.reading import Reading
 from ..errors import InputError, MagicWarning
 from ..estimation.choice import PlanChoice
 from ..execution.choice import ShotChoice
 from ..measurements.data import CODE_DRAWS
-from ..measurements.readers.circuits import acted_on
-from ..measurements.readers.loading import load_measurements
+from ..measurements.readers.loading import InputFile, load_measurements
 from ..plain import printable
+from ..quantifiers.error_rate import Compared, noiseless
 from ..states.choice import Effort, StateChoice
 from ..states.codes import StabilizerCode
-from .results import analysis_keywords, report_bounds, report_estimate, report_map
+from .results import analysis_keywords, report_bounds, report_detection, report_estimate
+from .selection import code_of, postselect_of
 from .simulation import Simulation, fake_backend
-from .task import CIRCUIT, PLAN, SHOTS, WRITING, Report, Task
+from .studies import report_map, report_study
+from .task import BUDGET, CIRCUIT, GRADIENT, PLAN, SHOTS, SWEEP, THRESHOLD, WRITING, Report, Task
+
+# The flags that ask for another kind of work than exact values. The first one given decides.
+_WORK = {
+    "noise_budget": BUDGET,
+    "sweep_noise": SWEEP,
+    "noise_threshold": THRESHOLD,
+    "gradient": GRADIENT,
+    "write_circuits": WRITING,
+    "shots": SHOTS,
+    "plan": PLAN,
+    "total_shots": SHOTS,
+    "precision": SHOTS,
+}
+# Any of these shows that magic is asked for, and not just what the detectors give.
+_ABOUT_MAGIC = ("qubits", "code", "logical_x", "map", "verdict_only", "target", "checkpoint")
 
 
-def analyze_circuit(task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None) -> Report:
-    """Do with a circuit what the options ask. ``own_qubits`` leaves out a device's spare ones."""
+def analyze_circuit(task: Task, file: InputFile) -> Report:
+    """Do with a circuit what the options ask."""
     options = task.options
-    work = WRITING if options.write_circuits else SHOTS if options.shots else None
-    work = work or (PLAN if options.plan else CIRCUIT)
+    work = next((x for name, x in _WORK.items() if getattr(options, name) is not None), CIRCUIT)
     task.begin(work)
+    circuit, own_qubits = file.circuit()
     channels = options.noise or []
-    if work != SHOTS and any(channel[0] == "readout" for channel in channels):
+    if work != SHOTS and not options.plan and any(each[0] == "readout" for each in channels):
         task.warn("readout error acts on shots and not on the state, so it was not used")
         channels = [channel for channel in channels if channel[0] != "readout"]
     if work == WRITING and not options.plan:
         for name in filter(vars(options).get, ("noise", "twirl")):
             task.warn(f"--{name} is not written into the circuits")
-    device = fake_backend(options.backend) if options.backend else None
-    simulation = Simulation(circuit, channels, device, *_choose(task, circuit, own_qubits))
 
-    plan = _plan(task, simulation) if options.plan else None
-    if options.map:
-        report = _map(task, simulation, work == SHOTS)
-    elif work == CIRCUIT:
-        report = report_bounds(task, *simulation.exact(Effort(**task.keywords(Effort))))
-    elif work == SHOTS:
-        report = _take_shots(task, simulation, plan)
-    elif work == WRITING:
-        report = _write(task, simulation, plan)
+    stims = {register.name for register in circuit.cregs} if "Stim" in file.form.name else set()
+    if "detectors" in stims and options.postselect is None:
+        options.postselect = [("detectors", 0)]
+    is_rate = "observables" in stims and not options.target
+    if stims & {"detectors", "observables"} and not _asks_for_magic(task, is_rate):
+        simulation = Simulation(circuit, channels, *_choose(task, circuit, [0]))
+        noisy = simulation.without_white("error detection")
+        report_on = report_detection if work == CIRCUIT else report_study
+        report, plan = report_on(task, noisy, simulation.choice, is_rate), None
     else:
-        report = Report(str(plan), {})
+        simulation = Simulation(circuit, channels, *_choose(task, circuit, None, own_qubits))
+        plan = _plan(task, simulation) if options.plan else None
+        report = _report(task, simulation, plan, is_rate)
 
+    device = getattr(simulation.choice.backend, "name", None)
     conditions = [f"{name}={p:g}" + ("" if p2 == p else f",{p2:g}") for name, p, p2 in channels]
-    setting = f"with noise {' '.join(conditions)}" if conditions else "without noise"
-    if device:
-        setting = f"with the {'noise' if work == SHOTS else 'gate noise'} of {device.name}"
-    if options.twirl:
-        setting += ", twirled"
-    setting = "" if work == WRITING else f"simulated {setting}"
-    record = report.record | {"noise": conditions, "backend": device.name if device else None}
+    record = report.record | {"noise": conditions, "backend": device}
     if plan is not None:
         record["plan"] = plan.to_dict()
+    setting = "" if work == WRITING else _setting(task, circuit, conditions, device)
     code = simulation.choice.code or getattr(plan, "code", None)
     return replace(report, record=record, setting=setting).about("circuit", code)
 
 
+def _asks_for_magic(task: Task, is_rate: bool) -> bool:
+    options = task.options
+    if task.work != CIRCUIT and not (is_rate and task.work in (BUDGET, SWEEP)):
+        return True
+    names = {*(options.also or ()), options.quantity or "infidelity"}
+    is_drawn = task.work == CIRCUIT and options.plot
+    is_named = any(getattr(options, name) for name in _ABOUT_MAGIC)
+    return bool(names != {"infidelity"} or is_drawn or is_named)
+
+
+def _report(task: Task, simulation: Simulation, plan: Any, is_rate: bool) -> Report:
+    if task.options.map:
+        return _map(task, simulation)
+    if task.work == CIRCUIT:
+        state, choice = simulation.exact(Effort(**task.keywords(Effort)))
+        if (
+            simulation.white
+            and not task.options.target
+            and "infidelity" in (task.options.also or ())
+        ):
+            state = Compared(state, noiseless(simulation.reading, simulation.choice))
+        return report_bounds(task, state, choice, is_rate=is_rate and not simulation.white)
+    if task.work == SHOTS:
+        return _take_shots(task, simulation, plan)
+    if task.work == WRITING:
+        return _write(task, simulation, plan)
+    if task.work == PLAN:
+        return Report(task.summary(*plan.summary()), {})
+    return report_study(task, simulation.without_white(str(task.work)), simulation.choice, False)
+
+
+def _setting(task: Task, circuit: QuantumCircuit, conditions: list[str], device: str | None) -> str:
+    """Say under which noise the circuit was simulated."""
+    sources = []
+    if any(kind_of(step.operation) == "channel" for step, _ in instructions(circuit)):
+        sources.append("its own noise")
+    if conditions:
+        sources.append(f"noise {' '.join(conditions)}")
+    if device:
+        sources.append(f"the {'noise' if task.work in (SHOTS, PLAN) else 'gate noise'} of {device}")
+    setting = f"simulated with {' and '.join(sources)}" if sources else "simulated without noise"
+    return f"{setting}, twirled" if task.options.twirl else setting
+
+
 def _choose(
-    task: Task, circuit: QuantumCircuit, own_qubits: list[int] | None
+    task: Task, circuit: QuantumCircuit, stand_in: list[int] | None, own: list[int] | None = None
 ) -> tuple[StateChoice, Reading]:
-    """Return the options that choose the state, with its qubits named, and the reading."""
+    """Return the choice of the state, with its qubits named, and the reading without the device.
+
+    Args:
+        task: The work.
+        circuit: The circuit of the file.
+        stand_in: The qubits to keep, where only classical bits are of interest.
+        own: The qubits that are not a device's spare ones, if the file tells.
+    """
     options = task.options
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
-    choice = StateChoice(**task.keywords(StateChoice), postselect=task.postselect(registers))
+    keywords = {"qubits": stand_in} | task.keywords(StateChoice)
+    choice = StateChoice(**keywords, postselect=postselect_of(options, registers))
     # The warning below takes the place of the library's, which advises on a Python object.
     warnings.filterwarnings("ignore", ".* qubits are idle, and each idle", MagicWarning)
     reading = choice.read(circuit)
-    if own_qubits and not options.qubits:
-        options.qubits = sorted(set(reading.qubits) & set(own_qubits))
+    if own and not options.qubits:
+        options.qubits = sorted(set(reading.qubits) & set(own))
         reading = reading.on(options.qubits)
     # Files often declare a whole device's register, and M and W depend on the width.
-    if not (options.qubits or options.map or options.code):
-        touched = set(acted_on(circuit, ("barrier", "delay", "measure")))
-        used = [q for q, wire in zip(reading.qubits, reading.kept, strict=True) if wire in touched]
-        if 0 < len(used) < len(reading.kept):
+    if not (stand_in or options.qubits or options.map or options.code or options.logical_x):
+        idle = idle_wires(circuit, reading.kept)
+        used = [q for q, wire in zip(reading.qubits, reading.kept, strict=True) if wire not in idle]
+        if idle and used:
             task.warn(
-                f"no gate acts on {len(reading.kept) - len(used)} of the {len(reading.kept)} "
-                "qubits, and each idle qubit doubles M - 1 and W; to leave them out, add "
+                f"no gate acts on {len(idle)} of the {len(reading.kept)} qubits, and each idle "
+                f"qubit doubles M - 1 and W; to leave them out, add "
                 f"--qubits {','.join(map(str, used))}"
             )
     selected: dict[str, Any] = {"qubits": reading.qubits, "postselect": choice.postselect}
-    code = task.code(lambda: StabilizerCode.from_circuit(circuit, **selected))
-    return choice.replace(qubits=reading.qubits, code=code), reading
+    code = code_of(options, lambda: StabilizerCode.from_circuit(circuit, **selected))
+    device = fake_backend(options.backend) if options.backend else None
+    return choice.replace(qubits=reading.qubits, code=code, backend=device), reading
 
 
 def _plan(task: Task, simulation: Simulation) -> Any:
-    state, choice = simulation.exact(Effort()) if simulation.white else simulation.numbered()
+    state, choice = simulation.exact(Effort())
+    if not simulation.white:
+        choice = choice.replace(noise_model=simulation.readout_model())
     return estimation.plan_measurements(state, **choice.given(), **task.keywords(PlanChoice))
 
 
 def _shot_keywords(task: Task, plan: Any) -> dict[str, Any]:
-    """Return the options of taking shots. Those that a plan has followed are spent."""
-    keywords = task.keywords(ShotChoice)
+    """Return the options of taking shots, but for those that a plan has already followed."""
+    keywords = task.keywords(ShotChoice) | {"expected": task.state_in("expected")}
     if plan is None:
         return keywords
-    return {name: x for name, x in keywords.items() if name != "max_bases"} | {"plan": plan}
+    followed = ("max_bases", "total_shots", "precision")
+    return {name: x for name, x in keywords.items() if name not in followed} | {"plan": plan}
 
 
 def _write(task: Task, simulation: Simulation, plan: Any) -> Report:
     options, path = task.options, task.outputs["write_circuits"]
-    if options.seed is not None and not options.code:
+    if options.seed is not None and not simulation.choice.code:
         task.warn(f"--seed does not apply to {WRITING}, and was not used")
     made = execution.measurement_circuits(
         simulation.circuit,
-        simulation.device,
         paulis=options.paulis,
         seed=options.seed or 0,
         **simulation.choice.replace(twirl=False).given(),
@@ -180,14 +251,10 @@ def _take_shots(task: Task, simulation: Simulation, plan: Any) -> Report:
         return report_estimate(task, estimation.estimate_magic(circuit, **keywords))
 
 
-def _map(task: Task, simulation: Simulation, measured: bool) -> Report:
-    if simulation.white:
-        raise InputError("--map does not take white noise; depolarizing noise acts on each gate")
-    if measured:
+def _map(task: Task, simulation: Simulation) -> Report:
+    circuit, keywords = simulation.without_white("--map"), simulation.choice.given()
+    if task.work == SHOTS:
         circuit, keywords = _experiment(task, simulation)
-    else:
-        circuit, choice = simulation.numbered()
-        keywords = choice.given()
     with _keeping_shots(task):
         return report_map(task, circuit, simulation.reading.num_qubits, keywords)
 

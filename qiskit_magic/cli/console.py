@@ -22,6 +22,9 @@ _OFFERED_AS: dict[str, dict[str, Any]] = {
     "plan_measurements": {"plan": True},
     "estimate_magic": {"shots": YOURS},
     "robustness_of_magic": {"also": ["robustness"]},
+    "noise_budget": {"noise_budget": True},
+    "sweep_noise": {"sweep_noise": YOURS},
+    "infidelity": {"also": ["infidelity"]},
     "runner": {"shots": YOURS},
     "noise_model": {"noise": YOURS},
 }
@@ -52,7 +55,7 @@ def _worded_remedy(remedy: Remedy, usable: Collection[str]) -> str | None:
     if remedy.function and not options:
         return None
     for name, value in remedy.options.items():
-        options |= _OFFERED_AS.get(name, {name: value})
+        options |= {name: value} if value is None else _OFFERED_AS.get(name, {name: value})
     typed = [_typed(name, value) if name in usable else None for name, value in options.items()]
     return None if None in typed else remedy.worded(" ".join(filter(None, typed)))
 
@@ -71,7 +74,7 @@ def _typed(name: str, value: Any) -> str | None:
         value = ",".join(f"{key}{mark}{item}" for key, item in value.items())
     elif isinstance(value, list | tuple | range):
         value = ",".join(map(str, value))
-    if name in ("code", "postselect") and value in (False, ""):
+    if name in ("code", "postselect", "expected") and value in (False, ""):
         value = "none"
     return None if value is None else f"{flag(name)} {value}"
 

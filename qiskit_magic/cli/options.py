@@ -20,14 +20,14 @@ from . import arguments
 
 #: The options that name a file to write, and those that can name one to read.
 OUTPUTS = ("plot", "save", "write_circuits", "checkpoint")
-SIDE_FILES = ("calibration", "hyperplane", "covariance", "code")
+SIDE_FILES = ("calibration", "hyperplane", "covariance", "code", "expected", "target")
 
 _DESCRIPTION = """\
 Find out whether a quantum state has magic (is no mixture of stabilizer states),
 and how much. It reports the monotone M, which is above 1 for a magic state, and
 the witness W, which is above 0. The kind of each file is told from its content:
 
-  circuit   OpenQASM 2 or 3, or QPY                         proven bounds
+  circuit   OpenQASM 2 or 3, QPY, or Stim's format          proven bounds
   state     a ket or a matrix: .npy, .npz, .mat or text     proven bounds
   counts    CSV with the columns basis,outcome,count        confidence intervals
             or JSON {"XZ": {"00": 480, "11": 520}, ...}
@@ -42,7 +42,9 @@ examples:
   qiskit-magic counts.csv --plot counts.png
   qiskit-magic monday.csv tuesday.csv --merge
   qiskit-magic circuit.qasm --noise depolarizing=0.01 --also robustness
-  qiskit-magic circuit.qasm --backend manila --shots 2000 --mitigate --save run.json
+  qiskit-magic circuit.qasm --backend manila --total-shots 50000 --mitigate --save run.json
+  qiskit-magic circuit.qasm --backend manila --noise-budget --by qubits
+  qiskit-magic injection.stim --logical-x X0*X3*X6 --logical-z Z0*Z1*Z2
   qiskit-magic circuit.qasm --noise depolarizing=0.01 --plan
   qiskit-magic circuit.qasm --noise depolarizing=0.01 --postselect flag=0 --code ZZI,IZZ
   qiskit-magic shadow.txt --map --pairs neighbours --plot map.png
@@ -77,9 +79,14 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
                 "NAMES",
                 "report more quantifiers: robustness (from shots too), norm (stabilizer norm), "
                 "entropy (stabilizer Renyi entropy), fidelity (stabilizer fidelity), y1 and y2 "
-                "(the witness Y), or all",
+                "(the witness Y), or all of these; and infidelity",
                 type=arguments.quantifier_list,
                 action="extend",
+            ),
+            "target": _flag(
+                "FILE",
+                "report the infidelity with this pure state or circuit (default for --also "
+                "infidelity: the circuit without noise)",
             ),
             "map": _flag(None, "give the magic of each qubit and pair, not that of the whole"),
             "pairs": _flag(
@@ -107,7 +114,7 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
             "postselect": _flag(
                 "NAME=VALUE",
                 "keep the runs in which a register, or a bit such as c[2], has this value; may be "
-                "repeated",
+                "repeated (default: detectors=0 for a Stim file; none keeps all)",
                 type=arguments.conditions,
                 action="extend",
             ),
@@ -118,8 +125,45 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
             ),
             "code": _flag(
                 "CODE",
-                "take the logical state of a stabilizer code: its stabilizers such as ZZI,IZZ, a "
-                "file of them, or the word circuit for all that the noiseless circuit has",
+                "take the logical state of a stabilizer code: its stabilizers such as ZZI,IZZ or "
+                "Z0*Z1,Z1*Z2, a file of them, or the word circuit for all that the noiseless "
+                "circuit has",
+            ),
+            "logical_x": _flag(
+                "LIST",
+                "the X of each logical qubit, such as XXX or X0*X3*X6; the stabilizers of --code "
+                "may then be left out",
+            ),
+            "logical_z": _flag("LIST", "the Z of each logical qubit"),
+        },
+    ),
+    "studies of a circuit's noise and angles": (
+        [],
+        {
+            "noise_budget": _flag(None, "rank the sources of noise by the magic that each costs"),
+            "by": _flag(
+                "SOURCE",
+                "what a source of --noise-budget is: gate (the default), qubits, layer or "
+                "instruction",
+                choices=("gate", "qubits", "layer", "instruction"),
+            ),
+            "quantity": _flag(
+                "NAME",
+                "what --noise-budget is about: monotone (the default), witness, robustness or "
+                "infidelity",
+            ),
+            "exact": _flag(None, "solve each row of --noise-budget, so that its bounds meet"),
+            "sweep_noise": _flag(
+                "STRENGTHS",
+                "scale all the noise by each of these factors, such as 0,0.5,1,2",
+                type=arguments.numbers,
+            ),
+            "noise_threshold": _flag(None, "find how many times its noise the magic survives"),
+            "gradient": _flag(
+                "VALUES",
+                "give M's scale and its gradient at these values of the parameters: in their "
+                "order, or such as theta=0.3,phi=1",
+                type=arguments.parameter_values,
             ),
         },
     ),
@@ -136,16 +180,18 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
         {
             "shots": _flag(
                 "N",
-                "simulate N shots in each basis and report error bars; for a file of "
-                "probabilities, the shots behind them",
-                type=arguments.whole(1),
+                "simulate N shots in each basis, or such as XX=400,ZY=100, and report error bars; "
+                "for a file of probabilities, the shots behind them",
+                type=arguments.shots,
             ),
             "plan": _flag(
                 None,
-                "find the few bases that certify the magic, and the shots they need; with --shots "
-                "or --write-circuits, measure just those",
+                "find the few bases that certify the magic, and the shots they need, or plan "
+                "for --total-shots or --precision; with --shots or --write-circuits, follow it",
             ),
-            "save": _flag("FILE", "save the shots as they arrive, or merged data, to a new file"),
+            "save": _flag(
+                "FILE", "save shots as they arrive, merged data or a table to a new file"
+            ),
             "resume": _flag(None, "go on with the run in the file of --save"),
             "write_circuits": _flag(
                 "PATH",
@@ -180,6 +226,11 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
                 "correct readout error with these shots (columns prepared,outcome,count) or 2x2 "
                 "matrices",
             ),
+            "expected": _flag(
+                "FILE",
+                "the circuit or state that is expected, which steers the hyperplane and the shots "
+                "and can cause no false claim (default: the circuit itself; none turns it off)",
+            ),
             "hyperplane": _flag(
                 "FILE",
                 "test a witness fixed before the data were taken: the output of --plan --json",
@@ -200,14 +251,17 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
         },
     ),
 }
+_SIGNED = ("--code", "--logical-x", "--logical-z", "--gradient")
 _NUMBERS = {int: arguments.whole(0), float: arguments.positive}
 
 #: The flags that do not go together, and why.
 CONFLICTS = (
     ("noise", "backend", "a device brings its own noise"),
+    ("shots", "total_shots", "one is for each basis, and the other for all"),
     ("plan", "paulis", "a plan chooses the Paulis"),
     ("plan", "hyperplane", "a plan has its own hyperplane"),
     ("verdict_only", "also", "the verdict needs M alone"),
+    ("verdict_only", "target", "the verdict needs M alone"),
     ("verdict_only", "write_circuits", "written circuits are not run"),
     ("write_circuits", "save", "written circuits are not run"),
     ("write_circuits", "plot", "written circuits are not run"),
@@ -215,6 +269,14 @@ CONFLICTS = (
     ("map", "plan", "a plan is for one state"),
     ("map", "write_circuits", "written circuits are for one state"),
     ("map", "checkpoint", "the solves of a map are short"),
+)
+
+_NEEDS = (
+    ("resume", "save"),
+    ("pairs", "map"),
+    ("logical_x", "logical_z"),
+    ("logical_z", "logical_x"),
+    *((name, "noise_budget") for name in ("by", "quantity", "exact")),
 )
 
 
@@ -256,8 +318,8 @@ def parse_options(argv: Sequence[str]) -> argparse.Namespace:
     parser, argv = build_parser(), list(argv)
     end = argv.index("--") if "--" in argv else len(argv)
     words: list[str] = []
-    for word in argv[:end]:  # A stabilizer with a sign would pass for an option.
-        if words[-1:] == ["--code"] and re.match("-[IXYZ_]+(,|$)", word):
+    for word in argv[:end]:  # A value with a sign would pass for an option.
+        if words[-1:] and words[-1] in _SIGNED and re.match("-[IXYZ_.0-9]", word):
             word = f"{words.pop()}={word}"
         words.append(word)
     options = parser.parse_intermixed_args(words)
@@ -269,12 +331,12 @@ def parse_options(argv: Sequence[str]) -> argparse.Namespace:
     for first, second, reason in CONFLICTS:
         if getattr(options, first) and getattr(options, second):
             parser.error(f"{flag(first)} and {flag(second)} do not go together: {reason}")
-    for first, second in (("resume", "save"), ("pairs", "map")):
+    for first, second in _NEEDS:
         if getattr(options, first) is not None and not getattr(options, second):
             parser.error(f"{flag(first)} needs {flag(second)}")
-    if options.max_bases and not (options.plan or options.code or options.map):
+    if options.max_bases and not (options.plan or options.code or options.logical_x or options.map):
         parser.error("--max-bases needs --plan, --code or --map")
-    for name in (*OUTPUTS, *SIDE_FILES, "backend"):
+    for name in (*OUTPUTS, *SIDE_FILES, "backend", "logical_x", "logical_z"):
         if getattr(options, name) == "":
             parser.error(f"{flag(name)} needs a name, and got an empty one")
     return options

@@ -1,6 +1,5 @@
 """The work on a state or on measured data, which simulated circuits share: bounds or intervals."""
 
-import itertools
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,17 +19,23 @@ from ..measurements.readers.text import naming
 from ..plain import checked_qubits
 from ..quantifiers.batch import solve_state, warn_if_unfinished
 from ..quantifiers.choice import SolveChoice
+from ..quantifiers.error_rate import Compared
 from ..quantifiers.quantities import QUANTITIES
 from ..quantifiers.report import joint_summary, verdict_text
 from ..quantifiers.results import MagicResult
 from ..states.choice import StateChoice
+from ..states.prepare import prepare
+from .selection import code_of, postselect_of
+from .studies import report_map
 from .task import Report, Task
+
+RATE = "logical error rate"
 
 
 def analyze_array(task: Task, array: Any) -> Report:
     """Analyse a ket or a density matrix."""
     options, width = task.options, max(array.shape).bit_length() - 1
-    choice = StateChoice(qubits=options.qubits, code=task.code())
+    choice = StateChoice(qubits=options.qubits, code=code_of(options))
     is_reversed = BIT_ORDERS[options.bit_order or "qiskit"][1]  # An index is an outcome.
     if options.map:
         if is_reversed:
@@ -43,10 +48,17 @@ def analyze_array(task: Task, array: Any) -> Report:
     return report_bounds(task, array, choice).about("state", choice.code)
 
 
-def report_bounds(task: Task, state: Any, choice: StateChoice) -> Report:
-    """Compute what the options ask for. Whatever is finished is reported, even after Ctrl-C."""
+def report_bounds(task: Task, state: Any, choice: StateChoice, *, is_rate: bool = False) -> Report:
+    """Compute what the options ask for. Whatever is finished is reported, even after Ctrl-C.
+
+    With ``is_rate``, the infidelity is a logical error rate, and is given unasked.
+    """
     options = task.options
     asked = {"monotone", "witness", *(options.also or ())}
+    if is_rate or options.target:
+        asked.add("infidelity")
+    if options.target:
+        state = Compared(state, task.state_in("target"))
     names = ["monotone"] if options.verdict_only else [x for x in QUANTITIES if x in asked]
     solve = SolveChoice(**task.keywords(SolveChoice), checkpoint=task.outputs.get("checkpoint"))
     solved = solve_state(state, names, solve, choice, as_one=True)
@@ -59,30 +71,37 @@ def report_bounds(task: Task, state: Any, choice: StateChoice) -> Report:
     if options.json:
         record |= {"monotone": None, "witness": None} | solved.results
         record |= {name: result.to_dict() for name, result in proven.items()}
+        record |= {"logical_error_rate": solved.results.get("infidelity")} if is_rate else {}
     if options.verdict_only:
         text = verdict_text(judge)
     else:
-        text = task.summary(*joint_summary(solved.results))
+        title, rows = joint_summary(solved.results)
+        labels = {"infidelity": RATE} if is_rate else {}
+        text = task.summary(title, [(labels.get(label, label), x) for label, x in rows])
     drawn = {name: proven[name] for name in ("monotone", "witness", "robustness") if name in proven}
     return Report(text, record, drawn, solved.interrupted)
 
 
-def report_map(task: Task, subject: Any, num_qubits: int, keywords: dict[str, Any]) -> Report:
-    """Map a state, a circuit or measured data of this width, under the library's ``keywords``."""
-    from ..studies.maps import magic_map
-
-    pairs = "all" if task.options.pairs is None else task.options.pairs
-    if pairs == "neighbours":
-        pairs = list(itertools.pairwise(keywords.get("qubits") or range(num_qubits)))
-    keywords = {"also": task.options.also or ()} | keywords
-    if "runner" not in keywords and not isinstance(subject, Measurements):
-        keywords |= task.keywords(SolveChoice)
-    quantities = ["monotone", "witness", *keywords.pop("also")]
-    study = magic_map(subject, pairs=pairs, quantities=quantities, **keywords)
-    # Magic in a part proves magic in the whole, but parts without any decide nothing.
-    is_magic = any(row.get("is_magic") for row in study) or None
-    record = {"num_qubits": num_qubits, "is_magic": is_magic, "map": study.to_dict()}
-    return Report(study.to_text(), record, study, not study.complete)
+def report_detection(task: Task, circuit: Any, choice: StateChoice, is_rate: bool) -> Report:
+    """Report the acceptance of a circuit with detectors, and any logical error rate."""
+    solve = SolveChoice(**task.keywords(SolveChoice))
+    if is_rate:
+        solved = solve_state(circuit, ["infidelity"], solve, choice)
+        acceptance, rate = solved.acceptance, solved.results["infidelity"]
+    else:
+        acceptance, rate = prepare(circuit, choice, solve).acceptance, None
+    rows = [("acceptance", f"{acceptance:.6g}")]
+    if rate is not None:
+        rows.append((RATE, f"{rate:.6g}, of the accepted runs"))
+    rows.append(("note", "For M, name a logical qubit: --qubits, or --logical-x and --logical-z."))
+    record: dict[str, Any] = dict.fromkeys(("num_qubits", "is_magic", "monotone", "witness"))
+    record |= {
+        "acceptance": acceptance,
+        "logical_error_rate": rate,
+        "infidelity": rate,
+        "notes": [],
+    }
+    return Report(task.summary("Error detection, without sampling", rows), record)
 
 
 def read_data(task: Task, file: InputFile) -> Measurements:
@@ -100,10 +119,10 @@ def analyze_data(task: Task, runs: Sequence[Measurements]) -> Report:
     """Analyse one run, or several as one."""
     options, is_cut = task.options, _is_cut_early(task)
     data = runs[0].merge(*runs[1:]) if len(runs) > 1 else runs[0]
-    code = task.code()
+    code = code_of(options)
     keywords = analysis_keywords(task, options.qubits if is_cut else None)
     keywords["qubits"] = None if is_cut else options.qubits
-    keywords["postselect"] = task.postselect(data.registers)
+    keywords["postselect"] = postselect_of(options, data.registers)
     keywords["code"] = False if options.code == "none" and not options.map else code
     if path := task.outputs.get("save"):
         if path.exists():
@@ -129,6 +148,8 @@ def analysis_keywords(task: Task, qubits: Sequence[int] | None = None) -> dict[s
     if options.calibration:
         calibration = as_calibration(options.calibration, bit_order=order, qubits=qubits)
         keywords["calibration"] = calibration
+    if options.expected:
+        keywords["expected"] = task.state_in("expected")
     if options.hyperplane:
         keywords["hyperplane"] = _read_hyperplane(options.hyperplane, options.files)
     return keywords

@@ -10,11 +10,11 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from ..circuits.channels import GateNoise, readout_model, with_gate_noise
-from ..circuits.layout import physical_qubits
+from ..circuits.device import device_noise
 from ..circuits.operations import MAX_OPERATIONS, Census
 from ..circuits.reading import Reading, read_circuit
 from ..errors import InputError, LimitError
-from ..foreign import CIRCUIT_LAYOUT
+from ..foreign import CIRCUIT_LAYOUT, NoiseModel
 from ..states.choice import Effort, StateChoice
 from ..studies.noisy_state import NoisyState
 
@@ -28,14 +28,12 @@ class Simulation:
     Attributes:
         circuit: The circuit of the file.
         channels: The noise of ``--noise``.
-        device: The device of ``--backend``, if any.
-        choice: Which state is meant, with its qubits named.
+        choice: Which state is meant, with its qubits named, and with the device of ``--backend``.
         reading: What the circuit means under those options, before any of this noise.
     """
 
     circuit: QuantumCircuit
     channels: GateNoise
-    device: Any
     choice: StateChoice
     reading: Reading
 
@@ -44,7 +42,7 @@ class Simulation:
         """The share of white noise in the finished state."""
         return 1 - math.prod(1 - p for name, p, _ in self.channels if name == "white")
 
-    def noisy(self, *, sampled: bool = False) -> QuantumCircuit:
+    def noisy(self, *, sampled: bool = False, labelled: bool = False) -> QuantumCircuit:
         """Return the circuit with the channels after each gate.
 
         The final measurements are settled first, so that no channel makes one a mid-circuit one.
@@ -55,7 +53,7 @@ class Simulation:
         if Census(self.circuit).count * (1 + len(channels)) > MAX_OPERATIONS // 2:
             most = MAX_OPERATIONS // 2 // (1 + len(channels))
             raise LimitError(f"with this --noise, a circuit is limited to {most:,} gates")
-        noisy = with_gate_noise(self.reading.circuit, channels, sampled)
+        noisy = with_gate_noise(self.reading.circuit, channels, sampled, labelled)
         for wire, bit in self.reading.final:
             noisy.measure(wire, bit)
         CIRCUIT_LAYOUT.set(noisy, self.circuit.layout)
@@ -63,43 +61,21 @@ class Simulation:
 
     def exact(self, effort: Effort) -> tuple[Any, StateChoice]:
         """Return the state and its choice, for the quantifiers."""
+        if not self.white:
+            return self.noisy(), self.choice
+        return NoisyState(self.noisy(), "white", self.choice, effort).at(self.white), StateChoice()
+
+    def without_white(self, work: str) -> QuantumCircuit:
+        """Return the noisy circuit, for work that needs all the noise to stand in it."""
         if self.white:
-            state = NoisyState(self.noisy(), "white", self.choice, effort).at(self.white)
-            return state, StateChoice()
-        if self.device is None:
-            return self.noisy(), self.choice
-        circuit, wires, model = self._on_device()
-        choice = self.choice.replace(qubits=wires, noise_model=model)
-        return choice.read(circuit, physical=True), StateChoice(code=choice.code)
+            raise InputError(
+                f"{work} does not take white noise; depolarizing noise acts on each gate"
+            )
+        return self.noisy(labelled=True)
 
-    def numbered(self) -> tuple[QuantumCircuit, StateChoice]:
-        """Return a circuit on which the qubits keep their numbers, without white noise."""
-        if self.device is None:
-            return self.noisy(), self.choice
-        circuit, wires, model = self._on_device()
-        if self.circuit.layout is not None:
-            CIRCUIT_LAYOUT.set(circuit, self.circuit.layout)
-        if physical_qubits(circuit, self.reading.qubits) != wires:
-            raise InputError("the circuit was transpiled for another device; give the original")
-        return circuit, self.choice.replace(noise_model=model)
-
-    def _on_device(self) -> tuple[QuantumCircuit, list[int], Any]:
-        """Return the circuit as its shots would run, the wires of its state, and the noise."""
-        from qiskit_aer.noise import NoiseModel
-
-        from ..execution.preparation import prepare
-        from ..execution.source import read_source
-
-        source = read_source(self.circuit, self.choice.replace(twirl=False))
-        placed = prepare(source, None, self.device)
-        circuit = placed.circuit.copy()
-        if not circuit.num_clbits:
-            circuit.add_bits(self.circuit.clbits)
-            for register in self.circuit.cregs:
-                circuit.add_register(register)
-        for wire, bit in placed.final:
-            circuit.measure(wire, bit)
-        return circuit, placed.qubits, NoiseModel.from_backend(self.device)
+    def readout_model(self) -> NoiseModel | None:
+        """Return the readout error of ``--noise``."""
+        return readout_model([(up, down) for name, up, down in self.channels if name == "readout"])
 
     def for_shots(self, resumed: str | None = None) -> tuple[QuantumCircuit, Any, StateChoice]:
         """Return the circuit to measure, the simulator, and the choice of the state.
@@ -112,8 +88,11 @@ class Simulation:
         from ..execution.source import read_source
         from ..execution.wires import random_steps
 
-        if self.device is not None:
-            return self.circuit, AerSimulator.from_backend(self.device), self.choice
+        if device := self.choice.backend:
+            runner = AerSimulator.from_backend(device, noise_model=None)
+            placed = self.choice.replace(backend=runner).read(self.circuit, warn=False).source
+            runner.set_options(noise_model=device_noise(device, placed))
+            return self.circuit, runner, self.choice.replace(backend=None)
         # Past the width of a density matrix, drawing Paulis is much faster than applying Kraus
         # operators. But a run of format version 1 has those, and must go on with them.
         sampled = self.circuit.num_qubits > _WIDEST_MATRIX
@@ -129,8 +108,7 @@ class Simulation:
             steps = random_steps(read_circuit(circuit, warn=False).circuit)
             if "channel" in steps and "measure" not in steps:
                 settings["method"] = "density_matrix"
-        flips = [(up, down) for name, up, down in self.channels if name == "readout"]
-        if model := readout_model(flips):
+        if model := self.readout_model():
             settings["noise_model"] = model
         return circuit, AerSimulator(**settings), choice
 

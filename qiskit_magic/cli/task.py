@@ -3,7 +3,6 @@
 import os
 import re
 from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,44 +11,46 @@ from typing import Any
 from ..errors import InputError
 from ..estimation.choice import AnalysisChoice, PlanChoice
 from ..execution.choice import ShotChoice
-from ..measurements.readers.loading import read_json
-from ..measurements.readers.options import BIT_ORDERS, ReadChoice
+from ..measurements.readers.loading import InputFile
+from ..measurements.readers.options import ReadChoice
 from ..measurements.readers.text import naming
 from ..options import Options
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import StateChoice
-from ..states.codes import StabilizerCode
 from ..summary import Rows, as_text
 from . import console
 from .options import CONFLICTS, OUTPUTS, SIDE_FILES, flag, flags
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_LABEL = "[+-]?[IXYZ_]+"
-_LABELS = re.compile(rf"[\s,]*{_LABEL}(?:[\s,]+{_LABEL})*[\s,]*")
-_LONGEST_FILE = 1 << 25
 
-_ALWAYS = {"json", "traceback", "progress", "qubits", "code"}
+_ALWAYS = {"json", "traceback", "progress", "qubits", "code", "logical_x", "logical_z"}
 _RESULTS = {"plot", "also", "verdict_only", "map", "pairs"}
 _CIRCUIT = StateChoice.names() | {"noise", "backend"}
+_EXACT = _RESULTS | SolveChoice.names() | {"target"}
+_STUDY = (_CIRCUIT | SolveChoice.names()) - {"verdict_only", "checkpoint"}
 _PLAN = _CIRCUIT | PlanChoice.names() | {"plan"}
 # The options that each kind of work uses.
 _USED = {
     "measured data": (
         _RESULTS | ReadChoice.names() | AnalysisChoice.names() | {"postselect", "merge", "save"}
     ),
-    "exact values of a state": _RESULTS | SolveChoice.names() | {"bit_order"},
-    "exact values (add --shots)": _RESULTS | SolveChoice.names() | _CIRCUIT,
+    "exact values of a state": _EXACT | {"bit_order"},
+    "exact values (add --shots)": _EXACT | _CIRCUIT,
     "simulated shots": _RESULTS | _PLAN | ShotChoice.names() | AnalysisChoice.names(),
     "a plan (add --shots to run it)": _PLAN,
     "writing circuits": (_PLAN | ShotChoice.names() | {"write_circuits", "seed"}) - {"resume"},
+    "a noise budget": _STUDY | {"noise_budget", "by", "quantity", "exact", "plot", "save"},
+    "a sweep of noise": _STUDY | {"sweep_noise", "also", "plot", "save"},
+    "a noise threshold": _STUDY | {"noise_threshold"},
+    "a gradient": _STUDY | {"gradient"},
 }
-DATA, STATE, CIRCUIT, SHOTS, PLAN, WRITING = _USED
+DATA, STATE, CIRCUIT, SHOTS, PLAN, WRITING, BUDGET, SWEEP, THRESHOLD, GRADIENT = _USED
 # Passing over any other option would answer another question than the one that was asked.
 _HARMLESS = {"tol", "checkpoint", "time_limit", "allow_long", "also", "decimal"}
 _HARMLESS |= {"confidence", "resamples", "seed"}
 # The library takes these in another form than that in which they are typed.
 _CONVERTED = {"postselect", "code", "backend", "plan", "also", "paulis", *OUTPUTS}
-_CONVERTED |= {"calibration", "hyperplane"}
+_CONVERTED |= {"calibration", "hyperplane", "expected"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Report:
         results: What ``--plot`` draws.
         interrupted: Whether Ctrl-C cut the work short.
         setting: How a circuit was simulated, in words.
+        picture: The name of the function that draws the results.
     """
 
     text: str
@@ -69,6 +71,7 @@ class Report:
     results: Any = None
     interrupted: bool = False
     setting: str = ""
+    picture: str = "plot_summary"
 
     def about(self, kind: str, code: Any) -> "Report":
         """Put the kind of file in the record, and the code if there is one."""
@@ -114,42 +117,19 @@ class Task:
         names = {name for group in groups for name in group.names()} - _CONVERTED
         return {k: v for k, v in vars(self.options).items() if k in names and v is not None}
 
-    def postselect(self, registers: Mapping[str, Sequence[int]]) -> dict[Any, Any] | None:
-        """Return ``postselect=`` for classical bits in these registers."""
-        if self.options.postselect is None:
-            return None
-        wanted: dict[str | int, int | str] = {}
-        for text, value in self.options.postselect:
-            key: str | int = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
-            bit = re.fullmatch(r"(.+)\[([0-9]{1,9})]", text)
-            if bit and bit[1] in registers:
-                bits = registers[bit[1]]
-                if int(bit[2]) >= len(bits):
-                    raise InputError(
-                        f"--postselect names {text!r}, in a register of {len(bits)} bit(s)"
-                    )
-                key = bits[int(bit[2])]
-            if wanted.setdefault(key, value) != value:
-                raise InputError(f"--postselect gives {text!r} two values")
-        return wanted
-
-    def code(self, of_circuit: Callable[[], StabilizerCode] | None = None) -> StabilizerCode | None:
-        """Return ``code=``. ``of_circuit`` finds the code of a circuit."""
-        text = self.options.code
-        if text in (None, "none"):
-            return None
-        if text == "circuit":
-            if of_circuit is None:
-                raise InputError(
-                    "--code circuit needs a circuit; give the stabilizers, such as ZZI,IZZ"
-                )
-            return of_circuit()
-        document = _code_document(text)
-        code = StabilizerCode.from_dict(document)
-        if BIT_ORDERS[self.options.bit_order or "qiskit"][0] and "format_version" not in document:
-            parts = code.stabilizers, code.logical_x, code.logical_z
-            code = StabilizerCode(*([label[0] + label[:0:-1] for label in part] for part in parts))
-        return code
+    def state_in(self, option: str) -> Any:
+        """Return the circuit or the state in an option's file, ``False`` for the word none."""
+        path = getattr(self.options, option)
+        if path in (None, "none"):
+            return path and False
+        with naming(path):
+            file = InputFile.open(path)
+            if file.kind == "circuit":
+                return file.circuit()[0]
+            states = list(file.states(ReadChoice()).values())
+            if len(states) > 1:
+                raise InputError(f"{flag(option)} takes one state, and this file has {len(states)}")
+        return states[0]
 
     def part(self, name: str, number: int) -> "Task":
         """Return the task for one of the several states of a file."""
@@ -162,7 +142,7 @@ class Task:
         """Word a message of the library, with only the remedies that this work can follow."""
         usable = set(flags()) if self.work is None else _USED[self.work] | _ALWAYS
         if self.work in (CIRCUIT, PLAN):
-            usable |= {"shots", "plan"}
+            usable |= {"shots", "plan", "noise_budget", "sweep_noise"}
         for first, second, _ in CONFLICTS:
             usable -= {first} if getattr(self.options, second) else set()
             usable -= {second} if getattr(self.options, first) else set()
@@ -179,24 +159,6 @@ class Task:
         if kept not in self.warnings:
             self.warnings.append(kept)
             console.tell("warning", name or self.name, text)
-
-
-def _code_document(text: str) -> Any:
-    """Read labels, or a file of labels, of a JSON list, of a code or of the command's JSON."""
-    if _LABELS.fullmatch(text):
-        return {"stabilizers": re.findall(_LABEL, text)}
-    if not os.path.exists(text):
-        raise InputError(
-            f"--code needs stabilizers such as ZZI,IZZ, a file or the word circuit, not {text!r}"
-        )
-    with naming(text), open(text, encoding="utf-8-sig", errors="replace") as file:
-        content = re.sub("#.*", "", file.read(_LONGEST_FILE))
-        if not content.lstrip().startswith(("{", "[")):
-            return {"stabilizers": content.replace(",", " ").split()}
-        document = read_json(text)
-    if not isinstance(document, Mapping):
-        return {"stabilizers": document}
-    return document.get("code") or document
 
 
 def plan_tasks(options: Namespace) -> list[Task]:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import PurePath
@@ -48,7 +49,7 @@ class _MagicPass(StatePass):
         choice: StateChoice,
         solve: SolveChoice,
         runner: Runner | None = None,
-        shots: int | None = None,
+        shots: int | Mapping[str, int] | None = None,
         **options: object,
     ) -> None:
         exact = choice.given() | solve.given()
