@@ -65,11 +65,11 @@ def analyze_circuit(task: Task, file: InputFile) -> Report:
         for name in filter(vars(options).get, ("noise", "twirl")):
             task.warn(f"--{name} is not written into the circuits")
 
-    stims = {register.name for register in circuit.cregs} if "Stim" in file.form.name else set()
-    if "detectors" in stims and options.postselect is None:
+    from_stim = {register.name for register in circuit.cregs} if "Stim" in file.form.name else set()
+    if "detectors" in from_stim and options.postselect is None:
         options.postselect = [("detectors", 0)]
-    is_rate = "observables" in stims and not options.target
-    if stims & {"detectors", "observables"} and not _asks_for_magic(task, is_rate):
+    is_rate = "observables" in from_stim and not options.target
+    if from_stim & {"detectors", "observables"} and not _asks_for_magic(task, is_rate):
         simulation = Simulation(circuit, channels, *_choose(task, circuit, [0]))
         noisy = simulation.without_white("error detection")
         report_on = report_detection if work == CIRCUIT else report_study
@@ -146,7 +146,7 @@ def _choose(
     """
     options = task.options
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
-    keywords = {"qubits": stand_in} | task.keywords(StateChoice)
+    keywords: dict[str, Any] = {"qubits": stand_in} | task.keywords(StateChoice)
     choice = StateChoice(**keywords, postselect=postselect_of(options, registers))
     # The warning below takes the place of the library's, which advises on a Python object.
     warnings.filterwarnings("ignore", ".* qubits are idle, and each idle", MagicWarning)
