@@ -14,6 +14,7 @@ from ..circuits.layout import idle_wires, is_mostly_idle
 from ..errors import YOURS, InputError, Remedy
 from ..foreign import CIRCUIT_LAYOUT
 from ..measurements.checks import shown
+from ..states.kinds import as_qiskit
 from .locate import circuit_with_layout, only_look, restore_layout
 
 
@@ -131,8 +132,10 @@ def run_passes(
         (1.4142, 0.4142)
     """
     tasks = _listed(passes, Task, "a pass")
-    found = [_run(tasks, circuit)[1] for circuit in _listed(circuits, QuantumCircuit, "a circuit")]
-    return found[0] if isinstance(circuits, QuantumCircuit) else found
+    is_list = isinstance(circuits, list | tuple)
+    given = [as_qiskit(each) for each in (circuits if is_list else [circuits])]
+    found = [_run(tasks, circuit)[1] for circuit in _listed(given, QuantumCircuit, "a circuit")]
+    return found if is_list else found[0]
 
 
 def _listed(given: Any, kind: type, name: str) -> list[Any]:

@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 from qiskit_aer import AerSimulator
 
-from qiskit_magic import Study, collect_measurements, load_circuit, load_measurements, magic_monotone
+from qiskit_magic import (
+    Study,
+    collect_measurements,
+    load_circuit,
+    load_measurements,
+    magic_monotone,
+)
 from tests.execution.doubles import manila
 
 ROOT = np.sqrt(2)

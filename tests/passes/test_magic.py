@@ -393,3 +393,22 @@ def test_bad_circuits_and_qubits_are_refused():
     ]:
         with pytest.raises(InputError, match=message):
             run_passes(task, circuit)
+
+
+def test_a_backend_and_qubit_objects_before_and_after_routing():
+    circuit = triangle()
+    options = {"backend": manila(), "qubits": [circuit.qubits[2], circuit.qubits[0]]}
+    found = run_passes(MagicMonotone(**options), circuit)["magic_monotone"]
+    assert found.scale == near(magic_monotone(circuit, backend=manila(), qubits=[2, 0]).scale)
+    preset = generate_preset_pass_manager(1, manila(), seed_transpiler=1)
+    preset.post_scheduling = PassManager(MagicMonotone(**options))
+    wanted = magic_monotone(preset.run(circuit), backend=manila(), qubits=[2, 0])
+    assert preset.property_set["magic_monotone"].scale == near(wanted.scale)
+
+
+@pytest.mark.parametrize("options", [{}, {"precision": 0.2}, {"expected": False}])
+def test_two_passes_spend_one_budget(options):
+    options = {"runner": (runner := Scripted()), "total_shots": 2000, "resamples": 50, **options}
+    found = run_passes([MagicMonotone(**options), MagicWitness(**options, seed=1)], ghz_t())
+    assert runner.paid == sum(found["magic_estimate"].measurements.shots.values()) <= 2000
+    assert found["magic_monotone"].is_magic

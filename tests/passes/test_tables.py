@@ -6,7 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_manager
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-from qiskit_magic import InputError, MagicByLayer, run_passes
+from qiskit_magic import InputError, MagicByLayer, NoiseBudget, noise_budget, run_passes
+from tests.execution.doubles import manila
 
 ROOT = np.sqrt(2)
 
@@ -45,3 +46,18 @@ def test_it_finds_the_users_qubits_in_a_preset_manager_and_after_one():
 def test_bad_options_are_refused_when_it_is_made(options):
     with pytest.raises(InputError, match=next(iter(options))):
         MagicByLayer(**options)
+
+
+def test_a_budget_in_a_preset_manager_is_that_of_its_output():
+    preset = generate_preset_pass_manager(1, manila(), initial_layout=[4, 3], seed_transpiler=1)
+    preset.post_scheduling = PassManager(NoiseBudget(backend=manila(), by="qubits"))
+    out = preset.run(ghz_t())
+    found, wanted = (
+        preset.property_set["noise_budget"],
+        noise_budget(out, backend=manila(), by="qubits"),
+    )
+    assert found["source"].tolist() == wanted["source"].tolist()
+    assert found["loss"] == pytest.approx(wanted["loss"])
+    assert json.loads(json.dumps(out.metadata))["noise_budget"]["rows"][0]["loss"] > 0
+    with pytest.raises(InputError, match="by must be"):
+        NoiseBudget(by="colour")
