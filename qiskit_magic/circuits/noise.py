@@ -35,6 +35,7 @@ from .operations import (
     standard_form,
     without_boxes,
 )
+from .placement import instructions
 from .steps import Channel, Step
 from .transfer import Transfers, pauli_probabilities
 
@@ -73,6 +74,7 @@ class Noise:
         self._gates = frozenset(model.basis_gates)
         self._basis = self._gates.union(self.named) & frozenset(STANDARD)
         self._uncoupled: dict[str, None] = {}
+        self._written_out: dict[tuple[str, tuple[int, ...]], Any] = {}
         self._hidden: dict[str, None] = {}
         self._untranslated: dict[str, None] = {}
 
@@ -186,7 +188,41 @@ class Noise:
             runs: The names of the simulator's instructions. Any other gate that the model takes
                 whole becomes a ``unitary`` with the label under which Aer finds its error.
         """
-        return mapped(without_boxes(circuit), partial(self._for_aer, runs))
+        circuit = mapped(without_boxes(circuit), partial(self._for_aer, runs))
+        variants = self.named.intersection(step.name for step, _ in instructions(circuit))
+        return (
+            self._standard(circuit, range(circuit.num_qubits))
+            if variants - {*STANDARD}
+            else circuit
+        )
+
+    def _standard(self, circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
+        """Write out each variant of a measurement or a reset with its error. Aer runs none."""
+        out = circuit.copy_empty_like()
+        for step in circuit.data:
+            operation, on = step.operation, [wires[circuit.find_bit(q).index] for q in step.qubits]
+            if step.is_control_flow():
+                operation = operation.replace_blocks(
+                    [self._standard(x, on) for x in operation.blocks]
+                )
+            form = standard_form(operation)
+            if form is None:
+                out._append(step.replace(operation=operation))
+                continue
+            for part in form.data:
+                unwanted = self.error(part.operation, tuple(on))[1]
+                # Relaxation leaves the |0> after a reset as it is.
+                state = np.array([1.0, 0, 0, 1]) if part.name == "reset" else np.eye(4)
+                if unwanted and not np.allclose(self._transfers.matrix(unwanted) @ state, state):
+                    raise InputError(
+                        f"Aer runs {operation.name} as {part.name}, and the noise model has an "
+                        f"error for each; use {part.name} in the circuit"
+                    )
+            if error := self.error(operation, tuple(on))[1]:
+                self._written_out[operation.name, tuple(on)] = error
+                form.compose(error.to_instruction(), front=bool(step.clbits), inplace=True)
+            out.compose(form, step.qubits, step.clbits, inplace=True)
+        return out
 
     def _for_aer(self, runs: Collection[str], operation: Any) -> Any:
         kind = kind_of(operation)
@@ -197,11 +233,6 @@ class Noise:
             return self.translate(simpler, runs)
         key = self._key(operation)
         if kind in _COLLAPSING:
-            if not is_standard(operation):
-                raise InputError(
-                    f"the noise model has an error for {key!r}, which Aer cannot run; use "
-                    "measure and reset in the circuit"
-                )
             return None
         by_label = is_standard(operation) or isinstance(operation, UnitaryGate)
         # Aer would take a custom gate for its own of the same name.
@@ -210,16 +241,10 @@ class Noise:
             return None
         return UnitaryGate(_ideal_matrix(operation, key), label=key)
 
-    def applied(
-        self, circuit: QuantumCircuit, wires: Sequence[int] | None = None
-    ) -> dict[tuple[str, tuple[int, ...]], Any]:
-        """Return the errors that Aer will add to a translated circuit, by key and qubits."""
-        wire = dict(zip(circuit.qubits, wires or range(circuit.num_qubits), strict=True))
-        found = {}
-        for instruction in circuit.data:
-            on = tuple(wire[qubit] for qubit in instruction.qubits)
-            for block in instruction.operation.blocks if instruction.is_control_flow() else ():
-                found.update(self.applied(block, on))
+    def applied(self, circuit: QuantumCircuit) -> dict[tuple[str, tuple[int, ...]], Any]:
+        """Return the errors that a translated circuit will get on Aer, by key and qubits."""
+        found = dict(self._written_out)
+        for instruction, on in instructions(circuit):
             key, error = self.error(instruction.operation, on)
             if error is not None:
                 found[key, on] = error

@@ -13,11 +13,18 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 from qiskit_ibm_runtime.circuit import library as ibm
 
-from qiskit_magic import InputError, MagicWarning, estimate_magic, magic_monotone, pauli_vector
+from qiskit_magic import (
+    InputError,
+    MagicWarning,
+    collect_measurements,
+    estimate_magic,
+    magic_monotone,
+    pauli_vector,
+)
 from qiskit_magic.circuits.outline import without_parities
 from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.circuits.steps import Store
-from tests.execution.doubles import ghz_t, manila
+from tests.execution.doubles import averages, ghz_t, manila
 
 samplomatic = pytest.importorskip("samplomatic")
 VARIANTS = [
@@ -72,6 +79,24 @@ def test_variants_and_boxes_run_on_aer(model):
     runner = AerSimulator(noise_model=model, seed_simulator=1)
     low, high = estimate_magic(circuit, runner, shots=300, resamples=50).monotone.interval
     assert 1 < low < 2**0.5 < high
+
+
+@pytest.mark.parametrize("variant", [variant for variant, _ in VARIANTS])
+def test_a_variants_own_error_acts_in_exact_values_and_in_shots(variant):
+    circuit, model = QuantumCircuit(2, 1), NoiseModel()
+    circuit.x(1)
+    circuit.append(variant, [1], range(variant.num_clbits))
+    circuit.x(1)
+    model.add_quantum_error(pauli_error([("X", 1.0)]), variant.name, [1])
+    options = {"qubits": [1], "postselect": {0: 0} if variant.num_clbits else None}
+    wanted = -1 if variant.num_clbits else 1
+    assert pauli_vector(circuit, noise_model=model, **options)["Z"] == pytest.approx(wanted)
+    data = collect_measurements(
+        circuit, AerSimulator(noise_model=model), shots=8, paulis="Z", **options
+    )
+    assert averages(data.select(options["postselect"]) if variant.num_clbits else data) == {
+        "Z": wanted
+    }
 
 
 @pytest.mark.parametrize(

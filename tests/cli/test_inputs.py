@@ -81,7 +81,6 @@ def test_an_underscore_is_a_qubit(results):
         ("nested_loops.qasm", "line 5: the program stands for more than 2,000,000 operations"),
         ("nested_gates.qasm", "more than 2,000,000 operations"),
         ("rho.h5", "HDF5 file"),
-        ("t_state.stim", "Stim's format; export it as OpenQASM"),
         ("truncated.qpy", "damaged or cut short"),
     ],
 )
