@@ -65,6 +65,7 @@ class Lowering:
         self._noise = None if noise_model is None else Noise(noise_model, self._transfers)
         self._has_channels = False
         self._index = 0
+        self._translations: dict[tuple[Any, ...], list[tuple[Any, list[int]]]] = {}
 
     def steps(self, instructions: Iterable[CircuitInstruction], index: int = 0) -> list[Step]:
         """Return the steps of some instructions. Their noise is that of the circuit's ``index``."""
@@ -113,8 +114,15 @@ class Lowering:
     ) -> list[Step]:
         steps: list[Step] = []
         for instruction in instructions:
-            operation = instruction.operation
             on = tuple([wire[qubit] for qubit in instruction.qubits])
+            if on and instruction.is_standard_gate():
+                for gate, places in self._translation(instruction, noise):
+                    qubits = tuple([on[place] for place in places])
+                    if gate.name != "id":
+                        steps.append(Unitary(gate, qubits=qubits))
+                    steps += self._channels(gate, qubits, noise)
+                continue
+            operation = instruction.operation
             into = [place[clbit] for clbit in instruction.clbits]
             if instruction.is_control_flow():
                 steps += self._control_flow(operation, on, into, place, noise)
@@ -123,6 +131,26 @@ class Lowering:
             else:
                 steps += self._operation(operation, on, into, noise)
         return steps
+
+    def _translation(
+        self, instruction: CircuitInstruction, noise: Noise | None
+    ) -> list[tuple[Any, list[int]]]:
+        """Return the model's gates for a standard one, each with its places among the qubits."""
+        key = (instruction.name, instruction.label, noise is None, *instruction.params)
+        if key not in self._translations:
+            gate = instruction.operation
+            self._check_parameters(gate)
+            simpler = noise.simpler(gate) if noise else None
+            parts = [(gate, list(range(gate.num_qubits)))]
+            if simpler is not None:
+                parts = [
+                    (part, [simpler.find_bit(inner.qubits[place]).index for place in places])
+                    for inner in simpler.data
+                    for part, places in self._translation(inner, noise)
+                    if places
+                ]
+            self._translations[key] = parts
+        return self._translations[key]
 
     def _operation(
         self, operation: Any, qubits: tuple[int, ...], clbits: list[int], noise: Noise | None

@@ -150,9 +150,17 @@ def mapped(circuit: QuantumCircuit, change: Callable[[Any], Any]) -> QuantumCirc
 
 def without_boxes(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a circuit with the content of each box in its place."""
-    if not circuit.has_control_flow_op():
+    if not has_boxes(circuit):
         return circuit
     return mapped(circuit, lambda each: each.body if isinstance(each, BoxOp) else None)
+
+
+def has_boxes(circuit: QuantumCircuit) -> bool:
+    """Whether a box stands in a circuit, or in its control flow."""
+    if not circuit.has_control_flow_op():
+        return False
+    nested = (step.operation for step in circuit.data if step.is_control_flow())
+    return any(isinstance(each, BoxOp) or any(map(has_boxes, each.blocks)) for each in nested)
 
 
 def plain(circuit: QuantumCircuit, keep: Container[str] = ()) -> QuantumCircuit:

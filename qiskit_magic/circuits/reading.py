@@ -22,7 +22,7 @@ from .device import device_noise, on_device
 from .layout import Pair, coupled_pairs, physical_qubits, unused_name, warn_if_layout_is_lost
 from .learnt import check_annotations, is_learnt, with_learnt_noise
 from .lowering import Lowering
-from .operations import Census, without_boxes
+from .operations import Census, has_boxes, without_boxes
 from .outline import UNFINISHED, FinalMeasurements, Node, outline, rebuilt
 from .steps import Channel, Measure, Select, Step, light_cone, rewritten, walk, without_noise
 
@@ -81,7 +81,7 @@ def read_circuit(
             Remedy("give it synthesis=MatrixExponential() for the exact evolution"),
             Remedy("give it synthesis=SuzukiTrotter(reps=...) for a closer formula"),
         )
-    if circuit.has_control_flow_op():
+    if has_boxes(circuit):
         check_annotations(source.final.nodes, warn and not is_learnt(noise_model))
     if backend is not None:
         source = _on_device(source, backend, chosen)
