@@ -32,8 +32,8 @@ import qiskit_magic as qm
 from qiskit_magic.cli import main
 from qiskit_magic.errors import Advice, Advising, Written
 from qiskit_magic.measurements.data import CODE_DRAWS
-from qiskit_magic.visualization import plot_bootstrap
-from tests.execution.doubles import Scripted, depolarizing, ghz_t
+from qiskit_magic.visualization import plot_bootstrap, plot_magic_map, plot_study
+from tests.execution.doubles import Scripted, depolarizing, ghz_t, manila
 
 PACKAGE = Path(qm.__file__).parent
 COUNTS = {"X": {"0": 85, "1": 15}, "Y": {"0": 84, "1": 16}, "Z": {"0": 52, "1": 48}}
@@ -41,10 +41,9 @@ FEW = {"shots": 50, "resamples": 10}
 CASES = []
 # Following these takes minutes or gigabytes, or data that only a damaged record has.
 NOT_FOLLOWED = {
-    "geometry": "allow_long",
     "simulation": "allow_long code",
-    "estimation": "allow_long time_limit collect_measurements+resume max_bases",
-    "execution": "shots estimate_magic+calibration",
+    "estimation": "allow_long collect_measurements+resume max_bases",
+    "execution": "estimate_magic+calibration",
 }
 
 
@@ -566,6 +565,82 @@ def bootstrap_of_an_exact_result():
     return partial(plot_bootstrap, qm.magic_monotone(ghz_t(1))), draw
 
 
+@case("visualization", "plot_study")
+def sweep_drawn_as_a_map():
+    sweep = qm.sweep_noise(ghz_t(1), [0, 0.1])
+    return partial(plot_magic_map, sweep), {"plot_study": partial(plot_study, sweep)}
+
+
+@case("visualization", "plot_magic_map")
+def map_drawn_as_a_sweep():
+    parts = qm.magic_map(ghz_t(1))
+    return partial(plot_study, parts), {"plot_magic_map": partial(plot_magic_map, parts)}
+
+
+@case("geometry", "allow_long")
+def bound_on_seven_qubits():
+    labels = ["I" * q + pair + "I" * (5 - q) for q in range(6) for pair in ("XX", "ZY", "YZ")]
+    return partial(qm.Hyperplane, dict(zip(labels, 0.5 ** np.arange(18), strict=True)))
+
+
+@case("states", "magic_batch")
+def list_of_circuits():
+    return partial(qm.magic_monotone, [ghz_t(1), ghz_t(2)])
+
+
+@case("quantifiers", "target")
+def infidelity_of_a_ket():
+    return partial(qm.infidelity, [0.6, 0.8]), {"target": [1, 0]}
+
+
+@case("quantifiers", "checkpoint")
+def foreign_checkpoint_of_nine_qubits():
+    state, path = random_statevector(2**9, seed=1), written("notes", "no checkpoint")
+    return partial(qm.magic_monotone, state, checkpoint=path, time_limit=0), {"checkpoint": "new"}
+
+
+@case("circuits", "backend noise_model")
+def backend_and_noise_model():
+    return partial(qm.magic_monotone, ghz_t(2), backend=manila(), noise_model=damping())
+
+
+@case("execution", "shots")
+def shots_and_a_budget():
+    return shots(total_shots=300)
+
+
+@case("execution", "shots+total_shots")
+def shots_of_other_bases_than_a_codes():
+    return shots(ghz_t(2), code=qm.StabilizerCode(["ZZ"]), shots={"XZ": 2000})
+
+
+@case("execution", "total_shots")
+def budget_too_small():
+    return shots(shots=None, total_shots=2)
+
+
+@case("estimation", "time_limit")
+def values_on_seven_qubits():
+    values = {"I" * q + letter + "I" * (6 - q): (0.5, 0.01) for q in range(7) for letter in "XZ"}
+    return partial(qm.analyze_measurements, values, resamples=10), {"time_limit": 0.05}
+
+
+@case("studies", "total_shots")
+def budget_too_small_for_the_rows():
+    return partial(qm.sweep_noise, ghz_t(1), [0, 0.1], runner=AerSimulator(), total_shots=3)
+
+
+@case("studies", "noise")
+def two_noise_models():
+    return partial(qm.sweep_noise, ghz_t(2), [1], noise=damping(), noise_model=damping())
+
+
+@case("studies", "infidelity+qubits")
+def map_of_infidelity():
+    one_part = {"infidelity+qubits": partial(qm.infidelity, product(2), qubits=[0])}
+    return partial(qm.magic_map, product(2), quantities="infidelity"), one_part
+
+
 def action_of(function, names):
     return "+".join([*filter(None, [function]), *sorted(names)])
 
@@ -645,6 +720,8 @@ def test_every_remedy_in_the_source_is_followed():
         ("flags.json", "--registers", {}),
         ("shares.json", "--shots", {"N": "100"}),
         ("marks.csv", "--decimal", {}),
+        ("t.qasm --total-shots 2", "--total-shots", {}),
+        ("ket.npy --also infidelity", "--target", {"FILE": "ket.npy"}),
         ("ket.npy --map --pairs coupled", "--pairs", {}),
     ],
 )

@@ -25,6 +25,7 @@ _OFFERED_AS: dict[str, dict[str, Any]] = {
     "noise_budget": {"noise_budget": True},
     "sweep_noise": {"sweep_noise": YOURS},
     "infidelity": {"also": ["infidelity"]},
+    "noise": {"sweep_noise": YOURS},
     "runner": {"shots": YOURS},
     "noise_model": {"noise": YOURS},
 }
@@ -57,12 +58,14 @@ def _worded_remedy(remedy: Remedy, usable: Collection[str]) -> str | None:
     for name, value in remedy.options.items():
         options |= {name: value} if value is None else _OFFERED_AS.get(name, {name: value})
     typed = [_typed(name, value) if name in usable else None for name, value in options.items()]
-    return None if None in typed else remedy.worded(" ".join(filter(None, typed)))
+    return None if None in typed else remedy.worded(" ".join(map(str, typed)))
 
 
 def _typed(name: str, value: Any) -> str | None:
     """Return an option with its value as the user types it, if the command can give that value."""
     settings = flags()[name][1]
+    if value is None:
+        return f"no {flag(name)}"
     if "metavar" not in settings:
         if value is False:
             return flag(f"no_{name}") if "action" in settings else None
