@@ -23,7 +23,7 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CXGate, TGate
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import DensityMatrix, Statevector, random_statevector
+from qiskit.quantum_info import DensityMatrix, Statevector, random_pauli_list, random_statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
 from qiskit_experiments.library import StateTomography
@@ -42,7 +42,7 @@ CASES = []
 # Following these takes minutes or gigabytes, or data that only a damaged record has.
 NOT_FOLLOWED = {
     "simulation": "allow_long code",
-    "estimation": "allow_long collect_measurements+resume max_bases",
+    "estimation": "allow_long collect_measurements+resume",
     "execution": "estimate_magic+calibration",
 }
 
@@ -97,6 +97,18 @@ def damping():
     return model
 
 
+def steane():
+    """Return a circuit for the Steane code's logical T state."""
+    circuit = QuantumCircuit(7).compose(ghz_t(1), [2])
+    circuit.cx(2, [4, 5])
+    for first, *others in ((0, 2, 4, 6), (1, 2, 5, 6), (3, 4, 5, 6)):
+        circuit.h(first)
+        circuit.cx(first, others)
+    return circuit
+
+
+CHECKS = [row.replace("1", x) for row in ("1I1I1I1", "11II11I", "1111III") for x in "XZ"]
+STEANE = qm.StabilizerCode(CHECKS, ["X" * 7], ["Z" * 7])
 IDLE = depolarizing_error(0, 1)
 
 
@@ -579,8 +591,8 @@ def map_drawn_as_a_sweep():
 
 @case("geometry", "allow_long")
 def bound_on_seven_qubits():
-    labels = ["I" * q + pair + "I" * (5 - q) for q in range(6) for pair in ("XX", "ZY", "YZ")]
-    return partial(qm.Hyperplane, dict(zip(labels, 0.5 ** np.arange(18), strict=True)))
+    labels = sorted({pauli.to_label() for pauli in random_pauli_list(7, 40, seed=1, phase=False)})
+    return partial(qm.Hyperplane, dict(zip(labels, 0.5 ** np.arange(40), strict=True)))
 
 
 @case("states", "magic_batch")
@@ -639,6 +651,46 @@ def two_noise_models():
 def map_of_infidelity():
     one_part = {"infidelity+qubits": partial(qm.infidelity, product(2), qubits=[0])}
     return partial(qm.magic_map, product(2), quantities="infidelity"), one_part
+
+
+@case("studies", "noise_model backend")
+def budget_without_noise():
+    return partial(qm.noise_budget, ghz_t(2)), {"noise_model": damping(), "backend": manila()}
+
+
+@case("estimation", "code+plan")
+def transversal_readout_without_a_code():
+    return shots(steane(), transversal=True), {"code": STEANE}
+
+
+@case("estimation", "transversal")
+def three_bases_of_a_code():
+    data = qm.collect_measurements(steane(), sampler(), shots={x * 7: 200 for x in "XYZ"})
+    return partial(qm.analyze_measurements, data, code=STEANE, resamples=10)
+
+
+@case("estimation", "code+transversal")
+def three_bases_without_their_code():
+    data = qm.collect_measurements(steane(), sampler(), shots={x * 7: 200 for x in "XYZ"})
+    return partial(qm.analyze_measurements, data, expected=False, resamples=10), {"code": STEANE}
+
+
+@case("estimation", "max_bases")
+def plan_with_too_few_bases():
+    return partial(qm.plan_measurements, {"X": 0.4, "Y": 0.4, "Z": 0.4}, max_bases=2)
+
+
+@case("estimation", "hyperplane")
+def expectation_of_nine_qubits():
+    plan = qm.plan_measurements(ghz_t(9))
+    data = qm.collect_measurements(ghz_t(9), sampler(), plan=plan)
+    call = partial(qm.analyze_measurements, data, expected=ghz_t(9), resamples=10)
+    return call, {"hyperplane": lambda _: call(hyperplane=plan.hyperplane, expected=None)}
+
+
+@case("estimation", "max_bases+total_shots")
+def plan_for_seven_qubits():
+    return partial(qm.plan_measurements, ghz_t(7), noise_model=damping())
 
 
 def action_of(function, names):

@@ -106,7 +106,7 @@ def test_scaled_noise(record):
 
 @pytest.mark.parametrize("values", ["-0.3", "theta=-0.3"])
 def test_a_gradient(record, values):
-    Path("turn.qasm").write_text(T_GATE.replace("t q;", "input float theta; rz(2 * theta) q;"))
+    Path("turn.qasm").write_text(T_GATE.replace(" t q;", "input float theta; rz(2 * theta) q;"))
     found = record(f"turn.qasm --gradient {values}")
     assert found["scale"] == pytest.approx(np.cos(0.6) + np.sin(0.6))
     assert found["gradient"] == {"theta": pytest.approx(2 * np.sin(0.6) - 2 * np.cos(0.6))}
