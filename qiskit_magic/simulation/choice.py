@@ -28,6 +28,7 @@ from .outcome import (
     Declined,
     LightCone,
     Simulated,
+    TooManyTerms,
     never_accepted,
 )
 from .projection import SMALL_CORE, in_code, project_ket
@@ -44,13 +45,15 @@ _NUMPY_SECONDS, _AER_SECONDS = 1e-8, 2e-9
 # Planning a contraction takes about this long for each step.
 _PLANNING_SECONDS = 1e-4
 _LONGEST = 3600.0
+# Unless a caller has set a limit: the longest contraction or sweep, and the longest search for one.
+_UNASKED_SECONDS, _UNASKED_SEARCH = 60.0, 5.0
 # With at most this many rotations, a sum over paths is quick.
 _FEW_ROTATIONS = 8
 # A sweep that takes no longer is not compared with the other ways.
 _QUICK_SWEEP = 4.0
 # A state whose rounding is magnified to this may be known better from its paths.
 _ROUGH = 1e-11
-_SAMPLER = Remedy("estimate its rates from shots of a sampler for such circuits, as Clifft is")
+_SAMPLER = Remedy("a sampler is the tool for it: draw shots with one such as Clifft")
 _TWIRL = Remedy("{} replaces each channel by its Pauli twirl", twirl=True)
 
 Way = tuple[float, Callable[[], Simulated]]
@@ -60,25 +63,28 @@ def simulate(
     reading: Reading | LightCone,
     tick: Clock,
     code: Frame | None = None,
-    max_seconds: float = math.inf,
+    max_seconds: float | None = math.inf,
 ) -> Simulated:
     """Return the accepted state of a circuit's kept qubits, or of a code's logical ones.
+
+    With ``max_seconds=None`` nobody has agreed to wait. A ket or a density matrix is then simulated
+    if it fits in memory, and the ways whose time only a plan reveals get a minute.
 
     Raises:
         LimitError: If no way applies, or is expected to finish in ``max_seconds``.
     """
     cone = LightCone(reading.steps, reading.kept)
     unitary = all(isinstance(step, Unitary) for step in cone.steps)
-    cause, ways = "", list[Way]()
+    cause, ways, limit = None, list[Way](), math.inf if max_seconds is None else max_seconds
     if len(cone.wires) > (DENSE_QUBITS if unitary else MAX_QUBITS) or cone.has_many_bits:
         try:
-            found = _as_clifford(cone, code, tick, ways, max_seconds)
+            found = _as_clifford(cone, code, tick, ways, limit)
         except Declined as declined:
-            cause = str(declined)
+            cause = declined
         else:
             if found.remainder is not None and (ways or len(cone.kept) <= DENSE_QUBITS):
                 with suppress(LimitError):  # an exact state is better than a series
-                    return _in_general(cone, code, tick, ways, min(max_seconds, 30), "")
+                    return _in_general(cone, code, tick, ways, min(limit, 30), None)
             return found
     return _in_general(cone, code, tick, ways, max_seconds, cause)
 
@@ -145,10 +151,10 @@ def _in_general(
     code: Frame | None,
     tick: Clock,
     rivals: list[Way],
-    max_seconds: float,
-    cause: str,
+    max_seconds: float | None,
+    cause: Declined | None,
 ) -> Simulated:
-    """Take the cheapest of a ket, a density matrix and a tensor network."""
+    """Take the cheapest of a ket, a density matrix, a tensor network and the ``rivals``."""
     ways: list[Way] = []
     obstacle = None
     for plan in (_plan_ket, _plan_density_matrix):
@@ -156,6 +162,9 @@ def _in_general(
             ways += plan(cone, tick)
         except LimitError as error:
             obstacle = obstacle or error
+    limit = math.inf if max_seconds is None else max_seconds
+    if max_seconds is None and not ways:
+        limit = _UNASKED_SECONDS
     ways += _plan_network(cone, tick, ways + rivals, max_seconds)
     if code is not None:
         ways = [(cost, partial(lambda run: in_code(run(), code, tick), run)) for cost, run in ways]
@@ -163,29 +172,36 @@ def _in_general(
         decoded = LightCone(*with_decoding(cone.steps, cone.kept, code))
         ways += _plan_network(decoded, tick, ways + rivals, max_seconds)
     seconds, run = min(ways + rivals, key=lambda way: way[0], default=(math.inf, None))
-    if run is None or seconds > max_seconds:
-        refusal = _too_large(len(cone.kept), obstacle, seconds, tick.time_limit).advice
-        if not cause:
-            raise LimitError(refusal)
-        why = f"It is no Clifford circuit of the kind that can have any width: {cause}"
-        twirl = [_TWIRL] if cause == NOT_PAULI and _twirl_would_do(cone, code, tick) else []
-        raise LimitError(f"{refusal.cause}. {why}", *twirl, *refusal.remedies)
-    return run()
+    if run is not None and seconds <= limit:
+        return run()
+    if run is None and isinstance(cause, TooManyTerms) and (cone.is_selected or code is not None):
+        raise LimitError(f"the circuit cannot be simulated exactly: {cause}", _SAMPLER)
+    refusal = _too_large(cone, obstacle, seconds, tick.time_limit).advice
+    if cause is None:
+        raise LimitError(refusal)
+    why = f"It is no Clifford circuit of the kind that can have any width: {cause}"
+    twirl = [_TWIRL] if str(cause) == NOT_PAULI and _twirl_would_do(cone, code, tick) else []
+    raise LimitError(f"{refusal.cause}. {why}", *twirl, *refusal.remedies)
 
 
 def _network(
-    cone: LightCone, tick: Clock, rival: float, max_seconds: float, varied: Varied = UNVARIED
+    cone: LightCone, tick: Clock, rival: float, max_seconds: float | None, varied: Varied = UNVARIED
 ) -> "Contraction | None":
     """Plan a contraction, unless a rival way is done before the planning would be."""
     if len(cone.kept) > DENSE_QUBITS or rival <= 0.02 + _PLANNING_SECONDS * len(cone.steps):
         return None
     from .contraction.plan import plan_contraction
 
-    limit = min(rival, max_seconds, _LONGEST)
-    return plan_contraction(cone.steps, cone.kept, max_seconds=limit, tick=tick, varied=varied)
+    limit = min(rival, math.inf if max_seconds is None else max_seconds, _LONGEST)
+    search = _UNASKED_SEARCH if max_seconds is None else _UNASKED_SECONDS
+    return plan_contraction(
+        cone.steps, cone.kept, max_seconds=limit, max_search=search, tick=tick, varied=varied
+    )
 
 
-def _plan_network(cone: LightCone, tick: Clock, rivals: list[Way], max_seconds: float) -> list[Way]:
+def _plan_network(
+    cone: LightCone, tick: Clock, rivals: list[Way], max_seconds: float | None
+) -> list[Way]:
     network = _network(cone, tick, min((cost for cost, _ in rivals), default=math.inf), max_seconds)
     if network is None:
         return []
@@ -260,18 +276,19 @@ def _checked_trace(trace: float) -> float:
 
 
 def _too_large(
-    count: int, obstacle: LimitError | None, seconds: float, time_limit: float | None
+    cone: LightCone, obstacle: LimitError | None, seconds: float, time_limit: float | None
 ) -> LimitError:
     """Say why neither a ket, a density matrix nor a tensor network will do."""
+    count = len(cone.kept)
     if seconds < math.inf:
         wait = Remedy("pass {} to wait", allow_long=True)
         if time_limit is not None:
             wait = Remedy("pass {} to wait", time_limit=math.ceil(10 * seconds))
         return LimitError(
-            f"{count} qubits are too many to simulate quickly: it would take about "
+            f"{len(cone.wires)} qubits are too many to simulate quickly: it would take about "
             f"{max(1, seconds):,.0f} s",
             wait,
-            FEWER_QUBITS,
+            FEWER_QUBITS if count == len(cone.wires) else SMALLER_CONE,
         )
     if count <= DENSE_QUBITS and obstacle is not None:
         return obstacle
@@ -285,8 +302,8 @@ def _twirl_would_do(cone: LightCone, code: Frame | None, tick: Clock) -> bool:
     """Whether the twirled circuit can be simulated, and leaves a core that can be solved."""
     try:
         twirled = NoisyClifford(cone, code, tick, twirl=True)
-        if not twirled.is_whole or twirled.sweep().seconds > _LONGEST:
-            twirled.main_sum  # noqa: B018
+        if not twirled.is_whole or twirled.sweep().seconds > _UNASKED_SECONDS:
+            _ = twirled.main_sum
     except (Declined, InputError):
         return False
     return len(twirled.core.xs) <= MAX_QUBITS

@@ -12,7 +12,7 @@ rotations and faults about Pauli strings *as seen from the start*, which act on 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -145,9 +145,13 @@ class CliffordMachine(_Gates):
         """Apply the channels of a branch of Pauli gates, whose condition a spare qubit holds."""
         raise Declined("it is noisy")
 
+    def track(self, gate: Callable[[CliffordTracker], None]) -> None:
+        """Apply a Clifford gate to the tracker."""
+        gate(self.tracker)
+
     def word(self, letters: str, qubit: int) -> None:
         """Apply H and S gates, from left to right."""
-        self.tracker.word(letters, qubit)
+        self.track(lambda tracker: tracker.word(letters, qubit))
 
     def hadamard(self, qubit: int) -> None:
         """Apply H."""
@@ -155,11 +159,12 @@ class CliffordMachine(_Gates):
 
     def cx(self, control: int, target: int) -> None:
         """Apply CX."""
-        self.tracker.cx(control, target)
+        self.track(lambda tracker: tracker.cx(control, target))
 
     def clifford(self, clifford: Clifford, qubits: Sequence[int]) -> None:
         """Apply a whole tableau at once."""
-        self.tracker.apply(st.from_tableau(clifford.adjoint().tableau), qubits)
+        inverse = st.from_tableau(clifford.adjoint().tableau)
+        self.track(lambda tracker: tracker.apply(inverse, qubits))
 
     def rotate(self, axis: Axis, angle: float, qubit: int) -> None:
         """Apply exp(-i angle P / 2)."""

@@ -55,6 +55,10 @@ class Declined(Exception):
     """This way of simulating does not apply. The message is a clause that says why."""
 
 
+class TooManyTerms(Declined):
+    """The circuit is of the right kind, but its sum has too many terms."""
+
+
 @dataclass(frozen=True, eq=False)
 class Remainder:
     """Bounds on what is not known of a wide state.

@@ -101,6 +101,8 @@ class _Wires:
         for wire, index in self._ends.items():
             self._tensor(TRACE if wire >= 0 else np.ones(2), [index])
         self._network.simplify(self._singular, self._tick)
+        if not self._network.tensors:  # all of it went into the factor
+            self._network.add(Tensor(np.ones(()), []))
         return self._network
 
     def add_steps(self, steps: Sequence[Step], control: int | None) -> None:

@@ -16,7 +16,7 @@ from cotengra import ContractionTree
 from cotengra.pathfinders.path_basic import ContractionProcessor, OptimalOptimizer
 
 from ...circuits.steps import Step, Unitary, walk
-from ...pauli.dense import DENSE_QUBITS
+from ...pauli.dense import DENSE_QUBITS, free_memory
 from ...pauli.indexing import Floats
 from ..maps import fused, scattered_keys
 from ..outcome import Declined, Tick
@@ -38,7 +38,6 @@ _PER_CONTRACTION = 3e-5
 _PER_STEP = 4e-5
 _GREEDY_PER_TENSOR = 6e-5
 _PER_SUBTREE = 2e-3
-_MAX_SEARCH = 120.0
 # A longer light cone is not shallow, and merely writing its network would delay a refusal.
 _MAX_STEPS = 20_000
 _MAX_ENTANGLING_GATES = 1_500
@@ -116,14 +115,16 @@ def plan_contraction(
     *,
     max_seconds: float = 600.0,
     max_bytes: int = 2**31,
+    max_search: float = 60.0,
     tick: Tick = lambda: None,
     varied: Varied = UNVARIED,
 ) -> Contraction | None:
     """Plan the exact contraction of the state of some qubits. The steps are left as they are.
 
-    The plan depends on the arguments alone, and the search for it takes at most about as long as
-    the best plan found would take to run. To fit in ``max_bytes``, it is cut into slices. With
-    ``varied`` steps, it is planned for :meth:`Contraction.changes`.
+    The plan depends on the arguments alone. The search for it takes about half as long as the best
+    plan found would take to run, and at most about ``max_search`` seconds. To fit in ``max_bytes``
+    and in the free memory, it is cut into slices. With ``varied`` steps, it is planned for
+    :meth:`Contraction.changes`.
 
     Returns:
         The plan, or None if there is none within the limits, or a step is a while loop, a break, a
@@ -139,8 +140,8 @@ def plan_contraction(
         network = circuit_network(steps, kept, tick)
     except Declined:
         return None
-    max_seconds = min(max_seconds, 1e9)
-    search = _OrderSearch(network, max_seconds, tick, bool(varied))
+    max_seconds, max_bytes = min(max_seconds, 1e9), min(max_bytes, free_memory() // 2)
+    search = _OrderSearch(network, max_seconds, max_search, tick, bool(varied))
     search.run()
     plan = search.sliced(max_bytes)
     fits = plan.seconds <= max_seconds and plan.peak_bytes <= max_bytes
@@ -150,8 +151,10 @@ def plan_contraction(
 class _OrderSearch:
     """Tries orders of contraction, and holds the cheapest in ``best``."""
 
-    def __init__(self, network: Network, max_seconds: float, tick: Tick, backward: bool) -> None:
-        self._backward = backward
+    def __init__(
+        self, network: Network, max_seconds: float, max_search: float, tick: Tick, backward: bool
+    ) -> None:
+        self._max_search, self._backward = max_search, backward
         self._network, self._max_seconds, self._tick = network, max_seconds, tick
         self._spent, self._rng = 0.0, random.Random(0)
         tensors = network.tensors.values()
@@ -185,7 +188,7 @@ class _OrderSearch:
     def _budget(self) -> float:
         """Return half of the best time. A plan over the limit gets less, the further over it is."""
         excess = max(self.best.seconds / self._max_seconds, 1)
-        return min(self.best.seconds, self._max_seconds, _MAX_SEARCH) / 2 / excess
+        return min(self.best.seconds, self._max_seconds, 2 * self._max_search) / 2 / excess
 
     def run(self) -> None:
         """Refine the best of a few greedy orders, and start afresh for as long as that pays."""

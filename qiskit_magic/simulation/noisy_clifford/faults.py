@@ -1,6 +1,6 @@
 """The rotations and the faults of a circuit, with every Clifford gate moved to its end."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from types import MappingProxyType
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...circuits.steps import Branch, Channel, Step, Unitary
 from ...pauli import strings as st
-from ...pauli.frame import Frame
+from ...pauli.frame import CliffordTracker, Frame
 from ...pauli.indexing import Floats, anticommute
 from ...pauli.strings import String
 from ...tolerances import NEGLIGIBLE
@@ -26,7 +26,7 @@ from ..clifford_machine import (
     zero_frame,
 )
 from ..maps import followed_by
-from ..outcome import Declined
+from ..outcome import Declined, Tick, TooManyTerms
 from ..variations import Rotation
 
 _MAX_ROTATIONS = 300
@@ -35,7 +35,6 @@ _MAX_NOISY_BRANCH = 4
 # An eigenvalue of 0 needs an infinite rate. This one is 0 to rounding.
 _LEAST_EIGENVALUE = 1e-16
 LEAST_RATE = 1e-15
-_ROWS_AT_ONCE = 4096
 _NO_PROBES: Mapping[int, Iterable[int]] = MappingProxyType({})
 
 
@@ -72,12 +71,14 @@ class Place(NamedTuple):
 
     Attributes:
         channel: Its faults.
+        qubits: Where it acts.
         earlier: The number of rotations before it.
         eigenvalues: The diagonal of its transfer matrix.
         without: What that becomes without each step that it stems from.
     """
 
     channel: PauliChannel
+    qubits: Sequence[int]
     earlier: int
     eigenvalues: Floats
     without: dict[Step, Floats]
@@ -92,17 +93,24 @@ class FaultyCircuit(CliffordMachine):
             share of its angle.
     """
 
-    def __init__(self, steps: Sequence[Step], wires: Sequence[int], twirl: bool) -> None:
+    def __init__(
+        self, steps: Sequence[Step], wires: Sequence[int], tick: Tick, twirl: bool
+    ) -> None:
         super().__init__(steps, wires)
-        self._twirl = twirl
+        self._tick, self._twirl = tick, twirl
         self.rotations: list[tuple[String, float]] = []
         self._channels: dict[bytes, PauliChannel] = {}
         self._eigenvalues: dict[bytes, Floats] = {}
         self._coins: list[int] = []
         self.shares: dict[int, tuple[Step, float]] = {}
         self._gate: Step | None = None
-        self._places: list[Place] = []
-        self._generators: list[String] = []  # the X and the Z of each qubit of each place
+        self._history: list[Place | Callable[[CliffordTracker], None]] = []
+        self._before_noise = 0  # the number of rotations before the latest place
+
+    def track(self, gate: Callable[[CliffordTracker], None]) -> None:
+        """Apply a Clifford gate, and keep it for :meth:`places`."""
+        super().track(gate)
+        self._history.append(gate)
 
     def begin(self, step: Unitary) -> None:
         """Note the gate that the next rotations stem from."""
@@ -111,15 +119,18 @@ class FaultyCircuit(CliffordMachine):
     def apply_rotation(self, axis: Axis, angle: float, qubit: int) -> None:
         """Note a rotation. One that directly follows another about the same axis joins it."""
         string = self.from_start(axis, qubit)
-        undisturbed = not self._places or self._places[-1].earlier < len(self.rotations)
         is_fixed = len(self.rotations) - 1 not in self.shares
         if isinstance(self._gate, Rotation):
             self.shares[len(self.rotations)] = self._gate, angle / self._gate.operation.params[0]
             is_fixed = False
-        if self.rotations and undisturbed and is_fixed and self.rotations[-1][0] == string:
+        if (
+            self._before_noise < len(self.rotations)
+            and is_fixed
+            and self.rotations[-1][0] == string
+        ):
             self.rotate(axis, self.rotations.pop()[1] + angle, qubit)
         elif len(self.rotations) == _MAX_ROTATIONS:
-            raise Declined(f"it has noise and more than {_MAX_ROTATIONS} rotations")
+            raise TooManyTerms(f"it has noise and more than {_MAX_ROTATIONS} rotations")
         else:
             self.rotations.append((string, angle))
 
@@ -142,9 +153,8 @@ class FaultyCircuit(CliffordMachine):
             if digit:
                 self.rotate((X, Y, Z)[digit - 1], np.pi, qubit)
         if channel.rates or channel.certain:
-            self._places.append(Place(channel, len(self.rotations), eigenvalues, without))
-            sides = self.tracker.xs, self.tracker.zs
-            self._generators += [side[qubit] for qubit in qubits for side in sides]
+            self._history.append(Place(channel, qubits, len(self.rotations), eigenvalues, without))
+            self._before_noise = len(self.rotations)
 
     def branch_noise(self, step: Branch, control: int) -> None:
         """Apply the mean of both cases' noise. Pauli noise commutes with their Pauli gates."""
@@ -195,24 +205,26 @@ class FaultyCircuit(CliffordMachine):
         """Yield each place, with the *pattern* of each Pauli there: the signs that it flips.
 
         The lowest bits of a pattern are the rotations, of which a fault reverses only later ones.
-        The bits above them are the observables.
+        The bits above them are the observables. A pattern is linear in its Pauli, so the gates
+        carry those of each qubit's X and Z along, as they do the strings.
         """
         n = self.num_qubits
         columns = [axis for axis, _ in self.rotations] + list(observables)
-        columns = columns or [st.IDENTITY]
-        swapped = st.to_rows((z | x << n for x, z, _ in columns), 2 * n).T.astype(np.float32)
-        patterns: list[int] = []
-        for start in range(0, len(self._generators), _ROWS_AT_ONCE):
-            some = self._generators[start : start + _ROWS_AT_ONCE]
-            rows = st.to_rows((st.to_vector(s, n) for s in some), 2 * n).astype(np.float32)
-            patterns += st.from_rows((rows @ swapped).astype(np.int32) & 1 > 0)
-        generators = iter(patterns)
-        for place in self._places:
-            table = [0]
-            while len(table) < len(place.eigenvalues):
-                x, z = (next(generators) >> place.earlier << place.earlier for _ in range(2))
+        patterns = st.from_rows(st.to_rows((z | x << n for x, z, _ in columns), 2 * n).T)
+        tracker = CliffordTracker(n)
+        tracker.xs, tracker.zs = (
+            [(f, 0, 0) for f in side] for side in (patterns[:n], patterns[n:])
+        )
+        for event in self._history:
+            if not isinstance(event, Place):
+                event(tracker)
+                continue
+            self._tick()
+            table, earlier = [0], event.earlier
+            for qubit in event.qubits:
+                x, z = (side[qubit][0] >> earlier << earlier for side in (tracker.xs, tracker.zs))
                 table = [letter ^ lower for letter in (0, x, x ^ z, z) for lower in table]
-            yield place, table
+            yield event, table
 
     def faults(
         self, observables: Sequence[String], probes: Mapping[int, Iterable[int]] = _NO_PROBES

@@ -15,7 +15,7 @@ import numpy as np
 from ...pauli.frame import Frame
 from ...pauli.indexing import Floats, Ints, to_masks
 from ...pauli.strings import String
-from ..outcome import Declined
+from ..outcome import Declined, TooManyTerms
 
 #: The base-2 logarithm of the most paths that are held.
 MAX_PATH_BITS = 22
@@ -57,10 +57,12 @@ def trace_paths(terms: Frame, rotations: Sequence[tuple[String, float]]) -> Path
         Declined: If there are too many paths.
     """
     k, size = len(terms.xs), len(terms.zs)
-    if len(rotations) > _MAX_ROTATIONS:
-        raise Declined(f"it has noise, and its {len(rotations)} rotations are too many")
-    if k + size + len(terms.stabilizers) > MAX_PATH_BITS or terms.num_qubits > 30:
+    too_many = f"its {len(rotations)} rotations are too many to sum over with its noise and checks"
+    if k + size > MAX_PATH_BITS:
         raise Declined(f"its rotations leave {size} qubits after exact reductions")
+    is_wide = k + size + len(terms.stabilizers) > MAX_PATH_BITS or terms.num_qubits > 30
+    if is_wide or len(rotations) > _MAX_ROTATIONS:
+        raise TooManyTerms(too_many)
     indices, signs = terms.span()
     x, z = to_masks(indices.ravel(), terms.num_qubits)
     phases = np.bitwise_count(x & z).astype(np.int64)
@@ -77,7 +79,7 @@ def trace_paths(terms: Frame, rotations: Sequence[tuple[String, float]]) -> Path
         turned = (np.bitwise_count(x & pz ^ z & px) & 1) > 0
         stay, leave = x >> reached[number] == 0, turned & ((x ^ px) >> reached[number] == 0)
         if np.count_nonzero(stay) + np.count_nonzero(leave) > 1 << MAX_PATH_BITS:
-            raise Declined(f"it has noise, and its {len(rotations)} rotations are too many")
+            raise TooManyTerms(too_many)
         kept = x, z, phases, labels, entries, amplitudes * np.where(turned, math.cos(angle), 1)
         taken = (
             x ^ px,

@@ -91,7 +91,7 @@ class NoisyClifford:
     def __init__(
         self, cone: LightCone, code: Frame | None, tick: Tick, twirl: bool = False
     ) -> None:
-        circuit = FaultyCircuit(cone.steps, cone.wires, twirl)
+        circuit = FaultyCircuit(cone.steps, cone.wires, tick, twirl)
         circuit.run(tick)
         target = mapped(circuit.target(len(cone.kept), code), circuit.tracker.conjugate_by_inverse)
         circuit.check_coins(target)

@@ -10,6 +10,7 @@ A transform over all syndromes gives that exactly, and so does a trellis. Where 
 large, ``series`` sums the first terms and bounds the rest.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ import numpy as np
 
 from ...pauli import strings as st
 from ...pauli.indexing import Floats, Ints, walsh_hadamard
-from ..outcome import Declined, Tick
+from ..outcome import Tick, TooManyTerms
 from .series import Series, poisson_tail
 
 # Work, in updated numbers: what an exact way gets at once, and what it gets if a series is poor.
@@ -70,7 +71,7 @@ def damping(faults: Mapping[int, float], labels: Ints) -> Floats:
 def check_size(faults: Mapping[tuple[int, int], float], labels: Ints) -> None:
     """Decline if the paths and the faults that have a syndrome are too many for any sum."""
     if sum(syndrome > 0 for syndrome, _ in faults) * len(labels) > _PATIENT:
-        raise Declined("its rotations and its faults together are too many")
+        raise TooManyTerms("its rotations and its faults together are too many")
 
 
 class _Classes(NamedTuple):
@@ -228,17 +229,19 @@ def short_rows(rows: Iterable[int], low: int, columns: int) -> list[int]:
     The rows are then as short as they can be. Their ``low`` bits are no columns, but take part in
     every sum.
     """
-    by_end, by_start, empty = st.Echelon(low + columns), dict[int, int](), []
+    by_end, starting, short = st.Echelon(low + columns), dict[int, list[int]](), []
+    waiting = []
     for row in rows:
-        by_end.add(row)
-    for row in by_end.reduced().values():  # adding a row that ends sooner keeps the end
-        if not row >> low:
-            empty.append(row)
-            continue
-        while _start(row, low) in by_start:
-            row ^= by_start[_start(row, low)]
-        by_start[_start(row, low)] = row
-    return [*empty, *by_start.values()]
+        waiting.append(by_end.reduce(row))
+        by_end.add(waiting[-1])
+    for column in range(columns + 1):
+        for row in waiting:
+            (starting.setdefault(_start(row, low), []) if row >> low else short).append(row)
+        # Adding a row that ends sooner keeps the end.
+        rivals = sorted(starting.pop(column, ()))
+        short += rivals[:1]
+        waiting = [sooner ^ later for sooner, later in itertools.pairwise(rivals)]
+    return short
 
 
 class Trellis:
