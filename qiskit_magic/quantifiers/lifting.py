@@ -40,6 +40,7 @@ def core_terms(frame: Frame, coefficients: Floats) -> list[tuple[String, float]]
     """Return the user's string and the coefficient of each term on the core, but the identity."""
     sizes = np.abs(coefficients[1:])
     indices = np.flatnonzero(sizes > 1e-15 * sizes.max(initial=0)) + 1
+    _require_room("hyperplane", len(indices), "terms", frame.num_qubits)
     strings = map(st.from_index, indices.tolist())
     images = strings if frame.is_plain else map(frame.image, strings)
     return list(zip(images, coefficients[indices].tolist(), strict=True))

@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,15 @@ from ..errors import LimitError, Remedy
 from ..pauli import strings as st
 from ..pauli.frame import core_indices
 from ..pauli.indexing import Floats, walsh_hadamard
-from ..polytope import Program, Solution, mix
+from ..polytope import Program, mix
 from ..polytope.stabilizers import States
 from ..states.prepared import PreparedState
 from ..tolerances import NEGLIGIBLE
 from .bounds import is_magic, power_of_two
 from .lifting import Mixture, Operator, basis_states, core_terms, in_sector, sector_strings
 
-Proofs = Sequence[Solution]
+#: A ``Solution`` for each program, or a ``ScanFreeSolution`` past eight qubits.
+Proofs = Sequence[Any]
 
 
 class Problem(ABC):
@@ -91,6 +93,10 @@ class Problem(ABC):
         Also return the share of the lower bound's excess that it still proves.
         """
         return 1.0, self.operator(proofs)
+
+    def proving(self, proofs: Proofs) -> "tuple[Problem, Proofs]":
+        """Return the plain problem whose hyperplane gives the lower bound, and its proofs."""
+        return self, proofs
 
     def bounds(self, proofs: Proofs) -> tuple[float, float]:
         """Return the bounds that these solutions claim."""

@@ -120,6 +120,10 @@ class WithRemainder(_Joint):
         others = min(outside * ceiling, (rest.total - rest.share + rest.error) * worst)
         return lower, base + max(0.0, min(excess + others, rest.total * worst))
 
+    def proving(self, proofs: Proofs) -> tuple[Problem, Proofs]:
+        """Return the known sector's problem."""
+        return self.main, proofs[: len(self.main.programs)]
+
     def _hyperplane(self, proofs: Proofs) -> tuple[float, Operator]:
         own = proofs[: len(self.main.programs)]
         return self.main.confined(own) if self.rest.num_checks else (1.0, self.main.operator(own))
@@ -181,9 +185,17 @@ class BestOf(_Joint):
         ends = [bounds for bounds, _, _ in self._proven(proofs)]
         return max(low for low, _ in ends), min(high for _, high in ends)
 
+    def _best_below(self, proofs: Proofs) -> tuple[Problem, Proofs]:
+        return max(reversed(self._proven(proofs)), key=lambda each: each[0][0])[1:]
+
+    def proving(self, proofs: Proofs) -> tuple[Problem, Proofs]:
+        """Look into the problem with the best lower bound."""
+        problem, own = self._best_below(proofs)
+        return problem.proving(own)
+
     def operator(self, proofs: Proofs) -> Operator:
         """Return the hyperplane of the best lower bound."""
-        _, problem, own = max(reversed(self._proven(proofs)), key=lambda each: each[0][0])
+        problem, own = self._best_below(proofs)
         return problem.operator(own)
 
     def mixture(self, proofs: Proofs) -> Mixture:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import Advice, Remedy
 from ..geometry.terms import sum_text
+from ..pauli.indexing import MAX_QUBITS
 from ..simulation.outcome import Remainder
 from ..states.provenance import GIVEN
 from ..summary import Rows, counted
@@ -81,8 +82,14 @@ def verdict_text(result: Any) -> str:
     return f"no magic, to within {result.tol:g}" if result.tol > 1e-6 else "no magic"
 
 
+def _is_by_signs(result: Any) -> bool:
+    return bool(result._problem.proving(result._proofs)[0].width > MAX_QUBITS)
+
+
 def hyperplane_text(result: Any) -> str:
     """Write the largest terms of the hyperplane, without building a huge one."""
+    if _is_by_signs(result):
+        return "the sign of each Pauli value, which gives the bound of the stabilizer norm"
     size = result._problem.operator(result._proofs).size
     if size > 4**8 or result.num_qubits > _WIDEST_LABEL:
         terms = "1 term" if size == 1 else f"{count_text(size)} terms"
@@ -121,13 +128,21 @@ def notes(result: Any) -> tuple[str, ...]:
             f"The lower bound comes from {rest.part}, and the upper one holds for "
             "every state of this width."
         )
+    elif result._problem.width > MAX_QUBITS and not result.converged:
+        best = result._problem.proving(result._proofs)[0].state.remainder
+        source = best.part if best and best.part else "the signs of the Pauli values"
+        source = "one sector" if best and best.num_checks and not best.part else source
+        found.append(
+            f"No scan is possible at this width. The lower bound comes from {source}, and the "
+            "upper one from random stabilizer groups, of which more time gives more."
+        )
     return (*state.notes, *found)
 
 
 def _logical_rows(result: Any) -> Rows:
     """Give M of the sector that sets an astronomical M, and that sector's probability."""
-    problem = getattr(result._problem, "main", result._problem)
-    proofs, rest = result._proofs[: len(problem.programs)], result.state.remainder or Remainder()
+    problem, proofs = result._problem.proving(result._proofs)
+    rest = problem.state.remainder or Remainder()
     if not isinstance(problem, Scale) or result.lower < _ASTRONOMICAL or rest.part or not proofs:
         return []
     frame, sector = problem.frame, problem.worst_sector(proofs)[0]

@@ -1,7 +1,6 @@
 """What a quantifier returns: two proven bounds, and their proofs on demand."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -9,14 +8,15 @@ from typing import Any
 from ..errors import LimitError
 from ..foreign import StabilizerState
 from ..geometry.hyperplane import Hyperplane
-from ..polytope import Solution
+from ..pauli.indexing import MAX_QUBITS
+from ..states.cores import too_many_qubits
 from ..states.prepared import PreparedState
 from ..summary import as_html, as_text
 from ..tolerances import NEGLIGIBLE
 from . import report
 from .bounds import is_close, is_magic
 from .choice import SolveChoice
-from .problems import Problem, Scale
+from .problems import Problem, Proofs, Scale
 from .verification import verify
 
 FORMAT_VERSION = 1
@@ -47,7 +47,7 @@ class MagicResult:
     ``"time limit"``, ``"interrupted"``, ``"bounded"`` when only a part of a wide state is known,
     or ``"stalled"`` when rounding let it go no further."""
     _problem: Problem = field(kw_only=True)
-    _proofs: tuple[Solution, ...] = field(kw_only=True)
+    _proofs: Proofs = field(kw_only=True)
 
     @property
     def value(self) -> float:
@@ -232,9 +232,11 @@ class MonotoneResult(MagicResult):
         from .facets import violated_facet
 
         self.state.require_whole()
-        problem = getattr(self._problem, "main", self._problem)
+        if self._problem.width > MAX_QUBITS:
+            raise too_many_qubits(self._problem.width, 5)
+        problem, proofs = self._problem.proving(self._proofs)
         assert isinstance(problem, Scale)
-        return violated_facet(problem, self._proofs)
+        return violated_facet(problem, proofs)
 
     def _claims(self) -> tuple[float, float]:
         low, high = self.scale_bounds
@@ -248,9 +250,7 @@ class MonotoneResult(MagicResult):
         }
 
 
-def result_of(
-    problem: Problem, proofs: Sequence[Solution], choice: SolveChoice, stop: str
-) -> MagicResult:
+def result_of(problem: Problem, proofs: Proofs, choice: SolveChoice, stop: str) -> MagicResult:
     """Return what these proofs show. ``stop`` is the status if that is less than was asked."""
     low, high = problem.bounds(proofs)
     high = max(low, high)  # equal bounds can cross by rounding

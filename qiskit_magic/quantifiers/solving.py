@@ -1,23 +1,26 @@
 """Posing a problem, and running its programs until its bounds are good enough."""
 
-from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..parallel.control import Control
+from ..pauli.frame import FramedState
 from ..pauli.indexing import MAX_QUBITS, Floats
-from ..polytope import Solution, solve
+from ..polytope import solve
 from ..progress import Bar
 from ..states.parts import Search, in_best_sector, part_of_prepared
-from ..states.prepared import PreparedState
+from ..states.prepared import PreparedState, digest_of
 from ..states.provenance import GIVEN
 from .bounds import is_close, is_magic
 from .choice import FINEST_TOL, LONG_FROM, SolveChoice
-from .problems import Problem
+from .problems import Problem, Proofs
 from .quantities import PROVEN, ProvenQuantity
 from .remainder import BestOf, WithRemainder
 from .results import MagicResult, result_of
+from .scan_free import solve_without_scan
 
 # The seconds that ``verdict_only`` alone allows for long work.
 _VERDICT_SECONDS = 60.0
@@ -28,14 +31,17 @@ def pose(
 ) -> Problem:
     """Do everything that can refuse a state, and none of the solving."""
     problem = _problem(quantity, state)
-    if problem.width > MAX_QUBITS and state.remainder is None:
+    if problem.width > MAX_QUBITS and state.is_whole:
         # W and Y count classical qubits too. One sector of those bounds them from both sides.
-        is_narrow = len(problem.frame.xs) < LONG_FROM
-        if is_narrow and (choice.bounds_suffice or state.origin != GIVEN):
+        if len(problem.frame.xs) < LONG_FROM and (choice.bounds_suffice or state.origin != GIVEN):
             problem = _problem(quantity, in_best_sector(state))
         elif choice.bounds_suffice:
             problem = _problem(quantity, part_of_prepared(state, Search(choice, began)))
     (choice if problem.width <= MAX_QUBITS else SolveChoice()).check_width(problem.width)
+    if choice.bounds_suffice and state.is_whole and not problem.state.is_whole:
+        promoted = FramedState(state.reduced.frame.promoted(), state.reduced.core)
+        problem = BestOf(problem, _problem(quantity, replace(state, reduced=promoted)))
+        problem.state = state
     problem.pose()
     return problem
 
@@ -52,9 +58,13 @@ def _problem(quantity: ProvenQuantity, state: PreparedState) -> Problem:
     return problem
 
 
-def unsolved(problem: Problem) -> list[Solution]:
+def unsolved(problem: Problem) -> list[Any]:
     """Return the bounds that take no work."""
-    return [solve(program, done=lambda lower, upper: True) for program in problem.programs]
+    solvers = (
+        solve if p.num_qubits <= MAX_QUBITS else solve_without_scan for p in problem.programs
+    )
+    pairs = zip(solvers, problem.programs, strict=True)
+    return [solver(program, done=lambda lower, upper: True) for solver, program in pairs]
 
 
 def run(
@@ -65,42 +75,65 @@ def run(
     start: MagicResult | None = None,
 ) -> MagicResult:
     """Solve the programs in turn. Those that are never reached keep their first bounds."""
-    proofs, width, path = unsolved(problem), problem.width, choice.checkpoint
-    progress, rest = _Progress(problem, choice, proofs, bar), problem.state.remainder
-    if width <= 4 and rest is not None and rest.part:
-        # The search for a part may have used up the time, and a small part takes milliseconds.
-        control = Control(executor=control.executor)
-    elif width >= LONG_FROM and choice.time_limit is None and not choice.allow_long:
+    proofs, path = unsolved(problem), choice.checkpoint
+    progress = _Progress(problem, choice, proofs, bar)
+    if problem.width >= LONG_FROM and choice.time_limit is None and not choice.allow_long:
         control = Control(_VERDICT_SECONDS, executor=control.executor)
-    warm = [] if start is None else [p for p in start._proofs if p.program.num_qubits == width]
+    subject = f"{problem.name} {_digest(problem.state)}" if path and problem.has_remainder else ""
 
-    stop = "interrupted"
-    with suppress(KeyboardInterrupt):
+    stop = "bounded" if problem.has_remainder else "stalled"
+    try:
         progress.show()
         for number, program in enumerate(problem.programs):
-            control.on_bounds = partial(progress.note, number) if bar else None
-            proofs[number] = proof = solve(
-                program,
-                tol=choice.tol,
-                control=control,
-                start=warm[min(number, len(warm) - 1)] if warm else None,
-                done=partial(progress.is_done, number),
-                checkpoint=f"{path}.{number}" if path and number else path,
-            )
+            width, done = program.num_qubits, partial(progress.is_done, number)
+            own = _control_of(problem, width, control)
+            own.on_bounds = partial(progress.note, number) if bar else None
+            if width > MAX_QUBITS:
+                proofs[number] = solve_without_scan(
+                    program, done=done, control=own, checkpoint=path and f"{path}.groups"
+                )
+            else:
+                warm = [p for p in start._proofs if p.program.num_qubits == width] if start else []
+                proofs[number] = solve(
+                    program,
+                    tol=choice.tol,
+                    control=own,
+                    start=warm[min(number, len(warm) - 1)] if warm else None,
+                    done=done,
+                    checkpoint=f"{path}.{number}" if path and number else path,
+                    subject=subject,
+                )
+            proof = proofs[number]
             progress.lowers[number], progress.uppers[number] = proof.lower, proof.upper
-            if proof.status in ("interrupted", "time limit"):
+            if proof.status == "interrupted" or (proof.status == "time limit" and own is control):
                 stop = proof.status
                 break
-        else:
-            stop = "bounded" if problem.has_remainder else "stalled"
+    except KeyboardInterrupt:
+        stop = "interrupted"
     return result_of(problem, proofs, choice, stop)
+
+
+def _control_of(problem: Problem, width: int, control: Control) -> Control:
+    """Return the time limit of one program, which is the problem's unless it is only a part."""
+    rest, has_whole = problem.state.remainder, problem.width > MAX_QUBITS
+    if width <= 4 and (has_whole or (rest is not None and rest.part)):
+        # The search for a part may have used up the time, and a small part takes milliseconds.
+        return Control(executor=control.executor)
+    if has_whole and width <= MAX_QUBITS:
+        return Control(control.remaining / 3, executor=control.executor)
+    return control
+
+
+def _digest(state: PreparedState) -> int:
+    """Name the whole state, so that a checkpoint is known as its own whichever part is solved."""
+    return state.whole_digest or digest_of(state.reduced.core)
 
 
 class _Progress:
     """The bounds of each of a problem's programs so far, and whether they are good enough."""
 
     def __init__(
-        self, problem: Problem, choice: SolveChoice, proofs: list[Solution], bar: Bar | None
+        self, problem: Problem, choice: SolveChoice, proofs: Proofs, bar: Bar | None
     ) -> None:
         self._problem, self._choice, self._bar = problem, choice, bar
         self.lowers: Floats = np.array([proof.lower for proof in proofs])

@@ -17,6 +17,7 @@ from ..pauli.indexing import Floats
 from ..polytope import Program, lower_from, proven_upper, support
 from .choice import LONG_FROM
 from .problems import Problem, Proofs
+from .scan_free import ScanFreeSolution
 
 _DIRECT_QUBITS = 4
 _ROUNDING = 1e-9
@@ -29,9 +30,12 @@ def verify(result: Any, problem: Problem, proofs: Proofs) -> None:
     else:
         problem.state.check_reduction()
         for program, proof in zip(problem.programs, proofs, strict=True):
-            lower = _lower(program, proof.coefficients, proof.bound, proof.floor)
-            upper = replace(proof, program=program).proven_upper()
-            _compare((lower, upper), (proof.lower, proof.upper))
+            own = replace(proof, program=program)
+            if isinstance(own, ScanFreeSolution):
+                ends = own.proven_bounds()
+            else:
+                ends = _lower(program, own.coefficients, own.bound, own.floor), own.proven_upper()
+            _compare(ends, (proof.lower, proof.upper))
         _check_copies(result, problem, proofs)
         proven = problem.bounds(proofs)
     _compare(proven, result._claims())

@@ -31,8 +31,8 @@ View = Callable[[Sequence[int], Checks], Floats]
 
 # Parts are ranked by their 1-norm. Up to this size, the first few are then solved.
 _SOLVED, _TRIES = 4, 3
-# The seconds from which a part gets a fifth and a sixth qubit.
-_SECONDS_FOR = {5: 3.0, 6: 60.0}
+# The seconds from which a part gets a fifth, a sixth and a seventh qubit.
+_SECONDS_FOR = {5: 3.0, 6: 60.0, 7: 900.0}
 # The share of the time limit that goes to the search, and the seconds if there is no limit.
 _SHARE, _UNLIMITED = 0.5, 20.0
 # A part grows to its size even if the time is up, with these seconds for each qubit.

@@ -25,7 +25,7 @@ from .choice import FOR_BOUNDS, Effort, StateChoice
 from .codes import StabilizerCode, checked_code, warn_of_random_signs
 from .cores import from_terms, from_vector, quantum_qubits_seen, reduced, terms_on, too_many_qubits
 from .kinds import State, as_qiskit
-from .prepared import PreparedState
+from .prepared import PreparedState, digest_of
 from .provenance import ATTACHED, GIVEN, MEASURED, Provenance, precision_of, precision_of_gates
 from .validation import check_positive, checked_array, checked_terms, shaped_array
 from .vector import PauliVector
@@ -186,6 +186,10 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
         prepared, cut = part_of_circuit(reading, work.search(error, code)), False
         if prepared is None:
             raise
+        gates = (
+            (s.qubits, getattr(getattr(s, "operation", 0), "params", 0)) for s in reading.steps
+        )
+        prepared = prepared.with_provenance(whole_digest=digest_of([reading.kept, *gates]))
     else:
         prepared, cut = _finished(found, None, work, reading.qubits, code), reading.cut
         if code is not None and code.stabilizers and found.acceptance < _HALF:
@@ -240,15 +244,20 @@ def _finished(
         physical, found = found, in_code(found, frame, Clock(work.effort.time_limit))
         if found.acceptance < _HALF:
             warn_of_random_signs(code, _means(physical, code))
+    # Bounds that need no scan take all the Pauli values of up to twelve qubits.
+    is_dense = len(found.qubits) <= DENSE_QUBITS or found.frame is not None
+    is_kept_whole = is_dense and work.effort.bounds_suffice
     try:
-        prepared = reduced(found, work.max_core)
+        prepared = reduced(found, DENSE_QUBITS if is_kept_whole else work.max_core)
     except LimitError as error:
         if isinstance(found.state, FramedState):
             raise
         search = work.search(error, code or applied)
         from .parts import part_of
 
-        prepared = part_of(found, search, names)
+        prepared = part_of(found, search, names).with_provenance(
+            whole_digest=digest_of(found.state)
+        )
     notes: tuple[str, ...] = ()
     if found.acceptance_error > 1e-7 * found.acceptance:
         notes = (f"A series gives the acceptance to within {found.acceptance_error:.2g}.",)
@@ -292,7 +301,7 @@ def _from_terms(
         search = work.search(error, None)
         from .parts import part_of_terms
 
-        return part_of_terms(terms, search)
+        return part_of_terms(terms, search).with_provenance(whole_digest=digest_of(terms))
 
 
 def _logical_terms(terms: dict[str, float], code: StabilizerCode) -> PreparedState:

@@ -1,5 +1,6 @@
 """A state that is validated, simulated and reduced, once, for all quantifiers."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -9,7 +10,15 @@ from numpy.typing import NDArray
 
 from ..errors import LimitError, ProofError, Remedy, Written, warn_user
 from ..pauli import strings as st
-from ..pauli.dense import FEWER_QUBITS, Complexes, marginal, require_dense, to_paulis, width
+from ..pauli.dense import (
+    DENSE_QUBITS,
+    FEWER_QUBITS,
+    Complexes,
+    marginal,
+    require_dense,
+    to_paulis,
+    width,
+)
 from ..pauli.frame import FramedState
 from ..pauli.indexing import Floats
 from ..simulation.kets import ket_expectations
@@ -17,6 +26,8 @@ from ..simulation.outcome import Remainder
 from .provenance import Provenance
 from .vector import PauliVector
 
+# A wider core is checked as a whole array, and not Pauli by Pauli.
+_LISTED_QUBITS = 8
 # The other two follow from ``remainder`` and ``known``.
 _HELD = [field.name for field in fields(Provenance) if field.name not in ("error", "is_partial")]
 
@@ -41,6 +52,7 @@ class PreparedState:
             neglected. The robustness moves by no more than this.
         remainder: If only one sector of the state is known, bounds on the rest.
         subsystem: If only a part is known, another that has no checks, for the robustness.
+        whole_digest: If only a part is known, a checksum of the whole.
     """
 
     reduced: FramedState
@@ -57,6 +69,7 @@ class PreparedState:
     precision: float = 0.0
     remainder: Remainder | None = None
     subsystem: "PreparedState | None" = None
+    whole_digest: int = 0
 
     @property
     def num_qubits(self) -> int:
@@ -142,6 +155,13 @@ class PreparedState:
         frame, core, source = self.reduced.frame, self.reduced.core, self.source
         if not frame.is_valid():
             raise ProofError("the reduction's change of basis is no Clifford")
+        if self.known is None and len(frame.zs) > _LISTED_QUBITS:
+            kept = source.keep(self.source_qubits) if isinstance(source, FramedState) else None
+            if kept is not None and kept.frame == frame:
+                return self._compare(np.abs(kept.core - core).max())
+            if self.num_qubits <= DENSE_QUBITS:
+                error = np.abs(self.pauli_vector(warn=False).values - self.reduced.values()).max()
+                return self._compare(error)
         indices = np.flatnonzero(core if self.known is None else self.known)
         strings = [frame.image(st.from_index(index)) for index in indices.tolist()]
         wanted = np.append(core[indices], np.ones(len(frame.stabilizers)))
@@ -156,5 +176,15 @@ class PreparedState:
             smaller = min(rest, self.source_qubits, key=len)
             purity = np.linalg.norm(marginal(source, smaller)) ** 2 if rest else 1.0
             missing = np.log2(purity) + self.num_qubits - self.reduced.square_sum()
-        if not np.append(errors, abs(missing)).max() <= 1e-9 + self.residual:
+        self._compare(np.append(errors, abs(missing)).max())
+
+    def _compare(self, error: float) -> None:
+        if not error <= 1e-9 + self.residual:
             raise ProofError("the reduced state does not have the Pauli values of the state")
+
+
+def digest_of(whole: Any) -> int:
+    """Return a checksum of an array, to within rounding, or of some plain values."""
+    if isinstance(whole, np.ndarray):
+        return zlib.crc32((whole.round(6) + 0.0).tobytes())
+    return zlib.crc32(repr(whole).encode())
