@@ -63,14 +63,19 @@ class ScanFreeSolution:
         """A bound on its least a·S."""
         return -self.bound
 
-    def proven_bounds(self) -> tuple[float, float]:
-        """Return both bounds from their proofs alone."""
-        signs = self.coefficients
-        lower = lower_from(self.program, signs, self.bound * signs.any(), self.floor)
+    @classmethod
+    def of(cls, program: Program, weights: tuple[Weights, ...]) -> "ScanFreeSolution":
+        """Return both bounds from their proofs alone.
+
+        Raises:
+            ProofError: If the weights are on no stabilizer states, or are not allowed.
+        """
+        signs, bound = np.sign(_known_values(program)), 2.0**program.num_qubits - 1
+        lower = lower_from(program, signs, bound * signs.any(), -bound)
         sums = np.zeros(2 * len(signs))
-        for held in self.weights:
+        for held in weights:
             Groups.holding(held).add_to(sums)
-        return lower, _upper(self.program, sums, self.weights)
+        return cls(program, float(lower), _upper(program, sums, weights), weights)
 
     def decomposition(self) -> NoReturn:
         """Refuse to list the states."""
@@ -114,14 +119,18 @@ def solve_without_scan(
     *,
     done: Callable[[float, float], bool],
     control: Control | None = None,
+    start: ScanFreeSolution | None = None,
     checkpoint: StrPath | None = None,
 ) -> ScanFreeSolution:
     """Improve the upper bound round by round, until ``done`` or the time limit.
 
-    ``checkpoint`` keeps the best weights. They bound any state, and are checked when they are read.
+    ``start`` is an earlier solution of this very program. ``checkpoint`` keeps the best weights.
+    They bound any state, and are checked when they are read.
     """
     control = control or Control()
-    best = _loaded(program, checkpoint)
+    best = start or ScanFreeSolution.of(program, ())
+    if checkpoint is not None and os.path.exists(checkpoint):
+        best = _loaded(program, checkpoint)
     try:
         if done(best.lower, best.upper):
             return replace(best, status="converged")
@@ -245,11 +254,7 @@ class _Fit:
         return sums, weights
 
 
-def _loaded(program: Program, path: StrPath | None) -> ScanFreeSolution:
-    """Return the bounds that take no work, with the weights of a checkpoint if there is one."""
-    solution = ScanFreeSolution(program, 0.0, math.inf)
-    if path is None or not os.path.exists(path):
-        return ScanFreeSolution(program, *solution.proven_bounds())
+def _loaded(program: Program, path: StrPath) -> ScanFreeSolution:
     try:
         with np.load(path, allow_pickle=False) as file:
             if file["format_version"] != FORMAT_VERSION:
@@ -260,9 +265,7 @@ def _loaded(program: Program, path: StrPath | None) -> ScanFreeSolution:
             weights = tuple(Weights(*part) for part in parts)
         if any(held.generators.shape[1] != program.num_qubits for held in weights):
             raise LookupError
-        return ScanFreeSolution(
-            program, *replace(solution, weights=weights).proven_bounds(), weights
-        )
+        return ScanFreeSolution.of(program, weights)
     except Exception:  # zipfile and zlib raise many kinds
         raise InputError(
             f"{path} is damaged, or is no checkpoint of this solve. It was left as it is",

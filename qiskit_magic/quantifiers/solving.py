@@ -90,7 +90,11 @@ def run(
             own.on_bounds = partial(progress.note, number) if bar else None
             if width > MAX_QUBITS:
                 proofs[number] = solve_without_scan(
-                    program, done=done, control=own, checkpoint=path and f"{path}.groups"
+                    program,
+                    done=done,
+                    control=own,
+                    start=proofs[number],
+                    checkpoint=path and f"{path}.groups",
                 )
             else:
                 warm = [p for p in start._proofs if p.program.num_qubits == width] if start else []
@@ -155,7 +159,9 @@ class _Progress:
         problem, lowers, uppers = self._problem, self.lowers, self.uppers
         lowers[number], uppers[number] = lower, upper
         if problem.has_remainder:
-            return self._suffice(*problem.combine(lowers, uppers)) or self._is_spent(number)
+            low, high = problem.combine(lowers, uppers)
+            is_inside = problem.width > MAX_QUBITS and high <= problem.threshold
+            return is_inside or self._suffice(low, high) or self._is_spent(number)
         # This program has done its share if the same gap in all later ones would be enough.
         hoped = uppers
         if number + 1 < len(uppers):

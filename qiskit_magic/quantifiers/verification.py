@@ -30,11 +30,12 @@ def verify(result: Any, problem: Problem, proofs: Proofs) -> None:
     else:
         problem.state.check_reduction()
         for program, proof in zip(problem.programs, proofs, strict=True):
-            own = replace(proof, program=program)
-            if isinstance(own, ScanFreeSolution):
-                ends = own.proven_bounds()
+            if isinstance(proof, ScanFreeSolution):
+                again = ScanFreeSolution.of(program, proof.weights)
+                ends = again.lower, again.upper
             else:
-                ends = _lower(program, own.coefficients, own.bound, own.floor), own.proven_upper()
+                lower = _lower(program, proof.coefficients, proof.bound, proof.floor)
+                ends = lower, replace(proof, program=program).proven_upper()
             _compare(ends, (proof.lower, proof.upper))
         _check_copies(result, problem, proofs)
         proven = problem.bounds(proofs)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+import operator
 import reprlib
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 from ..errors import YOURS, InputError, Remedy, warn_user
@@ -179,10 +182,14 @@ class StabilizerCode:
 _PARTS = ("stabilizers", "logical_x", "logical_z")
 
 
-def code_of(found: Simulated, num_qubits: int) -> StabilizerCode:
-    """Return the code of all the stabilizers of a simulated state, with short generators."""
+def code_of(found: Simulated, num_qubits: int, seconds: float = math.inf) -> StabilizerCode:
+    """Return the code of all the stabilizers of a simulated state, with short generators.
+
+    The search for those ends after ``seconds``.
+    """
     frame = found.frame or reduced(found, DENSE_QUBITS).reduced.frame
-    labels = [_to_label(string, num_qubits) for string in _lightened(list(frame.stabilizers))]
+    checks = _lightened(list(frame.stabilizers), time.monotonic() + seconds)
+    labels = [_to_label(string, num_qubits) for string in checks]
     return StabilizerCode(labels or ["I" * num_qubits])
 
 
@@ -275,16 +282,33 @@ def _shown(string: String, n: int) -> str:
     return label[0].removeprefix("+") + "*".join(factors[:12]) + cut
 
 
+class _Syndromes:
+    """Tells which of some checks a string anticommutes with, in a step for each of its letters."""
+
+    def __init__(self, checks: Iterable[String], n: int) -> None:
+        self._n = n
+        #: The syndrome of X on each qubit, and then of Z, as a mask of the checks.
+        self.columns = [0] * (2 * n)
+        rows = st.to_rows((st.swapped(st.to_vector(check, n), n) for check in checks), 2 * n)
+        if len(rows):
+            self.columns = st.from_rows(rows.T)
+
+    def of(self, string: String) -> int:
+        """Return the mask of the checks that anticommute with a string."""
+        places = st.bits(st.to_vector(string, self._n))
+        return reduce(operator.xor, (self.columns[place] for place in places), 0)
+
+
 def _independent(labels: list[str], n: int) -> list[String]:
-    echelon = st.Echelon(2 * n)
+    strings, echelon = list(map(_from_label, labels)), st.Echelon(2 * n)
+    syndromes = _Syndromes(strings, n)
     checks: list[String] = []
-    for string in map(_from_label, labels):
-        for other in checks:
-            if st.anticommute(string, other):
-                raise InputError(
-                    f"the stabilizers {_shown(other, n)} and {_shown(string, n)} anticommute, so "
-                    "no state passes both"
-                )
+    for string in strings:
+        for other in st.bits(syndromes.of(string)):
+            raise InputError(
+                f"the stabilizers {_shown(string, n)} and {_shown(strings[other], n)} "
+                "anticommute, so no state passes both"
+            )
         tag = echelon.add(st.to_vector(string, n) | 1 << 2 * n + len(checks))
         if tag is None:
             checks.append(string)
@@ -298,10 +322,14 @@ def _independent(labels: list[str], n: int) -> list[String]:
 
 def _find_logicals(checks: list[String], n: int) -> tuple[list[String], list[String]]:
     """Pair up the Paulis that commute with every check. A CSS code gets an X-type and a Z-type."""
-    pool = [1 << bit for bit in range(2 * n)]
-    for check in (st.to_vector(string, n) for string in checks):
-        clashing = [vector for vector in pool if st.clash(vector, check, n)]
-        pool = [v ^ clashing[0] * st.clash(v, check, n) for v in pool if v != clashing[0]]
+    columns, known = st.Echelon(len(checks)), st.Echelon(2 * n)
+    tagged = (
+        column | 1 << len(checks) + bit for bit, column in enumerate(_Syndromes(checks, n).columns)
+    )
+    commuting = [vector for vector in map(columns.add, tagged) if vector is not None]
+    for check in checks:
+        known.add(st.to_vector(check, n))
+    pool = [vector for vector in commuting if known.add(vector) is None]
     pairs, _ = st.symplectic_basis(pool, n)
     xs, zs = ([st.from_vector(pair[side], n) for pair in pairs] for side in (0, 1))
     return xs, zs
@@ -328,7 +356,7 @@ def _checked_logicals(
     return logicals[:k], logicals[k:]
 
 
-def _lightened(checks: list[String]) -> list[String]:
+def _lightened(checks: list[String], deadline: float) -> list[String]:
     """Multiply generators by each other for as long as that makes them lighter, or shorter."""
 
     def extent(string: String) -> tuple[int, int]:
@@ -339,6 +367,8 @@ def _lightened(checks: list[String]) -> list[String]:
     while checks != before:
         before = list(checks)
         for i in reversed(range(len(checks))):
+            if time.monotonic() > deadline:
+                return checks
             for other in checks[:i] + checks[i + 1 :]:
                 if (checks[i][0] | checks[i][1]) & (other[0] | other[1]):
                     checks[i] = min(checks[i], st.times(checks[i], other), key=extent)

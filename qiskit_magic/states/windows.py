@@ -71,7 +71,7 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
     tick = Clock(3 * seconds)
     with suppress(LimitError, NeverAccepted):
         ideal = simulate(LightCone(without_noise(reading.steps), reading.kept), tick, None, 0)
-        code = code_of(ideal, len(reading.kept))
+        code = code_of(ideal, len(reading.kept), seconds / 4)
         if not 0 < code.num_logical_qubits <= search.size:
             return None
         acceptance = 1.0
