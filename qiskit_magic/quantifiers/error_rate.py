@@ -11,7 +11,7 @@ from ..options import takes
 from ..pauli import strings as st
 from ..pauli.dense import DENSE_QUBITS, FEWER_QUBITS
 from ..pauli.frame import Frame, FramedState, plain_frame
-from ..simulation.outcome import Clock, Simulated
+from ..simulation.outcome import Clock, LightCone, Simulated
 from ..simulation.projection import in_code
 from ..states.choice import Effort, StateChoice
 from ..states.codes import checked_code
@@ -23,7 +23,6 @@ from ..tolerances import TOLERANCE
 
 if TYPE_CHECKING:
     from ..circuits.reading import Reading
-    from ..simulation.choice import LightCone
 
 OBSERVABLES = "observables"
 _TARGET = Remedy("give a pure state as {}", target=YOURS)
@@ -106,7 +105,7 @@ def infidelity_of(
 def noiseless(reading: "Reading", choice: StateChoice, effort: Effort = Effort()) -> PreparedState:
     """Return the state of a circuit without its noise, which must be pure."""
     from ..circuits.steps import without_noise
-    from ..simulation.choice import LightCone, simulate
+    from ..simulation.choice import simulate
 
     cone = LightCone(without_noise(reading.steps), reading.kept)
     code = None if choice.code is None else checked_code(choice.code, len(cone.kept)).frame
@@ -181,17 +180,17 @@ def _observables(reading: "Reading", choice: StateChoice, effort: Effort) -> Pre
     from ..simulation.choice import simulate
 
     cone, frame = observables_cone(reading, choice)
-    found = simulate(cone, Clock(effort.time_limit), frame)
+    with Clock(effort.time_limit, effort.progress) as tick:
+        found = simulate(cone, tick, frame)
     state = reduced(found, DENSE_QUBITS)
     return state.with_provenance(acceptance=found.acceptance, notes=reading.notes)
 
 
-def observables_cone(reading: "Reading", choice: StateChoice) -> "tuple[LightCone, Frame | None]":
+def observables_cone(reading: "Reading", choice: StateChoice) -> tuple[LightCone, Frame | None]:
     """Return steps that copy the observables on to fresh qubits, and the code to project on."""
     from qiskit.circuit.library import XGate
 
     from ..circuits.steps import Branch, Measure, Select, Step, Unitary, light_cone
-    from ..simulation.choice import LightCone
 
     bits, first = _observable_bits(reading.source), reading.source.num_qubits
     fresh = list(range(first, first + len(bits)))

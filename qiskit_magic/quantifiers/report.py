@@ -82,13 +82,14 @@ def verdict_text(result: Any) -> str:
     return f"no magic, to within {result.tol:g}" if result.tol > 1e-6 else "no magic"
 
 
-def _is_by_signs(result: Any) -> bool:
+def is_by_signs(result: Any) -> bool:
+    """Tell whether the hyperplane is sign(p), which has a term for nearly every Pauli."""
     return bool(result._problem.proving(result._proofs)[0].width > MAX_QUBITS)
 
 
 def hyperplane_text(result: Any) -> str:
     """Write the largest terms of the hyperplane, without building a huge one."""
-    if _is_by_signs(result):
+    if is_by_signs(result):
         return "the sign of each Pauli value, which gives the bound of the stabilizer norm"
     size = result._problem.operator(result._proofs).size
     if size > 4**8 or result.num_qubits > _WIDEST_LABEL:

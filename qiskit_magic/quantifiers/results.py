@@ -160,7 +160,7 @@ class MagicResult:
             LimitError: If the decomposition is asked for and is too large to write out.
         """
         try:
-            hyperplane = self.hyperplane.to_dict()
+            hyperplane = None if report.is_by_signs(self) else self.hyperplane.to_dict()
         except LimitError:
             hyperplane = None
         states = None

@@ -18,7 +18,7 @@ from ..pauli.frame import Coordinates, Frame, FramedState, plain_frame
 from ..pauli.indexing import MAX_QUBITS, Floats
 from ..plain import checked_qubits
 from ..simulation.kets import has_too_many_magnitudes, ket_expectations
-from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Clock, Simulated, never_accepted
+from ..simulation.outcome import IMPOSSIBLE, ROUNDING, Clock, LightCone, Simulated, never_accepted
 from ..simulation.projection import in_code
 from ..tolerances import NEGLIGIBLE
 from .choice import FOR_BOUNDS, Effort, StateChoice
@@ -82,7 +82,7 @@ def prepare(
         choice: Which state is meant.
         effort: If bounds suffice, a state that is too wide gives its best part.
         physical: Take ``qubits`` as positions in the circuit, and ignore its layout.
-        warn: Whether to warn about noise that did not apply, and about idle qubits.
+        warn: Whether to warn about noise that did not apply, idle qubits and random signs.
         quiet: Do not warn that values were measured, as no verdict will be drawn from them.
         max_core: Refuse as soon as it is clear that more qubits than this are left.
 
@@ -90,7 +90,7 @@ def prepare(
         InputError: If the state or an argument is invalid.
         LimitError: If the state is too large.
     """
-    work = _Limits(effort, max_core, time.monotonic())
+    work = _Limits(effort, max_core, time.monotonic(), warn)
     given = as_qiskit(state)
     if isinstance(given, QuantumCircuit):
         return _from_circuit(choice.read(given, physical=physical, warn=warn), choice.code, work)
@@ -122,11 +122,12 @@ def prepare(
 
 @dataclass(frozen=True)
 class _Limits:
-    """The effort that is allowed, the widest core that is of use, and when the work began."""
+    """The effort allowed, the widest core of use, when the work began, and whether to warn."""
 
     effort: Effort
     max_core: int
     began: float
+    warn: bool
 
     def search(self, error: LimitError, code: StabilizerCode | None) -> "Search":
         """Return the search for a part, or raise the error with the way to ask for one."""
@@ -177,7 +178,8 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
     frame = None if code is None else checked_code(code, count).frame
     seconds = work.simulation_seconds(count if frame is None else len(frame.xs))
     try:
-        found = simulate(reading, Clock(work.effort.time_limit), frame, seconds)
+        with Clock(work.effort.time_limit, work.effort.progress) as tick:
+            found = simulate(reading, tick, frame, seconds)
     except LimitError as error:
         if count > MAX_WIRES:
             raise
@@ -192,7 +194,7 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
         prepared = prepared.with_provenance(whole_digest=digest_of([reading.kept, *gates]))
     else:
         prepared, cut = _finished(found, None, work, reading.qubits, code), reading.cut
-        if code is not None and code.stabilizers and found.acceptance < _HALF:
+        if work.warn and code is not None and found.acceptance < _HALF:
             _check_signs(reading, code)
     selections = {"post-selection": reading.selection, "the code": code}
     provenance = Provenance(
@@ -207,8 +209,10 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
 def _check_signs(reading: "Reading", code: StabilizerCode) -> None:
     """Warn of stabilizers with random signs, if the circuit without noise is quick to simulate."""
     from ..circuits.steps import without_noise
-    from ..simulation.choice import QUICK_SECONDS, LightCone, simulate
+    from ..simulation.choice import QUICK_SECONDS, simulate
 
+    if not code.stabilizers:
+        return
     with suppress(LimitError, NeverAccepted):
         cone = LightCone(without_noise(reading.steps), reading.kept)
         ideal = simulate(cone, Clock(3 * QUICK_SECONDS), None, QUICK_SECONDS)
@@ -242,7 +246,7 @@ def _finished(
             values = to_paulis(marginal(found.state, found.qubits))
             found = Simulated(FramedState(plain_frame(count), values), list(range(count)))
         physical, found = found, in_code(found, frame, Clock(work.effort.time_limit))
-        if found.acceptance < _HALF:
+        if work.warn and found.acceptance < _HALF:
             warn_of_random_signs(code, _means(physical, code))
     # Bounds that need no scan take all the Pauli values of up to twelve qubits.
     is_dense = len(found.qubits) <= DENSE_QUBITS or found.frame is not None

@@ -17,8 +17,8 @@ from ..pauli.dense import DENSE_QUBITS
 from ..pauli.frame import FramedState, plain_frame
 from ..pauli.indexing import Floats
 from ..polytope import Program, solve
-from ..simulation.choice import QUICK_SECONDS, LightCone, simulate
-from ..simulation.outcome import Clock, Remainder, Simulated
+from ..simulation.choice import QUICK_SECONDS, simulate
+from ..simulation.outcome import Clock, LightCone, Remainder, Simulated
 from ..summary import counted
 from .codes import code_of
 from .cores import reduced

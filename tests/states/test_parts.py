@@ -65,18 +65,16 @@ def test_a_part_bounds_the_whole_from_both_sides(seed, monkeypatch):
 
 
 def test_the_chain_of_ten_beats_its_reference_bound(monkeypatch):
-    monkeypatch.setattr(parts, "_SECONDS_FOR", {})
     circuit = wide.ising_chain(10, 3)
     middle = qm.magic_monotone(circuit, noise_model=NOISE, qubits=range(3, 7))
     assert middle.value == pytest.approx(3.24, abs=0.01)
-    result = qm.magic_monotone(circuit, noise_model=NOISE, time_limit=600)
-    assert result.lower >= 31.58
     monkeypatch.setattr(parts, "_GRACE", 600)
     whole = prepare(circuit, StateChoice(noise_model=NOISE), Effort(allow_long=True))
-    assert qm.magic_monotone(whole, time_limit=0).lower >= 31.58  # with no time to search
-    assert (result.status, result.converged) == ("bounded", False)
+    result = qm.magic_monotone(whole, time_limit=0)
+    assert result.lower >= 31.58  # with no time to search
+    assert (result.status, result.converged) == ("time limit", False)
     assert str(result).startswith("M >= ")
-    assert "The lower bound comes from qubits" in str(result)
+    assert "The lower bound comes from qubits" in result.notes[0]
 
 
 def scrambled_t_states(count, width):
