@@ -74,6 +74,12 @@ def swept(circuit):
     return qm.sweep_parameter(circuit, [0, np.pi])["is_magic"]
 
 
+def faint_noise():
+    noise = NoiseModel(["ry", "rz"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(1e-7, 2), "cx")
+    return noise
+
+
 def from_shots(circuit):
     return qm.collect_measurements(circuit, StatevectorSampler(seed=1), shots=200)
 
@@ -115,6 +121,10 @@ FOR_CIRCUITS = {
     "MagicByLayer": lambda c: qm.run_passes(qm.MagicByLayer(), c)["magic_by_layer"]["is_magic"],
     "magic_by_layer": lambda c: qm.magic_by_layer(c, **ONLY_M)["is_magic"],
     "sweep_parameter": swept,
+    "noise_budget": lambda c: qm.noise_budget(c, noise_model=faint_noise(), exact=True)["is_magic"],
+    "NoiseBudget": lambda c: qm.run_passes(qm.NoiseBudget(noise_model=faint_noise()), c)[
+        "noise_budget"
+    ]["is_magic"],
     "choi_state": lambda c: verdicts(qm.magic_monotone(qm.choi_state(c), verdict_only=True)),
     "StabilizerCode": lambda c: verdicts(
         qm.magic_monotone(c.tensor(QuantumCircuit(1)), code=qm.StabilizerCode(["IIZ"]))
@@ -137,7 +147,8 @@ ON_THE_WAY = """
 #: The names that give no verdict on a state.
 NO_VERDICT = """
     InputError LimitError MagicWarning ProofError WorkerError RunError Runner
-    infidelity stabilizer_bound stabilizer_fidelity stabilizer_norm stabilizer_renyi_entropy
+    stabilizer_bound stabilizer_fidelity stabilizer_norm stabilizer_renyi_entropy
+    infidelity magic_gradient
     plan_measurements MeasurementPlan ReadoutCalibration as_calibration as_measurements
     load_measurements ClassicalShadow ValueTable
     Hyperplane boundary_through grow_facet supporting_facet facet_classes facets orbit

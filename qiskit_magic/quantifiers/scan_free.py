@@ -149,7 +149,7 @@ def solve_without_scan(
         pass
     except KeyboardInterrupt:
         return replace(best, status="interrupted")
-    return best
+    return replace(best, status="time limit")
 
 
 class _Fit:
