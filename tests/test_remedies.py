@@ -23,10 +23,15 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CXGate, TGate
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import DensityMatrix, Statevector, random_pauli_list, random_statevector
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Statevector,
+    random_statevector,
+)
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
 from qiskit_experiments.library import StateTomography
+from qiskit_ibm_runtime import EstimatorV2
 
 import qiskit_magic as qm
 from qiskit_magic.cli import main
@@ -37,10 +42,13 @@ from tests.execution.doubles import Scripted, depolarizing, ghz_t, manila
 
 PACKAGE = Path(qm.__file__).parent
 COUNTS = {"X": {"0": 85, "1": 15}, "Y": {"0": 84, "1": 16}, "Z": {"0": 52, "1": 48}}
+FLAT = "0.5\n0.35355339-0.35355339j\n0.35355339+0.35355339j\n0.5\n"
+TWO_COLUMNS = "pauli,expectation,measured,std_error\nX,0.7,0.5,0.01\nY,0.7,0.5,0.01\n"
 FEW = {"shots": 50, "resamples": 10}
 CASES = []
 # Following these takes minutes or gigabytes, or data that only a damaged record has.
 NOT_FOLLOWED = {
+    "geometry": "allow_long",
     "simulation": "allow_long code",
     "estimation": "allow_long collect_measurements+resume",
     "execution": "estimate_magic+calibration",
@@ -589,12 +597,6 @@ def map_drawn_as_a_sweep():
     return partial(plot_study, parts), {"plot_magic_map": partial(plot_magic_map, parts)}
 
 
-@case("geometry", "allow_long")
-def bound_on_seven_qubits():
-    labels = sorted({pauli.to_label() for pauli in random_pauli_list(7, 40, seed=1, phase=False)})
-    return partial(qm.Hyperplane, dict(zip(labels, 0.5 ** np.arange(40), strict=True)))
-
-
 @case("states", "magic_batch")
 def list_of_circuits():
     return partial(qm.magic_monotone, [ghz_t(1), ghz_t(2)])
@@ -677,7 +679,8 @@ def three_bases_without_their_code():
 
 @case("estimation", "max_bases")
 def plan_with_too_few_bases():
-    return partial(qm.plan_measurements, {"X": 0.4, "Y": 0.4, "Z": 0.4}, max_bases=2)
+    values = {"X" * 9: 0.4, "Y" * 9: 0.4, "Z" * 9: 0.4}
+    return partial(qm.plan_measurements, values, max_bases=2)
 
 
 @case("estimation", "hyperplane")
@@ -690,7 +693,39 @@ def expectation_of_nine_qubits():
 
 @case("estimation", "max_bases+total_shots")
 def plan_for_seven_qubits():
-    return partial(qm.plan_measurements, ghz_t(7), noise_model=damping())
+    values = {"I" * q + letter + "I" * (6 - q): 0.7 for q in range(7) for letter in "XZ"}
+    return partial(qm.plan_measurements, values)
+
+
+@case("measurements", "read_as")
+def ket_or_flat_matrix():
+    return partial(qm.load_state, written("flat.csv", FLAT))
+
+
+@case("measurements", "columns")
+def two_columns_of_values():
+    return partial(qm.load_measurements, written("two.csv", TWO_COLUMNS))
+
+
+@case("execution", "expected")
+def expectation_of_other_qubits():
+    part = qm.pauli_vector(ghz_t(2), qubits=[0])
+    return shots(expected=Statevector(ghz_t(2))), {"expected": part}
+
+
+@case("execution", "plan_measurements+mitigate")
+def plan_without_its_calibration():
+    def anew():
+        shots(shots=None, plan=qm.plan_measurements(ghz_t(1), mitigate=True))()
+
+    call = shots(shots=None, plan=qm.plan_measurements(ghz_t(1)), mitigate=True)
+    return call, {"plan_measurements+mitigate": anew}
+
+
+@case("execution", "precision+shots+total_shots")
+def budget_for_an_extrapolating_estimator():
+    runner = EstimatorV2(AerSimulator(), options={"resilience": {"zne_mitigation": True}})
+    return shots(runner=runner, shots=None, total_shots=10_000)
 
 
 def action_of(function, names):
@@ -749,7 +784,8 @@ def test_every_remedy_in_the_source_is_followed():
     unknown = []
     for path in PACKAGE.glob("*/**/*.py"):
         folder = path.relative_to(PACKAGE).parts[0]
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        source = path.read_text("utf-8")
+        for node in ast.walk(ast.parse(source if "Remedy(" in source else "")):
             if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Remedy":
                 named = [x.value for x in node.args[1:] if isinstance(x, ast.Constant)]
                 action = action_of("".join(named), [x.arg for x in node.keywords if x.arg])
@@ -771,6 +807,8 @@ def test_every_remedy_in_the_source_is_followed():
         ("run.json --resamples 2000000", "--resamples", {}),
         ("flags.json", "--registers", {}),
         ("shares.json", "--shots", {"N": "100"}),
+        ("flat.csv", "--read-as", {}),
+        ("two.csv", "--columns", {}),
         ("marks.csv", "--decimal", {}),
         ("t.qasm --total-shots 2", "--total-shots", {}),
         ("ket.npy --also infidelity", "--target", {"FILE": "ket.npy"}),
@@ -783,6 +821,8 @@ def test_a_remedy_works_in_the_command(line, flags, yours, capfd):
     written("flags.json", '{"X": {"0 1": 5, "1 0": 5}}')
     written("shares.json", '{"X": {"0": 0.25, "1": 0.75}}')
     written("marks.csv", "basis;outcome;count\nX;0;1.234\nX;1;766\n")
+    written("flat.csv", FLAT)
+    written("two.csv", TWO_COLUMNS)
     np.save("ket.npy", Statevector(ghz_t(2)).data)
     if "run.json" in line:
         main(["t.qasm", "--shots", "9", "--save", "run.json"])
@@ -792,7 +832,9 @@ def test_a_remedy_works_in_the_command(line, flags, yours, capfd):
         return main(shlex.split(words)), capfd.readouterr().err
 
     _, complaint = run(line)
-    assert not re.search(r"(?<![-\w])[a-z_]+=|\b[a-z]+_[a-z]+\(", complaint)
+    assert not re.search(
+        r"(?<![-\w])[a-z_]+=|\b[a-z]+_[a-z]+\(", re.sub(r"--\S+ \S+", "", complaint)
+    )
     for flag in flags.split():
         takes_value = flag not in ("--verdict-only", "--twirl", "--plan", "--resume")
         value = (

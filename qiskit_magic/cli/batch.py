@@ -16,7 +16,6 @@ from ..atomic import write_atomically
 from ..errors import InputError, MagicWarning
 from ..estimation.choice import AnalysisChoice, PlanChoice
 from ..measurements.readers.loading import InputFile
-from ..measurements.readers.options import ReadChoice
 from ..plain import printable
 from ..quantifiers.choice import SolveChoice
 from . import console
@@ -94,10 +93,10 @@ def _report(task: Task, analyze: Callable[[], Report], outcome: _Outcome) -> Non
 
 def _read(task: Task) -> list[tuple[Task, Callable[[], Report]]]:
     """Read a file. Return a task, and the work to do, for each state in it."""
-    file = InputFile.open(task.name)
+    file = InputFile.open(task.name, task.reading)
     if file.kind == "state":
         task.begin(STATE)
-        states = file.states(ReadChoice.picked_from(task.keywords(ReadChoice)))
+        states = file.states(task.reading)
         parts = [task.part(name, i) if name else task for i, name in enumerate(states)]
         arrays = zip(parts, states.values(), strict=True)
         return [(part, partial(analyze_array, part, array)) for part, array in arrays]
@@ -114,7 +113,7 @@ def _merge(task: Task, outcome: _Outcome) -> Report:
     runs = []
     for name in task.options.files:
         with outcome.guarding(task, name):
-            file = InputFile.open(name)
+            file = InputFile.open(name, task.reading)
             if file.kind != "measurements":
                 raise InputError(f"--merge pools counts and values, and this is a {file.kind}")
             runs.append(read_data(task, file))

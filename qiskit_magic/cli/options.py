@@ -12,7 +12,7 @@ from .. import __version__
 from ..errors import InputError
 from ..estimation.choice import AnalysisChoice, PlanChoice
 from ..execution.choice import ShotChoice
-from ..measurements.readers.options import ReadChoice
+from ..measurements.readers.options import FileChoice
 from ..options import Options
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import Effort, StateChoice
@@ -238,7 +238,7 @@ _SECTIONS: dict[str, tuple[list[type[Options]], dict[str, dict[str, Any]]]] = {
         },
     ),
     "reading files": (
-        [ReadChoice],
+        [FileChoice],
         {
             "merge": _flag(None, "pool the files as runs on one state, and give one result"),
             "registers": _flag(

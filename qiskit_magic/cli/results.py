@@ -14,7 +14,7 @@ from ..estimation.results import MagicEstimate
 from ..geometry.hyperplane import Hyperplane
 from ..measurements.data import Measurements
 from ..measurements.readers.loading import InputFile, as_calibration, read_json
-from ..measurements.readers.options import BIT_ORDERS, ReadChoice
+from ..measurements.readers.options import BIT_ORDERS
 from ..measurements.readers.text import naming
 from ..plain import checked_qubits
 from ..quantifiers.batch import solve_state, warn_if_unfinished
@@ -107,7 +107,7 @@ def report_detection(task: Task, circuit: Any, choice: StateChoice, is_rate: boo
 def read_data(task: Task, file: InputFile) -> Measurements:
     """Read a measurement file with the command's options."""
     qubits = task.options.qubits if _is_cut_early(task) else None
-    return file.measurements(ReadChoice(**task.keywords(ReadChoice)), qubits)
+    return file.measurements(task.reading, qubits)
 
 
 def _is_cut_early(task: Task) -> bool:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..estimation.choice import AnalysisChoice, PlanChoice
 from ..execution.choice import ShotChoice
 from ..measurements.readers.loading import InputFile
-from ..measurements.readers.options import ReadChoice
+from ..measurements.readers.options import FileChoice, ReadChoice
 from ..measurements.readers.text import naming
 from ..options import Options
 from ..quantifiers.choice import SolveChoice
@@ -34,7 +34,7 @@ _USED = {
     "measured data": (
         _RESULTS | ReadChoice.names() | AnalysisChoice.names() | {"postselect", "merge", "save"}
     ),
-    "exact values of a state": _EXACT | {"bit_order"},
+    "exact values of a state": _EXACT | {"bit_order", "read_as"},
     "exact values (add --shots)": _EXACT | _CIRCUIT,
     "simulated shots": _RESULTS | _PLAN | ShotChoice.names() | AnalysisChoice.names(),
     "a plan (add --shots to run it)": _PLAN,
@@ -116,6 +116,11 @@ class Task:
         """Return the given options of some groups, of those that need no converting."""
         names = {name for group in groups for name in group.names()} - _CONVERTED
         return {k: v for k, v in vars(self.options).items() if k in names and v is not None}
+
+    @property
+    def reading(self) -> FileChoice:
+        """How the input files are to be read."""
+        return FileChoice(**self.keywords(FileChoice))
 
     def state_in(self, option: str) -> Any:
         """Return the circuit or the state in an option's file, ``False`` for the word none."""
