@@ -41,7 +41,7 @@ from qiskit_magic import (
 )
 from qiskit_magic.estimation.counts import CountSource
 from qiskit_magic.estimation.readout import read_calibration
-from qiskit_magic.polytope import Program, all_states, expand, solve
+from qiskit_magic.polytope import Program, all_states, solve, state_vectors
 
 if __package__:
     from . import calibration_data as simulate
@@ -323,7 +323,7 @@ def budgeted(
 @cache
 def all_vertices(qubits: int) -> np.ndarray:
     """Return the Pauli vector of every stabilizer state."""
-    return expand(all_states(qubits))
+    return np.concatenate([state_vectors(block) for block in all_states(qubits)])
 
 
 def _generator(design: Design, family: str, run: int) -> Generator:
