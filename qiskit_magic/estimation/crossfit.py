@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from ..execution.guidance.forecast import shared_level
+from ..execution.guidance.forecast import shared_level, sigmas
 from ..pauli.indexing import Floats
 from ..quantifiers.bounds import implied_bounds
 from .choice import AnalysisChoice
@@ -37,6 +37,10 @@ _UNCLEAR, _POORER = 3, 4
 _NEARLY_ONE = 0.95
 # Terms this far below the largest are the solver's residue.
 _RESIDUE = 1e-4
+# W's high end treats apart the Paulis within so many errors of 0, if there are many with many shots.
+_QUIET, _QUIET_PAULIS, _QUIET_SHOTS = 3.5, 100, 40
+# The noise alone leaves out the scatter that values other than 0 add to their squares.
+_QUIET_WIDENING, _QUIET_SPLITS, _QUIET_RESAMPLES = 1.3, 12, 400
 _FEW_RESAMPLES, _MANY_RESAMPLES = 1000, 20_000
 
 
@@ -107,8 +111,47 @@ def cross_fit(
         others = [plane for name in group for plane in spare[name]]
         given = {name: programs.scaled(fixed, name) for name in group} if fixed else {}
         estimates |= _intervals(pool, programs, folds, found, others, given, analysis, rng)
+    if pool.has_only_shots:
+        high = _quiet_high_end(pool, programs, folds, estimates[W].high, analysis, rng)
+        estimates[W] = replace(estimates[W], high=high)
     advance()
     return estimates
+
+
+def _quiet_high_end(
+    pool: Pool,
+    programs: Programs,
+    folds: Folds,
+    high: float,
+    analysis: AnalysisChoice,
+    rng: Generator,
+) -> float:
+    """Lower the high end of W where many Paulis are lost in their noise.
+
+    Each adds 0.8 of its error σ to the plug-in value, even if it is 0. But no term of W's
+    hyperplane exceeds 1, so W is at most that of the other Paulis plus Σ|p| over these. And
+    |p| ≤ (p²/s + s)/2 for any s, where p² has an estimate without bias: the square of the
+    average, less its variance. Differences between folds are draws of the noise, and give both.
+    """
+    errors = folds.errors.mean(axis=(0, 1)) * math.sqrt(1 - 1 / FOLDS)
+    quiet = (pool.shots >= _QUIET_SHOTS) & pool.noisy & (abs(pool.values) < _QUIET * errors)
+    if quiet.sum() < _QUIET_PAULIS or analysis.axis_error:
+        return high
+    halves = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / FOLDS
+    noise = (halves @ pool.split(_QUIET_SPLITS, rng).held[..., quiet]).reshape(-1, quiet.sum())
+    # This s makes the bound least if all these Paulis are 0.
+    reach = _QUIET_WIDENING * sigmas(analysis.confidence) * (noise**2 @ (1 / errors[quiet])).std()
+    share = math.sqrt(reach / errors[quiet].sum())
+    scales = share * errors[quiet]
+    squares = (pool.values[quiet] ** 2 - (noise**2).mean(axis=0)) @ (1 / scales)
+    rest = (squares + scales.sum()) / 2
+    if rest + reach / share / 2 >= high:
+        return high
+    plane, _, upper = programs.solve(pool.values * ~quiet, 0, pool.known, name=W, tol=1e-3)
+    no_folds, loud = np.empty((0, FOLDS, quiet.size)), 1.0 * (pool.known & ~quiet)
+    forms = np.array([plane.coefficients, np.sign(pool.values)]) * loud
+    of_loud = margin(pool.resample(no_folds, forms, _QUIET_RESAMPLES, rng)[1], analysis.confidence)
+    return min(high, upper + rest + math.hypot(of_loud.max(), reach / share / 2))
 
 
 def evaluate_fixed(

@@ -78,6 +78,20 @@ def estimate(
     analysis: AnalysisChoice,
 ) -> MagicEstimate:
     """Check the whole experiment, take its shots, and analyse them."""
+    run, analysis, code = checked_run(circuit, runner, choice, taking, analysis)
+    data = run.collect(analysis.progress)
+    with keeping_shots("the analysis", run.state):
+        return analyze(data, analysis, DataChoice(code=code))
+
+
+def checked_run(
+    circuit: QuantumCircuit,
+    runner: Runner,
+    choice: StateChoice,
+    taking: ShotChoice,
+    analysis: AnalysisChoice,
+) -> tuple[Run, AnalysisChoice, StabilizerCode | None]:
+    """Return a run that has sent nothing yet, with the options and the code of its analysis."""
     calibration = None if analysis.calibration is None else analysis.calibration_of
     code = choice.code
     if analysis.transversal:
@@ -103,9 +117,7 @@ def estimate(
         raise InputError("transversal readout needs counts; use a Sampler or the backend itself")
     analysis = analysis.for_qubits(run.num_qubits, code)
     _check_analysis(run, code, analysis, bool(guide and guide["terms"]))
-    data = run.collect(analysis.progress)
-    with keeping_shots("the analysis", run.state):
-        return analyze(data, analysis, DataChoice(code=code))
+    return run, analysis, code
 
 
 def _transversal(taking: ShotChoice, code: StabilizerCode, analysis: AnalysisChoice) -> ShotChoice:

@@ -73,6 +73,7 @@ def pool_paulis(
     precision = data.metadata.get("gate_precision")
     precision = precision if isinstance(precision, float) and precision > 0 else 0.0
     pool = Pool(labels, sources + with_calibration(shots, readout), exact, chosen, precision)
+    pool.has_only_shots = not data.tables
     stated = [labels[column] for column in np.flatnonzero(pool.known & ~pool.noisy).tolist()]
     if stated:
         notes.append(zero_error_note(stated, not pool.noisy.any()))

@@ -91,7 +91,10 @@ class Pool:
         slack: How far each true value may lie from ``values``, even without any noise.
         shots: About the number of shots behind each value. It does not depend on their outcomes.
         rounding: The most that the rounding of the input moves each value that is exact.
+        has_only_shots: Whether all values are plain averages, whose folds show their true noise.
     """
+
+    has_only_shots = False
 
     def __init__(
         self,

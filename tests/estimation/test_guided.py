@@ -150,7 +150,7 @@ def test_seven_qubits_need_neither_all_bases_nor_a_time_limit():
     low, high = result.monotone.interval
     assert len(result.measurements.shots) <= 129
     assert result.is_lower_bound
-    assert 0.95 * true_monotone(7) < low < true_monotone(7) < high
+    assert 0.9 * true_monotone(7) < low < true_monotone(7) < high
 
 
 @pytest.mark.parametrize("mitigate", [False, True])

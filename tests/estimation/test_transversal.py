@@ -27,7 +27,8 @@ def test_the_mixture_that_fools_the_conventional_estimate_is_not_magic():
     result = analysed(wide.transversal(face, 0.5, 20_000, np.random.default_rng(0)))
     assert not result.is_magic
     assert result.conventional.interval[0] > 1.4
-    assert not (result.conventional.is_magic or result.conventional.monotone.is_magic)
+    assert not result.conventional.is_magic
+    assert not result.conventional.monotone.is_magic
     assert "no proof" in str(result)
     assert "no proof" in str(result.conventional)
 

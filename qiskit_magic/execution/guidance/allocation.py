@@ -204,6 +204,20 @@ class Spender:
             )
         return int(np.ceil(total))
 
+    def misleads(self, other: Expectation, total: Any) -> bool:
+        """Whether even shots would give a higher low end, should another state be measured."""
+        even, found = replace(self, expected=other, is_even=True), self.spend(total, None)
+        best = even.spend(total, None)
+        if not (found and best) or even.least_total(best[1]) > total:
+            return False
+        lows = []
+        for (coefficients, _, allocation), widening in (found, 1.0), (best, WIDENING):
+            forecast = even.forecasts(coefficients)[0]
+            shots = np.array([allocation.weights.get(basis, 1e-6) for basis in forecast.bases])
+            error = widening * forecast.error(shots, allocation.calibration)
+            lows.append(forecast.value - sigmas(shared_level(0.95)) * error)
+        return lows[0] < lows[1]
+
     def spend(
         self, total: int | None, error: float | None
     ) -> tuple[Floats, Forecast, Allocation] | None:
@@ -338,27 +352,28 @@ def _spender(setup: Setup) -> Spender | None:
         flips = np.full((measured, 2), _USUAL_FLIP if setup.readout == "calibrated" else 0.0)
     is_corrected = setup.readout in ("calibrated", "given")
     own = state and expectation_of(state, flips, is_corrected, acceptance)
-    expected, is_even = own, taking.expected is False
+    expected = own
     if is_given:
         whole = choice.read(setup.circuit, warn=False).num_qubits
         state = as_expected(taking.expected, choice, measured, whole)
         expected = expectation_of(state, flips, is_corrected, acceptance)
-        if own:
-            expected = replace(expected, in_code=own.in_code)
-            is_even = taking.has_budget and _differ(expected.values[1:], own.values[1:])
     if expected is None:
         return None
+    is_even = taking.expected is False or (design.is_random and not design.code)
     calibrates = setup.readout == "calibrated"
-    is_even |= design.is_random and not design.code
     spender = Spender(design, expected, setup.tariff, calibrates, setup.gives_counts, is_even)
-    is_affordable = spender.least * len(design.groups) <= (taking.total_shots or MAX_SHOTS)
-    if is_given and is_even and not design.is_random:
-        is_even = is_affordable and width <= QUICK_QUBITS
-        warn_user(
-            "the expected state is far from the one that the circuit prepares"
-            + (", so it does not steer the shots" if is_even else "")
-        )
-    return replace(spender, is_even=is_even)
+    if is_given and own and taking.has_budget:
+        spender = replace(spender, expected=replace(expected, in_code=own.in_code))
+        if (
+            width <= QUICK_QUBITS
+            and not taking.precision
+            and spender.misleads(own, taking.total_shots)
+        ):
+            spender = replace(spender, is_even=True)
+        if _differ(expected.values[1:], own.values[1:]):
+            outcome = ", so it does not steer the shots" if spender.is_even else ""
+            warn_user(f"the expected state is far from the one that the circuit prepares{outcome}")
+    return spender
 
 
 def _differ(first: Floats, second: Floats) -> bool:
