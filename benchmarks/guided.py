@@ -144,9 +144,7 @@ def plans(seed: int, runs: int) -> Iterator[Row]:
         noise.add_all_qubit_readout_error(ReadoutError(simulate.confusion(*FLIPS).T))
         plan = qm.plan_measurements(circuit, noise_model=noise, progress=False, **options)
         many = runs if plan.chance > 0.99 else 12 * runs
-        results = estimates(
-            circuit, noise, many, seed, plan=plan, mitigate=plan.calibration_shots > 0
-        )
+        results = estimates(circuit, noise, many, seed, plan=plan)
         yield from compared(f"{name}, {n} qubits, {options or 'no budget'}", plan, results)
 
 

@@ -37,7 +37,7 @@ _UNCLEAR, _POORER = 3, 4
 _NEARLY_ONE = 0.95
 # Terms this far below the largest are the solver's residue.
 _RESIDUE = 1e-4
-# W's high end treats apart the Paulis within so many errors of 0, if there are many with many shots.
+# W's high end sets apart the Paulis within so many errors of 0, if many have many shots.
 _QUIET, _QUIET_PAULIS, _QUIET_SHOTS = 3.5, 100, 40
 # The noise alone leaves out the scatter that values other than 0 add to their squares.
 _QUIET_WIDENING, _QUIET_SPLITS, _QUIET_RESAMPLES = 1.3, 12, 400

@@ -173,9 +173,9 @@ class Programs:
     ) -> tuple[Plane, float, float]:
         """Find the least M (not clamped), W or R within ``centre ± radius`` where known.
 
-        W starts from the last solve, which in a fold must be M's of the same ranges. The others start
-        cold: another fold's solution has seen this fold's held-out shots, and a hyperplane that
-        inherited from it would count their noise as magic.
+        W starts from the last solve, which in a fold must be M's of the same ranges. The others
+        start cold: another fold's solution has seen this fold's held-out shots, and a hyperplane
+        that inherited from it would count their noise as magic.
 
         Returns:
             The hyperplane, and the proven lower and upper bounds.

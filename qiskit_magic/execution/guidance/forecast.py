@@ -269,20 +269,20 @@ class TermForecast(Forecast):
 
     def moments(self, accepted: Floats) -> tuple[Floats, Floats]:
         """Average each element over the one basis that it was given."""
-        variances, of_noise, ranges = self._moments
-        smoothed = (accepted * variances + PSEUDO_SHOTS * of_noise) / (accepted + PSEUDO_SHOTS)
+        means, squares, of_noise, ranges = self._moments
+        real = accepted / (accepted + PSEUDO_SHOTS)
+        smoothed = np.maximum(real * squares + (1 - real) * of_noise - (real * means) ** 2, 0)
         return smoothed / accepted**2, ranges / accepted
 
 
 def _shot_moments(
     logical: Ints, weights: Floats, values: Floats, in_code: float
-) -> tuple[float, float, float]:
-    """Return the variance of one shot's weighted sum, that for random outcomes, and its range."""
+) -> tuple[float, ...]:
+    """Return a shot's mean score, its mean square, that for random outcomes, and its range."""
     indices, place = np.unique(logical, return_inverse=True)
     sums, strings = np.bincount(place, weights), [st.from_index(x) for x in indices.tolist()]
     products = [st.times(first, second) for first in strings for second in strings]
     together = [st.sign(product) * values[st.to_index(product)] for product in products]
     of_noise = float(weights @ weights)
     square = in_code * (np.outer(sums, sums).ravel() @ together) + (1 - in_code) * of_noise
-    variance = max(square - (in_code * sums @ values[indices]) ** 2, 0)
-    return float(variance), of_noise, 2 * float(abs(weights).sum())
+    return in_code * sums @ values[indices], square, of_noise, 2 * float(abs(weights).sum())
