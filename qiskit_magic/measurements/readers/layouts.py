@@ -5,7 +5,9 @@ with real and imaginary parts apart. Only readings that give norms or traces of 
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +28,8 @@ _AS_KET = Remedy("give {} for the ket", read_as="ket")
 _AS_MATRIX = Remedy("give {} for the density matrix", read_as="matrix")
 
 
-class ArrayLayout(NamedTuple):
+@dataclass(frozen=True)
+class ArrayLayout:
     """One reading of an array.
 
     Attributes:
@@ -54,8 +57,9 @@ class ArrayLayout(NamedTuple):
         places = np.ndindex(self.grid.shape[: -self.axes])
         return {".".join(map(str, at)): self.grid[at] for at in places}
 
+    @cached_property
     def defects(self) -> np.ndarray:
-        """Return how far each norm or trace is from 1, or a matrix from its adjoint."""
+        """How far each norm or trace is from 1, or a matrix from its adjoint."""
         if self.grid.shape[-1] ** self.axes > _MOST_ENTRIES:
             return np.zeros(self.grid.shape[: -self.axes])
         grid = np.asarray(self.grid, dtype=np.complex128)
@@ -69,10 +73,10 @@ class ArrayLayout(NamedTuple):
         """Whether all are states, up to what their decimals explain or to the coarsest rounding."""
         if not self.has_shape:
             return False
-        first = self._replace(grid=self.grid[(0,) * (self.grid.ndim - self.axes)])
-        if self.grid.ndim > self.axes and not first.defects() <= _MOST_SLACK:
+        first = replace(self, grid=self.grid[(0,) * (self.grid.ndim - self.axes)])
+        if self.grid.ndim > self.axes and not first.defects <= _MOST_SLACK:
             return False
-        worst = self.defects().max()
+        worst = self.defects.max()
         return worst <= _SLACK or worst <= (_MOST_SLACK if roughly else _slack(first.grid))
 
 
@@ -130,7 +134,7 @@ def _layouts(array: np.ndarray, writer: str, wants_kets: bool) -> Iterator[Array
             for layout in _grids(real + 1j * imaginary, writer, wants_kets):
                 # Two columns are the usual way to write a ket.
                 is_usual = array.ndim == 2 and axis == -1
-                yield layout._replace(rank=layout.rank + (0 if is_usual else 2))
+                yield replace(layout, rank=layout.rank + (0 if is_usual else 2))
     if array.ndim == 2:
         rows, columns = array.shape
         if columns == 2 * rows:
@@ -156,7 +160,7 @@ def _grids(
         elif wants_kets or not is_square:
             yield ArrayLayout(_KET_GRID + rank, 1, kets)
         if not is_square and (folded := _folded(kets)):
-            yield folded._replace(rank=_FLAT + rank)
+            yield replace(folded, rank=_FLAT + rank)
         if array.ndim == 1:
             return
 
@@ -251,9 +255,7 @@ def normalised(layouts: dict[str, ArrayLayout]) -> States:
     """Return the states of named arrays with their rounding, and norms or traces of exactly 1."""
     states, worst = {}, 0.0
     for prefix, layout in layouts.items():
-        for (name, array), defect in zip(
-            layout.states().items(), layout.defects().flat, strict=True
-        ):
+        for (name, array), defect in zip(layout.states().items(), layout.defects.flat, strict=True):
             state: Any = RoundedArray.of(array) if array.size <= _MOST_ENTRIES else array
             if TOLERANCE < defect <= _MOST_SLACK and defect <= _slack(array):
                 array = array.astype(np.complex128)

@@ -64,16 +64,20 @@ _SPELLINGS: list[tuple[re.Pattern[str], Any]] = [
 ]
 _BRACKETS = str.maketrans("{}\"'", "[]  ")
 _NUMERIC = re.compile(r"(?=.*[0-9…⋮]|[][\s,;.]+$)(?:[-+0-9.ej\s,;()[\]*/^…⋮⋱A-Z])+")
-_IS_PLAIN = re.compile(r"[-+0-9.ej\s,;()]*+")
+_IS_PLAIN = re.compile(r"(?:[-+0-9.\s,;()]++|(?<=[0-9.])[ej])*+")
 # A real part, and after a space the sign of what may be its imaginary part or the next entry.
 _SPACED = re.compile(r"(?<=[0-9.]) +(?=[+-][0-9.]+(?:e[+-]?[0-9]+)?(?:\*1)?j)")
-_IN_BRACKETS = re.compile(r"(?<![\w/*^])\([0-9.]+\)")
+_IN_BRACKETS = re.compile(r"\((?<![\w/*^].)[0-9.]++\)")
+# JSON has keys, or else three levels of nothing but real numbers.
+_JSON = re.compile(r"""(\[\s*+)*+\{\s*+["'}]|(\[\s*+){3}[-0-9.e\s]++,[-0-9.e,\s]*+(]|$)""")
+# A label beside a number, or a column of errors, belongs to measured data and is no title.
+_NO_TITLE = re.compile(r"^[IXYZ]+\W|^[{[]|[,;\t]\W*(?i:std|sigma|err|uncert)\w*\W*$")
 _LINES_TESTED, _TITLE_LINES, _LONGEST_FORMULA = 20, 5, 300
 
 
 def _respelt(text: str) -> str:
     text = plain(text).lower()
-    if _IS_PLAIN.fullmatch(text) and not re.search("[^0-9.]j", text):
+    if _IS_PLAIN.fullmatch(text):
         return text
     for pattern, replacement in _SPELLINGS:
         text = pattern.sub(replacement, text)
@@ -88,15 +92,13 @@ def _lines(numbered: list[tuple[int, str]]) -> list[tuple[int, str, str]]:
 
 def is_numbers(text: str) -> bool:
     """Whether text begins as a vector or a matrix does, after any title."""
-    head = text[:20_000]
-    # JSON has keys, or else three levels of nothing but real numbers.
-    if re.match(r"""\s*+(\[\s*+)*+\{\s*+["'}]|\s*+(\[\s*+){3}[-0-9.e\s]++,[-0-9.e,\s]*+]""", head):
+    head = list(islice(content_lines(text[:20_000]), _LINES_TESTED))
+    if _JSON.match("".join(line for _, line in head)):
         return False
-    lines = _lines(list(islice(content_lines(head), _LINES_TESTED)))
+    lines = _lines(head)
     body = list(dropwhile(lambda line: not _NUMERIC.fullmatch(line[2]), lines))
     title = lines[: len(lines) - len(body)]
-    # A label beside a number is a row of some table, and no title.
-    if len(title) > _TITLE_LINES or any(re.match(r"[IXYZ]+\W|[{[]", x) for _, x, _ in title):
+    if len(title) > _TITLE_LINES or any(_NO_TITLE.search(x) for _, x, _ in title):
         return False
     return bool(body) and 2 * sum(bool(_NUMERIC.fullmatch(x)) for *_, x in body) >= len(body)
 
@@ -107,7 +109,8 @@ def read_numbers(text: str) -> list[Complexes]:
     A comma may part the entries or mark decimals, ``1 -2j`` may be one entry or two, and a first
     row or column that counts 0, 1, 2, … may be labels.
     """
-    body = _body(text)
+    # A sign with a space after it is an operator, and no operator keeps its spaces.
+    body = re.sub(r" (?<! .) *+([-+*/^]) ++|([+-]) ++", r"\1\2", _body(text))
     rows = np.array(body.split("\n") if "[" not in body else _nested(body), dtype=object)
     found: list[Complexes] = []
     if {*map(type, rows.flat)} == {str}:
@@ -119,7 +122,9 @@ def read_numbers(text: str) -> list[Complexes]:
 
 
 def _body(text: str) -> str:
-    """Return the lines of numbers below any title, with no spaces around operators."""
+    """Return the lines of numbers below any title."""
+    if _IS_PLAIN.fullmatch(text) and not _IN_BRACKETS.search(text) and "..." not in text:
+        return "\n".join(line for line in text.splitlines() if line.strip(" \t,;"))
     lines = list(dropwhile(lambda line: _is_title(line[2]), _lines(list(content_lines(text)))))
     for number, written, line in lines:
         if not _NUMERIC.fullmatch(line):
@@ -133,10 +138,7 @@ def _body(text: str) -> str:
         raise InputError("dots stand for entries that were not printed; save the whole array")
     if body.count("[") != body.count("]"):
         raise InputError("a bracket is never closed; is the file cut short?")
-    body = body.replace("\n", " ") if "[" in body else body
-    return re.sub(
-        r" ++(?:([-+*/^]) ++)?", lambda x: x[1] or " ", re.sub(r"([+-]) +", r" \1 ", body)
-    )
+    return body.replace("\n", " ") if "[" in body else body
 
 
 def _is_title(line: str) -> bool:
@@ -185,7 +187,7 @@ def _arrays(cells: list[list[str]], shape: tuple[int, ...]) -> Iterator[Complexe
         tables += [[row[1:] for row in table] for table in indexed]
     for table in tables:
         try:
-            array = np.array([[*map(number_in, row)] for row in table], dtype=np.complex128)
+            array = np.array([[*map(_number, row)] for row in table], dtype=np.complex128)
         except ValueError:
             continue
         if array.size:
@@ -203,11 +205,13 @@ def _counts_up(cells: list[str]) -> bool:
 
 def entry(text: str) -> complex:
     """Return the number in one cell, in any of the notations, or raise ``ValueError``."""
-    return number_in(re.sub(r" *([-+*/^]) *", r"\1", _respelt(text).strip()))
+    cell = re.sub(r" *([-+*/^]) *", r"\1", _respelt(text).strip())
+    if _IN_BRACKETS.search(cell) or not _NUMERIC.fullmatch(cell):
+        raise ValueError(text)
+    return _number(cell)
 
 
-def number_in(cell: str) -> complex:
-    """Return the number in a cell that is in the one notation."""
+def _number(cell: str) -> complex:
     try:
         return complex(cell)
     except ValueError:

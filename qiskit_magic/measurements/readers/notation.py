@@ -59,6 +59,8 @@ _PYTHON = re.compile(
     r"|(?:Counter|Counts|OrderedDict|array)?\((?P<number>[-+0-9.e]++j\))?"
     r"|defaultdict\(<[^>\n]*+>,|\)"
 )
+# Counts as Python prints them, which differ from JSON only in their quotation marks.
+_ONLY_QUOTES = re.compile(r"""(?:[][{}:,\s]++|'[\w ]*+'|"[\w ]*+"|[0-9]++(?!\s*+:))*+""")
 _WORDS = {"True": "true", "False": "false", "None": "null", ".": ".0"}
 _LAST_COMMA = re.compile(rf"({STRING})|,(?=\s*+[]}}])")
 
@@ -77,6 +79,8 @@ def unwrapped(cell: str) -> str:
 
 def letters(cell: Any) -> str:
     """Return a label in capitals and without spaces, or nothing if the cell is no text."""
+    if type(cell) is str and not cell.strip("IXYZHVDARL"):
+        return cell
     if hasattr(cell, "to_label"):
         cell = cell.to_label()
     if is_letter_list(cell):
@@ -228,5 +232,7 @@ def as_json(text: str) -> str:
         closers.append("]" if token == "(" else "")
         return "[" if token == "(" else ""
 
+    if _ONLY_QUOTES.fullmatch(text):
+        return re.sub(r",(?=\s*+[]}])", "", text).replace("'", '"')
     text = _NUMPY.sub(r"\1\2", text) if "np." in text else text
     return _LAST_COMMA.sub(r"\1", _PYTHON.sub(rewritten, text))

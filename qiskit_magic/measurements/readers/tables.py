@@ -308,9 +308,12 @@ def _find_header(text: str, chosen: Mapping[str, str]) -> tuple[Header, int, str
                 if separator not in line:
                     continue
                 try:
-                    header = read_header(split_cells(line, separator), chosen)
+                    cells = split_cells(line, separator)
                 except csv.Error:
                     continue
+                if separator == best[2] and best[0].holds_data(cells):
+                    break
+                header = read_header(cells, chosen)
                 if header.merit > best[0].merit:
                     best = header, number, separator
                 if header.merit[0] == _TIERS["long"]:

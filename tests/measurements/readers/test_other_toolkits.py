@@ -178,6 +178,8 @@ def test_grids(shape):
         ("index,re,im\n1,0.6,0\n2,0.8,0\n4,0,0", "list the zeros too"),
         ("row,col,value\n0,0,0.5\n1,1,0.5\n1,1,0.5", "given twice"),
         ("row,col,re,im\n0,0,0.5,0\n1,1,half,0", "line 3: an entry is 'half'"),
+        ("index,re,im\n0,0.6,0\n1,0,(0.8)", r"line 3: an entry is '\(0.8\)'"),
+        ("value,std_error\n0.7,0.02\n0.7,0.02", "no known form"),
         ("[0.6, __import__('os')]", "no known form|not valid JSON"),
         ("{0.6, 9^9^9}", "no number"),
     ],
