@@ -23,7 +23,7 @@ _MAX_JOBS = 10_000
 # A twirled shot has a frame, and so a set of gate angles, of its own.
 _MAX_FRAMES = 100_000
 # A job waits in a queue, so saving one is worth repeating so many circuits.
-_CIRCUITS_FOR_A_JOB = 100
+_CIRCUITS_FOR_A_JOB = 150
 
 
 def still_missing(wanted: Schedule, held: Mapping[str, int], least: int = 1) -> Schedule:
@@ -64,7 +64,7 @@ def pack_counts(
             jobs = sum(-(-count // room(size)) for size, count in circuits.items())
             return _CIRCUITS_FOR_A_JOB * jobs + circuits.total()
 
-        best = min(_splits(list(amounts), cap, least), key=effort)
+        best = min(_splits(amounts, cap, least), key=effort)
         alike: dict[int, list[str]] = {}
         for setting, shots in part:
             for size in best[shots].elements():
@@ -76,17 +76,21 @@ def pack_counts(
     return [*pack(calibration), *pack([x for x in missing if not is_calibration(x[0])])]
 
 
-def _splits(amounts: list[int], cap: int, least: int) -> Iterator[dict[int, Counter[int]]]:
+def _splits(amounts: Counter[int], cap: int, least: int) -> Iterator[dict[int, Counter[int]]]:
     """Yield ways to write each amount as circuits of ``least`` to ``cap`` shots, by their size."""
     yield {shots: _equal_pieces(shots, cap, least) for shots in amounts}
     unit = math.gcd(*amounts)
     if len(amounts) < 2 or not least <= unit <= cap:
         return
-    for radix in (2, 3, 4, 6, 8, 12, 16, 32, 64):
-        sizes = [unit]
-        while sizes[0] <= min(cap, max(amounts)):
-            yield {shots: _digits(shots, sizes) for shots in amounts}
-            sizes.insert(0, sizes[0] * radix)
+    # The commonest amount is best a size itself, since each of its bases is then one circuit.
+    for anchor in {unit, min(amounts.most_common(1)[0][0], cap - cap % unit)}:
+        for radix in (2, 3, 4, 6, 8, 12, 16, 32, 64):
+            sizes = [anchor]
+            while sizes[-1] > unit:
+                sizes.append(unit * max(1, sizes[-1] // unit // radix))
+            while sizes[0] <= min(cap, max(amounts)):
+                yield {shots: _digits(shots, sizes) for shots in amounts}
+                sizes.insert(0, sizes[0] * radix)
 
 
 def _equal_pieces(shots: int, cap: int, least: int) -> Counter[int]:

@@ -34,6 +34,8 @@ Results: TypeAlias = Job | PrimitiveResult | Result | Sequence[Any]
 
 # Uneven shots are met by repeating circuits: so often on average, or up to so many in all.
 _REPEATS, _FEW_CIRCUITS = 8, 200
+# Shots that the user names are met exactly, unless that takes more circuits than this.
+_MOST_EXACT_CIRCUITS = 5000
 
 
 @dataclass(frozen=True, repr=False)
@@ -211,7 +213,8 @@ def _equal_circuits(setup: Setup, allocation: Allocation, cap: int) -> tuple[tup
         return _repeated(wanted, each), each
     coarse = total // max(_REPEATS * len(wanted), _FEW_CIRCUITS)
     coarse = min(max(coarse, tariff.unit), cap)
-    if not coarse <= unit <= cap:
+    is_bearable = allocation.total is None and total // unit <= _MOST_EXACT_CIRCUITS
+    if not (tariff.unit if is_bearable else coarse) <= unit <= cap:
         bases_only = {setting: n for setting, n in wanted if not is_calibration(setting)}
         shares = Allocation(bases_only, total - sum(bases_only.values()), total, least=1)
         exact, wanted = wanted, list(share_out(shares, Tariff(coarse)).items())

@@ -186,7 +186,8 @@ def _for_simulator(
 ) -> Preparation:
     source, target, qubits, final = placed.source, placed.target, placed.qubits, placed.final
     assert source is not None
-    circuit, read = plain(placed.circuit), [*qubits, *(wire for wire, _ in final)]
+    circuit = placed.circuit if noise else plain(placed.circuit)  # A model may name the variants.
+    read = [*qubits, *(wire for wire, _ in final)]
     if noise:  # The model's gates may be narrower than the circuit's, and so may their cone.
         circuit = noise.translate(circuit, aer_instructions(runner.simulator_option("method")))
     if placed.is_old and circuit.has_control_flow_op():

@@ -115,13 +115,21 @@ class ValueSender(Sender):
             each = {basis: count // parts for basis, count in shots.items()}
             return spent + sum(map(self.cost, self._pack([groups] * parts, each)))
 
-        # Each number of shots needs jobs of its own, so the weights keep to a few steps.
-        ratio, top = 4 if self._runner.family == "runtime" else 2, max(allocation.weights.values())
-        weights = {
-            basis: weight and ratio ** round(math.log(weight / top, ratio))
-            for basis, weight in allocation.weights.items()
-        }
-        shares = share_out(replace(allocation, weights=weights), self.tariff, cap, bill)
+        def shared(ratio: float) -> dict[str, int]:
+            top = max(allocation.weights.values())
+            weights = {
+                basis: weight and ratio ** round(math.log(weight / top, ratio))
+                for basis, weight in allocation.weights.items()
+            }
+            return share_out(replace(allocation, weights=weights), self.tariff, cap, bill)
+
+        def variance(shots: Mapping[str, int]) -> float:
+            return sum(weight**2 / shots[basis] for basis, weight in allocation.weights.items())
+
+        # Each number of shots needs jobs of its own, so the weights keep to powers of a ratio. On
+        # the runtime each job has a calibration too, which may make equal shots the best.
+        ratios = (1e30, 16, 4) if self._runner.family == "runtime" else (2,)
+        shares = min(map(shared, ratios), key=variance)
         return {basis: count // parts for basis, count in shares.items()}
 
     def requests(

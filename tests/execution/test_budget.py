@@ -24,10 +24,11 @@ from qiskit_magic import (
     estimate_magic,
     load_measurements,
     measurement_circuits,
+    plan_measurements,
     read_results,
 )
 from qiskit_magic.execution.count_jobs import pack_counts
-from tests.execution.doubles import Job, Scripted, distance, ghz_t, lopsided, spy_on
+from tests.execution.doubles import Job, Scripted, distance, ghz_t, lopsided, manila, spy_on
 from tests.execution.test_stopping import flagged
 
 
@@ -218,7 +219,7 @@ def test_uneven_shots_take_few_jobs():
     rng, runner = np.random.default_rng(1), Scripted()
     bases = [a + b + c for a in "XYZ" for b in "XYZ" for c in "XYZ"]
     shots = {basis: 2 * int(rng.lognormal(4, 1.5)) + 2 for basis in bases}
-    assert collect_measurements(ghz_t(3), runner, shots=shots).shots == shots
+    assert collect_measurements(ghz_t(3), runner, shots=shots, expected=False).shots == shots
     assert len(set(shots.values())) > 20
     assert [len(job) for job in runner.pubs] == [1] * runner.calls
     assert runner.calls <= 5
@@ -248,6 +249,37 @@ def test_exported_circuits_keep_to_a_budget(total, mitigate):
     assert len(made.settings) <= 400
     data = read_results(StatevectorSampler(seed=np.random.default_rng(1)).run(made.pubs))
     assert (data.calibration is not None) == mitigate
+
+
+def test_exported_shots_that_share_no_divisor_are_rounded_down_in_all():
+    with pytest.warns(MagicWarning, match="multiple of 150"):
+        made = measurement_circuits(ghz_t(1), shots={"X": 20_001, "Y": 10_000})
+    assert (Counter(made.settings), made.shots) == ({"X": 133, "Y": 67}, 150)
+
+
+@pytest.mark.parametrize("mitigate", [False, True])
+def test_a_plan_is_followed_shot_for_shot(mitigate):
+    plan = plan_measurements(lopsided(), backend=manila(), total_shots=5000, mitigate=mitigate)
+    runner = Scripted()
+    data = collect_measurements(lopsided(), runner, plan=plan)
+    assert data.shots == plan.shots_by_basis
+    assert (seen(runner), runner.calls) == (plan.total_shots, plan.jobs)
+    assert (data.calibration is not None) == mitigate
+
+
+def test_exported_circuits_carry_the_guide_and_version_2_is_read():
+    made = measurement_circuits(lopsided(), total_shots=2000, mitigate=True)
+    pubs = made.pubs
+    jobs = [StatevectorSampler(seed=np.random.default_rng(i)).run([x]) for i, x in enumerate(pubs)]
+    data = read_results(*jobs)
+    assert analyze_measurements(data, resamples=100).monotone.is_guided
+    with pytest.warns(MagicWarning, match="goes without"):
+        assert "guide" not in read_results(jobs[1]).metadata
+    for circuit, _, _ in pubs:
+        label = circuit.metadata["qiskit_magic"]
+        label["format_version"] = 2
+        del label["guide"], label["parities"]
+    assert read_results(*jobs).counts == data.counts
 
 
 def test_a_saved_run_gives_the_same_result_again(tmp_path):
