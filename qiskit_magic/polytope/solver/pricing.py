@@ -3,6 +3,9 @@
 Up to six qubits every dual point gets an exact scan. Beyond, that would take most of the time. A
 sample of the scan and the neighbours of the best states then find the columns, and an exact scan
 runs when its bound is wanted. Nothing but an exact scan ever gives a bound.
+
+Under a time limit, the time for one exact scan is set aside at the end. If that is too short, the
+scan only proves that no state exceeds a raised threshold, which is quicker but proves less.
 """
 
 import math
@@ -36,6 +39,10 @@ _SAMPLE_SHARE, _SHARE_GROWTH, _MOST_SHARE = 0.3, 1.2, 4.0
 _PAUSE, _SHORT_PAUSE = 6.0, 0.7
 #: With a checkpoint, an exact scan is cut into parts of about this many seconds.
 _PART_SECONDS = 10.0
+#: The last scan gets this many of its lengths, but at most that share of the solve's time.
+_RESERVE, _MOST_RESERVED = 1.3, 0.72
+#: It runs in so many parts. While the rest would take too long, its threshold rises by a factor.
+_LAST_PARTS, _RAISE = 100, 1.05
 #: For each row, the states whose neighbours are scored. The neighbours to take from each.
 _EXPANDED, _PER_STATE = 1.5, 8
 
@@ -93,6 +100,8 @@ class Pricing:
         self._exact_seconds, self._share, self._covered = 0.0, _SAMPLE_SHARE, 0.0
         self._sampled_at = self._proven_at = time.perf_counter()
         self.estimate = self.best_estimate = 0.0
+        self._reserve = _MOST_RESERVED * control.remaining
+        self._promising: tuple[float, Floats, Floats] | None = None
 
     def __call__(
         self, y: Floats, held: Candidates | None, count: int, reach: float, jitter: float
@@ -109,13 +118,15 @@ class Pricing:
             return self._scan(plane, count, reach, 1)
         # A sample's best are far from the best of all, but their neighbours climb towards those.
         found = self._scan(plane, count, reach, stride)
-        self._sampled_at = time.perf_counter()
+        pace, self._sampled_at = time.perf_counter() - self._sampled_at, time.perf_counter()
         seeds = found.best(len(self._rows) // 2 + 16)
         if held is not None:
             seeds = _joined(seeds, held.best(int(_EXPANDED * len(self._rows)) + 16))
         found = _joined(found, self._neighbours(plane, seeds, 2 * count, reach))
         self._estimate_bound(plane, _joined(found, seeds))
-        if self._is_due():
+        if self._control.remaining < min(self._reserve, _RESERVE * self._exact_seconds + 2 * pace):
+            self._scan_last()
+        elif self._is_due():
             found = _joined(found, self._scan(plane, count, reach, 1))
         return found
 
@@ -146,7 +157,8 @@ class Pricing:
         """Return n, a power of two, to scan one task in n."""
         stride = self._first_stride
         if stride > 1 and self._exact_seconds:
-            self._share = min(_MOST_SHARE, _SHARE_GROWTH * self._share)
+            if self.estimate >= self._bounds.best.lower:
+                self._share = min(_MOST_SHARE, _SHARE_GROWTH * self._share)
             allowed = self._share * (time.perf_counter() - self._sampled_at)
             stride = int(self._exact_seconds / (allowed + 0.02)) + 1
         stride = min(stride, self._most_parts)
@@ -164,9 +176,48 @@ class Pricing:
         if self.estimate <= best.lower or (left < length and self._checkpoint.path is None):
             return False
         enough = best.upper - self.estimate <= 0.8 * self._tol * max(1.0, best.upper)
-        last_chance = length <= left < 1.6 * length + 3 * (time.perf_counter() - self._sampled_at)
-        pause = _SHORT_PAUSE if enough or last_chance else _PAUSE
-        return time.perf_counter() - self._proven_at > pause * length
+        return time.perf_counter() - self._proven_at > (_SHORT_PAUSE if enough else _PAUSE) * length
+
+    def _scan_last(self) -> None:
+        """Prove what the time left allows of the most promising hyperplane since the last scan."""
+        if self._promising is None or self._promising[0] <= self._bounds.best.lower:
+            return
+        (_, plane, peaks), self._reserve = self._promising, 0.0
+        if self._checkpoint.path is not None or self._control.executor is not None:
+            # A later call can finish this scan, and an executor's speed is not known.
+            self._scan(plane, len(self.sides), np.inf, 1)
+            return
+        parts, seconds = min(_LAST_PARTS, self._most_parts), []
+        turned, peaks = rotate_vector(plane, self._axis), peaks - 1e-3 * np.abs(peaks)
+        for part in range(parts):
+            began, share = time.perf_counter(), slice(part, None, parts)
+            for k, side in enumerate(self.sides):
+                found = self._scanner.best(side * turned, 1, peaks[k], share=share)
+                peaks[k] = found[0].max(initial=peaks[k])
+            seconds.append(time.perf_counter() - began)
+            self._timings["scan"] += seconds[-1]
+            # One slow part proves little, unless it is far too slow.
+            needed = np.mean(seconds[-10:]) * (parts - part - 1) / (1 + 0.3 / len(seconds) ** 2)
+            if needed > 0.97 * self._control.remaining:
+                peaks, seconds = peaks * _RAISE, []
+                if self._lower(plane, peaks) <= self._bounds.best.lower:
+                    return
+        self._offer(plane, peaks)
+
+    def _lower(self, plane: Floats, peaks: Floats) -> float:
+        """Return what a hyperplane proves if, on each side, no state exceeds these peaks."""
+        return lower_from(self._bounds.program, plane, peaks[0], -peaks[-1])
+
+    def _offer(self, plane: Floats, peaks: Floats) -> None:
+        """Keep the bound of a finished exact scan."""
+        coefficients = plane.copy()
+        coefficients[0] = 0
+        floor = -float(peaks[1]) if len(peaks) > 1 else np.nan
+        self.estimate = self._bounds.offer_hyperplane(coefficients, float(peaks[0]), floor)
+        self.best_estimate, self._checkpoint.scan = self._bounds.best.lower, {}
+        self._timings["exact scans"] += 1
+        self._sampled_at = self._proven_at = time.perf_counter()
+        self._promising = None
 
     def _each_side(
         self,
@@ -180,7 +231,7 @@ class Pricing:
             limit = self._cost - side * plane[0]
             values, states = search(side * turned, side, limit - reach)
             states = rotate_states(states, self._axis, inverse=True)
-            found.append(Candidates(states, np.full(len(values), side), values - limit))
+            found.append(Candidates(states, np.zeros(len(values)) + side, values - limit))
         return _joined(*found)
 
     def _neighbours(self, plane: Floats, seeds: Candidates, count: int, reach: float) -> Candidates:
@@ -199,7 +250,7 @@ class Pricing:
         """Search one task in ``stride``, and keep the bound if that is all of them."""
         began, most, saved = time.perf_counter(), count // len(self.sides), self._checkpoint
         first, parts = self._next_sample(stride) if stride > 1 else 0, 1
-        peaks = np.full(len(self.sides), -np.inf)
+        peaks = np.array([-np.inf] * len(self.sides))
         if stride == 1 and saved.scan:
             first, parts = map(int, saved.scan["parts"])
             peaks = saved.scan["peaks"]
@@ -234,20 +285,14 @@ class Pricing:
         self._timings["scan"] += seconds
         self._exact_seconds = seconds * stride * parts / len(shares)
         if stride == 1:
-            coefficients = plane.copy()
-            coefficients[0] = 0
-            bound, floor = float(peaks[0]), -float(peaks[1]) if len(peaks) > 1 else np.nan
-            self.estimate = self._bounds.offer_hyperplane(coefficients, bound, floor)
-            self.best_estimate, saved.scan = self._bounds.best.lower, {}
-            self._timings["exact scans"] += 1
-            self._sampled_at = self._proven_at = time.perf_counter()
+            self._offer(plane, peaks)
         return found[0]
 
     def _estimate_bound(self, plane: Floats, seen: Candidates) -> None:
         """Estimate what a hyperplane proves, as if no state did better than those seen."""
-        ends = [
-            side * (self._cost + seen.violations[seen.signs == side].max(initial=-1e-9)) - plane[0]
-            for side in self.sides
-        ]
-        self.estimate = lower_from(self._bounds.program, plane, *(*ends, np.nan)[:2])
+        tops = [seen.violations[seen.signs == side].max(initial=-1e-9) for side in self.sides]
+        peaks = self._cost + np.array(tops) - plane[0] * np.array(self.sides)
+        self.estimate = self._lower(plane, peaks)
         self.best_estimate = max(self.best_estimate, self.estimate)
+        if self._promising is None or self.estimate > self._promising[0]:
+            self._promising = self.estimate, plane, peaks
