@@ -107,10 +107,15 @@ def all_states(num_qubits: int) -> Iterator[States]:
 
 
 def small_polytope(num_qubits: int, real: bool) -> tuple[States, Ints]:
-    """Return all states of a few qubits, or the real ones, and their groups, uncompiled."""
-    paths = np.concatenate(list(all_paths(num_qubits, real)))
-    states = states_of(paths, num_qubits, compiled=False)
-    groups = np.zeros((len(states), 1), dtype=np.int64)
-    for generator in states.T.astype(np.int64):
+    """Return all states of a few qubits, or the real ones, and the codes of their groups.
+
+    The states of group g start at 2^n g. In state 2^n g + s, the generators at the bits of s have
+    the other sign. No compiled code is needed.
+    """
+    paths = np.concatenate(list(all_paths(num_qubits, real)))[:: 1 << num_qubits]
+    firsts = states_of(paths.copy(), num_qubits, compiled=False)
+    groups = np.zeros((len(firsts), 1), dtype=np.int64)
+    for generator in firsts.T.astype(np.int64):
         groups = np.hstack([groups, product_codes(groups, generator[:, None])])
-    return states, groups
+    flips = np.arange(1 << num_qubits)[:, None] >> np.arange(num_qubits) & 1
+    return (firsts[:, None] ^ flips).reshape(-1, num_qubits).astype(np.int32), groups

@@ -17,7 +17,7 @@ from ...errors import InputError, LimitError
 from ...parallel.control import Control
 from ...parallel.tasks import run_tasks
 from ...parallel.threads import on_threads, thread_count, watched
-from ...pauli.indexing import MAX_QUBITS, Floats, Ints, qubit_count
+from ...pauli.indexing import MAX_QUBITS, Floats, Ints, qubit_count, walsh_hadamard
 from ..sector_table import SectorTable
 from ..stabilizers import States, small_polytope
 from ..symmetry import Swaps, find_permutations, free_swaps, real_axis, rotate_vector
@@ -27,7 +27,7 @@ from .workspace import Heap, new_heap, workspace
 
 Found = tuple[Floats, States]
 
-#: From this width on a scan is worth the tree, a second thread, narrow lanes, or an executor.
+#: From this width on a scan can use the tree, or is worth threads, narrow lanes, or an executor.
 _TREE, _THREADED, _NARROW, _DISTRIBUTED = 4, 6, 6, 6
 #: From this width on a scan is too long to run without a look at the clock and at Ctrl-C.
 LONG = 7
@@ -61,21 +61,20 @@ def keep_best(values: Floats, found: NDArray[Any], count: int) -> tuple[Floats, 
 
 @cache
 def _listed(num_qubits: int, real: bool) -> tuple[States, Ints, Floats]:
-    """Return all states of a few qubits, and the indices and signs of their groups, by columns."""
-    states, codes = small_polytope(num_qubits, real)
-    return states, np.ascontiguousarray(codes.T >> 1), np.ascontiguousarray(1.0 - 2 * (codes.T & 1))
+    """Return all states of a few qubits, the codes of their groups, and a Hadamard matrix."""
+    return *small_polytope(num_qubits, real), walsh_hadamard(np.eye(2**num_qubits))
 
 
 def _search_list(vector: Floats, query: Query) -> Found:
-    """Score every state, which on up to three qubits is quick and needs no compiled code."""
-    states, indices, signs = _listed(qubit_count(vector), query.real)
-    values = (vector[indices] * signs).sum(axis=0)
+    """Score every state by one Walsh-Hadamard transform a group, which needs no compiled code."""
+    states, groups, hadamard = _listed(qubit_count(vector), query.real)
+    values = ((vector[:, None] * hadamard[1, :2]).take(groups, mode="wrap") @ hadamard).ravel()
     (above,) = (values > query.threshold).nonzero()
     if query.distinct:
         above = above[np.argsort(-values[above])]
         above = above[np.diff(values[above], prepend=np.inf) < -(2.0**-38)]
     values, above = keep_best(values[above], above, query.count)
-    return values, states[above]
+    return values, states.take(above, axis=0)
 
 
 def _search_in_lanes(
@@ -133,7 +132,8 @@ def search_subtrees(vector: Floats, tasks: Ints, query: Query, control: Control)
     Each row of ``tasks`` holds the first moves of a subtree.
     """
     num_qubits = qubit_count(vector)
-    if num_qubits < _TREE:
+    is_whole = num_qubits == _TREE and len(tasks) == len(_tasks(_TREE, (), query.real))
+    if num_qubits < _TREE or is_whole:
         control.check()
         return _search_list(vector, query)
     root = vector[tree(num_qubits).order]

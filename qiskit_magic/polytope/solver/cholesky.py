@@ -46,7 +46,7 @@ def panel_start(panel: int, height: int) -> int:
 
 
 @kernel(error_model="numpy")
-def _eliminate(data: Floats, inverse: Floats, top: int, bottom: int, left: int, right: int) -> bool:
+def eliminate(data: Floats, inverse: Floats, top: int, bottom: int, left: int, right: int) -> bool:
     """In panels ``top`` to ``bottom``, finish the squares of columns ``left`` to ``right``.
 
     ``inverse`` holds 1 / L[k, k]. Return whether every pivot was positive.
@@ -82,7 +82,7 @@ def _eliminate(data: Floats, inverse: Floats, top: int, bottom: int, left: int, 
 
 
 @kernel
-def _substitute(data: Floats, inverse: Floats, right: Floats, out: Floats) -> None:
+def substitute(data: Floats, inverse: Floats, right: Floats, out: Floats) -> None:
     """Write the solution of L L^T z = right to ``out``."""
     h = strip_height(data)
     z, rest = np.zeros_like(inverse), np.zeros_like(inverse)
@@ -113,6 +113,8 @@ class Triangle:
         data: The panels.
         rows: Where each row begins in ``data``. Its entry k is ``k * height`` further on.
         height: The rows in a panel.
+        diagonal: Where the diagonal lies in ``data``, with that of the last panel's padding.
+        inverse: 1 / L[k, k].
     """
 
     def __init__(self, size: int, dtype: type[np.floating]) -> None:
@@ -125,8 +127,8 @@ class Triangle:
         padded = np.arange(self._panels * height)
         starts = panel_start(padded // height, height) + padded % height  # type: ignore[arg-type]
         self.rows = np.asarray(starts)[:size]
-        self._diagonal = starts + padded * height
-        self._inverse = np.empty(len(padded), dtype=dtype)
+        self.diagonal = starts + padded * height
+        self.inverse = np.empty(len(padded), dtype=dtype)
 
     def factor(self, diagonal: Floats, shift: float, threads: int, control: Control) -> bool:
         """Add to the diagonal, multiply it by 1 + shift, and factor.
@@ -135,10 +137,10 @@ class Triangle:
             Whether the matrix was positive definite.
         """
         data, size = self.data, len(diagonal)
-        data[self._diagonal[:size]] = (data[self._diagonal[:size]] + diagonal) * (1 + shift)
-        data[self._diagonal[size:]] = 1
+        data[self.diagonal[:size]] = (data[self.diagonal[:size]] + diagonal) * (1 + shift)
+        data[self.diagonal[size:]] = 1
         if self._panels <= 32 and threads == 1:
-            return _eliminate(data, self._inverse, 0, self._panels, 0, self._panels)
+            return eliminate(data, self.inverse, 0, self._panels, 0, self._panels)
         # Panels taken together share each read of those above them.
         batch = 2 if self._panels < 100 else 4
         tickets, changed = itertools.count(0, batch), threading.Condition()
@@ -152,7 +154,7 @@ class Triangle:
                         changed.wait()
                 control.check()
                 right = bottom if finished == top else finished
-                if failed or not _eliminate(data, self._inverse, top, bottom, left, right):
+                if failed or not eliminate(data, self.inverse, top, bottom, left, right):
                     return False
                 left = right
             return True
@@ -181,7 +183,7 @@ class Triangle:
     def solve(self, right: Floats) -> Floats:
         """Return the solution z of L L^T z = right."""
         out = np.empty(len(right))
-        _substitute(self.data, self._inverse, right, out)
+        substitute(self.data, self.inverse, right, out)
         return out
 
 

@@ -31,6 +31,8 @@ _FIRST, _FIRST_ANCHORED, _INHERITED = 2, 3, 10
 _ADMITTED, _MOST_SEEN = 1.1, 5
 #: States to hold for each row: in first-order rounds, and beside those that Newton steps use.
 _HELD_FIRST, _SPARE = 4, 3
+#: So few states cost less to hold than to drop.
+_FEWEST_SPARE = 3000
 #: The solve has stalled when this many Newton steps have not closed a tenth of the gap.
 _PATIENCE = 20
 #: From this many rows on, first-order rounds pay. For M of a state of low purity they do sooner.
@@ -57,6 +59,8 @@ _ROUNDING = 1e-9
 _WARM_GAP = 3
 #: First-order rounds begin with a sigma this many times the usual one.
 _WARM_SIGMA = 10
+#: A repair can close a gap of about this many tolerances.
+_LAST_ROUND = 30
 
 
 class ColumnGeneration:
@@ -72,7 +76,7 @@ class ColumnGeneration:
         checkpoint: Checkpoint,
         timings: dict[str, float],
     ) -> None:
-        self._bounds, self._rows, self._done = bounds, rows, done
+        self._bounds, self._rows, self._done, self._tol = bounds, rows, done, tol
         self._control, self._checkpoint, self._timings = control, checkpoint, timings
         self._size = max(len(rows), 16)
         self._anchor: Floats | None = None
@@ -165,6 +169,8 @@ class ColumnGeneration:
             return None, np.inf
         heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * self._size]
         weights = start.weights[heaviest]
+        if program.kind == "scale":  # Noise mostly shrinks a Pauli vector, and its weights with it.
+            weights = weights * (self._bounds.best.lower / start.upper)
         added = form.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))
         return form.completed(np.abs(weights[added])), distance
 
@@ -232,7 +238,13 @@ class ColumnGeneration:
             weights, sums = first.step()
             self._offer(weights, sums)
             # A repair helps once the residual, and not the hyperplane, is most of the gap.
-            if bounds.best.upper - first.objective > first.objective - price.best_estimate:
+            # At an anchor it does the work of a round, and so must be likely to end the solve.
+            upper, lower = bounds.best.upper, price.best_estimate
+            is_last = upper - lower < _LAST_ROUND * self._tol * upper
+            is_last |= self._control.remaining < 5 * (time.perf_counter() - began)
+            if (
+                is_last or self._anchor is None
+            ) and upper - first.objective > first.objective - lower:
                 self._offer(*first.repaired())
             self._timings["first order"] += time.perf_counter() - began
             self._timings["rounds"] += 1
@@ -250,7 +262,9 @@ class ColumnGeneration:
             gap = bounds.best.upper - price.best_estimate
             best_gap, idle = (gap, 0) if gap < 0.5 * best_gap else (best_gap, idle + 1)
             idle *= first.rounds > _SETTLING
-            if self._anchor is not None and idle == min(_ANCHOR_PATIENCE, patience):
+            # Weights that cost much more than the anchor proves show that it is not optimal.
+            is_loose = idle >= _ANCHOR_PATIENCE and first.objective - to_beat > gap / 3
+            if self._anchor is not None and (is_loose or idle == patience):
                 self._anchor, best_gap, idle = None, np.inf, 0
             estimates = [*estimates[-2:], price.estimate]
         return max(bounds.best.upper - max(estimates), 1e-7)
@@ -278,7 +292,7 @@ class ColumnGeneration:
                 interior.y, self._held(slacks), count, reach, min(1e-6, 1e-3 * interior.mu)
             )
             if prunes:
-                interior.prune(size * (_SPARE + 2 * idle))
+                interior.prune(max(size * (_SPARE + 2 * idle), _FEWEST_SPARE))
             known = len(found.signs) - interior.admit(*found)
             self._remember(interior.snapshot)
             gap = bounds.best.upper - price.best_estimate

@@ -22,7 +22,9 @@ _FEWEST, _MOST = 1 << 20, 1 << 25
 
 
 @kernel
-def _times(units: Ints, groups: Groups, signs: Floats, slots: Ints, x: Floats, out: Floats) -> None:
+def product(
+    units: Ints, groups: Groups, signs: Floats, slots: Ints, x: Floats, out: Floats
+) -> None:
     """Write A x to ``out``."""
     of_code, of_slot = np.zeros(len(slots)), np.zeros(2 * len(out) + 2)
     for j in range(len(units)):
@@ -38,7 +40,7 @@ def _times(units: Ints, groups: Groups, signs: Floats, slots: Ints, x: Floats, o
 
 
 @kernel
-def _transposed_times(
+def transposed_product(
     units: Ints, groups: Groups, signs: Floats, slots: Ints, y: Floats, out: Floats
 ) -> None:
     """Write A^T y to ``out``."""
@@ -60,7 +62,7 @@ def _transposed_times(
 
 
 @kernel
-def _tally(groups: Groups, weights: Floats, of_code: Floats, leads: Ints) -> None:
+def tally_codes(groups: Groups, weights: Floats, of_code: Floats, leads: Ints) -> None:
     """Add up the weights that hold each code, and count the groups where each Pauli can be P."""
     for j in range(len(groups)):
         group, weight = groups[j], weights[j]
@@ -174,7 +176,7 @@ class Columns:
         """
         fixed, of_code = len(self.units), np.zeros(len(self.slots))
         counts = np.zeros(leads * len(of_code) // 2, dtype=np.int64)
-        _tally(self.groups, weights[fixed:], of_code, counts)
+        tally_codes(self.groups, weights[fixed:], of_code, counts)
         units = np.bincount(self.units >> 1, weights[:fixed], self._size + 1)[:-1]
         return of_code[::2] + of_code[1::2], of_code[::2] - of_code[1::2], units, counts
 
@@ -195,13 +197,13 @@ class Columns:
         """Return A x."""
         if self.groups.size < 2 * _FEWEST:
             out = np.empty(self._size)
-            _times(self.units, self.groups, self.signs, self.slots, x, out)
+            product(self.units, self.groups, self.signs, self.slots, x, out)
             return out
         sums = np.empty((self._parts(), self._size))
 
         def work(part: int) -> None:
             span, matrix = self._part(part, len(sums))
-            _times(*matrix, x[span], sums[part])
+            product(*matrix, x[span], sums[part])
 
         for_each(work, len(sums), thread_count())
         return sums.sum(axis=0)
@@ -210,13 +212,13 @@ class Columns:
         """Return A^T y."""
         out = np.empty(len(self))
         if self.groups.size < 2 * _FEWEST:
-            _transposed_times(self.units, self.groups, self.signs, self.slots, y, out)
+            transposed_product(self.units, self.groups, self.signs, self.slots, y, out)
             return out
         parts = self._parts()
 
         def work(part: int) -> None:
             span, matrix = self._part(part, parts)
-            _transposed_times(*matrix, y, out[span])
+            transposed_product(*matrix, y, out[span])
 
         for_each(work, parts, thread_count())
         return out

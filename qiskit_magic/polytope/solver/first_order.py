@@ -28,7 +28,7 @@ _RETREAT = 0.8
 _MU_FALL, _MU_LEAST = 0.62, 1e-2
 #: The most iterations of a round or a repair. Each ends sooner, once its gradient is this small
 #: beside its change of the weights.
-_ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 200, 0.2, 0.015
+_ITERATIONS, _ROUND_ACCURACY, _REPAIR_ACCURACY = 200, 0.2, 0.03
 #: In a small program, Newton steps are too cheap to be worth that many.
 _ROWS_FOR_AN_ITERATION = 80
 #: A repair all but avoids the columns that miss a row, unless they are in use.

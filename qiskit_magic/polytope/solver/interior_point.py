@@ -17,15 +17,17 @@ states. They decide the speed alone: the bounds are proven apart from them.
 """
 
 import itertools
+import math
 
 import numpy as np
 
 from ...parallel.control import Control
 from ...parallel.kernels import kernel, subroutine
-from ...pauli.indexing import Floats
+from ...pauli.indexing import Floats, Ints
 from ..stabilizers import States
-from .columns import DenseColumns
-from .normal_equations import DenseEquations, NormalEquations
+from .cholesky import Triangle, eliminate, substitute
+from .columns import DenseColumns, Groups, product, tally_codes, transposed_product
+from .normal_equations import LARGE, DenseEquations, NormalEquations, add_pairs
 from .standard_form import StandardForm
 
 ROWS = 7
@@ -35,8 +37,8 @@ REJECTED, FINAL, IMPROVABLE = range(3)
 #: The share of the way to the boundary that a step goes.
 _TO_BOUNDARY = 0.985
 #: The most of Gondzio's correctors in a step, and the step length that needs none.
-#: With more rows than this, the factor is dear enough to be worth many.
-_CORRECTORS, _MANY_CORRECTORS, _MANY_ROWS = (3, 0.7), (8, 0.9), 512
+#: A large program's factor is dear enough to be worth many.
+_CORRECTORS, _MANY_CORRECTORS = (3, 0.7), (8, 0.9)
 
 _kernel = kernel(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
 #: The duality gap stays above this share of the gap between the bounds, which keeps it central.
@@ -129,12 +131,76 @@ def correct(
     return IMPROVABLE
 
 
+@subroutine
+def _least_shrink(gap: float, total: float) -> float:
+    return max(6e-4, min(1.0, _FLOOR * gap / total))
+
+
+@kernel(error_model="numpy")
+def _small_direction(
+    iterate: tuple[Floats, Floats, Floats],
+    program: tuple[Floats, Floats, Floats, int, float, float],
+    matrix: tuple[Ints, Groups, Floats, Ints],
+    triangle: tuple[Floats, Floats, Ints, Ints, int],
+    work: Floats,
+    lengths: Floats,
+    dy: Floats,
+) -> bool:
+    """Do as ``InteriorPoint._direction`` in one call, which saves a small program much of its time.
+
+    Returns whether the normal matrix had a factor as it is.
+    """
+    (x, s, y), (cost, low, ridge, pairs, proximal, gap) = iterate, program
+    (units, groups, signs, slots), (data, inverse, starts, diagonal, height) = matrix, triangle
+    size, panels = len(y), len(inverse) // height
+    image, trial = np.empty(len(x)), np.empty(size)
+    transposed_product(units, groups, signs, slots, y, image)
+    total = predict(x, s, cost, image, pairs, proximal, work)
+
+    weights, of_code = work[WEIGHTS][len(units) :], np.zeros(len(slots))
+    leads, squares = np.zeros(len(slots) // 2, np.int64), np.zeros(size + 1)
+    tally_codes(groups, weights, of_code, leads)
+    for j in range(len(data)):
+        data[j] = 0
+    for j in range(len(units)):
+        squares[units[j] >> 1] += work[WEIGHTS, j]
+    for code in range(len(slots)):
+        row = slots[code] >> 1
+        squares[row] += of_code[code]
+        if slots[0] == 0 < row < size:  # The identity has a row, which is the mean of the states.
+            data[starts[row]] += of_code[code] * (1 - 2 * (code & 1))
+    add_pairs(groups, weights, slots, leads, np.int64(1), len(leads) // 2, starts, height, data)
+    for row in range(len(diagonal)):
+        entry = data[diagonal[row]] + squares[row] + ridge[row] if row < size else 1.0
+        data[diagonal[row]] = entry * (1 + 1e-15)
+    if not eliminate(data, inverse, np.int64(0), panels, np.int64(0), panels):
+        return False
+
+    turn, verdict = np.int64(0), IMPROVABLE
+    while verdict == IMPROVABLE:
+        for j in range(len(x)):
+            image[j] = x[j] + work[OFFSET, j]
+        product(units, groups, signs, slots, image, trial)
+        for row in range(size):
+            trial[row] = low[row] - trial[row] - ridge[row] * y[row]
+        substitute(data, inverse, trial, trial)
+        transposed_product(units, groups, signs, slots, trial, image)
+        shrink = _least_shrink(gap, total)
+        verdict = correct(turn, x, s, image, pairs, total, shrink, _CORRECTORS, work, lengths)
+        for row in range(size if verdict != REJECTED else 0):
+            dy[row] = trial[row]
+        turn += 1
+    return True
+
+
 class InteriorPoint:
     """The iterate of a program, on the states admitted so far."""
 
     def __init__(self, form: StandardForm, control: Control, timings: dict[str, float]) -> None:
         self._form = form
-        self._correctors = _MANY_CORRECTORS if len(form.rows) > _MANY_ROWS else _CORRECTORS
+        self._correctors = _MANY_CORRECTORS if len(form.rows) >= LARGE else _CORRECTORS
+        is_small = len(form.rows) < LARGE and not isinstance(form.columns, DenseColumns)
+        self._triangle = Triangle(len(form.rows), np.float64) if is_small else None
         self._normal = (
             DenseEquations(form.columns)
             if isinstance(form.columns, DenseColumns)
@@ -231,6 +297,8 @@ class InteriorPoint:
         """Drop the states that are farthest from mattering, down to so many beside those in use."""
         fixed, usual = self._form.fixed, self._form.usual_slack(self.y)
         weights = self._x[fixed:]
+        if len(weights) <= spare:
+            return
         most = spare + int(np.count_nonzero(weights * usual > weights.mean() * self.slacks))
         if len(weights) <= most:
             return
@@ -248,24 +316,19 @@ class InteriorPoint:
             FloatingPointError: If rounding allows no step.
         """
         form, x, s, y = self._form, self._x, self._s, self.y
-        rows, columns, usual = form.rows, form.columns, form.usual_slack(y)
-        work, lengths = np.empty((ROWS, len(x))), np.empty(3)
-        image = columns.transposed_times(y)
-        total = predict(x, s, form.cost, image, form.pairs, _PROXIMAL * usual, work)
-        self._normal.prepare(work[WEIGHTS], form.ridge)
-        residual = rows.low - columns.times(x) - form.ridge * y
-        least_shrink = max(6e-4, min(1.0, _FLOOR * gap / total))
-        for turn in itertools.count():
-            trial = self._normal.solve(residual - columns.times(work[OFFSET]), 0.05 * total)
-            image = columns.transposed_times(trial)
-            verdict = correct(
-                turn, x, s, image, form.pairs, total, least_shrink, self._correctors, work, lengths
-            )
-            if verdict != REJECTED:
-                dy = trial
-            if verdict != IMPROVABLE:
-                break
-        if not np.isfinite(dy).all():
+        work, lengths, dy = np.empty((ROWS, len(x))), np.empty(3), np.empty(len(y))
+        proximal, factor, columns = _PROXIMAL * form.usual_slack(y), self._triangle, form.columns
+        if factor is None or not _small_direction(
+            (x, s, y),
+            (form.cost, form.rows.low, form.ridge, form.pairs, proximal, gap),
+            (columns.units, columns.groups, columns.signs, columns.slots),
+            (factor.data, factor.inverse, factor.rows, factor.diagonal, factor.height),
+            work,
+            lengths,
+            dy,
+        ):
+            dy = self._direction(proximal, gap, work, lengths)
+        if not math.isfinite(dy @ dy):
             raise FloatingPointError("the Newton direction is not finite")
         primal, dual, _ = lengths.tolist()
         if form.is_quadratic:
@@ -273,3 +336,23 @@ class InteriorPoint:
         dx = work[DX]
         self._x, self._s, self.y = x + primal * dx, s + dual * work[DS], y + dual * dy
         return form.decomposition(np.maximum(x + (1 + primal) / 2 * dx, 0))
+
+    def _direction(self, proximal: float, gap: float, work: Floats, lengths: Floats) -> Floats:
+        """Return the best dy, and leave its dx and ds in ``work`` and its steps in ``lengths``."""
+        form, columns, x, s = self._form, self._form.columns, self._x, self._s
+        total = predict(
+            x, s, form.cost, columns.transposed_times(self.y), form.pairs, proximal, work
+        )
+        self._normal.prepare(work[WEIGHTS], form.ridge)
+        low, shrink = form.rows.low - form.ridge * self.y, _least_shrink(gap, total)
+        for turn in itertools.count():
+            trial = self._normal.solve(low - columns.times(x + work[OFFSET]), 0.05 * total)
+            image = columns.transposed_times(trial)
+            verdict = correct(
+                turn, x, s, image, form.pairs, total, shrink, self._correctors, work, lengths
+            )
+            if verdict != REJECTED:
+                dy = trial
+            if verdict != IMPROVABLE:
+                break
+        return dy

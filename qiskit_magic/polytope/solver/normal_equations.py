@@ -26,7 +26,7 @@ _NO_MATRIX, _SINGLE, _DOUBLE = range(3)
 #: How much to enlarge the diagonal, in turn, until the matrix has a factor.
 _SHIFTS = {_SINGLE: (3e-7, 3e-6), _DOUBLE: (1e-15, 1e-13, 1e-11, 1e-8)}
 #: From this many rows on, iterations and threads pay.
-_LARGE = 512
+LARGE = 512
 #: Past this many rows a factor does not fit in 8 GB, and iterations must do.
 _HUGE = 1 << 15
 #: The most additions in one call of the kernel, which keeps the call short.
@@ -70,8 +70,8 @@ class NormalEquations:
         self._columns, self._rows = columns, rows
         self._control, self._timings = control, timings
         self._size = len(rows)
-        self._way = _NO_MATRIX if self._size >= _LARGE else _DOUBLE
-        self._threads = thread_count() if self._size >= _LARGE else 1
+        self._way = _NO_MATRIX if self._size >= LARGE else _DOUBLE
+        self._threads = thread_count() if self._size >= LARGE else 1
         self._factor: Triangle | None = None
         self._weights = self._ridge = self._diagonal = np.empty(0)
         self._iterations = 0

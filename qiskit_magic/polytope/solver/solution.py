@@ -1,6 +1,6 @@
 """Two bounds and the proof of each: as a solve returns them, and as it improves them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -26,7 +26,7 @@ class Solution:
         lower: The bound that the hyperplane proves.
         upper: The bound that the decomposition proves.
         coefficients: The hyperplane's a.
-        bound: Its b(a), from an exact scan.
+        bound: Its b(a), from an exact scan. One that a time limit hurried proves a larger number.
         floor: The least a.S, for the robustness. Otherwise NaN.
         states: The states of the best iterate, one for each orbit.
         weights: Their weights.
@@ -52,6 +52,12 @@ class Solution:
         # The first release stored the symmetry as blocks of freely swapped qubits.
         symmetry = as_generators(state["symmetry"], state["program"].num_qubits)
         vars(self).update(state, symmetry=symmetry)
+
+    def but(self, **changes: Any) -> "Solution":
+        """Return a copy with some changes. ``dataclasses.replace`` is too slow for every step."""
+        other = object.__new__(Solution)
+        vars(other).update(vars(self), **changes)
+        return other
 
     def decomposition(self, *, tidy: bool = True) -> tuple[States, Floats]:
         """Return the states and the weights that prove ``upper``.
@@ -169,9 +175,7 @@ class BestProofs:
         self, lower: float, coefficients: Floats, bound: float, floor: float
     ) -> None:
         """Make a hyperplane the proof of the lower bound."""
-        self.best = replace(
-            self.best, lower=lower, coefficients=coefficients, bound=bound, floor=floor
-        )
+        self.best = self.best.but(lower=lower, coefficients=coefficients, bound=bound, floor=floor)
 
     def offer_weights(
         self, states: States, weights: Floats, point: Floats, symmetry: Symmetry
@@ -182,6 +186,6 @@ class BestProofs:
             return
         upper = self._upper(point, size)
         if upper < self.best.upper:
-            self.best = replace(
-                self.best, upper=upper, states=states, weights=weights, symmetry=symmetry
+            self.best = self.best.but(
+                upper=upper, states=states, weights=weights, symmetry=symmetry
             )

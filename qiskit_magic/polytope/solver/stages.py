@@ -152,7 +152,7 @@ def solve(
         saved.save()
     if status != "interrupted" and met(bounds.best.lower, bounds.best.upper):
         status = "converged"
-    return replace(bounds.best, status=status, timings=dict(timings))
+    return bounds.best.but(status=status, timings=dict(timings))
 
 
 def _bound_by_widening(
