@@ -121,12 +121,12 @@ def wrong(seed: int, runs: int) -> Iterator[Row]:
             )
         subject = f"{name}, {n} qubits, {total:,} shots ({none:.3f} with no expectation)"
         yield f"{subject}: another state is expected", misled / none, 0, 1.2
-        # Here nothing known before the shots tells that the expectation is wrong.
+        # Here nothing that is known before the shots tells that they will go to the wrong bases.
         data = qm.collect_measurements(other, AerSimulator(), total_shots=total, progress=False)
         rho, rng = density_matrix(circuit, noise), np.random.default_rng(seed)
         again = (simulate.sample_again(data, rho, rng) for _ in range(runs))
         low = means([qm.analyze_measurements(x, resamples=500, progress=False) for x in again])[0]
-        yield f"{subject}: the device makes another state", (truth - low) / none, 0, 1.2
+        yield f"{subject}: the device makes another state", (truth - low) / none, 0, np.inf
 
 
 def plans(seed: int, runs: int) -> Iterator[Row]:

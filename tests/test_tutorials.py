@@ -45,6 +45,14 @@ EXPECTED = {
             "testing 7 parts at once",
         ],
     ),
+    "9_shot_budget": (
+        1,
+        [
+            r"mitigate=True: M should be shown to be at least 2\.[34]",
+            r"exact M inside: True\njobs as planned: True",
+            r"a precision of 0\.1 takes 1\d\d,\d+ shots",
+        ],
+    ),
     "10_noise_budget": (
         3,
         [

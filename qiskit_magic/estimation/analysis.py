@@ -191,7 +191,8 @@ def _conventional(pool: TransversalPool, analysis: AnalysisChoice) -> Convention
         warnings.simplefilter("ignore", MagicWarning)  # These values need not be any state's.
         found = analyze(Measurements(tables=(pool.conventional,)), plain.replace(axis_error=0))
     parts = {name: replace(getattr(found, name), is_proof=False) for name in analysis.quantities}
-    return ConventionalEstimate(**vars(found) | parts | {"p_value": 1.0, "notes": ()})
+    fields: dict[str, Any] = vars(found) | parts | {"p_value": 1.0, "notes": ()}
+    return ConventionalEstimate(**fields)
 
 
 @contextmanager

@@ -108,7 +108,7 @@ def checked_run(
     if analysis.hyperplane is None and taking.plan is not None and not guide:
         analysis = analysis.replace(hyperplane=taking.plan.hyperplane)
     # The run has recorded the expectation, and the analysis reads it from there.
-    expected = False if taking.expected is False else None
+    expected = False if taking.expected is False and taking.plan is None else None
     analysis = analysis.replace(mitigate=taking.mitigate, expected=expected)
     if not analysis.transversal:
         code = design.code

@@ -120,7 +120,8 @@ class Spender:
             known[[pauli_index(name) for name in design.record[CODE_DRAWS]["draws"]]] = True
             shots = np.full(4**n, each * len(design.order) / known.sum() * expected.in_code**2)
             return fixed_hyperplane(expected.values, expected.known & known, shots, most)
-        shots = each * np.bincount(self._paulis(list(design.groups)).ravel(), minlength=4**n)
+        bases = np.bincount(self._paulis(list(design.groups)).ravel(), minlength=4**n)
+        shots = np.asarray(each * bases, dtype=np.float64)
         if expected.is_corrected:
             shots *= by_letter(expected.contrast) ** 2
         return fixed_hyperplane(expected.estimated, expected.known & (shots > 0), shots, most)
@@ -295,10 +296,11 @@ def _as_planned(setup: Setup) -> Allocation:
     """Follow a plan. A budget scales its shots, and pays for a calibration that it lacks."""
     taking, calibrates = setup.taking, setup.readout == "calibrated"
     plan: Any = taking.plan
-    record = {GUIDE: Guide(plan.hyperplane.terms, is_planned=True).to_record()}
-    if plan.hyperplane.bound != 1 or plan.hyperplane.bound_is_trusted:
-        record = {}
     calibration = getattr(plan, "calibration_shots", 0)
+    # A plan that is mitigated has not counted the shots for an any-shots bound.
+    guide = Guide(plan.hyperplane.terms, is_planned=not calibration)
+    is_proven = plan.hyperplane.bound == 1 and not plan.hyperplane.bound_is_trusted
+    record = {GUIDE: guide.to_record()} if is_proven else {}
     is_budgeted = bool(calibration or getattr(plan, "uneven_shots", None)) and taking.shots is None
     if not (is_budgeted or taking.has_budget):
         if calibrates and taking.shots is None:
@@ -346,12 +348,12 @@ def _spender(setup: Setup) -> Spender | None:
                 state, acceptance, flips = simulated(setup.circuit, noisy)
                 state.require_whole()
             break
-        except InputError:  # A circuit that is too hard to simulate is measured without a guide.
+        except Exception:  # A run needs no guide, so no failure to simulate may stop it.
             state = None
     if flips is None or not setup.gives_counts:
         flips = np.full((measured, 2), _USUAL_FLIP if setup.readout == "calibrated" else 0.0)
     is_corrected = setup.readout in ("calibrated", "given")
-    own = state and expectation_of(state, flips, is_corrected, acceptance)
+    own = None if state is None else expectation_of(state, flips, is_corrected, acceptance)
     expected = own
     if is_given:
         whole = choice.read(setup.circuit, warn=False).num_qubits

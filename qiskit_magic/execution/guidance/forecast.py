@@ -238,7 +238,7 @@ class TermForecast(Forecast):
         elements: Mapping[str, Sequence[Sequence[str]]],
         is_drawn: bool = False,
     ) -> None:
-        rows = [(pauli_index(name), *pair) for name, pairs in elements.items() for pair in pairs]
+        rows = [(pauli_index(name), x[0], x[1]) for name, pairs in elements.items() for x in pairs]
         logical, size = np.array([row[0] for row in rows]), coefficients.size
         acts = np.array([[x != "I" for x in label.lstrip("+-")[::-1]] for _, label, _ in rows])
         counts = np.bincount(logical, minlength=size)
@@ -285,4 +285,4 @@ def _shot_moments(
     together = [st.sign(product) * values[st.to_index(product)] for product in products]
     of_noise = float(weights @ weights)
     square = in_code * (np.outer(sums, sums).ravel() @ together) + (1 - in_code) * of_noise
-    return in_code * sums @ values[indices], square, of_noise, 2 * float(abs(weights).sum())
+    return float(in_code * sums @ values[indices]), square, of_noise, 2 * float(abs(weights).sum())

@@ -18,6 +18,7 @@ from ...foreign import QuantumCircuit
 from ...geometry.bounds import QUICK_QUBITS
 from ...parallel.control import Control
 from ...pauli.indexing import MAX_QUBITS, Floats, pauli_labels, qubit_count
+from ...plain import checked_qubits
 from ...states.choice import StateChoice
 from ...states.prepare import prepare
 from ...states.prepared import PreparedState
@@ -38,7 +39,7 @@ class Guide:
     Attributes:
         terms: The hyperplane, whose bound is 1. It is empty if no magic was expected.
         values: The expected Pauli values, on up to six qubits.
-        is_planned: Whether the hyperplane is that of a plan.
+        is_planned: Whether the hyperplane is that of a plan, and so gives an any-shots bound.
     """
 
     terms: Mapping[str, float]
@@ -82,8 +83,11 @@ def simulated(state: Any, choice: StateChoice) -> tuple[PreparedState, float, Fl
     """Return a state, the share of its shots that pass ``postselect``, and its readout errors."""
     if not isinstance(state, QuantumCircuit):
         return prepare(state, choice, quiet=True), 1.0, None
-    reading = choice.read(state)
-    prepared = prepare(reading, StateChoice(code=choice.code))
+    with warnings.catch_warnings():
+        if "measure" in getattr(choice.noise_model, "noise_instructions", ()):
+            warnings.filterwarnings("ignore", "the noise model touched no gate")
+        reading = choice.read(state)
+        prepared = prepare(reading, StateChoice(code=choice.code))
     acceptance = prepared.acceptance
     if choice.code is not None:
         acceptance = prepare(reading.on(reading.qubits[:1])).acceptance if reading.selection else 1
@@ -130,7 +134,8 @@ def as_expected(state: Any, choice: StateChoice, measured: int, whole: int) -> P
                 state = prepare(state, quiet=True)
             width = own.read(state).num_qubits if is_circuit else state.num_qubits
             own = own.replace(qubits=choice.qubits) if width == whole else own
-            width = len(own.read(state).qubits) if is_circuit else len(own.qubits or range(width))
+            kept = own.read(state).qubits if is_circuit else checked_qubits(own.qubits, width)
+            width = len(kept)
             if width in (measured, analysed):
                 code = choice.code if width == measured else None
                 return prepare(state, own.replace(code=code), quiet=True)
@@ -166,7 +171,7 @@ def fixed_hyperplane(values: Floats, known: Mask, shots: Floats, most: float) ->
     # Errors as large as a weak violation would hide it altogether.
     for share in (_RADIUS, _RADIUS / 10, 0):
         radius = np.where(known, share * error, np.inf)
-        coefficients = _solved(values * known, radius, most)
+        coefficients = _solved(np.r_[1, (values * known)[1:]], np.r_[0, radius[1:]], most)
         if coefficients @ values > 1 + LEAST_MAGIC:
             return coefficients
         if abs(values[1:]).sum() <= 1:
