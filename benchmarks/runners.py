@@ -3,7 +3,7 @@
 Each one measures three-qubit GHZ-T and GHZ at 2,000 shots a basis. GHZ-T must be found magic and
 near its true value every time, and GHZ must be called magic in at most 5% of the runs.
 
-    python benchmarks/runners.py [--scale 1.0] [--only NAME]
+    python benchmarks/runners.py [--scale 1.0] [--only NAME] [--total-shots N]
 """
 
 import argparse
@@ -163,7 +163,7 @@ class Outcome:
         return self.found == len(self.values) and self.is_near and bool(plausible)
 
 
-def study(case: Case, seeded: bool, magic_runs: int, ghz_runs: int) -> Outcome:
+def study(case: Case, seeded: bool, magic_runs: int, ghz_runs: int, total: int | None) -> Outcome:
     """Run one runner on both states. Seeded runs use 0, 1, 2, ..., as a user would."""
     magic, plain = ghz(True), ghz(False)
     if case.device is not None:
@@ -173,7 +173,8 @@ def study(case: Case, seeded: bool, magic_runs: int, ghz_runs: int) -> Outcome:
 
     def run(circuit: QuantumCircuit, count: int) -> list[Any]:
         runners = (case.make(seed if seeded else None) for seed in range(count))
-        return [estimate_magic(circuit, x, shots=SHOTS, progress=False).monotone for x in runners]
+        shots = {"total_shots": total} if total else {"shots": SHOTS}
+        return [estimate_magic(circuit, x, progress=False, **shots).monotone for x in runners]
 
     truth, estimates = true_monotone(case, magic), run(magic, magic_runs)
     return Outcome(
@@ -192,6 +193,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of runs")
     parser.add_argument("--only", default="", help="only the runners whose name holds this text")
+    parser.add_argument("--total-shots", type=int, help="a budget, in place of even shots")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", DeprecationWarning)
     print("| runner | seed | true M | mean `value` | worst miss | found magic | GHZ called magic |")
@@ -200,7 +202,8 @@ def main() -> int:
     for name, case in CASES.items():
         runs = max(1, round(case.runs * arguments.scale))
         for seeded in (True, False) if arguments.only in name else ():
-            outcomes.append(out := study(case, seeded, max(1, runs // 4), runs))
+            out = study(case, seeded, max(1, runs // 4), runs, arguments.total_shots)
+            outcomes.append(out)
             miss = max(abs(value - out.truth) for value in out.values)
             print(
                 f"| {name} | {'fixed' if seeded else 'none'} | {out.truth:.3f} "

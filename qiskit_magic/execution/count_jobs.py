@@ -108,12 +108,24 @@ def _digits(shots: int, sizes: list[int]) -> Counter[int]:
     return +digits
 
 
+def _in_two(requests: list[Request], least: int) -> list[Request]:
+    """Split a budget's only job of bases in two, so that a failure leaves shots to go on with."""
+    of_bases = [request for request in requests if not is_calibration(request.settings[0])]
+    shots = of_bases[0].shots or 0 if len(of_bases) == 1 else 0
+    half = shots // (2 * least) * least
+    if not half:
+        return requests
+    return [*requests[:-1], *(Request(of_bases[0].settings, n) for n in (half, shots - half))]
+
+
 def tariff_of(backend: Any, balanced: bool) -> Tariff:
     """Return the numbers of shots that a backend takes. None stands for one without limits."""
     return Tariff(provider_of(backend).least_shots, 2 if balanced else 1)
 
 
-def count_jobs(shots: Mapping[str, int], backend: Any, balanced: bool) -> int:
+def count_jobs(
+    shots: Mapping[str, int], backend: Any, balanced: bool, budgeted: bool = False
+) -> int:
     """Return the number of jobs in which a backend takes the shots of some settings."""
     provider = provider_of(backend)
     limits = (
@@ -122,7 +134,8 @@ def count_jobs(shots: Mapping[str, int], backend: Any, balanced: bool) -> int:
         provider.max_executions or MAX_EXECUTIONS,
     )
     wanted = halved(shots.items()) if balanced else list(shots.items())
-    return len(pack_counts(wanted, *limits, provider.least_shots))
+    requests = pack_counts(wanted, *limits, provider.least_shots)
+    return len(_in_two(requests, provider.least_shots) if budgeted else requests)
 
 
 class CountSender(Sender):
@@ -164,7 +177,9 @@ class CountSender(Sender):
             most = min(most or AER_SEED_STRIDE, AER_SEED_STRIDE)
         missing = still_missing(self._wanted, record.shots, tariff.unit)
         limits = most or MAX_EXECUTIONS, self._max_circuits, self._max_executions
-        return pack_counts(missing, *limits, tariff.unit)
+        requests = pack_counts(missing, *limits, tariff.unit)
+        is_at_stake = cap < math.inf and not record.data.total_shots
+        return _in_two(requests, tariff.unit) if is_at_stake else requests
 
     def _within_budget(self, allocation: Allocation, cap: float, record: Journal) -> Schedule:
         held, spent, unit = record.shots, record.spent, self.tariff.unit

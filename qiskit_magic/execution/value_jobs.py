@@ -113,7 +113,7 @@ class ValueSender(Sender):
         def bill(shots: Mapping[str, int]) -> int:
             groups = {basis: [basis] for basis in shots}
             each = {basis: count // parts for basis, count in shots.items()}
-            return spent + sum(map(self.cost, self._pack([groups] * parts, each)))
+            return spent + sum(map(self.cost, self._pack([groups] * parts, each, cap)))
 
         def shared(ratio: float) -> dict[str, int]:
             top = max(allocation.weights.values())
@@ -149,7 +149,7 @@ class ValueSender(Sender):
             known: Mapping[str, Any] = tables[batch].values if batch in tables else {}
             missing.append({b: [x for x in group if x not in known] for b, group in groups.items()})
         left, affordable = cap - record.spent, []
-        for request in self._pack(missing, shots):
+        for request in self._pack(missing, shots, cap):
             left -= self.cost(request)
             affordable += [request] if left >= 0 else []
         if left < 0 and not (tables or affordable):
@@ -160,7 +160,7 @@ class ValueSender(Sender):
         return affordable
 
     def _pack(
-        self, missing: Sequence[Mapping[str, list[str]]], shots: Mapping[str, int]
+        self, missing: Sequence[Mapping[str, list[str]]], shots: Mapping[str, int], cap: float
     ) -> list[Request]:
         """Return the jobs for the Paulis that each batch lacks, given basis by basis."""
         alike: dict[tuple[int, int, tuple[str, ...]], list[int]] = {}
@@ -173,13 +173,15 @@ class ValueSender(Sender):
                 for part in chunks(some, self._bases_per_job(each)):
                     labels = tuple(label for group in part for label in group)
                     alike.setdefault((each, len(part), labels), []).append(batch)
+        # One failed job must not take a whole budget.
+        most_batches = BATCHES // 2 if cap < math.inf and len(alike) == 1 else BATCHES
         requests = []
         for (each, bases, labels), batches in alike.items():
             # The runtime gives a job's pubs one seed, and one readout calibration whose noise the
             # spread between batches would then miss.
             overlap = self._preparation.shot_by_shot and each > AER_SEED_STRIDE
             alone = self._runner.family == "runtime" or overlap
-            together = 1 if alone else self._bases_per_job(each) // bases
+            together = 1 if alone else min(self._bases_per_job(each) // bases, most_batches)
             requests += [Request(labels, each or None, x) for x in chunks(batches, together)]
         return requests
 

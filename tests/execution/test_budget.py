@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator, StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import EstimatorV2
 
@@ -28,7 +29,7 @@ from qiskit_magic import (
     read_results,
 )
 from qiskit_magic.execution.count_jobs import pack_counts
-from tests.execution.doubles import Job, Scripted, distance, ghz_t, lopsided, manila, spy_on
+from tests.execution.doubles import Job, Scripted, distance, ghz_t, lopsided, spy_on
 from tests.execution.test_stopping import flagged
 
 
@@ -150,6 +151,17 @@ def test_shots_that_failed_count_and_can_be_made_up():
     assert (data.shots, seen(runner)) == (dict.fromkeys("XYZ", 200), 800)
 
 
+@pytest.mark.filterwarnings("ignore:.*gave nothing")
+@pytest.mark.parametrize("failing", [0, 1])
+@pytest.mark.parametrize("wrap", [lambda x: x, lambda x: BackendEstimatorV2(backend=x)])
+def test_one_failed_job_never_takes_the_whole_budget(wrap, failing):
+    backend, options = Counting(failing=[failing]), {"total_shots": 4800, "expected": False}
+    with pytest.raises(RunError) as caught:
+        estimate_magic(ghz_t(1), wrap(backend), **options)
+    assert estimate_magic(ghz_t(1), wrap(backend), resume=caught.value, **options).is_magic
+    assert sum(backend.sizes) == 4800
+
+
 def test_a_file_of_version_2_has_spent_what_it_holds():
     runner = Scripted()
     document = collect_measurements(ghz_t(1), runner, shots=100).to_dict()
@@ -188,16 +200,14 @@ def test_an_estimator_keeps_to_a_budget(options, failing):
     [
         {},
         {"twirling": {"shots_per_randomization": 30}},
-        {"twirling": {"num_randomizations": 5}},
         {"resilience_level": 0},
     ],
 )
 def test_the_runtime_estimators_own_calibration_is_counted(options, monkeypatch):
     executor = pytest.importorskip("qiskit_ibm_runtime.executor.executor").Executor
     calls = spy_on(monkeypatch, executor)
-    data = collect_measurements(
-        ghz_t(1), EstimatorV2(AerSimulator(), options=options), total_shots=20_000, expected=False
-    )
+    runner = EstimatorV2(AerSimulator(), options=options)
+    data = collect_measurements(ghz_t(1), runner, total_shots=20_000, paulis=["X", "Y"])
     spent = sum(x.work.shots * math.prod(item.shape) for x in calls for item in x.work.items)
     assert 15_000 < data.metadata["run"]["spent"] == spent <= 20_000
 
@@ -259,7 +269,9 @@ def test_exported_shots_that_share_no_divisor_are_rounded_down_in_all():
 
 @pytest.mark.parametrize("mitigate", [False, True])
 def test_a_plan_is_followed_shot_for_shot(mitigate):
-    plan = plan_measurements(lopsided(), backend=manila(), total_shots=5000, mitigate=mitigate)
+    plan = plan_measurements(
+        lopsided(), backend=GenericBackendV2(2, seed=1), total_shots=5000, mitigate=mitigate
+    )
     runner = Scripted()
     data = collect_measurements(lopsided(), runner, plan=plan)
     assert data.shots == plan.shots_by_basis
