@@ -20,6 +20,7 @@ from .decoding import with_decoding
 from .density_matrix import average_changes, average_state_and_rarity, check_average
 from .near_clifford import NearClifford
 from .noisy_clifford.sectors import NoisyClifford
+from .noisy_clifford.sweep import Sweep
 from .outcome import (
     IMPOSSIBLE,
     ROUNDING,
@@ -49,8 +50,8 @@ _LONGEST = 3600.0
 _UNASKED_SECONDS, _UNASKED_SEARCH = 60.0, 5.0
 # With at most this many rotations, a sum over paths is quick.
 _FEW_ROTATIONS = 8
-# A sweep that takes no longer is not compared with the other ways.
-_QUICK_SWEEP = 4.0
+# A sweep of so many seconds is not compared with the other ways, and not with a sum over paths.
+_QUICK_SWEEP, _FAIR_SWEEP = 0.1, 4.0
 # A state whose rounding is magnified to this may be known better from its paths.
 _ROUGH = 1e-11
 _SAMPLER = Remedy("a sampler is the tool for it: draw shots with one such as Clifft")
@@ -94,19 +95,24 @@ def _with_faults(
 ) -> Simulated:
     """Take a quick sweep or the sum over paths. A sweep that was not run is added to ``ways``."""
     plan = NoisyClifford(cone, code, tick)
-    count = len(plan.circuit.rotations)
     if not plan.is_whole:
         return plan.state()
-    if count <= _FEW_ROTATIONS:
+    if len(plan.circuit.rotations) <= _FEW_ROTATIONS:
         with suppress(Declined):
             found = plan.state()
             if found.remainder is None:
                 return found
     sweep = plan.sweep()
-    if sweep.seconds > min(_QUICK_SWEEP, max_seconds):
-        if sweep.seconds < math.inf:
-            ways.append((sweep.seconds, partial(plan.swept, sweep)))
-        return plan.state()
+    if sweep.seconds <= _QUICK_SWEEP:
+        return _swept(plan, sweep)
+    if sweep.seconds < math.inf:
+        ways.append((sweep.seconds, partial(_swept, plan, sweep)))
+    if sweep.seconds <= min(_FAIR_SWEEP, max_seconds):
+        return _in_general(cone, code, tick, ways, max_seconds, None)
+    return plan.state()
+
+
+def _swept(plan: NoisyClifford, sweep: Sweep) -> Simulated:
     try:
         found = plan.swept(sweep)
     except NeverAccepted:  # the paths can tell a rare selection from an impossible one

@@ -37,7 +37,7 @@ _OFF_CLIFFORD = 2e-8
 # Up to this many qubits, a projector is written out rather than measured on spare qubits.
 _WRITTEN_OUT = 10
 # A Clifford circuit's pass that takes no longer than this is not compared with the others.
-_QUICK_SECONDS = 2.0
+_QUICK_SECONDS = 0.3
 
 
 @dataclass(frozen=True, eq=False)

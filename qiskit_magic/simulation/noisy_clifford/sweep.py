@@ -28,8 +28,9 @@ from ..outcome import Tick
 from ..variations import in_reverse
 from .syndromes import parity_signs, short_rows
 
-# The most open vectors, and estimated seconds: for an entry in a stretch, and for a stretch.
-_MAX_OPEN = 24
+# With few open vectors, a stretch goes on although some have ended or begun.
+_FEW_OPEN, _MAX_OPEN = 7, 24
+# Estimated seconds for an entry in a stretch, and for a stretch.
 _PER_ENTRY, _PER_STRETCH = 2e-8, 2e-4
 _PHASES = (1, 1j, -1, -1j)
 
@@ -110,15 +111,19 @@ class Sweep:
             if stop <= self._inner:
                 ends.setdefault(stop + (stop - 1 in self._rotation_at), []).append(vector)
         cuts = sorted({*begins, *ends})
-        stretches, current = [], list[int]()
-        for start, stop in zip([0, *cuts], [*cuts, self._inner], strict=True):
-            opened = begins.pop(start, [])
-            current = current + opened
-            ending = ends.pop(stop, [])
-            closed = [bit for bit, vector in enumerate(current) if vector in ending]
-            stretches.append(_Stretch(range(start, stop), current, len(opened), closed[::-1]))
-            current = [vector for vector in current if vector not in ending]
-        return stretches
+        stretches, current, ending = [], begins.pop(0), list[int]()
+        start, opened = 0, len(current)
+        for cut in cuts:
+            ending, beginning = ending + ends.get(cut, []), begins.get(cut, [])
+            if cut == self._inner or len(current + beginning) > _FEW_OPEN:
+                closed = [bit for bit, vector in enumerate(current) if vector in ending]
+                stretches.append(_Stretch(range(start, cut), current, opened, closed[::-1]))
+                current = [vector for vector in current if vector not in ending]
+                start, opened, ending = cut, 0, []
+            current, opened = current + beginning, opened + len(beginning)
+            if len(current) > _MAX_OPEN:
+                break
+        return [*stretches, _Stretch(range(start, start), current, opened, [])]
 
     def _masks(self, vectors: list[int], columns: range) -> Ints:
         """Return each column as a parity of the state's index."""
@@ -235,5 +240,4 @@ def _halves(masks: Ints, width: int) -> tuple[Floats, Floats]:
 
 
 def _signs(mask: int, width: int) -> Floats:
-    high, low = _halves(np.array([mask]), width)
-    return (high * low.T).ravel()
+    return 1.0 - 2.0 * (np.bitwise_count(np.arange(1 << width) & mask) & 1)
