@@ -1,5 +1,6 @@
 """How far a state is from a pure target, and how often a circuit's observables come out wrong."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -110,11 +111,18 @@ def noiseless(reading: "Reading", choice: StateChoice, effort: Effort = Effort()
     cone = LightCone(without_noise(reading.steps), reading.kept)
     code = None if choice.code is None else checked_code(choice.code, len(cone.kept)).frame
     try:
-        state = reduced(simulate(cone, Clock(effort.time_limit), code), DENSE_QUBITS)
+        state = reduced(
+            simulate(cone, Clock(effort.time_limit), code, _seconds(effort)), DENSE_QUBITS
+        )
     except NeverAccepted:
         raise InputError("no run of the circuit without noise is accepted", _TARGET) from None
     _pure(state, "the state of the circuit without noise")
     return state
+
+
+def _seconds(effort: Effort) -> float | None:
+    """Return the longest simulation to begin, or ``None`` if nobody has asked to wait."""
+    return math.inf if effort.allow_long or effort.time_limit is not None else None
 
 
 def _pure(state: PreparedState, name: str) -> FramedState:
@@ -181,7 +189,7 @@ def _observables(reading: "Reading", choice: StateChoice, effort: Effort) -> Pre
 
     cone, frame = observables_cone(reading, choice)
     with Clock(effort.time_limit, effort.progress) as tick:
-        found = simulate(cone, tick, frame)
+        found = simulate(cone, tick, frame, _seconds(effort))
     state = reduced(found, DENSE_QUBITS)
     return state.with_provenance(acceptance=found.acceptance, notes=reading.notes)
 

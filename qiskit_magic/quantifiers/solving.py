@@ -119,11 +119,10 @@ def run(
 
 def _control_of(problem: Problem, width: int, control: Control) -> Control:
     """Return the time limit of one program, which is the problem's unless it is only a part."""
-    rest, has_whole = problem.state.remainder, problem.width > MAX_QUBITS
-    if width <= 4 and (has_whole or (rest is not None and rest.part)):
-        # The search for a part may have used up the time, and a small part takes milliseconds.
+    if width <= 4 and problem.has_remainder:
+        # Simulating or searching may have used up the time, and a small part takes milliseconds.
         return Control(executor=control.executor)
-    if has_whole and width <= MAX_QUBITS:
+    if width <= MAX_QUBITS < problem.width:
         return Control(control.remaining / 3, executor=control.executor)
     return control
 

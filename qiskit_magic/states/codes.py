@@ -134,7 +134,8 @@ class StabilizerCode:
         found = simulate(reading, Clock(None))
         if found.remainder is not None:
             raise InputError("from_circuit takes the circuit without its noise channels")
-        return code_of(found, len(reading.kept))
+        n = len(reading.kept)
+        return cls([_to_label(check, n) for check in frame_of_code(found).stabilizers] or ["I" * n])
 
     @property
     def num_qubits(self) -> int:
@@ -182,15 +183,14 @@ class StabilizerCode:
 _PARTS = ("stabilizers", "logical_x", "logical_z")
 
 
-def code_of(found: Simulated, num_qubits: int, seconds: float = math.inf) -> StabilizerCode:
-    """Return the code of all the stabilizers of a simulated state, with short generators.
+def frame_of_code(found: Simulated, seconds: float = math.inf) -> Frame:
+    """Return a simulated state's quantum qubits, and all its stabilizers with short generators.
 
-    The search for those ends after ``seconds``.
+    The search for short ones ends after ``seconds``.
     """
     frame = found.frame or reduced(found, DENSE_QUBITS).reduced.frame
     checks = _lightened(list(frame.stabilizers), time.monotonic() + seconds)
-    labels = [_to_label(string, num_qubits) for string in checks]
-    return StabilizerCode(labels or ["I" * num_qubits])
+    return Frame(frame.num_qubits, frame.xs, frame.zs[: len(frame.xs)], tuple(checks))
 
 
 def checked_code(code: Any, num_qubits: int | None = None) -> StabilizerCode:

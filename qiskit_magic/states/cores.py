@@ -125,6 +125,11 @@ def from_terms(terms: dict[str, float]) -> PreparedState:
             "show magic for that reason alone",
             FOR_SHOTS,
         )
+    span = st.Echelon(2 * n)
+    for label in terms if n > DENSE_QUBITS else ():
+        span.add(st.to_vector(st.from_label(label), n))
+        if len(span) > 2 * DENSE_QUBITS:
+            raise too_many_qubits(n)
     frame = plain_frame(n) if n <= _SMALL else span_of_labels(terms, n)
     if len(frame.zs) > DENSE_QUBITS:
         raise too_many_qubits(n)

@@ -277,7 +277,8 @@ def part_of_terms(terms: dict[str, float], search: Search) -> PreparedState:
         ):
             vector = st.to_vector(st.from_label(label), n)
             if (
-                span.reduce(vector)
+                len(span) < 2 * _SOLVED
+                and span.reduce(vector)
                 and len(span_of_labels(generators | {label: 0}, n).zs) <= _SOLVED
             ):
                 generators[label] = 0

@@ -139,15 +139,20 @@ class _Limits:
 
         return Search(self.effort, self.began)
 
-    def simulation_seconds(self, num_qubits: int) -> float:
-        """Return the longest simulation to begin. Too many qubits may not reduce, and get less."""
+    def simulation_seconds(self, num_qubits: int) -> float | None:
+        """Return the longest simulation to begin. Too many qubits may not reduce, and get less.
+
+        ``None`` leaves it to the simulation, since nobody has asked to wait.
+        """
         from ..simulation.choice import QUICK_SECONDS
 
         effort, fits = self.effort, num_qubits <= self.max_core
         if effort.time_limit is not None:
             return max(QUICK_SECONDS, effort.time_limit * (1 if fits else 0.5))
-        if fits or effort.allow_long:
+        if effort.allow_long:
             return math.inf
+        if fits:
+            return None
         return _VERDICT_SECONDS if effort.verdict_only else QUICK_SECONDS
 
 

@@ -20,7 +20,7 @@ from ..polytope import Program, solve
 from ..simulation.choice import QUICK_SECONDS, simulate
 from ..simulation.outcome import Clock, LightCone, Remainder, Simulated
 from ..summary import counted
-from .codes import code_of
+from .codes import frame_of_code
 from .cores import reduced
 from .parts import (
     Checks,
@@ -71,22 +71,23 @@ def _in_noiseless_code(reading: Reading, search: Search) -> PreparedState | None
     tick = Clock(3 * seconds)
     with suppress(LimitError, NeverAccepted):
         ideal = simulate(LightCone(without_noise(reading.steps), reading.kept), tick, None, 0)
-        code = code_of(ideal, len(reading.kept), seconds / 4)
-        if not 0 < code.num_logical_qubits <= search.size:
+        code = frame_of_code(ideal, seconds / 4)
+        if not 0 < len(code.xs) <= search.size:
             return None
         acceptance = 1.0
         if reading.selection:
             acceptance = simulate(reading.on(reading.qubits[:1]), tick, None, seconds).acceptance
-        found = simulate(reading, tick, code.frame, seconds)
-        if found.remainder is not None:
+        found = simulate(reading, tick, code, seconds)
+        series = found.remainder or Remainder()
+        if series.num_checks:
             return None
-        values = _values(found)
+        values = _values(replace(found, remainder=None))
         scale = solve(Program.scale(values), done=lambda low, up: low > 1.001 or up < 1.002)
         if scale.lower > 1.001:
-            state, count = FramedState(code.frame, values), len(code.stabilizers)
+            state, count = FramedState(code, values), len(code.stabilizers)
             words = f"the sector that passes the noiseless state's {counted(count, 'stabilizer')}"
-            share = found.acceptance / acceptance
-            rest = Remainder(share, share * found.rounding, count, part=words)
+            share = (found.acceptance - found.acceptance_error) / acceptance
+            rest = Remainder(share, share * (found.rounding + series.error), count, part=words)
             return PreparedState(
                 state, state, range(code.num_qubits), acceptance=acceptance, remainder=rest
             )
