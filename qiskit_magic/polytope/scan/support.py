@@ -68,7 +68,7 @@ def _listed(num_qubits: int, real: bool) -> tuple[States, Ints, Floats]:
 def _search_list(vector: Floats, query: Query) -> Found:
     """Score every state by one Walsh-Hadamard transform a group, which needs no compiled code."""
     states, groups, hadamard = _listed(qubit_count(vector), query.real)
-    values = ((vector[:, None] * hadamard[1, :2]).take(groups, mode="wrap") @ hadamard).ravel()
+    values = ((vector[:, None] * hadamard[1, :2]).take(groups) @ hadamard).ravel()
     (above,) = (values > query.threshold).nonzero()
     if query.distinct:
         above = above[np.argsort(-values[above])]

@@ -30,9 +30,9 @@ _FIRST, _FIRST_ANCHORED, _INHERITED = 2, 3, 10
 #: New states for each row that a Newton step seeks, and the most that it looks at to find them.
 _ADMITTED, _MOST_SEEN = 1.1, 5
 #: States to hold for each row: in first-order rounds, and beside those that Newton steps use.
-_HELD_FIRST, _SPARE = 4, 3
-#: So few states cost less to hold than to drop.
-_FEWEST_SPARE = 3000
+_HELD_FIRST, _SPARE, _MANY_SPARE = 4, 1.5, 12
+#: y has strayed if it proves less than its objective by this many duality gaps.
+_STRAYED = 2
 #: The solve has stalled when this many Newton steps have not closed a tenth of the gap.
 _PATIENCE = 20
 #: From this many rows on, first-order rounds pay. For M of a state of low purity they do sooner.
@@ -56,7 +56,7 @@ _NEAR = 0.15
 #: No second run can close a gap as small as this.
 _ROUNDING = 1e-9
 #: From a start, Newton steps begin with a relative duality gap of this many times its distance.
-_WARM_GAP = 3
+_WARM_GAP, _LEAST_DISTANCE = 3, 0.02
 #: First-order rounds begin with a sigma this many times the usual one.
 _WARM_SIGMA = 10
 #: A repair can close a gap of about this many tolerances.
@@ -113,7 +113,7 @@ class ColumnGeneration:
         if not self._done() and self._bounds.best.upper - price.best_estimate > _ROUNDING:
             # A run can jam at the boundary, short of states that it met too late. Now it has them.
             self._from_centre(interior := InteriorPoint(form, self._control, self._timings))
-            self._newton(interior, prunes=False)
+            self._newton(interior, spare=3 * _MANY_SPARE)
 
     def _begin(self, interior: InteriorPoint, start: Solution | None) -> FirstOrder | None:
         """Return the first rounds' iterate, or else set that of the interior-point run."""
@@ -128,7 +128,12 @@ class ColumnGeneration:
                 self._form, y, total, 0 if self._anchor is None else _SKIPPED_ANCHORED
             )
         if x is not None:
-            interior.take_over(x, y, _WARM_GAP * max(distance, 1e-3) * value)
+            # An interior point leaves some weight on every state. Those with more slack lose it.
+            form = self._form
+            slacks = (form.cost - form.columns.transposed_times(y))[form.fixed : len(x)]
+            weights = x[form.fixed :]
+            weights *= weights * len(self._rows) > weights.sum() * slacks / form.usual_slack(y)
+            interior.take_over(x, y, _WARM_GAP * max(distance, _LEAST_DISTANCE) * value)
         else:
             self._from_centre(interior, value)
             if self._anchor is not None:
@@ -172,7 +177,9 @@ class ColumnGeneration:
         if program.kind == "scale":  # Noise mostly shrinks a Pauli vector, and its weights with it.
             weights = weights * (self._bounds.best.lower / start.upper)
         added = form.add(start.states[heaviest], np.where(weights < 0, -1.0, 1.0))
-        return form.completed(np.abs(weights[added])), distance
+        x = form.completed(np.abs(weights[added]))
+        self._offer(*form.decomposition(x))
+        return x, distance
 
     def _seed(self, *, is_warm: bool) -> Floats:
         """Hold the best states for a first hyperplane, and return that as a feasible dual point.
@@ -269,7 +276,7 @@ class ColumnGeneration:
             estimates = [*estimates[-2:], price.estimate]
         return max(bounds.best.upper - max(estimates), 1e-7)
 
-    def _newton(self, interior: InteriorPoint, *, prunes: bool = True) -> None:
+    def _newton(self, interior: InteriorPoint, spare: float = _SPARE) -> None:
         """Take Newton steps while they help."""
         bounds, price, size = self._bounds, self._price, self._size
         best_gap, idle, known = np.inf, 0, 0
@@ -279,6 +286,10 @@ class ColumnGeneration:
             self._offer(
                 *interior.step((upper - lower) * (upper if bounds.program.norm == 2 else 1))
             )
+            # Near the end the iterate itself fits the rows, and better than a point past it.
+            objective, upper = interior.objective, bounds.best.upper
+            if 0 < objective - lower < 10 * (upper - objective) and upper - lower < 1e-2 * upper:
+                self._offer(*interior.decomposition())
             self._timings["steps"] += 1
             if self._done():
                 return
@@ -291,8 +302,10 @@ class ColumnGeneration:
             found = price(
                 interior.y, self._held(slacks), count, reach, min(1e-6, 1e-3 * interior.mu)
             )
-            if prunes:
-                interior.prune(max(size * (_SPARE + 2 * idle), _FEWEST_SPARE))
+            # Once y has strayed far past a state, it may also come back to those that seem remote.
+            if interior.objective - price.estimate > _STRAYED * interior.duality_gap:
+                spare = max(spare, _MANY_SPARE)
+            interior.prune(int(size * (spare + 2 * idle)))
             known = len(found.signs) - interior.admit(*found)
             self._remember(interior.snapshot)
             gap = bounds.best.upper - price.best_estimate

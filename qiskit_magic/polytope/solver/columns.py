@@ -6,6 +6,8 @@ keep vectors with a slot for each code, so that their inner loops only add. ``sl
 code to ``2 * row``, or to ``2 * row + 1`` for -1 in that row. A spare last row takes the rest.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -103,6 +105,13 @@ def _append(
     return added
 
 
+@lru_cache(maxsize=8)
+def _slot_keys(num_rows: int) -> Ints:
+    """Return a random key for each slot. Opposite signs get opposite keys, and the spare row 0."""
+    keys = np.random.default_rng(0).integers(-(2**63) + 1, 2**63, num_rows)
+    return (np.append(keys, 0)[:, None] * [1, -1]).ravel()
+
+
 class Columns:
     """The units, followed by the columns of stabilizer states.
 
@@ -134,9 +143,7 @@ class Columns:
         self.states: States = np.empty((0, num_qubits), dtype=np.int32)
         self.signs: Floats = np.empty(0)
         self._keys = np.empty(0, dtype=np.int64)
-        row_keys = np.random.default_rng(0).integers(-(2**63) + 1, 2**63, self._size + 1)
-        row_keys[-1] = 0
-        self._code_keys = (row_keys[:, None] * [1, -1]).ravel()[self.slots]
+        self._code_keys = _slot_keys(self._size)[self.slots]
 
     def __len__(self) -> int:
         return len(self.units) + len(self.signs)

@@ -228,6 +228,10 @@ class InteriorPoint:
         """The slack of each state."""
         return self._s[self._form.fixed :]
 
+    def decomposition(self) -> tuple[Floats, Floats]:
+        """Return the signed weights of the states, and their part of A x."""
+        return self._form.decomposition(self._x)
+
     def begin(self, guess: float) -> None:
         """Start at the centre, with the states added so far and a guess of the optimum."""
         self.y = np.zeros(len(self._form.rows))
@@ -297,10 +301,9 @@ class InteriorPoint:
         """Drop the states that are farthest from mattering, down to so many beside those in use."""
         fixed, usual = self._form.fixed, self._form.usual_slack(self.y)
         weights = self._x[fixed:]
-        if len(weights) <= spare:
-            return
-        most = spare + int(np.count_nonzero(weights * usual > weights.mean() * self.slacks))
-        if len(weights) <= most:
+        mean = weights.sum() / max(1, len(weights))
+        most = spare + int(np.count_nonzero(weights > mean / usual * self.slacks))
+        if len(weights) <= 1.3 * most:  # Fewer are not worth the time.
             return
         kept = self._form.keep(self._s[fixed:] / self._x[fixed:], most)
         self._x, self._s = self._x[kept], self._s[kept]

@@ -9,7 +9,17 @@ from scipy.optimize import linprog, nnls
 
 from qiskit_magic.errors import InputError, ProofError
 from qiskit_magic.parallel.control import Control
-from qiskit_magic.polytope import Program, mix, proven_lower, proven_upper, solve, support
+from qiskit_magic.polytope import (
+    Program,
+    best_states,
+    mix,
+    proven_lower,
+    proven_upper,
+    solve,
+    support,
+)
+from qiskit_magic.polytope.solver.interior_point import InteriorPoint
+from qiskit_magic.polytope.solver.sectors import best_qubit_sector
 from qiskit_magic.polytope.symmetry import free_swaps
 from tests.oracles import (
     pauli_values,
@@ -99,6 +109,58 @@ def test_a_start_changes_no_answer(kind):
     near, far = 0.97 * point + 0.03 * random_values(3, 2), random_values(3, 4)
     for earlier in (pose(near), pose(far), pose(0 * far), Program.robustness(far), pose(T)):
         assert_solves(pose(point), expected, start=solve(earlier))
+
+
+def noisy_values(n, magic, strength, seed):
+    """Return some magic qubits and stabilizer ones behind a Clifford, under uneven Pauli noise."""
+    random = np.random.default_rng(seed)
+    kets = [random_statevector(2, seed=random).data if q < magic else [1, 0] for q in range(n)]
+    ket = random_clifford(n, seed=random).to_matrix() @ reduce(np.kron, kets)
+    damping = [np.append(1, 1 - strength * (1 + random.random(3))) for _ in range(n)]
+    return pauli_values(ket) * reduce(np.kron, damping)
+
+
+@pytest.mark.parametrize("kind", WHOLE)
+def test_weak_noise_takes_few_steps_and_a_start_halves_them(kind):
+    cold, warm = [], []
+    for seed in range(10):
+        strength = 10.0 ** -(2 + seed % 4)
+        before, after = (
+            getattr(Program, kind)(noisy_values(4, seed % 5, strength * factor, seed))
+            for factor in (1, 1.2)
+        )
+        alone, started = solve(after), solve(after, start=solve(before))
+        assert alone.status == started.status == "converged"
+        assert proven(started) == pytest.approx(proven(alone), rel=2e-6, abs=2e-6)
+        cold.append(alone.timings.get("steps", 0))
+        warm.append(started.timings.get("steps", 0))
+    assert max(cold) < 40
+    assert sum(warm) < 0.6 * sum(cold)
+
+
+@pytest.mark.parametrize("failure", ["rounding", "no progress"])
+def test_a_run_that_fails_is_followed_by_another(monkeypatch, failure):
+    step, runs = InteriorPoint.step, []
+
+    def broken_at_first(self, gap):
+        runs.append(self)
+        if self is not runs[0] or len(runs) < 3:
+            return step(self, gap)
+        if failure == "rounding":
+            raise FloatingPointError
+        return self.decomposition()
+
+    monkeypatch.setattr(InteriorPoint, "step", broken_at_first)
+    point = random_values(3, 0)
+    assert_solves(Program.scale(point), whole_scale(point))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_sector_of_one_qubit_gives_the_scale_of_a_framed_qubit(seed):
+    point = noisy_values(3, 1, 0.01, seed)
+    plane = best_qubit_sector(point, best_states(point, 8)[1])
+    assert (stabilizer_matrix(3) @ plane).max() == 1
+    assert plane @ point == pytest.approx(whole_scale(point), abs=1e-7)
 
 
 def test_an_easy_state_gets_simple_proofs():

@@ -1,14 +1,17 @@
 """The stages and reductions of wide programs, made to run on narrow ones."""
 
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, random_clifford, random_density_matrix
 
+from qiskit_magic.parallel import control
 from qiskit_magic.parallel.control import Control
-from qiskit_magic.polytope import Program, mix, solve, state_vectors
-from qiskit_magic.polytope.solver import standard_form
+from qiskit_magic.polytope import Program, mix, proven_lower, solve, state_vectors, support
+from qiskit_magic.polytope.scan.support import Scanner
+from qiskit_magic.polytope.solver import pricing, standard_form
 from qiskit_magic.polytope.solver.preconditioner import Preconditioner
 from qiskit_magic.polytope.solver.standard_form import Rows
 from qiskit_magic.polytope.symmetry import orbit_means
@@ -74,6 +77,36 @@ def test_the_wide_stages_reach_the_same_value(request, kind, radius, real):
     assert solution.timings["rounds"] > 0
     assert solution.timings["neighbours"] > 0
     assert proven(solution) == pytest.approx((expected, expected), rel=2e-7)
+
+
+@pytest.mark.usefixtures("wide_stages")
+@pytest.mark.parametrize("kind", ["scale", "robustness"])
+@pytest.mark.parametrize(("scan_seconds", "least_share"), [(20, 0.97), (150, 0.6)])
+def test_a_time_limit_buys_a_lower_bound(monkeypatch, kind, scan_seconds, least_share):
+    """On this clock a round takes 2 s, and a scan is quick once its threshold is 15% too high."""
+    program, now, best = getattr(Program, kind)(random_values(4, 0, 1)), [0.0], Scanner.best
+    value = solve(program).upper
+
+    def timed_scan(self, vector, count, threshold, *, share, **options):
+        part = len(self.tasks[share]) / len(self.tasks) / (1 + (kind == "robustness"))
+        now[0] += scan_seconds * part / (10 if threshold > 1.15 * support(vector) else 1)
+        self.control.check()
+        return best(self, vector, count, threshold, share=share, **options)
+
+    def tick(lower, upper):
+        now[0] += 2
+        return False
+
+    clock = SimpleNamespace(monotonic=lambda: now[0], perf_counter=lambda: now[0])
+    monkeypatch.setattr(control, "time", clock)
+    monkeypatch.setattr(pricing, "time", clock)
+    monkeypatch.setattr(pricing.Pricing, "_stride", lambda self: 31)
+    monkeypatch.setattr(Scanner, "best", timed_scan)
+    solution = solve(program, control=Control(150), done=tick)
+    assert solution.timings["exact scans"] >= 1
+    assert (
+        least_share * value < solution.lower <= proven_lower(program, solution.coefficients) + 1e-12
+    )
 
 
 def test_a_coarse_tolerance_needs_no_newton_step():
