@@ -728,6 +728,14 @@ def budget_for_an_extrapolating_estimator():
     return shots(runner=runner, shots=None, total_shots=10_000)
 
 
+@case("circuits", "magic_gradient")
+def unbound_parameter():
+    circuit = ghz_t(1)
+    circuit.rz(Parameter("angle"), 0)
+    at_a_value = partial(qm.magic_gradient, circuit, [0.1])
+    return partial(qm.magic_monotone, circuit), {"magic_gradient": at_a_value}
+
+
 def action_of(function, names):
     return "+".join([*filter(None, [function]), *sorted(names)])
 

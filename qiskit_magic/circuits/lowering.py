@@ -221,7 +221,9 @@ class Lowering:
                 names = ", ".join(repr(parameter.name) for parameter in unbound[:5])
                 raise InputError(
                     f"the circuit has unbound parameters ({names}"
-                    f"{', ...' if len(unbound) > 5 else ''}); bind them with assign_parameters"
+                    f"{', ...' if len(unbound) > 5 else ''})",
+                    Remedy("bind them with assign_parameters"),
+                    Remedy("give their values to {}, for M and its gradient", "magic_gradient"),
                 )
             if isinstance(value, float) and not math.isfinite(value):
                 raise InputError(f"a {operation.name!r} gate has a NaN or infinite parameter")

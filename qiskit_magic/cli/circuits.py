@@ -47,8 +47,6 @@ _WORK = {
     "total_shots": SHOTS,
     "precision": SHOTS,
 }
-# Any of these shows that magic is asked for, and not just what the detectors give.
-_ABOUT_MAGIC = ("qubits", "code", "logical_x", "map", "verdict_only", "target", "checkpoint")
 
 
 def analyze_circuit(task: Task, file: InputFile) -> Report:
@@ -69,12 +67,20 @@ def analyze_circuit(task: Task, file: InputFile) -> Report:
     if "detectors" in from_stim and options.postselect is None:
         options.postselect = [("detectors", 0)]
     is_rate = "observables" in from_stim and not options.target
-    if from_stim & {"detectors", "observables"} and not _asks_for_magic(task, is_rate):
+    is_unnamed = from_stim & {"detectors", "observables"} and not any(
+        getattr(options, name) for name in ("qubits", "code", "logical_x", "map", "target")
+    )
+    if is_unnamed and _needs_no_state(task, is_rate):
         simulation = Simulation(circuit, channels, *_choose(task, circuit, [0]))
         noisy = simulation.without_white("error detection")
         report_on = report_detection if work == CIRCUIT else report_study
         report, plan = report_on(task, noisy, simulation.choice, is_rate), None
     else:
+        if is_unnamed:
+            task.warn(
+                "no logical qubit is named, so this is about all the qubits that are left; name "
+                "one with --qubits, or with --logical-x and --logical-z"
+            )
         simulation = Simulation(circuit, channels, *_choose(task, circuit, None, own_qubits))
         plan = _plan(task, simulation) if options.plan else None
         report = _report(task, simulation, plan, is_rate)
@@ -89,14 +95,15 @@ def analyze_circuit(task: Task, file: InputFile) -> Report:
     return replace(report, record=record, setting=setting).about("circuit", code)
 
 
-def _asks_for_magic(task: Task, is_rate: bool) -> bool:
+def _needs_no_state(task: Task, is_rate: bool) -> bool:
+    """Whether the flags ask for no more than a Stim file's detectors and observables give."""
     options = task.options
-    if task.work != CIRCUIT and not (is_rate and task.work in (BUDGET, SWEEP)):
-        return True
-    names = {*(options.also or ()), options.quantity or "infidelity"}
-    is_drawn = task.work == CIRCUIT and options.plot
-    is_named = any(getattr(options, name) for name in _ABOUT_MAGIC)
-    return bool(names != {"infidelity"} or is_drawn or is_named)
+    asked = {*(options.also or ()), *filter(None, [options.quantity])}
+    if asked - ({"infidelity"} if is_rate else set()):
+        return False
+    if task.work == CIRCUIT:
+        return not (options.plot or options.verdict_only or options.checkpoint)
+    return is_rate and task.work in (BUDGET, SWEEP)
 
 
 def _report(task: Task, simulation: Simulation, plan: Any, is_rate: bool) -> Report:

@@ -24,6 +24,7 @@ _OFFERED_AS: dict[str, dict[str, Any]] = {
     "robustness_of_magic": {"also": ["robustness"]},
     "noise_budget": {"noise_budget": True},
     "sweep_noise": {"sweep_noise": YOURS},
+    "magic_gradient": {"gradient": YOURS},
     "infidelity": {"also": ["infidelity"]},
     "noise": {"sweep_noise": YOURS},
     "runner": {"shots": YOURS},

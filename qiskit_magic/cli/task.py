@@ -147,7 +147,7 @@ class Task:
         """Word a message of the library, with only the remedies that this work can follow."""
         usable = set(flags()) if self.work is None else _USED[self.work] | _ALWAYS
         if self.work in (CIRCUIT, PLAN):
-            usable |= {"shots", "plan", "noise_budget", "sweep_noise"}
+            usable |= {"shots", "plan", "noise_budget", "sweep_noise", "gradient"}
         for first, second, _ in CONFLICTS:
             usable -= {first} if getattr(self.options, second) else set()
             usable -= {second} if getattr(self.options, first) else set()

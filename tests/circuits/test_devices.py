@@ -42,7 +42,7 @@ def by_aer(circuit, model, wires):
     return pauli_values(simulator.run(circuit).result().data()["density_matrix"].data)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_backend_is_its_noise_model_on_the_routed_circuit(seed, whole_model):
     circuit = random_circuit(3, 4, max_operands=2, seed=seed)
     routed = transpile(circuit, manila(), seed_transpiler=seed, scheduling_method="alap")

@@ -46,6 +46,7 @@ def test_a_stim_file_gives_its_acceptance_and_logical_error_rate(run, record):
     assert "simulated with its own noise; runs with detectors=0" in text
     assert re.search(r"acceptance +0\.9\n +logical error rate +0\.02,", text)
     assert record("undone.stim --postselect none")["acceptance"] == 1
+    assert "no logical qubit is named" in run("undone.stim --verdict-only").err
     assert record("checked.stim")["logical_error_rate"] is None
     assert record("checked.stim")["acceptance"] == pytest.approx(0.9)
 
