@@ -679,8 +679,9 @@ def three_bases_without_their_code():
 
 @case("estimation", "max_bases")
 def plan_with_too_few_bases():
-    values = {"X" * 9: 0.4, "Y" * 9: 0.4, "Z" * 9: 0.4}
-    return partial(qm.plan_measurements, values, max_bases=2)
+    code, noise = qm.StabilizerCode.from_circuit(ghz_t(16)), depolarizing(0.02, "cx", 2)
+    options = {"noise_model": noise, "code": code, "max_bases": 32, "precision": 0.01}
+    return partial(qm.plan_measurements, ghz_t(16), **options)
 
 
 @case("estimation", "hyperplane")

@@ -6,7 +6,7 @@ and precedes a layer of measurements, unless the box says otherwise.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,13 +30,18 @@ _CHANGE_BASIS, _LOCAL_CLIFFORD = "samplomatic.change_basis", "samplomatic.inject
 
 @dataclass(frozen=True)
 class _LayerNoise:
-    """The noise of one layer. One that is known by its ``name`` alone takes its box's wires."""
+    """The noise of one layer. One that is known by its ``ref`` alone takes its box's wires."""
 
-    name: str
+    ref: str | None
     generators: PauliList
     rates: np.ndarray
     content: Content = frozenset()
     wires: tuple[int, ...] | None = None
+
+    @property
+    def name(self) -> str:
+        """The label of its channel, which a noise budget shows."""
+        return f"layer of {_listed(self.content, 3)}" if self.content else f"layer {self.ref}"
 
 
 def is_learnt(noise: Any) -> bool:
@@ -86,12 +91,16 @@ def with_learnt_noise(circuit: QuantumCircuit, noise: Any, warn: bool) -> Quantu
     for node in nodes:
         writer.advance_to(node)
     if warn and writer.noiseless:
-        shown = ", ".join(f"{name} on {on}" for name, on in sorted(writer.noiseless)[:6])
         warn_user(
-            f"no learnt layer fits {shown}, which ran without noise; pass the transpiled circuit "
-            "for which the noise was learnt"
+            f"no learnt layer fits {_listed(writer.noiseless, 6)}, which ran without noise; "
+            "pass the transpiled circuit for which the noise was learnt"
         )
     return writer.out
+
+
+def _listed(content: Collection[tuple[str, tuple[int, ...]]], most: int) -> str:
+    shown = [f"{name} on ({', '.join(map(str, on))})" for name, on in sorted(content)[:most]]
+    return ", ".join(shown) + (", ..." if len(content) > most else "")
 
 
 def _layers(noise: Any, circuit: QuantumCircuit) -> Iterator[_LayerNoise]:
@@ -102,7 +111,7 @@ def _layers(noise: Any, circuit: QuantumCircuit) -> Iterator[_LayerNoise]:
     if hasattr(noise, "to_pauli_lindblad_maps"):
         raise InputError("these results do not hold their layers; pass zip(layers, results)")
     for number, entry in enumerate(noise if isinstance(noise, Iterable) else [noise]):
-        name = f"learnt layer {number}"
+        ref = None
         if hasattr(entry, "circuit") and hasattr(entry, "error"):
             body, wires, error = entry.circuit, list(entry.qubits), entry.error
             order = wires
@@ -110,7 +119,7 @@ def _layers(noise: Any, circuit: QuantumCircuit) -> Iterator[_LayerNoise]:
             layer, error = entry
             body, wires = _body(layer, circuit)
             order = sorted(wires)  # A map's qubits are in the device's order.
-            name = _reference(getattr(layer, "operation", None)) or name
+            ref = _reference(getattr(layer, "operation", None))
         else:
             raise InputError(
                 "learnt noise must be NoiseLearner's result, or pairs of a layer and its "
@@ -118,7 +127,7 @@ def _layers(noise: Any, circuit: QuantumCircuit) -> Iterator[_LayerNoise]:
             )
         if error is not None:
             on = [[wires[body.find_bit(q).index] for q in step.qubits] for step in body.data]
-            yield _LayerNoise(name, *_generators(error), _content(body.data, on), tuple(order))
+            yield _LayerNoise(ref, *_generators(error), _content(body.data, on), tuple(order))
 
 
 def _body(layer: Any, circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
@@ -259,7 +268,9 @@ class _Writer:
         content, wires = _content_of(inner), tuple(sorted(node.qubits))
         references = [getattr(_annotation(box, each), "ref", None) for each in (_INJECT, _TAG)]
         named = [
-            x for x in self._layers if x.name in references and content <= (x.content or content)
+            x
+            for x in self._layers
+            if x.ref and x.ref in references and content <= (x.content or content)
         ]
         alike = [x for x in self._layers if _due_part(x, content, content) == content]
         layer = max(named or alike, key=lambda each: each.wires == wires, default=None)
@@ -291,11 +302,14 @@ class _Writer:
         wires, generators = list(layer.wires or box), layer.generators
         if generators.num_qubits != len(wires) or max(wires) >= self.out.num_qubits:
             raise InputError(
-                f"the noise of {layer.name!r} is on {generators.num_qubits} qubits, and its layer "
+                f"the noise of the {layer.name} is on {generators.num_qubits} qubits, but belongs "
                 f"on the qubits {wires} of a circuit of {self.out.num_qubits}"
             )
-        if _is_measuring(content):  # That of final measurements has left with them.
-            columns = [i for i, wire in enumerate(wires) if any((wire,) == on for _, on in content)]
+        if _is_measuring(content):  # The noise of final measurements has left with them.
+            spent = (w for w in wires if all(x.kind == "barrier" for x in self._queues[w]))
+            measured = {on[0] for _, on in layer.content} or set(spent)
+            gone = measured - {on[0] for _, on in content}
+            columns = [column for column, wire in enumerate(wires) if wire not in gone]
             wires = [wires[column] for column in columns]
             generators = PauliList.from_symplectic(
                 generators.z[:, columns], generators.x[:, columns]

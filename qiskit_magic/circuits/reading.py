@@ -22,7 +22,7 @@ from .device import device_noise, on_device
 from .layout import Pair, coupled_pairs, physical_qubits, unused_name, warn_if_layout_is_lost
 from .learnt import check_annotations, is_learnt, with_learnt_noise
 from .lowering import Lowering
-from .operations import Census, has_boxes, without_boxes
+from .operations import Census, has_boxes, kind_of, without_boxes
 from .outline import UNFINISHED, FinalMeasurements, Node, outline, rebuilt
 from .steps import Channel, Measure, Select, Step, light_cone, rewritten, walk, without_noise
 
@@ -309,14 +309,15 @@ class Reading:
         circuit, ends = self.source, self._source.places
         is_placed = circuit.layout is not None and ends == physical_qubits(circuit)
         starts = circuit.layout.initial_index_layout(filter_ancillas=True) if is_placed else None
-        return coupled_pairs(Lowering(circuit, None).steps(self.circuit.data), starts, ends)
+        gates = [step for step in self.circuit.data if kind_of(step.operation) != "channel"]
+        return coupled_pairs(Lowering(circuit, None).steps(gates), starts, ends)
 
     def warn_if_routed(self) -> None:
         """Warn if routing may have held other qubits on the kept wires part of the way."""
         layout, users = self.source.layout, set(self._source.places)
         if layout is None:
             return
-        joint = (n.qubits for n in self._nodes if n.kind != "barrier" and len(n.qubits) > 1)
+        joint = (n.qubits for n in self._nodes if len(n.qubits) > 1 and _may_couple(n))
         moved = layout.initial_index_layout(filter_ancillas=True) != self._source.places
         if (moved and set(self.kept) != users) or not all(map(users.issuperset, joint)):
             warn_user(
@@ -352,6 +353,10 @@ class Reading:
         index = {node: i for i, node in enumerate(self._source.final.nodes)}
         parts = enumerate(_layers(self._nodes, at_barriers), 1)
         return {index[node]: number for number, part in parts for node in part}
+
+
+def _may_couple(node: Node) -> bool:
+    return kind_of(node.instruction.operation) not in ("directive", "channel")
 
 
 def _select(selection: dict[int, int]) -> list[Step]:
@@ -402,5 +407,7 @@ def _layers(nodes: Sequence[Node], at_barriers: bool) -> list[list[Node]]:
 
 
 def _names(part: Sequence[Node]) -> str:
-    counts = Counter(sorted(node.instruction.name for node in part))
+    steps = (node.instruction for node in part)
+    names = (x.label if x.label and kind_of(x.operation) == "channel" else x.name for x in steps)
+    counts = Counter(sorted(names))
     return ", ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items())

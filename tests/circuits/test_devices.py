@@ -9,6 +9,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import DensityMatrix, PauliLindbladMap, PauliList, SuperOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, PauliLindbladError, amplitude_damping_error, pauli_error
+from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.results import noise_learner
 
 from qiskit_magic import (
@@ -205,6 +206,38 @@ def test_learnt_noise_of_boxes(site):
     wanted = by_aer(by_hand, None, range(4))
     for noise in (by_ref, zip(layers, maps, strict=True)):
         assert_same(pauli_vector(boxed, noise_model=noise), wanted, 1e-9)
+
+
+@pytest.mark.parametrize(("strategy", "seed"), [("active", 2), ("active-accum", 3), ("all", 4)])
+def test_a_circuit_falls_into_the_layers_that_the_runtime_boxes(strategy, seed):
+    circuit, rng = random_circuit(4, 4, 2, measure=True, seed=seed), np.random.default_rng(seed)
+    routed = transpile(circuit, manila(), optimization_level=1, seed_transpiler=1)
+    twirling = {"enable_gates": True, "enable_measure": False, "strategy": strategy}
+    layers = SamplerV2(AerSimulator(), options={"twirling": twirling}).find_unique_layers([routed])
+    noise = [(layer, random_map(rng, len(layer.qubits))) for layer in layers]
+    manager = boxing.generate_boxing_pass_manager(twirling_strategy=strategy.replace("-", "_"))
+    qubits = routed.layout.final_index_layout()
+    wanted = pauli_vector(manager.run(routed), noise_model=noise, qubits=qubits)
+    assert_same(pauli_vector(routed, noise_model=noise), wanted)
+    assert np.abs(wanted.values - pauli_vector(routed).values).max() > 0.05
+    assert (
+        read_circuit(routed, noise_model=noise).coupled_pairs()
+        == read_circuit(routed).coupled_pairs()
+    )
+
+
+def test_the_noise_of_a_measuring_layer_spares_the_final_measurements():
+    circuit, layer = QuantumCircuit(2, 2).compose(product := ghz_t(1), [0]), QuantumCircuit(2, 2)
+    for each in (circuit, layer):
+        each.measure([0, 1], [0, 1])
+    noise = [(layer, PauliLindbladMap.from_list([("XZ", 0.1)]))]
+    found = magic_monotone(circuit, noise_model=noise, postselect={1: 0})
+    assert found.value == pytest.approx(magic_monotone(product).value)
+    assert found.acceptance == pytest.approx((1 + np.exp(-0.2)) / 2)
+    del layer.data[0]  # Qubit 0 now only waits for the measurement, and suffers from it.
+    noise = [(layer, PauliLindbladMap.from_list([("IZ", 0.1)]))]
+    found = magic_monotone(circuit, noise_model=noise, postselect={1: 0})
+    assert found.value == pytest.approx(np.exp(-0.2) * 2**0.5)
 
 
 @pytest.mark.parametrize(
