@@ -70,8 +70,9 @@ def magic_map(
         shots: The shots of each basis.
         solve: How each part is solved.
         **options: For data or a runner: ``confidence``, ``resamples``, ``seed``, ``axis_error``,
-            ``mitigate`` and ``calibration``. For a runner also those of
-            :func:`collect_measurements`, such as ``save`` (one file) and ``resume``.
+            ``mitigate``, ``calibration`` and ``expected``, a whole state whose parts steer the
+            hyperplanes. For a runner also those of :func:`collect_measurements`, such as
+            ``total_shots``, ``precision``, ``save`` (one file) and ``resume``.
 
     Returns:
         A table that begins with the columns ``qubit_a`` and ``qubit_b``. The single qubits come
@@ -91,32 +92,31 @@ def magic_map(
         >>> [(row["qubit_a"], row["qubit_b"]) for row in study if row["is_magic"]]
         [(7, 8)]
     """
-    options = {"shots": shots, **options}
-    method = Method(
-        quantities, solve, runner, options, backend=choice.backend, has_data=_is_data(state)
-    )
-    if _is_data(state):
-        _refuse_unused(choice, method)
-        if isinstance(state, ClassicalShadow):
-            state = Measurements(shadow=state)
-        data = as_measurements(state)
-        parts = _parts(choice.qubits, pairs, data.num_qubits)
-        return map_of_data(data.select(choice.postselect), parts, method)
+    state, options = as_qiskit(state), {"shots": shots, **options}
+    has_data = _is_data(state)
+    method = Method(quantities, solve, runner, options, backend=choice.backend, has_data=has_data)
     if method.wants_infidelity:
         raise InputError(
             "a part of a pure state need not be pure, so a map has no infidelity",
             Remedy("get that of one part with {}", "infidelity", qubits=YOURS),
         )
-    state = as_qiskit(state)
-    marginals: Iterable[PreparedState]
+    if has_data:
+        _refuse_unused(choice, method)
+        if isinstance(state, ClassicalShadow):
+            state = Measurements(shadow=state)
+        data = as_measurements(state)
+        parts = _parts(choice.qubits, pairs, data.num_qubits)
+        expected = _expected(method, choice, parts, data.num_qubits)
+        return map_of_data(data.select(choice.postselect), parts, method, expected)
     if isinstance(state, QuantumCircuit) and choice.code is None:
-        device = choice.backend if method.runner is None else None
+        device = choice.backend if runner is None else None
         reading = choice.replace(backend=device).read(state, in_parts=True)
         parts = _parts(reading.qubits, pairs, reading.num_qubits, reading.coupled_pairs)
-        if method.runner is not None:
-            return map_from_shots(state, parts, choice, method)
+        if runner is not None:
+            expected = _expected(method, choice, parts, reading.num_qubits)
+            return map_from_shots(state, parts, choice, method, expected)
         marginals = _marginals(reading, parts, solve)
-    elif method.runner is not None:
+    elif runner is not None:
         raise InputError(
             "a map from shots is of a QuantumCircuit's own qubits",
             Remedy("get an exact one with {}", runner=None),
@@ -131,6 +131,25 @@ def magic_map(
     heads = [{"qubit_a": part[0], "qubit_b": part[-1]} for part in parts]
     found = method.solve_rows((method.examine(x, StateChoice()) for x in marginals), len(parts))
     return method.exact_study("map", "qubit and pair", heads, found, choice)
+
+
+def _expected(
+    method: Method, choice: StateChoice, parts: list[Part], width: int
+) -> dict[Part, PauliVector]:
+    """Return what the user expects of each part, if anything."""
+    state = as_qiskit(method.options.get("expected"))
+    if isinstance(state, bool | None):
+        return {}
+    if isinstance(state, QuantumCircuit):
+        selection = choice.postselect if state.num_clbits else None
+        reading = StateChoice(postselect=selection).read(state, in_parts=True, warn=False)
+        own, marginals = reading.num_qubits, _marginals(reading, parts, method.solve)
+    else:
+        own = _width(state)
+        marginals = (prepare(state, StateChoice(qubits=part), quiet=True) for part in parts)
+    if own != width:
+        raise InputError(f"expected is a state of {own} qubits, and the map is of one of {width}")
+    return {part: each.pauli_vector() for part, each in zip(parts, marginals, strict=True)}
 
 
 def _is_data(state: Any) -> bool:
@@ -148,7 +167,7 @@ def _refuse_unused(choice: StateChoice, method: Method) -> None:
     }
     given = [*choice.given(), *method.shots.given(), *([] if method.runner is None else ["runner"])]
     for name in given:
-        if name not in ("qubits", "postselect", "mitigate"):
+        if name not in ("qubits", "postselect", "mitigate", "expected"):
             remedy = remedies.get(name, Remedy("leave it out"))
             raise InputError(f"{name} does not apply to a map of measured data", remedy)
 

@@ -1,20 +1,24 @@
 """The map of measured data, with intervals and verdicts that hold for all its parts at once."""
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..errors import YOURS, InputError, Remedy, warn_user
+from ..errors import YOURS, InputError, LimitError, Remedy, warn_user
 from ..estimation.analysis import analyze
 from ..estimation.choice import AnalysisChoice
 from ..estimation.crossfit import resamples_for
 from ..estimation.results import MagicEstimate
+from ..execution.choice import ShotChoice
 from ..foreign import BaseEstimatorV2, QuantumCircuit
 from ..measurements.data import Measurements
 from ..parallel.tasks import run_tasks
 from ..progress import progress_bar
 from ..states.choice import StateChoice
+from ..states.prepare import prepare
+from ..states.vector import PauliVector
 from .method import Method
 from .table import Study, by_quantity, distinct_notes, measured_row
 
@@ -22,7 +26,11 @@ Part = tuple[int, ...]
 
 
 def map_of_data(
-    data: Measurements, parts: Sequence[Part], method: Method, measured: Sequence[int] | None = None
+    data: Measurements,
+    parts: Sequence[Part],
+    method: Method,
+    expected: Mapping[Part, PauliVector],
+    measured: Sequence[int] | None = None,
 ) -> Study:
     """Analyse each part at the level 1 − (1 − confidence)/N, for N parts (Bonferroni).
 
@@ -30,6 +38,7 @@ def map_of_data(
         data: The shots or values, already post-selected.
         parts: The qubits and pairs, by the user's numbers.
         method: The quantities and the analysis.
+        expected: What the user expects of each part, if anything.
         measured: The user's number of each qubit of the data, if it is another.
     """
     whole = _analysis(method, data.num_qubits)
@@ -40,12 +49,17 @@ def map_of_data(
     if not pieces:
         raise InputError("the data hold no shots and no values of these qubits")
     count = len(pieces)
-    level = 1 - (1 - whole.confidence) / count
-    resamples = method.options.get("resamples", resamples_for(level))
-    each = whole.replace(confidence=level, resamples=resamples, progress=False)
+    each = _for_one_of(count, whole)
+    each = each.replace(resamples=method.options.get("resamples", resamples_for(each.confidence)))
     calibration: Any = whole.calibration
     calls = [
-        (piece, each.replace(calibration=calibration and calibration.marginal(columns[part])))
+        (
+            piece,
+            each.replace(
+                calibration=calibration and calibration.marginal(columns[part]),
+                expected=expected.get(part, False),
+            ),
+        )
         for part, piece in pieces.items()
     ]
     estimates: list[MagicEstimate] = []
@@ -70,7 +84,7 @@ def map_of_data(
     if count > 1:
         notes.append(
             f"The intervals, verdicts and p-values allow for testing {count:,} parts at once: each "
-            f"was analysed at a confidence of {100 * level:.6g}%."
+            f"was analysed at a confidence of {100 * each.confidence:.6g}%."
         )
     if whole.axis_error:
         angle = whole.axis_error
@@ -90,9 +104,13 @@ def map_of_data(
     )
 
 
+def _for_one_of(count: int, whole: AnalysisChoice) -> AnalysisChoice:
+    return whole.replace(confidence=1 - (1 - whole.confidence) / count, progress=False)
+
+
 def _analysis(method: Method, num_qubits: int) -> AnalysisChoice:
     """Return the analysis of all the parts together, after the checks that need no shots."""
-    for name in method.options.keys() & {"paulis", "plan", "hyperplane"}:
+    for name in method.options.keys() & {"paulis", "plan", "hyperplane", "transversal"}:
         raise InputError(
             f"{name} does not apply to a map, which chooses its own bases",
             Remedy("leave it out, and choose the parts with {}", pairs=YOURS),
@@ -101,7 +119,11 @@ def _analysis(method: Method, num_qubits: int) -> AnalysisChoice:
 
 
 def map_from_shots(
-    circuit: QuantumCircuit, parts: Sequence[Part], choice: StateChoice, method: Method
+    circuit: QuantumCircuit,
+    parts: Sequence[Part],
+    choice: StateChoice,
+    method: Method,
+    expected: Mapping[Part, PauliVector],
 ) -> Study:
     """Measure all the parts in one run, and map its data."""
     from ..execution.failure import keeping_shots
@@ -109,8 +131,9 @@ def map_from_shots(
     from ..execution.runner_copy import variant
 
     measured = sorted({qubit for part in parts for qubit in part})
-    shots = method.shots
-    if _analysis(method, len(measured)).calibration is not None:
+    # A guide would spend the shots on the whole state's hyperplane, and not on the parts.
+    shots, analysis = method.shots.replace(expected=False), _analysis(method, len(measured))
+    if analysis.calibration is not None:
         if isinstance(method.runner, BaseEstimatorV2):
             raise InputError("calibration corrects counts, and an Estimator gives none")
         shots = shots.replace(mitigate=False)
@@ -119,10 +142,33 @@ def map_from_shots(
         shots = shots.replace(resume=earlier.measurements[0])
     if shots.max_bases is None:
         shots = shots.replace(paulis=covering_paulis(parts, measured))
-    run = Run(circuit, variant(method.runner, 0), choice.replace(qubits=measured), shots)
+    runner, each = variant(method.runner, 0), _for_one_of(len(parts), analysis)
+    if shots.precision is not None:
+        needed = _shots_for_precision(circuit, choice, shots, each.confidence)
+        shots = shots.replace(precision=None, total_shots=min(needed, shots.total_shots or needed))
+    run = Run(circuit, runner, choice.replace(qubits=measured), shots, None, each)
     data = run.collect(method.solve.progress)
     with keeping_shots("the analysis", run.state):
-        return map_of_data(data, parts, method, measured)
+        return map_of_data(data, parts, method, expected, measured)
+
+
+def _shots_for_precision(
+    circuit: QuantumCircuit, choice: StateChoice, shots: ShotChoice, confidence: float
+) -> int:
+    """Return the shots that give any pair the precision, whatever its state is like."""
+    from ..execution.guidance.allocation import unguided_shots
+
+    labels: Any = shots.paulis or ()
+    bases = max(9, sum("I" not in label for label in labels))
+    acceptance = 1.0
+    if choice.postselect is not None:
+        with suppress(LimitError):
+            own = StateChoice(qubits=[0], postselect=choice.postselect)
+            acceptance = prepare(circuit, own, warn=False).acceptance
+    # A pair's hyperplane has more terms than one qubit's, and a calibration takes a further fifth.
+    factor = 4 / 3 * (1.25 if shots.mitigate else 1)
+    each = factor * unguided_shots(shots.precision or 1, confidence) / acceptance
+    return bases * max(32, math.ceil(each))
 
 
 def covering_paulis(parts: Sequence[Part], measured: list[int]) -> list[str]:

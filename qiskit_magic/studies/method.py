@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import YOURS, InputError, Remedy, Written, warn_user
 from ..estimation.choice import AnalysisChoice
 from ..execution.choice import ShotChoice
+from ..execution.runners import describe
 from ..foreign import DensityMatrix
 from ..options import takes, unknown_option
 from ..pauli.dense import to_matrix
@@ -74,6 +75,14 @@ class Method:
         self.options = {name: value for name, value in options.items() if value is not None}
         if runner is not None or has_data:
             self._check_measurable()
+            if backend is not None and runner is not None and describe(runner).is_ideal:
+                warn_user(
+                    "with a runner, backend only says what to transpile for, so the shots do not "
+                    "have its noise",
+                    Remedy(
+                        "for that, use {}", runner=Written("AerSimulator.from_backend(backend)")
+                    ),
+                )
             self.shots = ShotChoice.picked_from({**self.options, "backend": backend})
             shared = {**solve.given(), **self.options, **self.shots.given()}
             self.analysis = AnalysisChoice.picked_from({**shared, "also": self.quantities})

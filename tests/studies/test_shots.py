@@ -17,7 +17,7 @@ from qiskit_magic import (
     sweep_noise,
     sweep_parameter,
 )
-from tests.execution.doubles import ghz_t
+from tests.execution.doubles import ghz_t, lopsided, manila
 
 QUICK = {"shots": 2000, "resamples": 200}
 ANGLES = [0.3, 0.6, 0.9]
@@ -158,6 +158,27 @@ def test_a_whole_study_keeps_to_its_budget(study, mitigate):
     least = refusal.value.remedies[0].options
     study(sampler, mitigate=mitigate, **least)
     assert spent(sampler) <= least["total_shots"]
+
+
+@pytest.mark.parametrize("study", [by_parameter, by_part])
+def test_each_row_gets_the_precision(study):
+    found = study(Counting(), precision=0.05)
+    distances = found["monotone"] - found["monotone_lower"]
+    assert 0.02 < distances.max() < 0.065
+
+
+def test_what_is_expected_steers_each_part_of_a_map():
+    circuit = lopsided()
+    plain = magic_map(circuit, runner=Counting(), shots=300, resamples=200)
+    guided = magic_map(plain.measurements[0], expected=circuit, resamples=200)
+    assert plain["monotone_lower"][-1] < guided["monotone_lower"][-1] < 2.2917
+    with pytest.raises(InputError, match="expected is a state of 3 qubits"):
+        magic_map(plain.measurements[0], expected=ghz_t(3))
+
+
+def test_a_backend_beside_an_ideal_runner_brings_no_noise_and_says_so():
+    with pytest.warns(MagicWarning, match="do not have its noise"):
+        sweep_parameter(phased(), [1], runner=AerSimulator(), backend=manila(), **QUICK)
 
 
 @pytest.mark.parametrize("again", [{}, {"total_shots": 900}])
