@@ -25,12 +25,12 @@ from ..simulation.outcome import Clock
 from ..simulation.response import Observable, Response, noise_response
 from ..states.choice import StateChoice
 from ..states.codes import checked_code
-from ..states.kinds import as_qiskit
 from ..states.prepare import prepare
 from ..states.prepared import PreparedState
 from ..tolerances import NEGLIGIBLE
 from .display import BOUNDED, PLOTTED, Row
 from .method import study_function
+from .points import checked_circuit
 from .sources import GROUPINGS, NoiseSources, upper_bound_nearby
 from .table import Bounded, Study, solved_row
 
@@ -64,7 +64,8 @@ def noise_budget(
         circuit: A circuit with bound parameters. Its noise stands in it, or comes from
             ``noise_model`` or ``backend``.
         by: What a source is: the name of a ``"gate"`` or of a channel, the device's ``"qubits"``
-            that it acts on, a ``"layer"`` as in :func:`magic_by_layer`, or an ``"instruction"``.
+            that it acts on, a ``"layer"`` as in :func:`magic_by_layer`, or an ``"instruction"``,
+            by its index. With ``backend`` these are of the circuit as it was transpiled.
         quantity: ``"monotone"``, ``"witness"``, ``"robustness"`` or ``"infidelity"``. The loss of
             the last is its fall, and its value without each source is always exact.
         exact: Solve the state without each source, so that each row's bounds meet.
@@ -93,7 +94,13 @@ def noise_budget(
         (['t', 'h'], [0.14, 0.0127])
     """
     name = check_budget(by, quantity, exact)
-    circuit = bound_circuit(circuit)
+    circuit = checked_circuit(circuit, "sources of noise")
+    if circuit.parameters:
+        raise InputError(
+            f"the circuit has {len(circuit.parameters)} unbound parameter(s), such as "
+            f"{circuit.parameters[0].name!r}, and a budget is of one state; bind them with "
+            "assign_parameters"
+        )
     observed = with_observables(circuit, choice) if name == "infidelity" else None
     reading = observed or choice.read(circuit)
     sources = NoiseSources(reading)
@@ -159,21 +166,6 @@ def check_budget(by: Any, quantity: Any, exact: Any) -> str:
     if exact not in (True, False):
         raise InputError(f"exact must be True or False, not {exact!r:.60}")
     return quantity
-
-
-def bound_circuit(circuit: Any) -> QuantumCircuit:
-    """Refuse what is no circuit, or has free parameters."""
-    circuit = as_qiskit(circuit)
-    if not isinstance(circuit, QuantumCircuit):
-        kind = type(circuit).__name__
-        raise InputError(f"only a QuantumCircuit has sources of noise, not a {kind}")
-    if circuit.parameters:
-        raise InputError(
-            f"the circuit has {len(circuit.parameters)} unbound parameter(s), such as "
-            f"{circuit.parameters[0].name!r}, and a budget is of one state; bind them with "
-            "assign_parameters"
-        )
-    return circuit
 
 
 def code_frame(reading: Reading, choice: StateChoice) -> Frame | None:

@@ -19,7 +19,7 @@ BOUNDED = {name: each.threshold for name, each in QUANTITIES.items() if each.thr
 PLOTTED = {name: each.label for name, each in QUANTITIES.items()} | {"acceptance": "acceptance"}
 
 _SHOWN_ROWS = 30
-_SHOWN_NOTES = 5
+_SHOWN_NOTES = 7
 _VERDICTS = {True: "yes", False: "no", None: "undecided"}
 # Outside these a column is written with exponents. A small W is not, as its error is absolute.
 _SMALL, _LARGE = 1e-3, 1e5
@@ -95,7 +95,7 @@ def lay_out(study: Any, *, whole: bool = False) -> Layout:
         footnotes.append("M and W compare states of one width only.")
     footnotes += map(printable, notes[:_SHOWN_NOTES])
     if len(notes) > _SHOWN_NOTES:
-        footnotes.append(f"{len(notes) - _SHOWN_NOTES} more notes are in the study's notes.")
+        footnotes.append(f"The study's notes hold {len(notes) - _SHOWN_NOTES} more.")
     if not study.complete:
         footnotes.append("Interrupted: some rows are missing, or only bounded.")
     if is_cut:

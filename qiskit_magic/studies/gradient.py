@@ -18,7 +18,7 @@ from ..simulation.response import angle_gradient
 from ..states.choice import StateChoice
 from .budget import code_frame, observable_of, solved
 from .method import study_function
-from .points import checked_values
+from .points import checked_circuit, checked_values
 
 # The last result for each circuit that still exists, by its id.
 _LAST: dict[int, MagicResult] = {}
@@ -65,7 +65,7 @@ def magic_gradient(
         >>> round(scale, 4), gradient.round(4)
         (1.2509, array([0.6598]))
     """
-    angles = _angles(circuit, values)
+    angles = _angles(checked_circuit(circuit, "a gradient"), values)
     reading = choice.read(circuit, unbound=True)
     key = id(circuit)
     # The circuit keeps its place on the device, which binding it first might change.
@@ -81,10 +81,8 @@ def magic_gradient(
     return result.scale, np.array([slopes.get(parameter, 0.0) for parameter in angles])
 
 
-def _angles(circuit: Any, values: Any) -> dict[Parameter, float]:
+def _angles(circuit: QuantumCircuit, values: Any) -> dict[Parameter, float]:
     """Return the value of each parameter, in the circuit's order."""
-    if not isinstance(circuit, QuantumCircuit):
-        raise InputError(f"only a QuantumCircuit has a gradient, not a {type(circuit).__name__}")
     names = [parameter.name for parameter in circuit.parameters]
     if not names:
         raise InputError("the circuit has no unbound parameter; pass it before you bind them")

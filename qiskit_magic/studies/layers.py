@@ -11,9 +11,9 @@ from ..execution.choice import Runner
 from ..foreign import QuantumCircuit
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import StateChoice
-from ..states.kinds import as_qiskit
 from .display import BOUNDED, Row
 from .method import DEFAULT_QUANTITIES, Examined, Method, Quantities, study_function
+from .points import checked_circuit
 from .shots import measured_study
 from .table import Study
 
@@ -73,9 +73,7 @@ def magic_by_layer(
     """
     method = Method(quantities, solve, runner, {"shots": shots, **options}, backend=choice.backend)
     check_layers(layers)
-    circuit = as_qiskit(circuit)
-    if not isinstance(circuit, QuantumCircuit):
-        raise InputError(f"only a QuantumCircuit has layers, not a {type(circuit).__name__}")
+    circuit = checked_circuit(circuit, "layers")
     if runner is not None:  # The backend is then the device to transpile each row for.
         choice = choice.replace(backend=None)
     whole = choice.read(circuit)

@@ -14,7 +14,7 @@ from ..errors import YOURS, InputError, Remedy
 from ..execution.choice import Runner
 from ..foreign import QuantumCircuit, StabilizerState
 from ..measurements import ClassicalShadow, Measurements, ValueTable, as_measurements
-from ..plain import checked_qubits
+from ..plain import checked_qubits, qubit_numbers
 from ..quantifiers.choice import SolveChoice
 from ..states.choice import StateChoice
 from ..states.kinds import Qubits, State, as_qiskit
@@ -111,6 +111,8 @@ def magic_map(
     if isinstance(state, QuantumCircuit) and choice.code is None:
         device = choice.backend if runner is None else None
         reading = choice.replace(backend=device).read(state, in_parts=True)
+        if np.iterable(pairs) and not isinstance(pairs, str):
+            pairs = [qubit_numbers(pair, state) for pair in pairs]
         parts = _parts(reading.qubits, pairs, reading.num_qubits, reading.coupled_pairs)
         if runner is not None:
             expected = _expected(method, choice, parts, reading.num_qubits)

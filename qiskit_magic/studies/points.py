@@ -1,4 +1,4 @@
-"""The points at which a sweep is evaluated, and the names of their columns."""
+"""What a study is given: its circuit, its points, and the names of their columns."""
 
 import itertools
 import math
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import YOURS, InputError, LimitError, Remedy
-from ..foreign import Parameter
+from ..foreign import Parameter, QuantumCircuit
+from ..states.kinds import as_qiskit
 
 Value = float | str
 #: Single values; points, as tuples or as mappings by name; or each parameter's values on a grid.
@@ -76,6 +77,18 @@ class Points:
 def reserved_names(quantities: Iterable[str]) -> set[str]:
     """Return the names that a table of these quantities may need for its own columns."""
     return _RESERVED | {quantity + end for quantity in quantities for end in _ENDS}
+
+
+def checked_circuit(circuit: Any, feature: str) -> QuantumCircuit:
+    """Return a circuit, which may come from Stim, and refuse whatever else lacks this feature."""
+    circuit = as_qiskit(circuit)
+    if isinstance(circuit, QuantumCircuit):
+        return circuit
+    is_several = isinstance(circuit, list | tuple) and all(
+        isinstance(x, QuantumCircuit) for x in circuit
+    )
+    hint = "; pass the circuits one at a time" if is_several else ""
+    raise InputError(f"only a QuantumCircuit has {feature}, not a {type(circuit).__name__}{hint}")
 
 
 def checked_values(values: Any, *, labels: bool = False) -> list[Any]:

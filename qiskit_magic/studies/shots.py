@@ -128,16 +128,15 @@ def measured_study(
 
 def _check_budget(total: int, rows: list[tuple[Any, ...]], analysis: AnalysisChoice) -> None:
     """Refuse a budget whose even share is too small for any row, before the first is measured."""
+    from ..estimation.experiment import checked_run
     from ..execution.resuming import read_earlier
-    from ..execution.run import Run
 
-    calibration = None if analysis.calibration is None else analysis.calibration_of
     needed = 1
     for circuit, runner, choice, shots in rows:
         needed = max(needed, read_earlier(shots).ledger.get("spent", 0))
         try:
             with warnings.catch_warnings(action="ignore"):  # The row's own run gives them.
-                Run(circuit, runner, choice, shots, calibration, analysis)
+                checked_run(circuit, runner, choice, shots, analysis)
         except InputError as error:
             amounts = [remedy.options.get("total_shots") for remedy in error.remedies]
             if not any(map(is_integer, amounts)):

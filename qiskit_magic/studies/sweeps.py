@@ -176,7 +176,8 @@ def _binder(circuit: Any, points: Points) -> _Maker:
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
             "expected a circuit with a parameter, or a function that turns a value into a state, "
-            f"not a {type(circuit).__name__}"
+            f"not a {type(circuit).__name__}; for a list of states, pass lambda i: states[i] and "
+            "range(len(states))"
         )
     by_name = {parameter.name: parameter for parameter in circuit.parameters}
     if not by_name:

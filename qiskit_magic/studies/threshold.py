@@ -73,6 +73,9 @@ class NoiseThreshold:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else repr(self)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and flags in plain JSON types, with ``None`` for infinity."""
         names = ("noise", "value", "lower", "upper", "converged", "is_monotone", "returns_at")
@@ -178,6 +181,8 @@ def noise_threshold(
     result = None
     while is_open_ended and high < _STRONGEST:
         result = judge(high, result)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
         if not result.is_magic:
             break
         high *= 2

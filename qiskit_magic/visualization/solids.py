@@ -91,7 +91,7 @@ def plot_octahedron(
         _draw_octahedron(space, 1.0, BLUE, 0.13, "stabilizer mixtures")
     remember(space.lines[0], reach=reach)
     if scale is not None:
-        _draw_octahedron(space, scale, ORANGE, 0.03, f"M = {scale:g}")
+        _draw_octahedron(space, scale, ORANGE, 0.03, f"$M$ = {scale:g}")
     if plane is not None:
         equation = f"⟨{sum_text(plane.terms, 4)}⟩ = {plane.bound:.4g}"
         _draw_plane(space, plane.normalized().coefficients[1:], equation)
@@ -244,7 +244,7 @@ def _draw_state(ax: Any, point: Floats, measured: bool) -> None:
     color = RED if size > 1 + 1e-6 else "black"
     ax.plot(*np.outer(point, [0, 1 / size]), color="black", lw=1, marker=".", ms=4, zorder=5)
     ax.plot(*np.outer(point, [1 / size, 1]), color=color, lw=2, zorder=5)
-    label = "raw averages" if measured else f"state, M = {size:.3f}"
+    label = "raw averages" if measured else f"state, $M$ = {size:.3f}"
     ax.plot(*point[:, None], "o", color=color, mec="white", ms=8, label=label, zorder=6)
 
 

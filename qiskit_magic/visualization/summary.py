@@ -17,7 +17,8 @@ from ..studies.display import BOUNDED
 from ..studies.table import by_quantity
 from ..summary import counted
 from .bootstrap import plot_bootstrap
-from .canvas import BLUE, GREY, PLAIN, Size, new_figure, open_frame, plain_title, say
+from .canvas import BLUE, GREY, MATH, PLAIN, Size, new_figure, open_frame, plain_title, say
+from .labels import symbol
 from .slices import plot_slice
 from .solids import plot_octahedron
 from .subjects import VISIBLE_GAP, point_of
@@ -128,8 +129,8 @@ def _draw_bounds(ax: Axes, found: dict[str, Any]) -> None:
         span = [low, min(high, limit)]
         ax.plot(span, [row, row], color=BLUE, lw=8, alpha=0.3, solid_capstyle="butt")
         ax.plot([low, high if high < limit else low], [row, row], "|", color=BLUE, ms=14)
-    names = [r.name if BOUNDED[name] else f"{r.name} + 1" for name, r in found.items()]
-    ax.set_yticks(range(len(ends)), names)
+    names = [symbol(name) + ("" if BOUNDED[name] else " + 1") for name in found]
+    ax.set_yticks(range(len(ends)), names, **MATH)
     ax.set(xlim=(limit**-0.04 if largest > 30 else 0.9, limit), ylim=(len(ends) - 0.5, -0.5))
     ax.axvline(1, color=GREY, lw=0.7)
     ax.set_xlabel("value, or proven range (magic begins at 1)")

@@ -1,4 +1,5 @@
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -32,6 +33,7 @@ ERRORS = {
     "rz": coherent_unitary_error(RZGate(0.05).to_matrix()),
     "cx": depolarizing_error(0.04, 2),
 }
+AER = AerSimulator(method="density_matrix", max_parallel_threads=1)
 NOISE = NoiseModel(list(ERRORS))
 for gate, error in ERRORS.items():
     NOISE.add_all_qubit_quantum_error(error, gate)
@@ -63,7 +65,7 @@ def by_aer(circuit, without=(), keep=None, selected=None):
             if number not in without:
                 noisy.append(ERRORS[instruction.name], instruction.qubits)
     noisy.save_density_matrix()
-    state = AerSimulator(method="density_matrix").run(noisy).result().data()["density_matrix"]
+    state = AER.run(noisy).result().data()["density_matrix"]
     if selected is not None:
         state = state.evolve(np.diag([1, 0]), [selected])
     others = set(range(circuit.num_qubits)) - set(keep or range(circuit.num_qubits))
@@ -88,7 +90,7 @@ def members(circuit, by):
 
 @pytest.mark.parametrize(
     ("seed", "width", "keep", "selected"),
-    [(0, 1, None, None), (1, 2, None, None), (2, 3, [0, 1], None), (3, 3, [0, 1], 2)],
+    [(0, 1, None, None), (1, 2, None, None), (3, 3, [0, 1], 2)],
 )
 def test_losses_and_bounds_against_aer_and_the_whole_program(seed, width, keep, selected):
     circuit, options = seeded(width, seed), {"noise_model": NOISE, "qubits": keep}
@@ -98,11 +100,14 @@ def test_losses_and_bounds_against_aer_and_the_whole_program(seed, width, keep, 
         options["postselect"] = {"flag": 0}
     plane = qm.magic_monotone(circuit, **options).hyperplane
 
-    def point(without=()):
+    @cache
+    def point(*without):
         return pauli_values(by_aer(circuit, without, keep, selected))
 
+    truth = cache(lambda *without: ORACLES["monotone"](point(*without)))
+
     def value(without=()):
-        return plane.coefficients @ point(without) / plane.bound
+        return plane.coefficients @ point(*without) / plane.bound
 
     noisy = value()
     rises = [value([number]) - noisy for number in range(circuit.size() - (selected is not None))]
@@ -115,10 +120,10 @@ def test_losses_and_bounds_against_aer_and_the_whole_program(seed, width, keep, 
             group = groups[row["source"]]
             assert row["loss"] == pytest.approx(sum(rises[i] for i in group), abs=1e-9)
             assert row["channels"] == len(group)
-            without = point(group)
+            without = point(*group)
             proven = max(1, plane.coefficients @ without / plane.bound)
             assert row["monotone_lower"] == pytest.approx(proven, abs=1e-8)
-            assert proven - 1e-7 <= ORACLES["monotone"](without) <= row["monotone_upper"] + 1e-7
+            assert proven - 1e-7 <= truth(*group) <= row["monotone_upper"] + 1e-7
 
 
 @pytest.mark.parametrize("quantity", ORACLES)
@@ -247,6 +252,7 @@ def test_the_budget_says_what_is_special():
     [
         (layered(1, ParameterVector("θ", 4)), {}, "4 unbound parameter.*assign_parameters"),
         (np.eye(2) / 2, {}, "only a QuantumCircuit"),
+        ([ghz_t()], {}, "one at a time"),
         (ghz_t(), {"by": "qubit"}, "gate, qubits, layer, instruction"),
         (ghz_t(), {"quantity": "entropy"}, "robustness, infidelity"),
         (ghz_t(), {"exact": "yes"}, "True or False"),

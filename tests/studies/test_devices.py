@@ -55,6 +55,7 @@ def test_how_many_times_the_noise_magic_survives():
     threshold = qm.noise_threshold(ghz_t(1), MODEL)
     exact = 8 + (1 - 1 / (ROOT * 0.96**8)) / 0.04
     assert threshold.lower <= exact <= threshold.upper < exact + 1e-3
+    assert f"{threshold:.1f}" == "8.5"
     assert repr(threshold).startswith("Magic survives 8.49")
     assert qm.noise_threshold(ghz_t(1), MODEL, between=(0, 3)).upper == np.inf
 

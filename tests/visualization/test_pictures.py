@@ -112,7 +112,7 @@ def test_the_octahedron_shows_bloch_vectors(estimates):
         return np.transpose(line.get_data_3d())
 
     for state in (T, T.tolist(), np.outer(T, T.conj()).tolist(), qm.magic_witness(T)):
-        assert place(state, "state, M = 1.414") == pytest.approx(np.array([[1, 1, 0]]) / ROOT)
+        assert place(state, "state, $M$ = 1.414") == pytest.approx(np.array([[1, 1, 0]]) / ROOT)
     assert place(estimates[0], "raw averages") == pytest.approx(np.array([[0.7, 0.7, 0]]))
     assert place([T, [0, 1]], "states within") == pytest.approx(np.array([[0, 0, -1]]))
     corners = place(None, "⟨2 X + 2 Y⟩ = 2", hyperplane={"X": 2, "Y": 2}, scale=1.2)
