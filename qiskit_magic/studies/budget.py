@@ -118,7 +118,7 @@ def noise_budget(
     else:
         baseline = solved(reading, name, choice, solve)
         observable = observable_of(baseline, solve)
-    with Clock(None, solve.progress) as tick:
+    with Clock(solve.time_limit, solve.progress) as tick:
         response = noise_response(cone, observable, tick, code, list(groups.values()))
 
     rows = []

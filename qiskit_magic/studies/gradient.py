@@ -76,7 +76,7 @@ def magic_gradient(
         weakref.finalize(circuit, _LAST.pop, key, None)
     _LAST[key] = result
     observable, code = observable_of(result, solve), code_frame(reading, choice)
-    with Clock(None, solve.progress) as tick:
+    with Clock(solve.time_limit, solve.progress) as tick:
         slopes = angle_gradient(reading, angles, observable, tick, code)
     return result.scale, np.array([slopes.get(parameter, 0.0) for parameter in angles])
 
