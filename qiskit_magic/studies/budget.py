@@ -121,7 +121,7 @@ def noise_budget(
     with Clock(solve.time_limit, solve.progress) as tick:
         response = noise_response(cone, observable, tick, code, list(groups.values()))
 
-    rows = []
+    rows: list[Row] = []
     for (source, steps), rise in zip(groups.items(), response.group_rises, strict=True):
         loss = math.fsum(response.rises.get(step, 0.0) for step in steps)
         if baseline is None:

@@ -133,7 +133,9 @@ def _quantity(rows: Sequence[Row], name: str) -> list[str]:
     """Write a column, with enough decimals to tell apart the rows that are known to differ."""
     has_small = any(_has_exponent(row[name], _SMALL) for row in rows)
     small = _LARGE if has_small and name not in BOUNDED else 0.0
-    ends = [[row.get(name + end, row[name]) for end in ("_lower", "", "_upper")] for row in rows]
+    ends: list[Any] = [
+        [row.get(name + end, row[name]) for end in ("_lower", "", "_upper")] for row in rows
+    ]
     ordered = sorted((each for each in ends if math.isfinite(each[1])), key=lambda each: each[1])
     pairs = [
         (value, larger)

@@ -87,7 +87,7 @@ def _angles(circuit: QuantumCircuit, values: Any) -> dict[Parameter, float]:
     if not names:
         raise InputError("the circuit has no unbound parameter; pass it before you bind them")
     if isinstance(values, Mapping):
-        given = {}
+        given: dict[Any, Any] = {}
         for key, value in values.items():
             is_vector = np.iterable(key) and not isinstance(key, str)
             pairs = zip(key, checked_values(value), strict=False) if is_vector else [(key, value)]

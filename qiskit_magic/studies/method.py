@@ -196,7 +196,8 @@ def _columns(quantities: Any) -> tuple[tuple[str, ...], dict[str, Callable[..., 
     named = {quantities_named([each])[0] for each in given if not callable(each)}
     taken = reserved_names([*named, *BOUNDED, "acceptance"])
     taken |= {"strength", "layer", "operations", "qubit_a", "qubit_b"}
-    names, functions = [], {}
+    names: list[str] = []
+    functions: dict[str, Callable[..., Any]] = {}
     for each in given:
         if not callable(each):
             names += quantities_named([each])

@@ -166,7 +166,8 @@ class NoisyState:
         if isinstance(made, NoiseModel):
             return self._resolved(self._state, self.choice.replace(noise_model=made), **how)
         if (made is None or made.num_qubits == 1) and self._goes_into_circuit:
-            return self._resolved(*self._with_channel(made, strength, sampled=False), **how)
+            circuit, choice = self._with_channel(made, strength, sampled=False)
+            return self._resolved(circuit, choice, **how)
         if self.name:
             return self._after(channels.named_transfer(self.name, strength)), StateChoice()
         return self._after(channels.checked_transfer(made, len(self._targets))), StateChoice()

@@ -138,7 +138,7 @@ def _check_budget(total: int, rows: list[tuple[Any, ...]], analysis: AnalysisCho
             with warnings.catch_warnings(action="ignore"):  # The row's own run gives them.
                 checked_run(circuit, runner, choice, shots, analysis)
         except InputError as error:
-            amounts = [remedy.options.get("total_shots") for remedy in error.remedies]
+            amounts: list[Any] = [remedy.options.get("total_shots") for remedy in error.remedies]
             if not any(map(is_integer, amounts)):
                 raise
             needed = max(needed, *filter(is_integer, amounts))

@@ -66,7 +66,7 @@ def draw_device(study: Study, canvas: Canvas, style: Mapping[str, Any]) -> Figur
     largest = max(map(abs, losses.values())) or 1.0
     helps = min(losses.values()) < -0.01 * largest
     norm = Normalize(style.pop("vmin", -largest if helps else 0), style.pop("vmax", largest))
-    look = {"cmap": colormaps["RdBu_r" if helps else "OrRd"], "norm": norm} | style
+    look: dict[str, Any] = {"cmap": colormaps["RdBu_r" if helps else "OrRd"], "norm": norm} | style
     ax.add_collection(LineCollection([[place[a], place[b]] for a, b in edges], color="0.8", lw=1))
     pairs = [on for on in losses if len(on) == 2]
     lines = [[place[a], place[b]] for a, b in pairs]

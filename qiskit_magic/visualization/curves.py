@@ -255,7 +255,11 @@ def _annotate(ax: Any, labelled: bool) -> None:
         set_label(each.yaxis, headings[0] if len(headings) == 1 else "magic")
     notes = dict.fromkeys(text for each in family for note in recall(each, "note") for text in note)
     handles = [handle for each in family for handle in each.get_legend_handles_labels()[0]]
-    entries = {"handles": handles, "title": "\n".join(notes) or None, "title_fontsize": "small"}
+    entries: dict[str, Any] = {
+        "handles": handles,
+        "title": "\n".join(notes) or None,
+        "title_fontsize": "small",
+    }
     if len(family) > 1:
         legend_below(ax, 2, **entries)
     elif labelled or notes or len(handles) > 1:

@@ -160,18 +160,19 @@ def test_a_whole_study_keeps_to_its_budget(study, mitigate):
     assert spent(sampler) <= least["total_shots"]
 
 
-@pytest.mark.parametrize("study", [by_parameter, by_part])
-def test_each_row_gets_the_precision(study):
-    found = study(Counting(), precision=0.05)
-    distances = found["monotone"] - found["monotone_lower"]
-    assert 0.02 < distances.max() < 0.065
+def test_each_row_gets_the_precision():
+    swept = sweep_parameter(phased(), ANGLES[1:], runner=Counting(), precision=0.05)
+    for found in (swept, magic_map(lopsided(), runner=Counting(), precision=0.05)):
+        distances = found["monotone"] - found["monotone_lower"]
+        assert 0.02 < distances.max() < 0.065
 
 
 def test_what_is_expected_steers_each_part_of_a_map():
     circuit = lopsided()
-    plain = magic_map(circuit, runner=Counting(), shots=300, resamples=200)
-    guided = magic_map(plain.measurements[0], expected=circuit, resamples=200)
-    assert plain["monotone_lower"][-1] < guided["monotone_lower"][-1] < 2.2917
+    plain = magic_map(circuit, runner=Counting(), shots=300)
+    guided = magic_map(plain.measurements[0], expected=circuit)
+    assert [each.estimates[-1].monotone.is_guided for each in (plain, guided)] == [False, True]
+    assert 2 < guided["monotone_lower"][-1] < 2.2917 < guided["monotone_upper"][-1]
     with pytest.raises(InputError, match="expected is a state of 3 qubits"):
         magic_map(plain.measurements[0], expected=ghz_t(3))
 
