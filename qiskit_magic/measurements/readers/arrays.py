@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...errors import InputError, LimitError
+from ...errors import InputError, LimitError, warn_user
 from ...pauli.dense import require_memory
 from ..checks import shown
 from .text import MAX_BYTES, naming
@@ -65,7 +65,7 @@ def _read_npy(
     except Exception:  # NumPy lets the errors of Python's own parser through.
         raise InputError("the header of the .npy file is damaged") from None
     if any_type and dtype.kind not in "biufc":
-        return np.empty(0)
+        return np.empty(0, dtype)
     if dtype.hasobject:
         raise InputError(
             "the array holds pickled objects, which are never loaded as they can run code; "
@@ -95,7 +95,13 @@ def _read_npz(file: BinaryIO) -> Arrays:
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as part, naming(f"array {shown(name)}"):
                 arrays[name] = _read_npy(part, member.file_size, any_type=len(members) > 1)  # type: ignore[arg-type]
+    _warn_of_objects([name for name, array in arrays.items() if array.dtype.kind in "OV"])
     return {name: array for name, array in arrays.items() if array.size}
+
+
+def _warn_of_objects(names: list[str]) -> None:
+    if names:
+        warn_user(f"only plain arrays were read, and not the objects in {shown(names)}")
 
 
 def _read_mat(file: BinaryIO) -> Arrays:
@@ -106,6 +112,8 @@ def _read_mat(file: BinaryIO) -> Arrays:
     _check_matlab_types(content)
     listed = whosmat(io.BytesIO(content))
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}
+    if shapes:
+        _warn_of_objects([name for name, _, kind in listed if kind in ("cell", "struct", "object")])
     _check_unpacked(sum(16 * math.prod(map(int, shape)) for shape in shapes.values()))
     found = loadmat(io.BytesIO(content), variable_names=list(shapes)) if shapes else {}
     for name in shapes:

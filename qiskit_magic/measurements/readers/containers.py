@@ -14,6 +14,7 @@ from ..saved import FORMAT
 from ..shadows import ClassicalShadow
 from ..tables import ValueTable
 from . import notation
+from .entries import is_setting
 from .json_text import Keys
 from .options import ReadRequest
 from .records import is_records
@@ -89,7 +90,7 @@ def read_confusion_matrices(source: InputSource, options: ReadRequest) -> Measur
 def is_wrapped(source: InputSource) -> bool:
     """Whether data stand in a mapping with other metadata, as a laboratory's script writes them."""
     data = source.data
-    if not isinstance(data, Mapping):
+    if not isinstance(data, Mapping) or (is_setting(data) and notation.is_label(data["basis"])):
         return False
     if isinstance(data.get("counts"), Mapping) or _metadata_beside(data):
         return True

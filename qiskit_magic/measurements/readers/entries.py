@@ -57,12 +57,14 @@ class Entries:
     comma_separated: bool = False
     ends_abruptly: bool | None = None
     gap: Any = None
-    unread: tuple[Sequence[str], str, str] = (), "", ""
+    unread: tuple[Sequence[str], str, str] | None = None
 
     def warn_of_unread(self, options: ReadRequest, *used: str) -> None:
         """Name the columns that were passed over, unless the user chose the columns."""
-        names, read, role = self.unread
-        if not options.columns:
+        if self.unread is None:
+            options.without("data that are no table", "columns")
+        elif not options.columns:
+            names, read, role = self.unread
             warn_of_unread([name for name in names if name not in used], read, role)
 
     def error(self, place: Any, cause: InputError | str) -> InputError:
@@ -234,9 +236,11 @@ def _printed_counts(table: Table) -> Entries | None:
 
 
 def mapping_entries(data: Any, describe: Describe) -> Entries | None:
-    """Read ``{label: counts or value}``, a list of such pairs, or a list of settings."""
+    """Read ``{label: counts or value}``, a list of such pairs, or one or more settings."""
+    if is_setting(data):
+        return _settings([data], lambda path: describe(path[1:]))
     if is_records(data):
-        if all("basis" in row and isinstance(row.get("counts"), Mapping) for row in data):
+        if all(map(is_setting, data)):
             return _settings(data, describe)
         if not all(row and notation.is_label(next(iter(row))) for row in data):
             return None
@@ -255,10 +259,19 @@ def mapping_entries(data: Any, describe: Describe) -> Entries | None:
     return None
 
 
+def is_setting(data: Any) -> bool:
+    """Whether this is a record such as ``{"basis": "XZ", "counts": {"01": 480}}``."""
+    return isinstance(data, Mapping) and "basis" in data and isinstance(data.get("counts"), Mapping)
+
+
 def _as_counts(entry: Any) -> Mapping[Any, Any] | None:
     """Return the counts in the entry of a label, which may be a list of single shots."""
     if isinstance(entry, Mapping):
         first = next(iter(entry.values()), None)
+        if len(entry) == 1 and isinstance(first, np.ndarray) and first.ndim == 2:
+            return _as_counts(first)  # The one register of pyQuil's or Cirq's result.
+        if is_records(rows := entry.get("Histogram")):  # As Azure's service returns it.
+            return {row.get("Display"): row.get("Count") for row in rows or ()}
         if isinstance(first, Mapping) and "count" in first:  # A histogram of Azure's.
             return {
                 key: x.get("count") if isinstance(x, Mapping) else x for key, x in entry.items()
@@ -267,7 +280,7 @@ def _as_counts(entry: Any) -> Mapping[Any, Any] | None:
     if hasattr(entry, "get_shots"):  # A result of pytket's.
         return entry.get_counts()
     if isinstance(entry, np.ndarray) and entry.ndim == 2 and entry.dtype.kind in "biu":
-        entry = entry.tolist()
+        entry = entry.astype(np.int64).tolist()
     if not isinstance(entry, list) or not entry:
         return None
     kinds = {*map(type, entry)}

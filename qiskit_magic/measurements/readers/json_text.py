@@ -14,7 +14,9 @@ from .text import line_at, naming
 
 Keys = tuple[Any, ...]
 
-_START = re.compile(rf"""(?:\s++|{COMMENT})*+(?:\{{|\[\s*+(?:[][{{"'(]|[-0-9.\s]++[],]|\Z))""")
+_START = re.compile(
+    rf"""(?:\s++|{COMMENT})*+(?:\{{|\(\[['"]|\[\s*+(?:[][{{"'(]|[-0-9.\s]++[],]|\Z))"""
+)
 _TOKEN = re.compile(rf"({STRING})(\s*+:)?|[][{{}},]")
 _RECORD_LABEL = re.compile(r'\s*\[\s*\{[^{}]*?"(?:basis|pauli)"\s*:\s*"([IXYZ]+)"', re.IGNORECASE)
 _SAVED_WIDTH = re.compile(r'\s*\{[^{}]*?"format_version": ?[12],\s*"num_qubits": ?([0-9]{1,9})\b')

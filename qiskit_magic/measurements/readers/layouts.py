@@ -7,7 +7,6 @@ with real and imaginary parts apart. Only readings that give norms or traces of 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +65,10 @@ class ArrayLayout:
         with np.errstate(all="ignore"):
             if self.axes == 1:
                 return abs(np.linalg.norm(grid, axis=-1) - 1)
-            asymmetry = abs(grid - grid.swapaxes(-1, -2).conj()).max(axis=(-1, -2))
+            difference = np.conjugate(grid.swapaxes(-1, -2), order="C")
+            difference -= grid
+            parts = difference.view(np.float64)
+            asymmetry = np.abs(parts, out=parts).max(axis=(-1, -2))
             return np.maximum(abs(np.trace(grid, axis1=-1, axis2=-2) - 1), asymmetry)
 
     def fits(self, *, roughly: bool = False) -> bool:
@@ -126,7 +128,13 @@ def layout_of(arrays: Iterable[np.ndarray], writer: str, read_as: str | None) ->
 def _layouts(array: np.ndarray, writer: str, wants_kets: bool) -> Iterator[ArrayLayout]:
     if array.ndim:
         yield from _grids(array, writer, wants_kets, is_direct=True)
-    if array.ndim < 2 or array.size > _MOST_ENTRIES or array.imag.any():
+    if array.ndim < 2 or array.size > _MOST_ENTRIES:
+        return
+    if array.ndim > 2 and {*array.shape} == {2}:  # An axis for each qubit.
+        yield ArrayLayout(_KET_GRID + 2, 1, array.ravel())
+    if array.ndim == 2 and array.shape[1] in (3, 4):
+        yield from _by_coordinates(array)
+    if array.imag.any():
         return
     for axis in (-1, 0):
         if array.shape[axis] == 2:
@@ -163,6 +171,15 @@ def _grids(
             yield replace(folded, rank=_FLAT + rank)
         if array.ndim == 1:
             return
+
+
+def _by_coordinates(table: np.ndarray) -> Iterator[ArrayLayout]:
+    """Read a row for each entry of a matrix: its row, its column, and its value or its parts."""
+    size = round(len(table) ** 0.5)
+    table = table[np.lexsort((table[:, 1].real, table[:, 0].real))]
+    if np.array_equal(table[:, :2] - table[0, 0], list(np.ndindex(size, size))):
+        entries = table[:, 2:] @ [1, 1j][: table.shape[1] - 2]
+        yield ArrayLayout(1, 2, entries.reshape(size, size))
 
 
 def _folded(kets: np.ndarray) -> ArrayLayout | None:
@@ -225,7 +242,8 @@ def _check_not_other_data(array: np.ndarray) -> None:
 def check_counts(array: np.ndarray) -> None:
     """Refuse an array of whole numbers that are too large for any state."""
     is_real = array.dtype.kind in "iuf" and 0 < array.size <= _MOST_ENTRIES
-    if is_real and array.min() >= 0 and 9 < array.max() < np.inf and not (array % 1).any():
+    most = 1 if array.ndim == 2 and len(array) != len(array.T) else 9
+    if is_real and array.min() >= 0 and most < array.max() < np.inf and not (array % 1).any():
         raise InputError(
             "the array looks like counts, but does not name their bases",
             Remedy(
@@ -251,18 +269,26 @@ def _same(first: ArrayLayout, second: ArrayLayout) -> bool:
     return True
 
 
-def normalised(layouts: dict[str, ArrayLayout]) -> States:
-    """Return the states of named arrays with their rounding, and norms or traces of exactly 1."""
+def normalised(layouts: dict[str, ArrayLayout], only: str | None = None) -> States:
+    """Return the states of named arrays with their rounding, and norms or traces of exactly 1.
+
+    If ``only`` one is wanted, the others are left as they are.
+    """
     states, worst = {}, 0.0
     for prefix, layout in layouts.items():
-        for (name, array), defect in zip(layout.states().items(), layout.defects.flat, strict=True):
-            state: Any = RoundedArray.of(array) if array.size <= _MOST_ENTRIES else array
+        for (index, array), defect in zip(
+            layout.states().items(), layout.defects.flat, strict=True
+        ):
+            name = ".".join(filter(None, (prefix, index)))
+            states[name] = array
+            if only not in (None, name) or array.size > _MOST_ENTRIES:
+                continue
+            states[name] = stored = RoundedArray.of(array)
             if TOLERANCE < defect <= _MOST_SLACK and defect <= _slack(array):
                 array = array.astype(np.complex128)
                 array = array if array.ndim == 1 else array + array.conj().T
                 scale = np.linalg.norm(array) if array.ndim == 1 else array.trace().real
-                state, worst = state.with_array(array / scale), max(worst, defect)
-            states[".".join(filter(None, (prefix, name)))] = state
+                states[name], worst = stored.with_array(array / scale), max(worst, defect)
     if worst:
         is_ket = all(layout.axes == 1 for layout in layouts.values())
         what = "the ket's norm is off" if is_ket else "the trace or the symmetry is off"

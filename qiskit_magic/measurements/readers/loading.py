@@ -170,16 +170,17 @@ def load_state(
         ...     load_state(Path(folder, "ket.txt")).tolist()
         [(0.6+0j), 0.8j]
     """
-    states = _read_file(path, "state", ReadRequest(read_as=read_as))
-    name = ".".join(map(str, name)) if isinstance(name, tuple) else name
+    if name is not None:
+        name = ".".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    states = _read_file(path, "state", ReadRequest(read_as=read_as, name=name))
     if name is None and len(states) == 1:
         return next(iter(states.values()))
-    if str(name) not in states:
+    if name not in states:
         held = "one state, without a name" if "" in states else f"the states {shown(list(states))}"
         asked = "" if name is None else f", and not {shown(name)}"
         remedy = Remedy("choose one with {}", name=next(iter(states)) or None)
         raise InputError(f"{os.fspath(path)} holds {held}{asked}", remedy)
-    return states[str(name)]
+    return states[name]
 
 
 def load_circuit(path: StrPath) -> QuantumCircuit:

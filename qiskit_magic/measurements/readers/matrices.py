@@ -38,19 +38,22 @@ _SPELLINGS: list[tuple[re.Pattern[str], Any]] = [
     (re.compile(pattern, re.MULTILINE), replacement)
     for pattern, replacement in (
         (r"np\.(?:complex|float|int)\w*+\(([^()]*+)\)", r"\1"),
+        (r"\\\[pi]|π", "pi"),
         _CALL,
         _CALL,
         (r"√([0-9]++)", r"sqrt(\1)"),
+        (r"complex\[([^][,]++),([^][,]++)]", r"(\1 + \2*i)"),
         # What stands around the brackets: rho =, array(, ComplexF64, and dims=(2,)).
-        (r"^ *+[\w.]++(?:\[[0-9]++])? ?[=:] *+(?=[\w.]*+\(?[\[{])", ""),
+        (r"^[\w. ]++(?:\[[0-9]++])? ?[=:] *+(?=[\w.]*+\(?[\[{])", ""),
         (r"\b(?:[a-z][\w.]*+\()++(?=\s*+[\[{])", ""),
         (r"\b(?:complex|float|int|any|number)\w*+(?:\{[\w{}]++)?(?=\[)", ""),
         (
             r"(?<=[]}])(?:,\s*+\w++=(?:\([^()]*+\)|[\w.']++))*+\s*+\)++",
             lambda match: "\n" * match[0].count("\n"),
         ),
-        # What pandas puts before and after a table, and labels that are kets.
+        # What pandas puts before and after a table, and labels that are polarizations or kets.
         (r"^(?:name: .*)?dtype: \w+|^\[[0-9]+ rows x .*|^\"?unnamed: 0\"?", ""),
+        (r"\b[hv]++\b", lambda match: match[0].replace("h", "0").replace("v", "1")),
         (r"[|<⟨]([01]++)[>⟩|]", r"\1"),
         # Mathematica's marks of precision and of exponents, and Julia's.
         (r"`++[0-9.]*+", ""),
@@ -81,6 +84,8 @@ def _respelt(text: str) -> str:
         return text
     for pattern, replacement in _SPELLINGS:
         text = pattern.sub(replacement, text)
+    if "{" in text:  # Mathematica multiplies by a space.
+        text = re.sub(r"(?<=[0-9A-Z.)j]) (?=[(A-Z])", "*", text)
     return text.translate(_BRACKETS)
 
 

@@ -155,9 +155,10 @@ class FileChoice(ReadChoice):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ReadRequest(FileChoice):
-    """The user's choice, the qubits to keep, and whether the settings are prepared states."""
+    """The user's choice, the qubits or the state to keep, and whether this is a calibration."""
 
     qubits: tuple[int, ...] | None = None
+    name: str | None = None
     calibration: bool = False
 
     @classmethod

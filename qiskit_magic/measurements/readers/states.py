@@ -14,6 +14,7 @@ from .job_results import saved_array
 from .layouts import ArrayLayout, States, check_counts, is_state, layout_of, normalised
 from .matrices import entry, is_numbers, read_numbers
 from .options import ReadRequest
+from .records import is_records
 from .source import InputSource
 from .tables import Table, warn_of_unread
 from .text import MAX_BYTES, placed
@@ -96,7 +97,7 @@ def _filled(places: Sequence[Sequence[Any]], values: Sequence[Any]) -> np.ndarra
 def find_json(source: InputSource) -> Arrays | None:
     """Return the arrays in a file of JSON or of printed Python, if one of them may be a state."""
     data = source.data
-    if source.content is None or not isinstance(data, Mapping | list):
+    if source.content is None or not isinstance(data, Mapping | list) or source.table:
         return None
     if isinstance(data, Mapping):
         # Whole numbers by outcome are counts, and a lone real number is a probability.
@@ -124,9 +125,9 @@ def _arrays_in(data: Any, name: str = "", depth: int = 0) -> Arrays:
     except LimitError:
         raise
     except (ValueError, TypeError, KeyError, OverflowError):
-        parts = data.items() if isinstance(data, Mapping) and depth < 3 else ()
+        parts = {str(at): x for at, x in enumerate(data)} if is_records(data) else data
     found: Arrays = {}
-    for key, part in parts:
+    for key, part in parts.items() if isinstance(parts, Mapping) and depth < 3 else ():
         if key not in _DESCRIPTIVE:
             found |= _arrays_in(part, f"{name}.{key}" if name else key, depth + 1)
     return found
@@ -188,7 +189,7 @@ def read_arrays(source: InputSource, options: ReadRequest) -> States:
 
 def _read_named(arrays: Arrays, writer: str, options: ReadRequest) -> States:
     if len(arrays) == 1:
-        return normalised({"": layout_of(arrays.values(), writer, options.read_as)})
+        return normalised({"": layout_of(arrays.values(), writer, options.read_as)}, options.name)
     found: dict[str, ArrayLayout] = {}
     for name, array in arrays.items():
         try:
@@ -207,7 +208,7 @@ def _read_named(arrays: Arrays, writer: str, options: ReadRequest) -> States:
         )
     if unread:
         warn_user(f"only {shown(list(found))} was read as a state, and not {shown(unread)}")
-    return normalised(found if len(found) > 1 else {"": found.popitem()[1]})
+    return normalised(found if len(found) > 1 else {"": found.popitem()[1]}, options.name)
 
 
 def _joined(arrays: Arrays) -> Arrays:

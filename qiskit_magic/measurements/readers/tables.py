@@ -20,6 +20,7 @@ Cells = tuple[Any, list[str]]
 # Names without case, spaces or signs. An earlier name wins over a later one in the same header.
 _NAMES = {
     "label": "basis pauli bases paulis prepared preparedstate measurementbasis paulistring "
+    "paulistrings "
     "observable operator setting label projector projection polarization polarisation",
     "outcome": "outcome outcomes bitstring bitstrings bits result",
     "count": "count counts coincidences coincidence coincidencecounts cc occurrences frequency "
@@ -53,6 +54,7 @@ _TIERS = {"long": 4, "values": 4, "wide": 3, "tall": 3, "state": 3, "shots": 2, 
 _SUMMARY = {"total", "totals", "sum", "grand total"}
 _COMMA_HINT = "; a number with a comma in it needs quotes, or semicolons between the cells"
 _SEPARATORS = ",;\t| "
+_ONLY_NUMBERS = re.compile(r" *+[-(0-9][-+0-9.ej(),;\s]*+")
 _RULE = re.compile(r"[-=|:+ ]{3,}")
 # How much is searched for the header: lines that are not comments, and characters in them.
 _HEAD_LINES = 1000
@@ -184,6 +186,8 @@ def bare_name(name: str) -> str:
 
 def _outcome_column(name: str) -> tuple[str, bool] | None:
     """Return the outcome in a name such as ``n_01``, and whether it is of a probability."""
+    if name[:1] in "([" and notation.listed_bits(name):
+        return name, False
     match = _OUTCOME_NAME.fullmatch(name)
     return (match[3], bool(match[2])) if match and notation.is_outcome(match[3]) else None
 
@@ -255,6 +259,7 @@ class Table:
 def warn_of_unread(names: Sequence[str], read: str = "", role: str = "") -> None:
     """Name the columns that were not read, and say how to read one of them in a role."""
     if names:
+        role = "std_error" if _ROLES.get(bare_name(names[0]), "?")[0] == "error" else role
         choice = Written(repr({role: names[0]}), f"{role}={names[0]}")
         remedies = [Remedy("give {} to read that instead", columns=choice)] if role else []
         cause = f"the column {shown(read)} was read, and not" if read else "nothing was read of"
@@ -297,6 +302,7 @@ def _find_header(text: str, chosen: Mapping[str, str]) -> tuple[Header, int, str
         if len(lines) == _HEAD_LINES or size > _HEAD_SIZE:
             break
         lines.append((number, line))
+    lines = [(number, line) for number, line in lines if not _ONLY_NUMBERS.fullmatch(line)]
     best = Header([]), 0, ""
     for candidates, separators in (
         (lines, _SEPARATORS[:-1]),

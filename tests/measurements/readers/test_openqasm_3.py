@@ -55,6 +55,7 @@ def flipped(text):
         ("rx(2 * arcsin(sqrt(1))) q[0]; angle a = -pi / 2; rx(a * 2 / 3) q[1];", [0, 1]),
         ("def f(qubit[2] a, int n) { x a[n]; } f(q[2:3], 1);", [3]),
         ("def g(int n) -> int { if (n < 2) return 1; return n * g(n - 1); } x q[g(3) - 2];", [4]),
+        ("x q[0]; ctrl@x q[0], q[2];", [0, 2]),
         ("x q[0]; end; x q[1];", [0]),
         ("box[100ns] { x q[0]; delay[2 * 16dt] q; }", [0]),
     ],
@@ -112,6 +113,12 @@ def test_conditions_on_measured_bits(test, holds):
 )
 def test_bits_that_subroutines_and_assignments_write(text, ones):
     assert flipped(f"bit[2] c; x q[0]; {text} if (c[0]) x q[3]; if (c[1]) x q[4];") == ones
+
+
+def test_version_2_keeps_its_arithmetic_in_a_toolkits_dialect():
+    start = 'OPENQASM 2.0; include "qelib1.inc"; opaque unused a; qreg q[2]; creg s[2];'
+    text = "s[0] = s[1] ^ 1; if (s[0] == 1) rx(2 * 3^2 / 36) q[0]; rx(-1/2^2 + 1) q[1];"
+    assert z_values(load(text, start)) == pytest.approx(np.cos([0.5, 0.75]))
 
 
 def builtin_u(theta, phi, lam):
@@ -238,6 +245,7 @@ def test_what_stim_exports(seed):
         ("stretch s;", "'stretch s;' is not read"),
         ('include "mine.inc";', "no file 'mine.inc'"),
         ("pragma noise 0.1", "pragma 'noise 0.1' is not read"),
+        ("rz(2 ^ 2) q;", r"write \*\* for a power"),
         ("rz(1.0 / 0) q;", "division by zero"),
     ],
 )

@@ -81,6 +81,7 @@ STATE_WRITERS = {
     "to_csv by bit string": lambda x: frame(
         x, index=bit_strings(x), columns=bit_strings(x)
     ).to_csv(),
+    "stacked to_csv": lambda x: (frame(x).stack() if x.ndim == 2 else frame(x)).to_csv(),
     "to_string": lambda x: frame(x).to_string() + "\ndtype: complex128" * (x.ndim == 1),
     "to_json": lambda x: frame(x).to_json(),
     "to_json of values": lambda x: frame(x).to_json(orient="values"),
@@ -139,6 +140,12 @@ def test_states(writer):
         "{{1/2, -(-1)^(3/4)/2}, {(-1)^(1/4)/2, 1/2}}",
         "{{1/2, (1/2 - I/2)/Sqrt[2]}, {(1/2 + I/2)/Sqrt[2], 1/2}}",
         "Matrix([[sqrt(2)/2], [sqrt(2)*exp(I*pi/4)/2]])",
+        "{1/Sqrt[2], E^((I \\[Pi])/4) Sqrt[2]/2}",
+        "{0.70710678, Complex[0.5, 0.5]}",
+        "Final state: [0.70710678+0.j  0.5       +0.5j]",
+        ",H,V\nH,0.5,0.35355339-0.35355339j\nV,0.35355339+0.35355339j,0.5",
+        "1 1 0.5 0\n2 1 0.35355339 0.35355339\n1 2 0.35355339 -0.35355339\n2 2 0.5 0",
+        '[{"p": 0.1, "ket": ["0.70710678", "0.5+0.5j"]}]',
         "[1/√2, 1//2 + 1//2*im]",
         "ComplexF32[0.70710677f0 + 0.0f0im, 5.0f-1 + 0.5f0im]",
         "bitstring,amplitude\n|1>,0.5+0.5i\n|0>,0.70710678",
@@ -221,7 +228,11 @@ COUNT_WRITERS = {
     "pytket's get_counts": lambda shots: of_pytket(shots).get_counts(),
     "tuples of NumPy's scalars": lambda shots: Counter(map(tuple, shots)),
     "pyQuil's register": lambda shots: shots.astype(np.int64),
+    "pyQuil's register map": lambda shots: {"ro": shots.astype(bool)},
     "Azure's histogram": histogram,
+    "Azure's own JSON": lambda shots: {
+        "Histogram": [{"Display": key, "Count": x["count"]} for key, x in histogram(shots).items()]
+    },
     "Azure's shots": lambda shots: shots.tolist(),
     "Q#": lambda shots: Counter(
         str(row).replace("0", "Zero").replace("1", "One") for row in shots.tolist()
@@ -239,7 +250,7 @@ def test_counts_that_list_qubit_0_first(writer):
         assert as_measurements((list(written), list(written.values()))).counts == counts
         mirrored = {basis[::-1]: entry for basis, entry in written.items()}
         assert as_measurements(mirrored, bit_order="reversed-outcomes").counts == counts
-        if writer != "pytket's result":
+        if writer not in ("pytket's result", "pyQuil's register map"):
             assert read(str(written), bit_order="left-to-right").counts == counts
             assert read(str(by_tuple)).counts == counts
 
@@ -258,12 +269,51 @@ def test_mitiqs_strings_and_json_lines(seed):
     pairs = [("".join(map(str, row)), basis) for basis in shots for row in shots[basis]]
     outcomes, bases = map(list, zip(*pairs, strict=True))
     assert as_measurements((outcomes, bases)).counts == counts
+    assert read(str((outcomes, bases))).counts == counts
     for records in (
         [{"basis": basis, "counts": row} for basis, row in counts.items()],
         [{basis: row} for basis, row in counts.items()],
         [{"basis": basis[::-1], "outcome": outcome[::-1]} for outcome, basis in pairs],
     ):
         assert read("\r\n".join(map(json.dumps, records))).counts == counts
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "said"),
+    [
+        (
+            "basis,outcome,count,raw\nX,0,8,7\nX,1,2,3",
+            {},
+            "not 'raw'; give columns={'count': 'raw'}",
+        ),
+        ('[{"basis": "X", "counts": {"0": 8}, "raw": {"0": 7}}]', {}, "columns={'count': 'raw'}"),
+        ('{"X": {"value": 0.7, "std_error": 0.02, "ideal": 1}}', {}, "columns={'value': 'ideal'}"),
+        ("pauli,value,std,sem\nX,0.7,0.714,0.01", {}, "columns={'std_error': 'std'}"),
+        ("basis,0,1,angle\nX,8,2,0.3", {}, "nothing was read of 'angle'"),
+        ("pauli,mean,std\nX,0.7,0.714", {}, "single shots, it seems.*give shots="),
+        ("pauli,mean,std,shots\nX,0.7,0.4,900", {}, "taken as the standard error"),
+        ('{"basis": "X", "counts": {"0": 5}}', {"shots": 6}, "shots=6 was not used"),
+        ('{"X": {"0": 5}}', {"columns": {"count": "raw"}}, "columns= does not apply"),
+        (saved(np.savez, bits=[[0]], recipes=[[1]], times=[3]), {}, r"and not \['times'\]"),
+        (saved(savemat, {"a": [0.6, 0.8], "b": {"c": [1, 0]}}), {"kind": "state"}, r"in \['b'\]"),
+        (saved(np.savez, a=[0.6, 0.8], b={}), {"kind": "state"}, r"objects in \['b'\]"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_what_is_not_read_is_said(content, options, said):
+    with pytest.warns(MagicWarning, match=said):
+        read(content, **options)
+
+
+def test_columns_of_any_name_can_be_chosen():
+    chosen = {"pauli": "op", "value": "m", "std_error": "dm"}
+    columns = {"op": ["X"], "m": [0.7], "dm": [0.01], "value": [0.2]}
+    for content in "op,m,dm,value\nX,0.7,0.01,0.2", json.dumps(columns):
+        assert read(content, columns=chosen).tables[0].values == {"X": (0.7, 0.01)}
+    with pytest.raises(InputError, match="no column 'op' among"):
+        read("pauli,value,std_error\nX,0.7,0.01", columns=chosen)
+    with pytest.raises(InputError, match="columns must map some of"):
+        read("pauli,value,std_error\nX,0.7,0.01", columns={"mean": "value"})
 
 
 def test_mitiqs_own_shadow():

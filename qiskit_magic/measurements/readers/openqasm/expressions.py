@@ -266,6 +266,8 @@ class Evaluator:
 
     def _binary(self, node: Any, is_real: bool) -> Any:
         name, left = node.op.name, self.scalar(node.lhs, is_real)
+        if name == "^" and is_real:
+            raise InputError("^ is an exclusive or in OpenQASM 3; write ** for a power")
         if name in ("&&", "||") and not isinstance(left, expr.Expr):
             if bool(left) == (name == "||"):
                 return bool(left)

@@ -17,7 +17,10 @@ from ..text import line_at
 from .limits import check_text
 from .program import QasmProgram
 
-_VERSION_2 = re.compile(r"OPENQASM\s*2[.0]*\s*;")
+_ONLY_VERSION_2 = re.compile(r"OPENQASM\s*2[.0]*\s*;|\bopaque\s[^;]*+;")
+# Without a space after it, the lexer takes a modifier's @ for that of an annotation.
+_MODIFIER = re.compile(r"(?:ctrl|inv|\)) *@")
+_ASSIGNMENT = re.compile("(?<![=!<>])=(?!=)")
 _PLACE = re.compile(r"(?:<input>:|line |L)?([0-9]+)(?:,|:C?)[0-9]+:? ")
 _UNDEFINED = re.compile(r"cannot use non-builtin custom instruction ('\w+') before definition")
 
@@ -72,8 +75,13 @@ def _by_qiskit(program: QasmProgram) -> QuantumCircuit:
 def _by_reference_parser(program: QasmProgram) -> QuantumCircuit:
     from .statements import CircuitBuilder
 
+    text = _ONLY_VERSION_2.sub(lambda match: "\n" * match[0].count("\n"), program.text)
+    text = _MODIFIER.sub(r"\g<0> ", text)
+    if program.version == 2:  # Its ^ is a power, but in pytket's assignments an exclusive or.
+        statements = text.split(";")
+        text = ";".join(x if _ASSIGNMENT.search(x) else x.replace("^", "**") for x in statements)
     with _parsing_errors():
-        tree = _syntax_tree(_VERSION_2.sub(lambda x: "\n" * x[0].count("\n"), program.text))
+        tree = _syntax_tree(text)
     return CircuitBuilder(program, tree).build()
 
 
