@@ -19,12 +19,16 @@ States = dict[str, np.ndarray]
 
 # How far from 1 a norm or a trace may be: always, and at the coarsest rounding.
 _SLACK, _MOST_SLACK = 1e-3, 0.02
-# Larger states are left unread, for the analysis to take or to refuse.
-_MOST_ENTRIES = 2**24
+#: Larger states are left unread, for the analysis to take or to refuse.
+MOST_ENTRIES = 2**24
 # The ranks of grids of kets and of flattened matrices, after those of matrices.
 _KET_GRID, _FLAT = 5, 10
 _AS_KET = Remedy("give {} for the ket", read_as="ket")
 _AS_MATRIX = Remedy("give {} for the density matrix", read_as="matrix")
+
+
+class OpenLayoutError(InputError):
+    """An array holds states, but the user must say whether kets or matrices."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class ArrayLayout:
     @cached_property
     def defects(self) -> np.ndarray:
         """How far each norm or trace is from 1, or a matrix from its adjoint."""
-        if self.grid.shape[-1] ** self.axes > _MOST_ENTRIES:
+        if self.grid.shape[-1] ** self.axes > MOST_ENTRIES:
             return np.zeros(self.grid.shape[: -self.axes])
         grid = np.asarray(self.grid, dtype=np.complex128)
         with np.errstate(all="ignore"):
@@ -128,7 +132,7 @@ def layout_of(arrays: Iterable[np.ndarray], writer: str, read_as: str | None) ->
 def _layouts(array: np.ndarray, writer: str, wants_kets: bool) -> Iterator[ArrayLayout]:
     if array.ndim:
         yield from _grids(array, writer, wants_kets, is_direct=True)
-    if array.ndim < 2 or array.size > _MOST_ENTRIES:
+    if array.ndim < 2 or array.size > MOST_ENTRIES:
         return
     if array.ndim > 2 and {*array.shape} == {2}:  # An axis for each qubit.
         yield ArrayLayout(_KET_GRID + 2, 1, array.ravel())
@@ -185,7 +189,7 @@ def _by_coordinates(table: np.ndarray) -> Iterator[ArrayLayout]:
 def _folded(kets: np.ndarray) -> ArrayLayout | None:
     """Return vectors as square matrices, row by row."""
     size = round(kets.shape[-1] ** 0.5)
-    if size**2 != kets.shape[-1] or not 0 < kets.size <= _MOST_ENTRIES:
+    if size**2 != kets.shape[-1] or not 0 < kets.size <= MOST_ENTRIES:
         return None
     return ArrayLayout(_FLAT, 2, kets.reshape(*kets.shape[:-1], size, size))
 
@@ -195,7 +199,7 @@ def _only(valid: list[ArrayLayout], *, is_chosen: bool) -> ArrayLayout:
     others = [layout for layout in valid[1:] if not _same(first, layout)]
     if any(layout.axes != first.axes for layout in others):
         cause = "the numbers can be read as different states, a ket and a density matrix"
-        raise InputError(cause, _AS_KET, _AS_MATRIX)
+        raise OpenLayoutError(cause, _AS_KET, _AS_MATRIX)
     if others:
         raise InputError(
             "the numbers can be read as different states; write each complex entry without "
@@ -204,7 +208,7 @@ def _only(valid: list[ArrayLayout], *, is_chosen: bool) -> ArrayLayout:
     if is_chosen:
         return first
     if first.rank >= _FLAT:
-        raise InputError(
+        raise OpenLayoutError(
             "the numbers are no ket, but may be a flattened density matrix", _AS_MATRIX
         )
     folded = _folded(first.grid) if first.axes == 1 else None
@@ -212,7 +216,7 @@ def _only(valid: list[ArrayLayout], *, is_chosen: bool) -> ArrayLayout:
     if folded and folded.fits() and not _is_trivial(first.grid):
         cause = "the numbers are a ket, and also a flattened density matrix of half as many qubits"
         if np.imag(first.grid).any():
-            raise InputError(cause, _AS_KET, _AS_MATRIX)
+            raise OpenLayoutError(cause, _AS_KET, _AS_MATRIX)
         warn_user(f"{cause}, and were read as the ket", _AS_KET, _AS_MATRIX)
     return first
 
@@ -224,7 +228,7 @@ def _is_trivial(kets: np.ndarray) -> bool:
 
 def _check_not_other_data(array: np.ndarray) -> None:
     """Refuse what the analysis would only advise to normalise."""
-    if not 0 < array.size <= _MOST_ENTRIES or not np.isfinite(array).all():
+    if not 0 < array.size <= MOST_ENTRIES or not np.isfinite(array).all():
         return
     if array.ndim == 2 and len(array) == len(array.T) and abs(array.trace()) < _SLACK:
         raise InputError(
@@ -241,7 +245,7 @@ def _check_not_other_data(array: np.ndarray) -> None:
 
 def check_counts(array: np.ndarray) -> None:
     """Refuse an array of whole numbers that are too large for any state."""
-    is_real = array.dtype.kind in "iuf" and 0 < array.size <= _MOST_ENTRIES
+    is_real = array.dtype.kind in "iuf" and 0 < array.size <= MOST_ENTRIES
     most = 1 if array.ndim == 2 and len(array) != len(array.T) else 9
     if is_real and array.min() >= 0 and most < array.max() < np.inf and not (array % 1).any():
         raise InputError(
@@ -281,7 +285,7 @@ def normalised(layouts: dict[str, ArrayLayout], only: str | None = None) -> Stat
         ):
             name = ".".join(filter(None, (prefix, index)))
             states[name] = array
-            if only not in (None, name) or array.size > _MOST_ENTRIES:
+            if only not in (None, name) or array.size > MOST_ENTRIES:
                 continue
             states[name] = stored = RoundedArray.of(array)
             if TOLERANCE < defect <= _MOST_SLACK and defect <= _slack(array):

@@ -11,7 +11,16 @@ from ..checks import shown
 from . import notation
 from .arrays import Arrays
 from .job_results import saved_array
-from .layouts import ArrayLayout, States, check_counts, is_state, layout_of, normalised
+from .layouts import (
+    MOST_ENTRIES,
+    ArrayLayout,
+    OpenLayoutError,
+    States,
+    check_counts,
+    is_state,
+    layout_of,
+    normalised,
+)
 from .matrices import entry, is_numbers, read_numbers
 from .options import ReadRequest
 from .records import is_records
@@ -22,7 +31,6 @@ from .text import MAX_BYTES, placed
 _REAL = re.compile("real|(?<![a-z])re(?![a-z])", re.IGNORECASE)
 # Lists that describe a state, beside it in JSON.
 _DESCRIPTIVE = ("dims", "shape", "index", "columns", "qubits")
-_MOST_ENTRIES = 2**24
 
 
 def find_text(source: InputSource) -> str | None:
@@ -84,7 +92,7 @@ def _filled(places: Sequence[Sequence[Any]], values: Sequence[Any]) -> np.ndarra
         if first > 1 or size & (size - 1) or ((first or is_binary) and len(values) < size**axes):
             raise InputError("the indices do not run over 2^n entries; list the zeros too")
         indices = [index - first for index in indices]
-    if size**axes > _MOST_ENTRIES:
+    if size**axes > MOST_ENTRIES:
         raise LimitError(f"a state of {size**axes:,} entries is too large for text; use numpy.save")
     flat = np.ravel_multi_index(tuple(np.reshape(indices, (-1, axes)).T), (size,) * axes)
     if len({*flat.tolist()}) < len(flat):
@@ -105,17 +113,17 @@ def find_json(source: InputSource) -> Arrays | None:
         if any(map(notation.is_label, data)) or kinds == {int} or [*kinds, len(data)] == [float, 1]:
             return None
     arrays = _joined(_arrays_in(data))
-    for array in arrays.values():
-        try:
-            layout = layout_of([array], "rows", None) if array.ndim > 1 else None
-        except InputError as error:
-            if error.remedies and "read_as" in error.remedies[0].options:
-                return arrays
-        else:
-            is_real = not array.imag.any() and (array.ndim != 2 or not (array.real % 1).any())
-            if not is_real or (layout.fits(roughly=True) if layout else is_state(array)):
-                return arrays
-    return None
+    return arrays if any(map(_may_be_states, arrays.values())) else None
+
+
+def _may_be_states(array: np.ndarray) -> bool:
+    """Whether an array holds states, or is complex or a matrix of fractions and so is meant to."""
+    try:
+        layout = layout_of([array], "rows", None) if array.ndim > 1 else None
+    except InputError as error:
+        return isinstance(error, OpenLayoutError)
+    is_meant = array.imag.any() or (array.ndim == 2 and (array.real % 1).any())
+    return bool(is_meant) or (layout.fits(roughly=True) if layout else is_state(array))
 
 
 def _arrays_in(data: Any, name: str = "", depth: int = 0) -> Arrays:
@@ -194,11 +202,12 @@ def _read_named(arrays: Arrays, writer: str, options: ReadRequest) -> States:
     for name, array in arrays.items():
         try:
             layout = layout_of([array], writer, options.read_as)
-        except InputError as error:
-            if error.remedies and "read_as" in error.remedies[0].options:
-                raise placed(f"array {shown(name)}", error) from None
-        else:
-            found |= {name: layout} if layout.fits(roughly=True) else {}
+        except OpenLayoutError as error:
+            raise placed(f"array {shown(name)}", error) from None
+        except InputError:
+            continue
+        if layout.fits(roughly=True):
+            found[name] = layout
     unread = [name for name in arrays if name not in found]
     # An array of a state's shape may be its imaginary part, under a name that was not recognised.
     if not found or {arrays[x].shape for x in unread} & {arrays[x].shape for x in found}:
