@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import YOURS, InputError, LimitError, Remedy
 from ..execution.bases import Design, calibration_states, choose, cover
 from ..execution.budget import share_out
-from ..execution.choice import ShotChoice
+from ..execution.choice import MAX_BASES, ShotChoice
 from ..execution.count_jobs import count_jobs, tariff_of
-from ..execution.guidance.allocation import Spender
+from ..execution.guidance.allocation import Spender, too_few_draws
 from ..execution.guidance.forecast import (
     DenseForecast,
     Expectation,
@@ -285,15 +285,13 @@ class _Planner:
             )
             needed = sigmas(shared_level(goal.confidence)) + NormalDist().inv_cdf(goal.power)
             allowed = self._error or (forecast.value - 1) / needed
-            if forecast.value <= 1 or forecast.scatter <= allowed**2 / 2 or goal.total_shots:
+            # Half of the variance that is allowed may go to the draw.
+            excess = 2 * forecast.scatter / allowed**2
+            if forecast.value <= 1 or excess <= 1 or goal.total_shots:
                 break
-            most = 2 * len(design.order)
-        if goal.max_bases and most != goal.max_bases:
-            raise InputError(
-                f"at an acceptance of {expected.in_code:.2g} this code needs over "
-                f"{goal.max_bases} bases",
-                Remedy("give {}", max_bases=most),
-            )
+            most = math.ceil(len(design.order) * max(excess, 1.1))
+            if goal.max_bases or most > MAX_BASES:
+                raise too_few_draws(most)
         plan = self._plan(expected, coefficients, labels, forecast, self._shots(forecast, expected))
         return replace(plan, bases=tuple(bases), code=code, max_bases=len(design.order))
 

@@ -116,7 +116,7 @@ def test_a_noisy_wide_state_is_planned_on_its_own_code():
     assert plan.expectation == pytest.approx(1.246283, abs=1e-4)
     assert plan.total_shots == plan.shots * plan.max_bases < 20_000
     assert json.loads(json.dumps(plan.to_dict()))["code"] == plan.code.to_dict()
-    with pytest.raises(InputError, match=r"needs over.*max_bases="):
+    with pytest.raises(InputError, match=r"scatter between.*max_bases="):
         plan_measurements(ghz_t_circuit(50), noise_model=noise, max_bases=24)
 
 

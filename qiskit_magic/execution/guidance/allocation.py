@@ -14,7 +14,7 @@ from ...measurements.data import CODE_DRAWS, GUIDE
 from ...pauli.indexing import MAX_QUBITS, Floats, Ints, pauli_index, qubit_count
 from ..bases import Design
 from ..budget import Allocation, Setup, Tariff
-from ..choice import MAX_SHOTS
+from ..choice import MAX_BASES, MAX_SHOTS
 from .forecast import (
     FOLDS,
     WIDENING,
@@ -39,6 +39,8 @@ _USUAL_FLIP = 0.02
 _CALIBRATION_SHARE, _LEAST_CALIBRATION = 0.02, 128
 # Below this cosine between their Pauli vectors, the expected state is not the circuit's.
 _ALIKE = 0.8
+# Student's tails, for an Estimator's sixteen batches, reach this much further than normal ones.
+_STUDENT = 1.11
 _FIRST_GUESS, _TIE = 20_000, 0.03
 
 
@@ -190,11 +192,7 @@ class Spender:
         """Return the fewest shots that bring the standard error down to this."""
         floor = forecasts[0].scatter
         if floor >= 0.9 * error**2:
-            more = int(np.ceil(2 * len(self.design.order) * floor / error**2))
-            raise InputError(
-                "the scatter between the bases that are drawn from the code exceeds this precision",
-                Remedy("draw more of them, with {}", max_bases=more),
-            )
+            raise too_few_draws(int(np.ceil(2 * len(self.design.order) * floor / error**2)))
         least, total = self.least_total(forecasts[-1]), float(_FIRST_GUESS)
         for _ in range(5):
             ratio = (self.share(forecasts, total).error ** 2 - floor) / (error**2 - floor)
@@ -236,10 +234,24 @@ class Spender:
                 return None
             forecasts = self.forecasts(coefficients)
             if error:
-                guess = min(self.total_for(forecasts, error), total or MAX_SHOTS)
+                needed = self.total_for(forecasts, error)
+                guess = min(needed, total or needed)
         assert coefficients is not None
+        if error and guess < needed:
+            warn_user(
+                f"{guess:,} shots are too few for this precision",
+                Remedy("give {}", total_shots=needed),
+            )
         shares = self.share(forecasts, guess)
         return coefficients, shares.forecast, shares.allocation(guess, self.least)
+
+
+def too_few_draws(needed: int) -> InputError:
+    """Return the refusal of an aim that no number of shots in a code's drawn bases can meet."""
+    cause = f"the scatter between a code's random bases is too large: this needs {needed:,} of them"
+    if needed > MAX_BASES:
+        return LimitError(f"{cause}, and the limit is {MAX_BASES:,}")
+    return InputError(cause, Remedy("give {}", max_bases=needed))
 
 
 def allocate(setup: Setup) -> Allocation:
@@ -254,6 +266,8 @@ def allocate(setup: Setup) -> Allocation:
     if taking.has_budget:
         level = _confidence(setup)
         distance = sigmas(shared_level(level)) if is_guided else WIDENING * sigmas(level)
+        if not setup.gives_counts and setup.tariff.parts > 1:
+            distance *= _STUDENT
         found = spender.spend(taking.total_shots, taking.precision and taking.precision / distance)
         coefficients, allocation = (found[0], found[2]) if found else (None, allocation)
     else:
@@ -297,8 +311,8 @@ def _as_planned(setup: Setup) -> Allocation:
     taking, calibrates = setup.taking, setup.readout == "calibrated"
     plan: Any = taking.plan
     calibration = getattr(plan, "calibration_shots", 0)
-    # A plan that is mitigated has not counted the shots for an any-shots bound.
-    guide = Guide(plan.hyperplane.terms, is_planned=not calibration)
+    # A plan with a code or a calibration has not counted on an any-shots bound.
+    guide = Guide(plan.hyperplane.terms, is_planned=not (calibration or setup.design.code))
     is_proven = plan.hyperplane.bound == 1 and not plan.hyperplane.bound_is_trusted
     record = {GUIDE: guide.to_record()} if is_proven else {}
     is_budgeted = bool(calibration or getattr(plan, "uneven_shots", None)) and taking.shots is None

@@ -265,6 +265,9 @@ class TermForecast(Forecast):
             # Two errors have the same syndrome about once in n times.
             draws = np.maximum(counts, 1)
             spread = (1 / in_code - 1) ** 2 * (PSEUDO_DRAWS / draws + 1 / acts.shape[1])
+            # Where all draws share one basis, that measures the whole projector.
+            for name, pairs in elements.items():
+                spread[pauli_index(name)] *= len({basis for _, basis in pairs}) > 1
             self.scatter = float(forms**2 @ (spread / draws))
 
     def moments(self, accepted: Floats) -> tuple[Floats, Floats]:
