@@ -387,7 +387,7 @@ class _Planner:
             expected_interval=(max(forecast.value - needed * error, 1.0), high),
             expected_error=error,
             chance=chance,
-            jobs=count_jobs(shots, self._backend, self._is_balanced),
+            jobs=count_jobs(shots, self._backend, self._is_balanced, budgeted=goal.has_budget),
             readout=readout,
             uneven_shots=by_basis if is_uneven else None,
         )

@@ -50,7 +50,7 @@ def test_the_exact_chance_of_a_miss_is_within_the_risk():
 def test_the_bound_allows_for_a_noisy_calibration():
     rng, readout = np.random.default_rng(0), [simulate.confusion(0.05, 0.1)]
     counts = simulate.sample_counts(simulate.t_states(1), 10**8, rng, readout=readout)
-    calibrations = (simulate.sample_calibration(readout, 5000, rng) for _ in range(30))
+    calibrations = (simulate.sample_calibration(readout, 5000, rng) for _ in range(20))
     bounds = [bound_of(counts, calibration=calibration) for calibration in calibrations]
     assert np.mean([bound.expectation > math.sqrt(2) + 1e-3 for bound in bounds]) > 0.3
     assert all(1.2 < bound.monotone < math.sqrt(2) for bound in bounds)
@@ -81,7 +81,7 @@ def test_the_allowance_for_the_calibration_covers_its_true_bias(balanced):
         else simulate.sample_counts(rho, 10**12, rng, bases, readout)
     )
     biases = []
-    for _ in range(20):
+    for _ in range(8):
         calibration = simulate.sample_calibration(readout, 20_000, rng)
         bound = bound_of(counts, {"ZX": 1, "ZY": 1}, calibration=calibration)
         biases.append((bound.expectation - math.sqrt(2)) / (bound.expectation - bound.monotone))

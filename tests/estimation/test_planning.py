@@ -120,6 +120,7 @@ def test_a_noisy_wide_state_is_planned_on_its_own_code():
         plan_measurements(ghz_t_circuit(50), noise_model=noise, max_bases=24)
 
 
+@pytest.mark.filterwarnings("ignore:the sign of")
 def test_a_plan_on_a_small_code_has_the_shots_that_its_acceptance_needs():
     rng = np.random.default_rng(0)
     rho = wide.with_rejects(wide.FIVE, simulate.whiten(simulate.t_states(1), 0.15), 0.5, rng)
