@@ -618,6 +618,11 @@ def backend_and_noise_model():
     return partial(qm.magic_monotone, ghz_t(2), backend=manila(), noise_model=damping())
 
 
+@case("circuits", "backend+noise_model")
+def device_as_a_noise_model():
+    return partial(qm.magic_monotone, ghz_t(2), noise_model=manila()), {"device": manila()}
+
+
 @case("execution", "shots")
 def shots_and_a_budget():
     return shots(total_shots=300)

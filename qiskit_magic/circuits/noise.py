@@ -19,7 +19,7 @@ from qiskit.transpiler import TranspilerError
 from qiskit.transpiler.passes import BasisTranslator
 
 from .. import foreign
-from ..errors import InputError, Remedy, warn_user
+from ..errors import InputError, Remedy, Written, warn_user
 from ..pauli.indexing import Floats
 from .channels import repeated, twirled_transfer
 from .operations import (
@@ -61,10 +61,13 @@ class Noise:
 
     def __init__(self, model: Any, transfers: Transfers | None = None) -> None:
         if not isinstance(model, foreign.NoiseModel):
-            raise InputError(
-                f"noise_model must be an Aer NoiseModel, not {type(model).__name__}; for a "
-                "backend use NoiseModel.from_backend(backend)"
+            cause = (
+                f"noise_model must be an Aer NoiseModel or learnt noise, not {type(model).__name__}"
             )
+            if not isinstance(model, foreign.BackendV2):
+                raise InputError(cause)
+            as_backend = Remedy("give a device as {}", backend=Written("device"), noise_model=None)
+            raise InputError(cause, as_backend)
         self._model, self._transfers = model, transfers or Transfers()
         self._default = foreign.DEFAULT_ERRORS.of(model)
         self._local = foreign.LOCAL_ERRORS.of(model)

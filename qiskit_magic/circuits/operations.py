@@ -29,7 +29,7 @@ from qiskit.circuit.library import (
     get_standard_gate_name_mapping,
 )
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Clifford, Operator, SparseObservable, SparsePauliOp
 from qiskit.synthesis import ProductFormula
 
 from ..errors import InputError, LimitError
@@ -164,8 +164,31 @@ def has_boxes(circuit: QuantumCircuit) -> bool:
 
 
 def plain(circuit: QuantumCircuit, keep: Container[str] = ()) -> QuantumCircuit:
-    """Return a circuit without boxes, and without the variants that ``keep`` does not name."""
-    return mapped(without_boxes(circuit), lambda x: None if x.name in keep else standard_form(x))
+    """Return a circuit for a transpiler or a simulator, which go by the names of instructions.
+
+    It has no boxes, no gates whose names mislead, and no variants but those that ``keep`` names.
+    """
+
+    def changed(operation: Any) -> QuantumCircuit | None:
+        if _is_misleading(operation):
+            return plain(definition_of(operation), keep)
+        return None if operation.name in keep else standard_form(operation)
+
+    return mapped(without_boxes(circuit), changed)
+
+
+def _is_misleading(operation: Any) -> bool:
+    """Whether an operation is, or holds, a custom one with the name of another standard one."""
+    if is_standard(operation) or kind_of(operation) not in ("gate", "other"):
+        return False
+    if operation.name not in STANDARD:
+        inner = operation.definition.data if is_subcircuit(operation) else ()
+        return any(_is_misleading(x.operation) for x in inner if not x.is_standard_gate())
+    try:
+        standard = STANDARD[operation.name].base_class(*operation.params)
+        return not Operator(standard).equiv(Operator(definition_of(operation)))
+    except (QiskitError, TypeError):
+        return True
 
 
 def is_standard(operation: Any) -> bool:

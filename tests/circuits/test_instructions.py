@@ -127,6 +127,18 @@ def test_a_circuit_with_a_known_name_is_its_gates(name):
         assert magic_monotone(circuit).value == pytest.approx(2**0.5)
 
 
+@pytest.mark.parametrize("name", ["h", "sx", "reset"])
+def test_a_custom_gate_with_a_standard_name_is_itself_on_a_device_and_in_shots(name):
+    inner, outer, circuit = ghz_t(1), QuantumCircuit(1), QuantumCircuit(1)
+    inner.name = name
+    outer.append(inner.to_gate(), [0])
+    circuit.append(outer.to_gate(), [0])
+    for each in (outer, circuit):
+        assert magic_monotone(each, backend=manila()).value == pytest.approx(2**0.5, abs=0.01)
+        data = collect_measurements(each, AerSimulator(seed_simulator=1), shots=400, expected=False)
+        assert averages(data) == pytest.approx({"X": 0.707, "Y": 0.707, "Z": 0}, abs=0.15)
+
+
 def test_a_channel_on_more_qubits_than_its_own_is_refused():
     circuit = ghz_t(2)
     circuit.append(pauli_error([("X", 0.1), ("I", 0.9)]), [[0, 1]])
