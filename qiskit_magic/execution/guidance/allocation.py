@@ -270,6 +270,8 @@ def allocate(setup: Setup) -> Allocation:
             distance *= _STUDENT
         found = spender.spend(taking.total_shots, taking.precision and taking.precision / distance)
         coefficients, allocation = (found[0], found[2]) if found else (None, allocation)
+        if spender.is_even and not design.is_random:
+            coefficients = None  # A hyperplane that misleads would only take half of the risk.
     else:
         shots = design.shots or MAX_SHOTS
         spent = shots * len(design.order) if isinstance(shots, int) else sum(shots.values())
