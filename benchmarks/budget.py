@@ -71,7 +71,7 @@ ROWS: list[tuple[str, str, Callable[[], Case], int]] = [
     ("wide", "GHZ-T, 50 qubits", lambda: near_clifford(ghz_t(50)[0], 0.01), 5),
     ("wide", "GHZ-T in its code, 200 qubits", lambda: in_its_code(ghz_t(200)[0], 0.001), 5),
     ("wide", "brickwork in its code, 50 qubits", lambda: in_its_code(brickwork(50, 20), 1e-3), 5),
-    ("memory", "su2, 8 qubits, 2,000 gates", lambda: su2(8, 42, verdict_only=True), 0),
+    ("memory", "su2, 8 qubits, 2,000 gates", lambda: su2(8, 42, time_limit=10), 0),
 ]
 
 

@@ -18,7 +18,7 @@ from qiskit_aer.noise import (
 from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.circuits.steps import without_noise
 from qiskit_magic.pauli import strings as st
-from qiskit_magic.simulation import response, variations
+from qiskit_magic.simulation import choice, response, variations
 from qiskit_magic.simulation.contraction.plan import plan_contraction
 from qiskit_magic.simulation.density_matrix import average_state
 from qiskit_magic.simulation.noisy_clifford import changes, syndromes
@@ -43,6 +43,8 @@ def route(request, monkeypatch):
 
     def contracted(cone, observables, varied, tick, _):
         plan = plan_contraction(cone.steps, cone.kept, varied=varied)
+        less = plan.peak_bytes * 9 // 10
+        plan = plan_contraction(cone.steps, cone.kept, max_bytes=less, varied=varied) or plan
         return 0.0, lambda: plan.changes(observables, tick)
 
     if name == "density matrix":
@@ -142,6 +144,33 @@ def test_feed_forward_readout_and_whole_instructions(route):
     assert found.value + rises == pytest.approx(wanted, abs=1e-12)
 
 
+@pytest.mark.parametrize("route", ROUTES[:2], indirect=True)
+def test_a_long_run_of_gates_on_one_pair(route):
+    rng, circuit = np.random.default_rng(5), QuantumCircuit(2)
+    for angle in rng.normal(size=40):
+        circuit.rx(angle, 0)
+        circuit.rzz(angle, 0, 1)
+    reading, coefficients = (
+        read_circuit(circuit, noise_model=wide.depolarizing(0.01)),
+        rng.normal(size=16),
+    )
+    groups = by_instruction(sources(reading))
+    found = noise_response(reading, Observable.dense(coefficients), TICK, groups=groups)
+    wanted = [value_of(without_noise(reading.steps, x), [0, 1], coefficients) for x in groups[::5]]
+    assert found.value + np.array(found.group_rises[::5]) == pytest.approx(wanted, abs=1e-12)
+
+
+@pytest.mark.parametrize("route", ["sweep"], indirect=True)
+def test_a_wide_pass_leaves_strong_channels_to_a_new_simulation(route, monkeypatch):
+    monkeypatch.setattr(response, "simulate", choice.simulate)
+    circuit = wide.ghz_t(3)
+    circuit.append(pauli_error([("X", 0.9), ("I", 0.1)]), [1])
+    circuit.append(depolarizing_error(1.0, 1), [2])
+    zz = Observable.of_terms(3, [(st.from_label("IZZ"), 1.0), (st.from_label("ZIZ"), 10.0)])
+    found = noise_response(read_circuit(circuit), zz, TICK)
+    assert [found.value, *found.rises.values()] == pytest.approx([-0.8, 1.8, 10])
+
+
 def slopes(circuit, point, coefficients, **options):
     def value(shifted):
         reading = read_circuit(circuit.assign_parameters(shifted), warn=False, **options)
@@ -184,17 +213,12 @@ def test_without_a_backward_pass_the_angles_are_shifted(monkeypatch):
     assert gradient(*arguments, **options) == pytest.approx(slopes(*arguments, **options), abs=1e-7)
 
 
-@pytest.mark.parametrize("width", [2, 12])
-def test_certain_errors_and_loops_are_removed_exactly(width):
-    circuit = QuantumCircuit(width, 2).compose(wide.ghz_t(width))
-    circuit.reset(1)
+def test_certain_errors_and_loops_are_removed_exactly():
+    circuit = QuantumCircuit(2, 2)
     circuit.append(pauli_error([("X", 1.0)]), [1])
-    circuit.append(depolarizing_error(1.0, 1), [0])
     circuit.measure(1, 0)
-    with circuit.if_test((0, 0)):
+    with circuit.if_test((0, 1)):
         circuit.x(0)
-    circuit.reset(0)
-    circuit.cx(1, 0)
     reading, z = read_circuit(circuit, qubits=[0]), Observable.dense(np.array([0, 0, 0, 1.0]))
     assert list(noise_response(reading, z, TICK).rises.values()) == pytest.approx([2])
     selected = read_circuit(circuit, qubits=[0], postselect={0: 1})

@@ -87,7 +87,9 @@ class _Wires:
         if control is not None:
             zeros = np.zeros_like(matrix)
             matrix = np.block([[np.eye(len(matrix)), zeros], [zeros, matrix]])
-            changes = {key: np.kron(np.diag([0, 1]), change) for key, change in changes.items()}
+            changes = {
+                key: np.block([[zeros, zeros], [zeros, change]]) for key, change in changes.items()
+            }
             wires = [*wires, control]
         before, after = zip(*map(self._advance, reversed(wires)), strict=True)
         sizes = [4 if wire >= 0 else 2 for wire in reversed(wires)]

@@ -89,7 +89,7 @@ def _joined(first: Tensor, second: Tensor, tick: Tick) -> Tensor:
 def _keyed(source: Tensor, arrays: Floats) -> list[tuple[Key, Floats]]:
     """Give new arrays the keys of a tensor's changes, and drop those that have become 0."""
     sizes = np.abs(arrays).reshape(len(arrays), -1).max(axis=1)
-    return [(source.changes[i][0], arrays[i]) for i in np.flatnonzero(sizes > _NO_CHANGE)]
+    return [(source.changes[i][0], arrays[i]) for i in np.flatnonzero(sizes > _NO_CHANGE).tolist()]
 
 
 class Network:

@@ -29,7 +29,8 @@ from ..maps import followed_by
 from ..outcome import Declined, Tick, TooManyTerms
 from ..variations import Rotation
 
-_MAX_ROTATIONS = 300
+# Each rotation takes a bit of a path's 62-bit label. A sweep takes more, between checks.
+MAX_ROTATIONS, _MAX_BETWEEN_CHECKS = 38, 300
 
 _MAX_NOISY_BRANCH = 4
 # An eigenvalue of 0 needs an infinite rate. This one is 0 to rounding.
@@ -94,10 +95,11 @@ class FaultyCircuit(CliffordMachine):
     """
 
     def __init__(
-        self, steps: Sequence[Step], wires: Sequence[int], tick: Tick, twirl: bool
+        self, steps: Sequence[Step], wires: Sequence[int], has_checks: bool, tick: Tick, twirl: bool
     ) -> None:
         super().__init__(steps, wires)
         self._tick, self._twirl = tick, twirl
+        self._max_rotations = _MAX_BETWEEN_CHECKS if has_checks else MAX_ROTATIONS
         self.rotations: list[tuple[String, float]] = []
         self._channels: dict[bytes, PauliChannel] = {}
         self._eigenvalues: dict[bytes, Floats] = {}
@@ -129,8 +131,8 @@ class FaultyCircuit(CliffordMachine):
             and self.rotations[-1][0] == string
         ):
             self.rotate(axis, self.rotations.pop()[1] + angle, qubit)
-        elif len(self.rotations) == _MAX_ROTATIONS:
-            raise TooManyTerms(f"it has noise and more than {_MAX_ROTATIONS} rotations")
+        elif len(self.rotations) == self._max_rotations:
+            raise TooManyTerms(f"it has noise and more than {self._max_rotations} rotations")
         else:
             self.rotations.append((string, angle))
 

@@ -16,11 +16,10 @@ from ...pauli.frame import Frame
 from ...pauli.indexing import Floats, Ints, to_masks
 from ...pauli.strings import String
 from ..outcome import Declined, TooManyTerms
+from .faults import MAX_ROTATIONS
 
 #: The base-2 logarithm of the most paths that are held.
 MAX_PATH_BITS = 22
-# Each rotation takes a bit of a path's 62-bit label.
-_MAX_ROTATIONS = 38
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ def trace_paths(terms: Frame, rotations: Sequence[tuple[String, float]]) -> Path
     if k + size > MAX_PATH_BITS:
         raise Declined(f"its rotations leave {size} qubits after exact reductions")
     is_wide = k + size + len(terms.stabilizers) > MAX_PATH_BITS or terms.num_qubits > 30
-    if is_wide or len(rotations) > _MAX_ROTATIONS:
+    if is_wide or len(rotations) > MAX_ROTATIONS:
         raise TooManyTerms(too_many)
     indices, signs = terms.span()
     x, z = to_masks(indices.ravel(), terms.num_qubits)

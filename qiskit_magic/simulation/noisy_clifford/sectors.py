@@ -91,7 +91,8 @@ class NoisyClifford:
     def __init__(
         self, cone: LightCone, code: Frame | None, tick: Tick, twirl: bool = False
     ) -> None:
-        circuit = FaultyCircuit(cone.steps, cone.wires, tick, twirl)
+        has_checks = cone.is_selected or bool(code and code.stabilizers)
+        circuit = FaultyCircuit(cone.steps, cone.wires, has_checks, tick, twirl)
         circuit.run(tick)
         target = mapped(circuit.target(len(cone.kept), code), circuit.tracker.conjugate_by_inverse)
         circuit.check_coins(target)

@@ -144,7 +144,7 @@ class Sweep:
         mask = sum(
             ((vector & passed).bit_count() & 1) << i for i, vector in enumerate(vectors[:bit])
         )
-        return _PHASES[st.product(self._strings, label)[2]] * _signs(mask, bit)
+        return np.asarray(_PHASES[st.product(self._strings, label)[2]] * _signs(mask, bit))
 
     def _weighted(self, stretch: _Stretch, state: Complexes) -> tuple[Complexes, Floats]:
         """Return the state with the stretch's new vectors, and the product of its factors."""
@@ -198,7 +198,7 @@ class Sweep:
     def with_faults(self, weights: Floats, tick: Tick) -> dict[int, float]:
         """Return the weighted sum of the table with one more fault, for 0 and each pattern."""
         entries, factors = self._outputs()
-        dual, found = weights.ravel()[entries] * factors, {}
+        dual, found = weights.ravel()[entries] * factors, dict[int, float]()
         stages, start = range(len(self._stretches)), np.ones(1, dtype=np.complex128)
 
         def advance(stage: int, state: Complexes) -> Complexes:
@@ -211,8 +211,8 @@ class Sweep:
             width = len(stretch.vectors)
             for bit in reversed(stretch.closed):
                 dual = np.repeat(dual.reshape(-1, 1, 1 << bit) / 2, 2, axis=1).ravel()
-            state, factors = self._weighted(stretch, before)
-            dual = dual * factors
+            state, product = self._weighted(stretch, before)
+            dual = dual * product
             high, low = _halves(self._masks(stretch.vectors, stretch.columns), width)
             terms = (state * dual).real.reshape(len(high), len(low))
             sums = np.einsum("ij,ij->j", high, terms @ low).tolist()

@@ -115,7 +115,8 @@ def sector_sum(
     damped = damping(silent, labels)
     if len(silent) == len(faults):
         return SectorSum(damped, 0.0, 0.0)
-    syndromes, _, flips, merge, total, sizes, growth = _classes(faults)
+    classes = _classes(faults)
+    syndromes, _, flips, merge, total, sizes, growth = classes
 
     def evaluate(way: Callable[[Floats], Floats], rows: int) -> Floats:
         found = []
@@ -133,7 +134,7 @@ def sector_sum(
     exact = [(trellis.work, trellis.weights, trellis.states, 0.0)]
     if bits <= 24:
         # The transform has cancellations, so its rounding is absolute.
-        exact.append((bits << bits, _transform(syndromes, total, target), 1 << bits, 1e-15))
+        exact.append((bits << bits, _transform(classes, target), 1 << bits, 1e-15))
     work, way, rows, rounding = min(exact, key=lambda option: option[0])
     work *= len(labels)
     if work > _QUICK:
@@ -161,10 +162,7 @@ def shifted_sums(
     silent = {flips: rate for (syndrome, flips), rate in faults.items() if not syndrome}
     flips = np.array([key[1] for key in faults], dtype=np.int64)
     rows, errors = np.zeros(len(faults), dtype=np.int64), (0.0, 0.0)
-
-    def way(signs: Floats) -> Floats:
-        return np.ones((1, signs.shape[1]))
-
+    way: Callable[[Floats], Floats] | None = None
     held = len(faults)
     if is_loud.any():
         classes = _classes(faults)
@@ -177,7 +175,7 @@ def shifted_sums(
     ):
         tick()
         signs = parity_signs(flips, labels[part])
-        sums += (signs * way(signs[is_loud])[rows]) @ amplitudes[part]
+        sums += (signs if way is None else signs * way(signs[is_loud])[rows]) @ amplitudes[part]
     return sums, *errors
 
 
@@ -187,14 +185,8 @@ def _shifted_way(
     """Return what gives Φ at τ and at each τ ⊕ s from the faults' signs, its size and errors."""
     bits = max(classes.syndromes).bit_length()
     if bits <= 24 and (bits << bits) * num_paths <= _PATIENT / 10:
-
-        def transformed(signs: Floats) -> Floats:
-            spread = np.zeros((signs.shape[1], 1 << bits))
-            spread[:, classes.syndromes] = (classes.merge @ signs).T
-            every = walsh_hadamard(np.exp(walsh_hadamard(spread) - classes.total)) / 2**bits
-            return every[:, np.array([0, *classes.syndromes]) ^ target].T
-
-        return transformed, 1 << bits, (1e-15, 1e-15)
+        every = _transform(classes, [target, *(s ^ target for s in classes.syndromes)])
+        return lambda signs: every(classes.merge @ signs), 1 << bits, (1e-15, 1e-15)
     series = Series(classes.syndromes, classes.sizes, target, num_paths, tick)
 
     def summed(signs: Floats) -> Floats:
@@ -205,15 +197,17 @@ def _shifted_way(
     return summed, 4 * series.size, errors
 
 
-def _transform(syndromes: list[int], total: float, target: int) -> Callable[[Floats], Floats]:
-    """Return Φ = the mean over y of (-1)^(y·τ) exp(Σ_s λ_s (-1)^(y·s) - Λ)."""
-    size = 1 << max(syndromes).bit_length()
+def _transform(classes: _Classes, targets: int | list[int]) -> Callable[[Floats], Floats]:
+    """Return Φ = the mean over y of (-1)^(y·τ) exp(Σ_s λ_s (-1)^(y·s) - Λ), at one τ or several."""
+    size = 1 << max(classes.syndromes).bit_length()
 
     def weights(signed: Floats) -> Floats:
         spread = np.zeros((signed.shape[1], size))
-        spread[:, syndromes] = signed.T
-        parities = parity_signs(np.arange(size), np.array([target]))[:, 0]
-        return np.exp(walsh_hadamard(spread) - total) @ parities / size
+        spread[:, classes.syndromes] = signed.T
+        terms = np.exp(walsh_hadamard(spread) - classes.total) / size
+        if isinstance(targets, list):
+            return walsh_hadamard(terms)[:, targets].T
+        return terms @ parity_signs(np.arange(size), np.array([targets]))[:, 0]
 
     return weights
 
@@ -229,7 +223,7 @@ def short_rows(rows: Iterable[int], low: int, columns: int) -> list[int]:
     The rows are then as short as they can be. Their ``low`` bits are no columns, but take part in
     every sum.
     """
-    by_end, starting, short = st.Echelon(low + columns), dict[int, list[int]](), []
+    by_end, starting, short = st.Echelon(low + columns), dict[int, list[int]](), list[int]()
     waiting = []
     for row in rows:
         waiting.append(by_end.reduce(row))

@@ -75,3 +75,19 @@ def test_damping_by_a_transform_is_damping_fault_by_fault(monkeypatch):
     monkeypatch.setattr(syndromes, "_BLOCK", 1)
     assert_allclose(syndromes.damping(faults, labels), direct, atol=1e-14)
     assert np.ptp(direct) > 0.1
+
+
+@pytest.mark.parametrize("target", [0, 5])
+@pytest.mark.parametrize("by_series", [False, True])
+def test_the_sums_with_one_more_fault(target, by_series, monkeypatch):
+    monkeypatch.setattr(syndromes, "_PATIENT", 2e4 if by_series else 1e9)
+    rng = np.random.default_rng(target)
+    faults, amplitudes = random_faults(rng, 0.001), rng.normal(size=16)
+    sums, _, error = syndromes.shifted_sums(faults, target, np.arange(16), amplitudes, lambda: None)
+    table, signs = (
+        enumerated(faults),
+        (-1.0) ** np.bitwise_count(np.arange(16)[:, None] & range(16)),
+    )
+    wanted = [table[target ^ syndrome] * signs[flips] @ amplitudes for syndrome, flips in faults]
+    assert (error > 1e-14) == by_series
+    assert np.abs(sums - wanted).max() <= error * np.abs(amplitudes).sum() < 1e-6
