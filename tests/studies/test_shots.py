@@ -14,10 +14,11 @@ from qiskit_magic import (
     RunError,
     magic_by_layer,
     magic_map,
+    magic_monotone,
     sweep_noise,
     sweep_parameter,
 )
-from tests.execution.doubles import ghz_t, lopsided, manila
+from tests.execution.doubles import averages, ghz_t, lopsided, manila
 
 QUICK = {"shots": 2000, "resamples": 200}
 ANGLES = [0.3, 0.6, 0.9]
@@ -172,7 +173,9 @@ def test_what_is_expected_steers_each_part_of_a_map():
     plain = magic_map(circuit, runner=Counting(), shots=300)
     guided = magic_map(plain.measurements[0], expected=circuit)
     assert [each.estimates[-1].monotone.is_guided for each in (plain, guided)] == [False, True]
-    assert 2 < guided["monotone_lower"][-1] < 2.2917 < guided["monotone_upper"][-1]
+    plane, means = magic_monotone(circuit).hyperplane.normalized(), averages(plain.measurements[0])
+    value = sum(coefficient * means[label] for label, coefficient in plane.terms.items())
+    assert guided["monotone"][-1] == pytest.approx(value, abs=1e-3)
     with pytest.raises(InputError, match="expected is a state of 3 qubits"):
         magic_map(plain.measurements[0], expected=ghz_t(3))
 
