@@ -15,6 +15,7 @@ from qiskit_aer.noise import (
     pauli_error,
 )
 
+from qiskit_magic import pauli_vector
 from qiskit_magic.circuits.reading import read_circuit
 from qiskit_magic.circuits.steps import without_noise
 from qiskit_magic.pauli import strings as st
@@ -262,3 +263,28 @@ def test_a_shallow_wide_circuit_in_a_code():
     for step, rise in list(found.rises.items())[::6]:
         wanted = expectation(reading.without([step]), observable, TICK, code).value
         assert found.value + rise == pytest.approx(wanted, abs=1e-11)
+
+
+def test_a_light_cone_keeps_the_bonds_that_a_change_needs():
+    """At these angles the network falls apart, but its derivatives do not."""
+    circuit, angles = QuantumCircuit(30), ParameterVector("θ", 3)
+    for step in range(3):
+        circuit.rx(angles[0] if step else 0.5, range(30))
+        circuit.ry(angles[1], range(30))
+        for qubit in [*range(0, 29, 2), *range(1, 29, 2)]:
+            circuit.rzz(angles[2] if step == 1 else 0.4, qubit, qubit + 1)
+    model = wide.depolarizing(0.02, "rzz")
+    model.add_all_qubit_quantum_error(amplitude_damping_error(0.05), "ry")
+    options, point = {"noise_model": model, "qubits": [14, 15]}, np.array([0.0, 0.3, 0.0])
+    coefficients = np.random.default_rng(6).normal(size=16)
+
+    def value(shifted):
+        return pauli_vector(circuit.assign_parameters(shifted), **options).values @ coefficients
+
+    wanted = [(value(point + h) - value(point - h)) / 2e-5 for h in 1e-5 * np.eye(3)]
+    assert gradient(circuit, point, coefficients, **options) == pytest.approx(wanted, abs=1e-6)
+    reading = read_circuit(circuit.assign_parameters(point), **options)
+    found = noise_response(reading, Observable.dense(coefficients), TICK)
+    for step, rise in list(found.rises.items())[::7]:
+        other = expectation(reading.without([step]), Observable.dense(coefficients), TICK)
+        assert found.value + rise == pytest.approx(other.value, abs=1e-11)

@@ -38,8 +38,9 @@ def test_every_way_selects_on_stored_parities_alike(seed):
     plan = NoisyClifford(LightCone(reading.steps, reading.kept), None, TICK)
     found = plan.swept(plan.sweep())
     assert_allclose(found.acceptance * found.state.values(), wanted, atol=1e-12)
+    contrary = read_circuit(circuit, qubits=[0], postselect=selected | {6: 0})
     with pytest.raises(NeverAccepted):
-        NoisyClifford(read_circuit(circuit, qubits=[0], postselect=selected | {6: 0}), None, TICK)
+        NoisyClifford(LightCone(contrary.steps, [0]), None, TICK)
 
 
 def repeated_checks(rounds, p):
