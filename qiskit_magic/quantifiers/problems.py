@@ -144,7 +144,9 @@ class Scale(Problem):
 
     def _scale(self, scales: Floats) -> float:
         m = len(self.frame.stabilizers)
-        scale = 1 + self._doubled(float(self._excess(scales).max()), m)
+        # This runs at every step of a solve, and NumPy takes microseconds even for one number.
+        worst = scales[0] - self.sectors[0, 0] if len(scales) == 1 else self._excess(scales).max()
+        scale = 1 + self._doubled(float(worst), m)
         return max(1.0, scale) if m else scale  # a stabilizer leaves some sectors empty
 
     def combine(self, lowers: Floats, uppers: Floats) -> tuple[float, float]:

@@ -199,7 +199,7 @@ class _Fit:
             left = self._control.remaining / seconds - _OVERHEAD / 2
             if not cooled:
                 self._dual = push / np.float32(cost)
-            if left < 1 or cooled == _COOL_STEPS:
+            if (number and left < 1) or cooled == _COOL_STEPS:  # the first step is slower
                 break
             if cooled or number >= _WARM_STEPS or left < min(_COOL_STEPS, 2 * number):
                 cost, push, cooled = cost * _COOLING, push * np.float32(_COOLING), cooled + 1
@@ -211,11 +211,11 @@ class _Fit:
         if self._seconds:
             steps = _WARM_STEPS + _COOL_STEPS + _OVERHEAD
             in_time = min(self._control.remaining / (self._seconds * steps), 1e9)
-            if in_time < held / 2:
+            if in_time < held / 4:
                 return False
             wanted = min(_GROWTH * held, int(in_time))
         wanted = min(wanted, _MOST_STATES // size, held + free_memory() // (16 * size))
-        if self._seconds and wanted < 1.2 * held:
+        if self._seconds and held <= wanted < 1.2 * held:
             for number, groups in enumerate(self._groups):
                 self._control.check()
                 self._groups[number] = groups.renewed(next(self._fresh)[: self._task // 4])

@@ -79,7 +79,7 @@ def run(
     progress = _Progress(problem, choice, proofs, bar)
     if problem.width >= LONG_FROM and choice.time_limit is None and not choice.allow_long:
         control = Control(_VERDICT_SECONDS, executor=control.executor)
-    subject = f"{problem.name} {_digest(problem.state)}" if path and problem.has_remainder else ""
+    subject = _subject(problem) if path else ""
 
     stop = "bounded" if problem.has_remainder else "stalled"
     try:
@@ -127,9 +127,12 @@ def _control_of(problem: Problem, width: int, control: Control) -> Control:
     return control
 
 
-def _digest(state: PreparedState) -> int:
-    """Name the whole state, so that a checkpoint is known as its own whichever part is solved."""
-    return state.whole_digest or digest_of(state.reduced.core)
+def _subject(problem: Problem) -> str:
+    """Name a wide state, so that a checkpoint is known as its own whichever part is solved."""
+    digest = problem.state.whole_digest
+    if not digest and problem.width > MAX_QUBITS:
+        digest = digest_of(problem.state.reduced.core)
+    return f"{problem.name} {digest}" if digest else ""
 
 
 class _Progress:

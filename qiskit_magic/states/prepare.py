@@ -193,14 +193,15 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
         prepared, cut = part_of_circuit(reading, work.search(error, code)), False
         if prepared is None:
             raise
-        gates = (
-            (s.qubits, getattr(getattr(s, "operation", 0), "params", 0)) for s in reading.steps
-        )
-        prepared = prepared.with_provenance(whole_digest=digest_of([reading.kept, *gates]))
     else:
         prepared, cut = _finished(found, None, work, reading.qubits, code), reading.cut
         if work.warn and code is not None and found.acceptance < _HALF:
             _check_signs(reading, code)
+    if count > MAX_QUBITS:  # more time may give another part of it, or all
+        gates = (getattr(step, "operation", None) for step in reading.steps)
+        outline = reading.kept, [step.qubits for step in reading.steps]
+        angles = [getattr(gate, "params", None) for gate in gates]
+        prepared = prepared.with_provenance(whole_digest=digest_of((outline, angles)))
     selections = {"post-selection": reading.selection, "the code": code}
     provenance = Provenance(
         precision=precision_of_gates(walk(reading.steps)),

@@ -52,7 +52,8 @@ class PreparedState:
             neglected. The robustness moves by no more than this.
         remainder: If only one sector of the state is known, bounds on the rest.
         subsystem: If only a part is known, another that has no checks, for the robustness.
-        whole_digest: If only a part is known, a checksum of the whole.
+        whole_digest: For a wide state, a checksum of the whole, which a checkpoint of any
+            part names.
     """
 
     reduced: FramedState

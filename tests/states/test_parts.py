@@ -136,3 +136,13 @@ def test_a_state_past_the_range_of_a_float_still_has_a_verdict():
 def test_a_part_is_solved_although_the_search_took_all_the_time():
     result = qm.magic_monotone(wide.ising_chain(30, 2), noise_model=NOISE, time_limit=0)
     assert result.is_magic
+
+
+def test_a_checkpoint_serves_whichever_part_is_solved(tmp_path, monkeypatch):
+    ket, options = random_statevector(2**13, seed=1), {"checkpoint": tmp_path / "solve.npz"}
+    monkeypatch.setattr(parts, "_SOLVED", 2)
+    first = qm.magic_monotone(ket, time_limit=0, **options)
+    monkeypatch.undo()
+    assert qm.magic_monotone(ket, time_limit=0, **options).lower > first.lower
+    with pytest.raises(qm.InputError, match="another state"):
+        qm.magic_monotone(random_statevector(2**13, seed=2), time_limit=0, **options)
