@@ -70,7 +70,6 @@ def prepare(
     choice: StateChoice = StateChoice(),
     effort: Effort = Effort(),
     *,
-    physical: bool = False,
     warn: bool = True,
     quiet: bool = False,
     max_core: int = MAX_QUBITS,
@@ -81,7 +80,6 @@ def prepare(
         state: Any state, or the reading of a circuit.
         choice: Which state is meant.
         effort: If bounds suffice, a state that is too wide gives its best part.
-        physical: Take ``qubits`` as positions in the circuit, and ignore its layout.
         warn: Whether to warn about noise that did not apply, idle qubits and random signs.
         quiet: Do not warn that values were measured, as no verdict will be drawn from them.
         max_core: Refuse as soon as it is clear that more qubits than this are left.
@@ -93,7 +91,7 @@ def prepare(
     work = _Limits(effort, max_core, time.monotonic(), warn)
     given = as_qiskit(state)
     if isinstance(given, QuantumCircuit):
-        return _from_circuit(choice.read(given, physical=physical, warn=warn), choice.code, work)
+        return _from_circuit(choice.read(given, warn=warn), choice.code, work)
     if hasattr(given, "all_steps"):
         reading = given if choice.qubits is None else given.on(choice.qubits)
         return _from_circuit(reading, choice.code, work)

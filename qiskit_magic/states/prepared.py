@@ -94,6 +94,8 @@ class PreparedState:
         subsystem = self.subsystem and replace(self.subsystem, **changes)
         return replace(self, subsystem=subsystem, **changes)
 
+    with_facts = with_provenance  # its name in the last release
+
     def after(self, earlier: Provenance) -> "PreparedState":
         """Return this state, as made from numbers with that provenance."""
         joined, remainder = earlier.then(self.provenance), self.remainder
