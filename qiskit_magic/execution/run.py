@@ -28,7 +28,7 @@ from .preparation import IDEAL, prepare
 from .resuming import RunFile, read_earlier
 from .runner_copy import configured, derive_seed
 from .runners import RunnerInfo
-from .source import read_source
+from .source import MeasuredCircuit, read_source
 from .value_jobs import ValueSender
 
 
@@ -43,7 +43,8 @@ def collect_measurements(
 ) -> Measurements:
     """Take the shots of :func:`estimate_magic`, without analysing them.
 
-    Each shot measures every qubit along X, Y or Z. By default all 3^n such bases are measured.
+    Each shot measures every qubit along X, Y or Z. By default all 3^n such bases are measured
+    alike. With ``total_shots`` or ``precision``, the shots go where they count most.
 
     Args:
         circuit: Prepares the state. Final measurements of the state's qubits are left out. All
@@ -150,24 +151,37 @@ class Run:
             kind = "batches of values" if shots and not info.is_gaussian else "values"
             facts |= {"data": kind, "batch_shots": shots}
 
-        metadata = design.record | source.record | ({BALANCED: True} if balanced else {})
-        metadata |= self._allocation.record
-        if data is None:
-            classical = source.classical(preparation.clbits)
-            data = journal.start(self.num_qubits, source.fingerprint, facts, metadata, classical)
-        else:
-            journal.check_same_setup(data, facts)
-            data = _continued(data, metadata, source.selection)
-        self._journal = journal.Journal(data)
-        entries: dict[str, Any] = {"asked": _asked(taking, design, self._allocation)}
-        entries |= {"corrected_by": corrected_by}
-        entries |= {"allocation": kept, "batch_shots": facts.get("batch_shots")}
+        self._journal = self._opened(source, preparation.clbits, facts, balanced)
         budget = self._cap if self._cap < math.inf else None
-        entries["first_budget"] = earlier.ledger.get("first_budget") or budget
+        entries = {
+            "asked": _asked(taking, design, self._allocation),
+            "corrected_by": corrected_by,
+            "allocation": kept,
+            "batch_shots": facts.get("batch_shots"),
+            "first_budget": earlier.ledger.get("first_budget") or budget,
+        }
         self._journal.begin(entries, given)
         self._dispatcher = Dispatcher(info, sender, self._journal)
         if not self._journal.pending:
             self._requests()  # For its refusals, which must come before anything is paid for.
+
+    def _opened(
+        self, source: MeasuredCircuit, clbits: str, facts: Mapping[str, Any], balanced: bool
+    ) -> journal.Journal:
+        """Return a new journal, or the earlier run's with this call's selection and Paulis."""
+        metadata = {**self.design.record, **source.record, **self._allocation.record}
+        metadata |= {BALANCED: True} if balanced else {}
+        data = self._earlier.data
+        if data is None:
+            classical = source.classical(clbits)
+            data = journal.start(self.num_qubits, source.fingerprint, facts, metadata, classical)
+            return journal.Journal(data)
+        journal.check_same_setup(data, facts)
+        if PAULIS in metadata:
+            metadata[PAULIS] = sorted({*metadata[PAULIS], *data.metadata.get(PAULIS, ())})
+        metadata, counts = {**data.metadata, **metadata}, {} if data.clbit_counts else data.counts
+        data = replace(data, counts=counts, metadata=metadata, selection=source.selection)
+        return journal.Journal(data)
 
     def _refuse_what_needs_counts(
         self, taking: ShotChoice, calibration: Any, selects: bool
@@ -282,14 +296,3 @@ def _asked(taking: ShotChoice, design: bases.Design, allocation: Allocation) -> 
     chosen = {"paulis": design.paulis} if taking.plan is None else {"plan": True}
     shots = design.shots if allocation.total is None else None
     return {**asked, **chosen, "shots": shots, "mitigate": taking.mitigate or None}
-
-
-def _continued(
-    data: Measurements, metadata: Mapping[str, Any], selection: Mapping[int, int]
-) -> Measurements:
-    """Return an earlier run with this call's selection, and with the Paulis of both calls."""
-    joined = {**data.metadata, **metadata}
-    if PAULIS in metadata:
-        joined[PAULIS] = sorted({*metadata[PAULIS], *data.metadata.get(PAULIS, ())})
-    counts = {} if data.clbit_counts else data.counts
-    return replace(data, counts=counts, metadata=joined, selection=selection)

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator, StatevectorSampler
@@ -69,7 +69,6 @@ TROUBLES = st.dictionaries(
 )
 
 
-@settings(max_examples=40)
 @given(
     task=st.sampled_from(TASKS),
     total=st.integers(1, 1500),
