@@ -153,7 +153,7 @@ class ShotChoice(Options):
                 raise InputError(
                     f"plan must come from plan_measurements, and {shown(self.plan)} does not"
                 )
-        if self.mitigate is None and getattr(self.plan, "calibration_shots", 0):
+        if self.mitigate is None and getattr(self.plan, "calibration_shots", None):
             object.__setattr__(self, "mitigate", True)
         if not isinstance(self.mitigate, bool | np.bool_ | None):
             raise InputError(

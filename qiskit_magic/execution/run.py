@@ -37,8 +37,8 @@ def collect_measurements(
     circuit: QuantumCircuit,
     runner: Runner,
     *,
-    choice: StateChoice,
     taking: ShotChoice,
+    choice: StateChoice,
     progress: Progress = None,
 ) -> Measurements:
     """Take the shots of :func:`estimate_magic`, without analysing them.

@@ -119,10 +119,12 @@ def test_circuits_are_valid_share_one_preparation_and_measure_the_asked_qubits(d
 def test_transpiles_once_and_not_at_all_if_the_circuit_fits(monkeypatch):
     calls, original = [], placement.translate
     monkeypatch.setattr(placement, "translate", lambda *args: calls.append(1) or original(*args))
-    collect_measurements(triangle(), Scripted(), backend=manila(), shots=5, bases_per_job=9)
+    collect_measurements(
+        triangle(), Scripted(), backend=manila(), shots=5, expected=False, bases_per_job=9
+    )
     assert len(calls) == 1
     placed = transpile(triangle(), manila(), initial_layout=[4, 3, 2], seed_transpiler=1)
-    data = collect_measurements(placed, Scripted(), backend=manila(), shots=5)
+    data = collect_measurements(placed, Scripted(), backend=manila(), shots=5, expected=False)
     assert len(calls) == 1
     assert data.metadata["run"]["physical_qubits"] == placed.layout.final_index_layout()
 
