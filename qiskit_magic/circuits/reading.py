@@ -38,19 +38,17 @@ def read_circuit(
     backend: Any = None,
     postselect: Postselect | None = None,
     twirl: bool = False,
-    physical: bool = False,
     warn: bool = True,
     in_parts: bool = False,
     unbound: bool = False,
 ) -> Reading:
     """Settle which state a circuit stands for. Nothing is simulated, and the circuit is only read.
 
-    The options are those of ``StateChoice``. With ``physical``, the ``qubits`` are wires, and the
-    layout is ignored. With ``in_parts`` they will be taken one or two at a time, so idle ones do no
-    harm. ``warn`` says whether to warn where the circuit may not mean what was intended. With
-    ``unbound``, the steps may hold standard gates with free parameters.
+    The options are those of ``StateChoice``. With ``in_parts`` the qubits will be taken one or two
+    at a time, so idle ones do no harm. ``warn`` says whether to warn where the circuit may not mean
+    what was intended. With ``unbound``, the steps may hold standard gates with free parameters.
     """
-    places = list(range(circuit.num_qubits)) if physical else physical_qubits(circuit)
+    places = physical_qubits(circuit)
     chosen = checked_qubits(qubits, len(places))
     census = Census(circuit)
     registers = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
@@ -71,7 +69,7 @@ def read_circuit(
                 Remedy("select fewer bits"),
                 Remedy("name the qubits to keep with {}", qubits=YOURS),
             )
-    if warn and not physical and not in_parts:
+    if warn and not in_parts:
         warn_if_layout_is_lost(circuit, [places[qubit] for qubit in chosen])
     # Qiskit's default formula is one that the user may never have chosen.
     if warn and any(type(each) is LieTrotter and each.reps == 1 for each in census.formulas):
@@ -307,8 +305,8 @@ class Reading:
     def coupled_pairs(self) -> list[Pair]:
         """Return the pairs of the user's qubits that share a gate, in ascending order."""
         circuit, ends = self.source, self._source.places
-        is_placed = circuit.layout is not None and ends == physical_qubits(circuit)
-        starts = circuit.layout.initial_index_layout(filter_ancillas=True) if is_placed else None
+        layout = circuit.layout
+        starts = None if layout is None else layout.initial_index_layout(filter_ancillas=True)
         gates = [step for step in self.circuit.data if kind_of(step.operation) != "channel"]
         return coupled_pairs(Lowering(circuit, None).steps(gates), starts, ends)
 
