@@ -184,7 +184,7 @@ def _from_circuit(reading: "Reading", code: StabilizerCode | None, work: _Limits
         with Clock(work.effort.time_limit, work.effort.progress) as tick:
             found = simulate(reading, tick, frame, seconds)
     except LimitError as error:
-        if count > MAX_WIRES:
+        if count > MAX_WIRES or count == 1:  # one qubit has no smaller part
             raise
         from .windows import part_of_circuit
 
