@@ -251,10 +251,9 @@ def _intervals(
 
 
 def _better(fixed: Excess, learnt: Excess) -> Excess:
-    """Keep the higher low end. The value is the fixed hyperplane's, unless it is clearly beaten."""
-    is_beaten = learnt.value + learnt.low > fixed.value + fixed.low + ROUNDING
+    """Keep the one with the higher low end. Taking the higher value would bias that upward."""
     return replace(
-        learnt if is_beaten else fixed,
+        learnt if learnt.low > fixed.low + ROUNDING else fixed,
         low=max(fixed.low, learnt.low),
         p_value=min(fixed.p_value, learnt.p_value),
         axis_tolerance=max(fixed.axis_tolerance, learnt.axis_tolerance),

@@ -29,8 +29,8 @@ def estimate_magic(
     circuit: QuantumCircuit,
     runner: Runner,
     *,
-    choice: StateChoice,
     taking: ShotChoice,
+    choice: StateChoice,
     analysis: AnalysisChoice,
 ) -> MagicEstimate:
     """Measure the state that a circuit prepares, and estimate its M and W with error bars.
@@ -45,8 +45,8 @@ def estimate_magic(
         circuit: Prepares the state. Final measurements of the state's qubits are left out.
         runner: A V2 Sampler, a V2 Estimator or a ``BackendV2``. It is never changed. If it has
             a fixed seed, the run is reproducible and its jobs are still independent.
-        choice: The state.
         taking: The shots.
+        choice: The state.
         analysis: The analysis.
 
     Returns:

@@ -28,8 +28,8 @@ from .forecast import Expectation, Mask
 LEAST_MAGIC = 1e-5
 # Each Pauli may move by this share of its error, so that terms that add more noise than value go.
 _RADIUS, _LARGEST_ERROR = 0.2, 0.5
-# Terms this far below the largest are not worth a basis.
-_SMALL = 0.02
+# Terms this far below the largest are not worth a basis, if dropping them costs little.
+_SMALL = (0.02, 0.005, 0.001)
 
 
 @dataclass(frozen=True)
@@ -196,12 +196,15 @@ def _solved(centre: Floats, radius: Floats, most: float) -> Floats:
         )
         found = proofs.best
     exact = np.r_[0, found.coefficients[1:]] / (found.bound or 1)
-    tidy = exact * (abs(exact) >= _SMALL * abs(exact).max())
     candidates = [exact]
-    if tidy.any() and (tidy != exact).any():
-        bound = support(tidy) if n < MAX_QUBITS else 1 + abs(exact - tidy).sum()
-        if tidy @ centre / bound - 1 >= 0.98 * (exact @ centre - 1):
-            candidates = [tidy / bound]
+    for small in _SMALL:
+        tidy = exact * (abs(exact) >= small * abs(exact).max())
+        if (tidy == exact).all():
+            break
+        tidy /= support(tidy) if n < MAX_QUBITS else 1 + abs(exact - tidy).sum()
+        if tidy @ centre - 1 >= 0.98 * (exact @ centre - 1):
+            candidates = [tidy]
+            break
     if n > QUICK_QUBITS and most >= 3**n:
         # A stabilizer state has 2ⁿ − 1 values of ±1. This is the best for states without structure.
         signs = np.r_[0, (np.sign(centre) * (abs(centre) > radius))[1:]]
