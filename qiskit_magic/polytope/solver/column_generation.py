@@ -30,7 +30,7 @@ _FIRST, _FIRST_ANCHORED, _INHERITED = 2, 3, 10
 #: New states for each row that a Newton step seeks, and the most that it looks at to find them.
 _ADMITTED, _MOST_SEEN = 1.1, 5
 #: States to hold for each row: in first-order rounds, and beside those that Newton steps use.
-_HELD_FIRST, _SPARE, _MANY_SPARE = 4, 1.5, 12
+_HELD_FIRST, _SPARE, _MANY_SPARE = 4, 1.5, 7
 #: y has strayed if it proves less than its objective by this many duality gaps.
 _STRAYED = 2
 #: The solve has stalled when this many Newton steps have not closed a tenth of the gap.
@@ -38,11 +38,11 @@ _PATIENCE = 20
 #: From this many rows on, first-order rounds pay. For M of a state of low purity they do sooner.
 _FIRST_ORDER_FROM, _MIXED_FROM, _LOW_PURITY = 1500, 1000, 0.6
 #: They admit this many states a row, with slacks up to this share of the usual one.
-_ADMITTED_FIRST, _REACH = 1.5, 0.06
+_ADMITTED_FIRST, _REACH = 1.0, 0.06
 #: They end when the gap has not halved in so many rounds, and one more for each so many rows.
 _ROUNDS, _ROWS_FOR_A_ROUND = 1, 1000
 #: The first few only gather states, and are not judged. An anchor and a start each skip some.
-_SETTLING, _SKIPPED_ANCHORED, _SKIPPED_WARM = 6, 3, 8
+_SETTLING, _SKIPPED_ANCHORED, _SKIPPED_WARM = 6, 5, 8
 #: After a round, y goes this far back to the anchor. After so many idle rounds that is given up.
 _PULL, _ANCHOR_PATIENCE = 0.4, 3
 #: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
@@ -51,6 +51,8 @@ _WORTH_KEEPING = 0.05
 _DEGENERATE = 3
 #: From this width on, a hyperplane is sought in the sectors of so many states near the program's.
 _SECTORS_FROM, _NEAREST = 5, 8
+#: The scale of a random ket over its stabilizer norm, sum |p| / 2^n, and a little more.
+_OVER_NORM = 1.35
 #: A start that is further away than this, relative to the size of the Pauli vector, saves nothing.
 _NEAR = 0.15
 #: No second run can close a gap as small as this.
@@ -113,23 +115,20 @@ class ColumnGeneration:
         if not self._done() and self._bounds.best.upper - price.best_estimate > _ROUNDING:
             # A run can jam at the boundary, short of states that it met too late. Now it has them.
             self._from_centre(interior := InteriorPoint(form, self._control, self._timings))
-            self._newton(interior, spare=3 * _MANY_SPARE)
+            self._newton(interior, spare=5 * _MANY_SPARE)
 
     def _begin(self, interior: InteriorPoint, start: Solution | None) -> FirstOrder | None:
         """Return the first rounds' iterate, or else set that of the interior-point run."""
-        x, distance = self._inherit(start)
+        form, (x, distance) = self._form, self._inherit(start)
         y = self._seed(is_warm=x is not None)
         value = max(1.0, self._price.estimate if self._anchor is None else self._bounds.best.lower)
         if self._starts_first_order():
-            total = value if self._form.state_cost else 1.0
+            total = value if form.state_cost else 1.0
             if x is not None:
-                return FirstOrder(self._form, y, total * _WARM_SIGMA, _SKIPPED_WARM, x)
-            return FirstOrder(
-                self._form, y, total, 0 if self._anchor is None else _SKIPPED_ANCHORED
-            )
+                return FirstOrder(form, y, total * _WARM_SIGMA, _SKIPPED_WARM, x)
+            return FirstOrder(form, y, total, 0 if self._anchor is None else _SKIPPED_ANCHORED)
         if x is not None:
             # An interior point leaves some weight on every state. Those with more slack lose it.
-            form = self._form
             slacks = (form.cost - form.columns.transposed_times(y))[form.fixed : len(x)]
             weights = x[form.fixed :]
             weights *= weights * len(self._rows) > weights.sum() * slacks / form.usual_slack(y)
@@ -145,7 +144,8 @@ class ColumnGeneration:
         program = self._bounds.program
         if 4 * len(self._rows) > len(program.low):
             cover = cover_states(program.num_qubits)
-            self._form.add(cover, np.ones(len(cover)))
+            for side in self._price.sides:
+                self._form.add(cover, np.full(len(cover), side))
         interior.begin(value or self._price.best_estimate)
 
     def _starts_first_order(self) -> bool:
@@ -163,14 +163,12 @@ class ColumnGeneration:
             Its weights as an x, and the distance between the two states relative to their size.
         """
         program, rows, form = self._bounds.program, self._rows, self._form
-        if start is None or (start.program.kind, start.program.norm) != (
-            program.kind,
-            program.norm,
-        ):
+        if start is None or start.program.kind != program.kind:
             return None, np.inf
         here, there = program.centre, start.program.centre
         distance = float(np.linalg.norm(here - there) / (np.linalg.norm(here) or 1.0))
-        if distance > _NEAR or start.symmetry != rows.symmetry or not len(start.weights):
+        is_alike = (start.program.norm, start.symmetry) == (program.norm, rows.symmetry)
+        if distance > _NEAR or not (is_alike and len(start.weights)):
             return None, np.inf
         heaviest = np.argsort(-np.abs(start.weights))[: _INHERITED * self._size]
         weights = start.weights[heaviest]
@@ -198,13 +196,15 @@ class ColumnGeneration:
         if has_sectors:
             plane = best_qubit_sector(program.centre, found.best(_NEAREST).states)
             bounds.offer_hyperplane(plane, *exact_range(program, plane, self._control))
-        if is_warm or (has_sectors and bounds.best.lower > 1.001 * max(1, self._price.estimate)):
+        # Hyperplanes with many terms reach about this. A sector's that does not would only mislead.
+        rival = _OVER_NORM * np.abs(rows.low).sum() / form.columns.height
+        to_beat = max(1.0, rival, self._price.estimate)
+        if is_warm or (has_sectors and bounds.best.lower > 1.001 * to_beat):
             self._anchor = self._dual_point()
             # Very many states touch such a hyperplane. A tilt picks those that resemble the state.
             tilt = 0 if is_warm else 0.05 * y / (y @ rows.low or 1.0)
-            found = self._price(
-                self._anchor + tilt, None, _FIRST_ANCHORED * self._size, np.inf, 1e-6
-            )
+            count = _FIRST_ANCHORED * self._size
+            found = self._price(self._anchor + tilt, None, count, np.inf, 1e-6)
             form.add(found.states, found.signs)
             return self._anchor
         form.add(found.states, found.signs)
@@ -249,9 +249,8 @@ class ColumnGeneration:
             upper, lower = bounds.best.upper, price.best_estimate
             is_last = upper - lower < _LAST_ROUND * self._tol * upper
             is_last |= self._control.remaining < 5 * (time.perf_counter() - began)
-            if (
-                is_last or self._anchor is None
-            ) and upper - first.objective > first.objective - lower:
+            helps = upper - first.objective > first.objective - lower
+            if helps and (is_last or self._anchor is None):
                 self._offer(*first.repaired())
             self._timings["first order"] += time.perf_counter() - began
             self._timings["rounds"] += 1
@@ -261,17 +260,16 @@ class ColumnGeneration:
             found = price(first.y, held, int(_ADMITTED_FIRST * size), reach, 1e-6)
             first.prune(_HELD_FIRST * size)
             first.admit(*found)
-            if price.best_estimate > to_beat:
-                self._anchor = None
-            if self._anchor is not None:
+            if self._anchor is not None and price.best_estimate <= to_beat:
                 first.move_to(first.y + _PULL * (self._anchor - first.y))
             self._remember(first.snapshot)
             gap = bounds.best.upper - price.best_estimate
             best_gap, idle = (gap, 0) if gap < 0.5 * best_gap else (best_gap, idle + 1)
             idle *= first.rounds > _SETTLING
             # Weights that cost much more than the anchor proves show that it is not optimal.
+            is_beaten = price.best_estimate > to_beat
             is_loose = idle >= _ANCHOR_PATIENCE and first.objective - to_beat > gap / 3
-            if self._anchor is not None and (is_loose or idle == patience):
+            if self._anchor is not None and (is_beaten or is_loose or idle == patience):
                 self._anchor, best_gap, idle = None, np.inf, 0
             estimates = [*estimates[-2:], price.estimate]
         return max(bounds.best.upper - max(estimates), 1e-7)
@@ -299,9 +297,8 @@ class ColumnGeneration:
             rank = min(len(slacks) - 1, 3 * size)
             reach = 2 * slacks.min() + 0.35 * np.partition(slacks, rank)[rank]
             count = min(int(_ADMITTED * size) * len(price.sides) + known, _MOST_SEEN * size)
-            found = price(
-                interior.y, self._held(slacks), count, reach, min(1e-6, 1e-3 * interior.mu)
-            )
+            jitter = min(1e-6, 1e-3 * interior.mu)
+            found = price(interior.y, self._held(slacks), count, reach, jitter)
             # Once y has strayed far past a state, it may also come back to those that seem remote.
             if interior.objective - price.estimate > _STRAYED * interior.duality_gap:
                 spare = max(spare, _MANY_SPARE)

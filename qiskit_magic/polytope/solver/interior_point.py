@@ -37,8 +37,9 @@ REJECTED, FINAL, IMPROVABLE = range(3)
 #: The share of the way to the boundary that a step goes.
 _TO_BOUNDARY = 0.985
 #: The most of Gondzio's correctors in a step, and the step length that needs none.
-#: A large program's factor is dear enough to be worth many.
+#: A large program's factor is worth many, until the step has taken a few iterations.
 _CORRECTORS, _MANY_CORRECTORS = (3, 0.7), (8, 0.9)
+_FEW_ITERATIONS = 30
 
 _kernel = kernel(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
 #: The duality gap stays above this share of the gap between the bounds, which keeps it central.
@@ -198,7 +199,6 @@ class InteriorPoint:
 
     def __init__(self, form: StandardForm, control: Control, timings: dict[str, float]) -> None:
         self._form = form
-        self._correctors = _MANY_CORRECTORS if len(form.rows) >= LARGE else _CORRECTORS
         is_small = len(form.rows) < LARGE and not isinstance(form.columns, DenseColumns)
         self._triangle = Triangle(len(form.rows), np.float64) if is_small else None
         self._normal = (
@@ -273,7 +273,7 @@ class InteriorPoint:
         self._s = mu / self._x
         # Few states in use mean a witness that misses most rows, whose matrix is nearly diagonal.
         is_uneven = 2 * np.count_nonzero(x[form.fixed :]) > len(form.rows)
-        if isinstance(self._normal, NormalEquations) and is_uneven and gap < 0.05 * self.objective:
+        if isinstance(self._normal, NormalEquations) and is_uneven and gap < 0.1 * self.objective:
             self._normal.skip_iterations()
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -351,9 +351,9 @@ class InteriorPoint:
         for turn in itertools.count():
             trial = self._normal.solve(low - columns.times(x + work[OFFSET]), 0.05 * total)
             image = columns.transposed_times(trial)
-            verdict = correct(
-                turn, x, s, image, form.pairs, total, shrink, self._correctors, work, lengths
-            )
+            is_cheap = self._normal.iterations < _FEW_ITERATIONS
+            most = _MANY_CORRECTORS if len(trial) >= LARGE and is_cheap else _CORRECTORS
+            verdict = correct(turn, x, s, image, form.pairs, total, shrink, most, work, lengths)
             if verdict != REJECTED:
                 dy = trial
             if verdict != IMPROVABLE:

@@ -42,6 +42,8 @@ _RISE = 2.5
 class DenseEquations:
     """Solves the normal equations of a matrix that is written out."""
 
+    iterations = 0
+
     def __init__(self, columns: DenseColumns) -> None:
         self._columns, self._factor = columns, np.empty(0)
 
@@ -62,7 +64,11 @@ class DenseEquations:
 
 
 class NormalEquations:
-    """Solves the normal equations of one program, step after step."""
+    """Solves the normal equations of one program, step after step.
+
+    Attributes:
+        iterations: Those of conjugate gradients in this step.
+    """
 
     def __init__(
         self, columns: Columns, rows: Rows, control: Control, timings: dict[str, float]
@@ -74,7 +80,7 @@ class NormalEquations:
         self._threads = thread_count() if self._size >= LARGE else 1
         self._factor: Triangle | None = None
         self._weights = self._ridge = self._diagonal = np.empty(0)
-        self._iterations = 0
+        self.iterations = 0
         self._trusted = False
         self._last: tuple[Floats, Floats] | None = None
 
@@ -103,10 +109,10 @@ class NormalEquations:
         Raises:
             FloatingPointError: If no shift of the diagonal makes the matrix positive definite.
         """
-        if self._iterations * (_RISE if self._way == _NO_MATRIX else 1) > self._budget():
+        if self.iterations * (_RISE if self._way == _NO_MATRIX else 1) > self._budget():
             self._move_on()
         self._weights, self._ridge = weights, ridge
-        self._iterations, self._trusted, self._last = 0, False, None
+        self.iterations, self._trusted, self._last = 0, False, None
         began = time.perf_counter()
         rows = self._rows
         if self._way == _NO_MATRIX:
@@ -173,7 +179,7 @@ class NormalEquations:
         self._timings["iterations"] += time.perf_counter() - began
         if solution is not None:
             return solution
-        self._iterations = 0
+        self.iterations = 0
         self._move_on()
         self.prepare(self._weights, self._ridge)
         return self.solve(right, accuracy)
@@ -185,18 +191,18 @@ class NormalEquations:
         residual = right - reached
         direction, previous = z, np.inf
         for _ in range(1000):
-            if self._iterations and np.abs(residual).sum() <= accuracy:
+            if self.iterations and np.abs(residual).sum() <= accuracy:
                 break
             self._control.check()
             guess = self._guess(residual)
             energy = float(guess @ residual)
             if energy == 0:
                 break
-            if not (energy > 0 and self._iterations < most):
+            if not (energy > 0 and self.iterations < most):
                 if self._size > _HUGE:
                     raise FloatingPointError("the iterations broke down")
                 return None
-            self._iterations += 1
+            self.iterations += 1
             direction, previous = guess + energy / previous * direction, energy
             image = columns.times(self._weights * columns.transposed_times(direction))
             image += self._ridge * direction
@@ -204,7 +210,7 @@ class NormalEquations:
             z = z + length * direction
             residual -= length * image
         # A factor that solved the step's first system at once will solve the others as well.
-        self._trusted = self._way == _SINGLE and self._iterations == 1 and self._last is None
+        self._trusted = self._way == _SINGLE and self.iterations == 1 and self._last is None
         self._last = z, right - residual
         return z
 

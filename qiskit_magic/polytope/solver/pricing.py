@@ -74,7 +74,6 @@ class Pricing:
     Attributes:
         sides: The signs that a state's column can have.
         estimate: The lower bound that the last dual point may prove, or does. It only steers.
-        best_estimate: The highest that any has suggested since the last exact scan, or has proven.
     """
 
     def __init__(
@@ -99,9 +98,15 @@ class Pricing:
         self._random = np.random.default_rng(len(checkpoint.iterate.get("x", ())))
         self._exact_seconds, self._share, self._covered = 0.0, _SAMPLE_SHARE, 0.0
         self._sampled_at = self._proven_at = time.perf_counter()
-        self.estimate = self.best_estimate = 0.0
+        self.estimate = 0.0
         self._reserve = _MOST_RESERVED * control.remaining
+        #: The best estimate since the last exact scan, with its hyperplane and the peaks seen.
         self._promising: tuple[float, Floats, Floats] | None = None
+
+    @property
+    def best_estimate(self) -> float:
+        """The lower bound, or a higher one that a dual point has suggested since the last proof."""
+        return max(self._bounds.best.lower, self._promising[0] if self._promising else 0.0)
 
     def __call__(
         self, y: Floats, held: Candidates | None, count: int, reach: float, jitter: float
@@ -214,10 +219,9 @@ class Pricing:
         coefficients[0] = 0
         floor = -float(peaks[1]) if len(peaks) > 1 else np.nan
         self.estimate = self._bounds.offer_hyperplane(coefficients, float(peaks[0]), floor)
-        self.best_estimate, self._checkpoint.scan = self._bounds.best.lower, {}
         self._timings["exact scans"] += 1
         self._sampled_at = self._proven_at = time.perf_counter()
-        self._promising = None
+        self._promising, self._checkpoint.scan = None, {}
 
     def _each_side(
         self,
@@ -293,6 +297,5 @@ class Pricing:
         tops = [seen.violations[seen.signs == side].max(initial=-1e-9) for side in self.sides]
         peaks = self._cost + np.array(tops) - plane[0] * np.array(self.sides)
         self.estimate = self._lower(plane, peaks)
-        self.best_estimate = max(self.best_estimate, self.estimate)
         if self._promising is None or self.estimate > self._promising[0]:
             self._promising = self.estimate, plane, peaks
