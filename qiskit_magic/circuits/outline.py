@@ -231,6 +231,7 @@ class FinalMeasurements:
         lost: The mask of the bits whose last value came, or may have come, from a final
             measurement.
         consumed: The qubits whose last operation is a post-selected measurement.
+        checked: Those, and the qubits whose last measurement is part of a post-selected parity.
     """
 
     def __init__(self, nodes: list[Node], selected: int) -> None:
@@ -238,6 +239,8 @@ class FinalMeasurements:
         self.found: list[tuple[int, int]] = []
         self.lost = 0
         self.consumed: set[int] = set()
+        self.checked: set[int] = set()
+        self._named = selected
         # These describe what comes later in the circuit than the node in hand.
         self._selected = selected
         self._busy: set[int] = set()
@@ -298,7 +301,9 @@ class FinalMeasurements:
         if qubit in self._busy or bit & self._read or self._repeating:
             node.selected = bool(bit & self._selected)
             if node.selected and qubit not in self._busy:
-                self.consumed.add(qubit)
+                self.checked.add(qubit)
+                if is_last_write and bit & self._named:
+                    self.consumed.add(qubit)
             self._busy.add(qubit)
         else:
             for gone in (node, *self._waits.pop(qubit, ())):

@@ -62,7 +62,9 @@ def read_circuit(
         heralds = _heralds(circuit)
         chosen = [qubit for qubit in chosen if places[qubit] not in heralds]
     if qubits is None and selection:
-        chosen = [qubit for qubit in chosen if places[qubit] not in source.final.consumed]
+        is_stim = {"measurements", "detectors"} <= registers.keys()
+        gone = source.final.checked if is_stim else source.final.consumed
+        chosen = [qubit for qubit in chosen if places[qubit] not in gone]
         if not chosen:
             raise InputError(
                 "every qubit ends in a post-selected measurement, so none is left for the state",

@@ -239,7 +239,7 @@ def test_a_selected_parity_is_a_selected_flag():
     flagged.measure(3, 2)
     stored.store(stored.clbits[2], expr.logic_not(expr.bit_xor(*stored.clbits[:2])))
     wanted = magic_monotone(flagged, postselect={2: 1}, qubits=[0, 3])
-    found = magic_monotone(stored, postselect={2: 0})
+    found = magic_monotone(stored, postselect={2: 0}, qubits=[0, 3])
     assert (found.num_qubits, found.notes) == (2, ())
     assert (found.value, found.acceptance) == pytest.approx((wanted.value, wanted.acceptance))
 

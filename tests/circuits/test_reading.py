@@ -430,3 +430,14 @@ def test_a_very_wide_circuit_is_refused_whole_and_answered_in_part():
     with pytest.raises(qm.LimitError, match=r"6,000 qubits.*qubits="):
         qm.magic_monotone(circuit)
     assert qm.magic_monotone(circuit, qubits=[0]).value == pytest.approx(ROOT)
+
+
+def test_the_qubits_of_a_selected_parity_stay_in_the_state():
+    circuit = QuantumCircuit(3, 3)
+    circuit.h([0, 1])
+    circuit.t(0)
+    circuit.cx(1, 2)
+    circuit.measure([1, 2], [0, 1])
+    circuit.store(circuit.clbits[2], expr.bit_xor(*circuit.clbits[:2]))
+    result = qm.magic_monotone(circuit, postselect={2: 0})
+    assert (result.num_qubits, result.value) == pytest.approx((3, 2 * np.sqrt(2) - 1))

@@ -56,7 +56,8 @@ def device():
     ],
 )
 def test_every_runner_selects_on_a_parity(runner):
-    data = collect_measurements(checked(), runner(), shots=4000, postselect={"parity": 0})
+    chosen = {"postselect": {"parity": 0}, "qubits": [0]}
+    data = collect_measurements(checked(), runner(), shots=4000, **chosen)
     assert data.num_qubits == 1
     assert averages(data) == pytest.approx({"X": 0.707, "Y": 0.707, "Z": 0}, abs=0.07)
     assert averages(data.select({"parity": 1}))["Y"] == pytest.approx(-0.707, abs=0.07)
@@ -64,7 +65,7 @@ def test_every_runner_selects_on_a_parity(runner):
 
 
 def test_exported_circuits_carry_their_parities():
-    made = measurement_circuits(checked(), shots=2000, postselect={"parity": 1})
+    made = measurement_circuits(checked(), shots=2000, postselect={"parity": 1}, qubits=[0])
     assert "store" not in made.circuits[0].count_ops()
     backend = AerSimulator(seed_simulator=1)
     sampler = StatevectorSampler(seed=np.random.default_rng(1))
