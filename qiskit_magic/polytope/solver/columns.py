@@ -184,7 +184,7 @@ class Columns:
         fixed, of_code = len(self.units), np.zeros(len(self.slots))
         counts = np.zeros(leads * len(of_code) // 2, dtype=np.int64)
         tally_codes(self.groups, weights[fixed:], of_code, counts)
-        units = np.bincount(self.units >> 1, weights[:fixed], self._size + 1)[:-1]
+        units = np.bincount(self.units >> 1, weights[:fixed], self._size + 1)[:-1].astype(float)
         return of_code[::2] + of_code[1::2], of_code[::2] - of_code[1::2], units, counts
 
     def _parts(self) -> int:

@@ -18,6 +18,7 @@ states. They decide the speed alone: the bounds are proven apart from them.
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -155,6 +156,7 @@ def _small_direction(
     (units, groups, signs, slots), (data, inverse, starts, diagonal, height) = matrix, triangle
     size, panels = len(y), len(inverse) // height
     image, trial = np.empty(len(x)), np.empty(size)
+    zero: Any = np.int64(0)  # For a literal, numba would compile each callee once more.
     transposed_product(units, groups, signs, slots, y, image)
     total = predict(x, s, cost, image, pairs, proximal, work)
 
@@ -170,14 +172,14 @@ def _small_direction(
         squares[row] += of_code[code]
         if slots[0] == 0 < row < size:  # The identity has a row, which is the mean of the states.
             data[starts[row]] += of_code[code] * (1 - 2 * (code & 1))
-    add_pairs(groups, weights, slots, leads, np.int64(1), len(leads) // 2, starts, height, data)
+    add_pairs(groups, weights, slots, leads, zero + 1, len(leads) // 2, starts, height, data)
     for row in range(len(diagonal)):
         entry = data[diagonal[row]] + squares[row] + ridge[row] if row < size else 1.0
         data[diagonal[row]] = entry * (1 + 1e-15)
-    if not eliminate(data, inverse, np.int64(0), panels, np.int64(0), panels):
+    if not eliminate(data, inverse, zero, panels, zero, panels):
         return False
 
-    turn, verdict = np.int64(0), IMPROVABLE
+    turn, verdict = zero, IMPROVABLE
     while verdict == IMPROVABLE:
         for j in range(len(x)):
             image[j] = x[j] + work[OFFSET, j]

@@ -71,7 +71,7 @@ def best_qubit_sector(centre: Floats, states: States) -> Floats:
         d = gains.argmax()
         if gains[d] > excess:
             best[:], excess = 0, gains[d]
-            best[codes[:, d]] = np.where(odd[d], np.sign([[z[d]], [y[d]]]), [[-1], np.sign([x[d]])])
+            best[codes[:, d]] = np.sign(np.where(odd[d], [[z[d]], [y[d]]], [[-1], [x[d]]]))
     return np.append(0, best[2::2] - best[3::2])
 
 
