@@ -48,6 +48,7 @@ _PULL, _ANCHOR_PATIENCE = 0.4, 3
 #: With a larger share of the upper bound as their gap, the interior-point run starts afresh.
 _WORTH_KEEPING = 0.05
 #: So it does with this many states a row in use. Then the rounds have not singled out a hyperplane.
+#: Since that start is dear, they first go on three times as long.
 _DEGENERATE = 3
 #: From this width on, a hyperplane is sought in the sectors of so many states near the program's.
 _SECTORS_FROM, _NEAREST = 5, 8
@@ -105,7 +106,7 @@ class ColumnGeneration:
             if self._done():
                 return
             close = gap < _WORTH_KEEPING * max(1.0, self._bounds.best.upper)
-            if close and np.count_nonzero(first.x[form.fixed :]) < _DEGENERATE * self._size:
+            if close and not self._is_degenerate(first):
                 interior.take_over(first.x, first.y, gap)
             else:
                 first.prune(_HELD_FIRST * self._size)
@@ -235,12 +236,15 @@ class ColumnGeneration:
     def _held(self, slacks: Floats) -> Candidates:
         return Candidates(self._form.columns.states, self._form.columns.signs, -slacks)
 
+    def _is_degenerate(self, first: FirstOrder) -> bool:
+        return bool(np.count_nonzero(first.x[self._form.fixed :]) >= _DEGENERATE * self._size)
+
     def _first_order(self, first: FirstOrder) -> float:
         """Take rounds while they pay. Return the gap that they leave, proven or not."""
         form, bounds, price, size = self._form, self._bounds, self._price, self._size
         best_gap, idle, estimates = np.inf, 0, [0.0]
         patience, to_beat = _ROUNDS + size // _ROWS_FOR_A_ROUND, bounds.best.lower * (1 + 1e-9)
-        while idle < patience and not self._done():
+        while idle < patience * (1 + 2 * self._is_degenerate(first)) and not self._done():
             began = time.perf_counter()
             weights, sums = first.step()
             self._offer(weights, sums)
@@ -269,7 +273,7 @@ class ColumnGeneration:
             # Weights that cost much more than the anchor proves show that it is not optimal.
             is_beaten = price.best_estimate > to_beat
             is_loose = idle >= _ANCHOR_PATIENCE and first.objective - to_beat > gap / 3
-            if self._anchor is not None and (is_beaten or is_loose or idle == patience):
+            if self._anchor is not None and (is_beaten or is_loose):
                 self._anchor, best_gap, idle = None, np.inf, 0
             estimates = [*estimates[-2:], price.estimate]
         return max(bounds.best.upper - max(estimates), 1e-7)
