@@ -40,7 +40,7 @@ _PAUSE, _SHORT_PAUSE = 6.0, 0.7
 #: With a checkpoint, an exact scan is cut into parts of about this many seconds.
 _PART_SECONDS = 10.0
 #: The last scan gets this many of its lengths, but at most that share of the solve's time.
-_RESERVE, _MOST_RESERVED = 1.3, 0.72
+_RESERVE, _MOST_RESERVED = 1.3, 0.78
 #: It runs in so many parts. While the rest would take too long, its threshold rises by a factor.
 _LAST_PARTS, _RAISE = 100, 1.05
 #: For each row, the states whose neighbours are scored. The neighbours to take from each.
@@ -204,7 +204,8 @@ class Pricing:
             # One slow part proves little, unless it is far too slow.
             needed = np.mean(seconds[-10:]) * (parts - part - 1) / (1 + 0.3 / len(seconds) ** 2)
             if needed > 0.97 * self._control.remaining:
-                peaks, seconds = peaks * _RAISE, []
+                is_far_behind = needed > 2 * self._control.remaining
+                peaks, seconds = peaks * _RAISE ** (3 if is_far_behind else 1), []
                 if self._lower(plane, peaks) <= self._bounds.best.lower:
                     return
         self._offer(plane, peaks)
