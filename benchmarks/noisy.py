@@ -25,7 +25,7 @@ NAMES = ("GHZ-T", "su2", "Ising", "QFT", "QAOA")
 HAS_RANDOM_ANGLES = ("su2", "QAOA")
 STRENGTHS = (0.001, 0.01, 0.05)
 QUANTITIES = {"M": "magic_monotone", "W": "magic_witness", "R": "robustness_of_magic"}
-PARTS = ("five", "six", "seven", "sweep", "limit", "eight")
+PARTS = ("four", "five", "six", "seven", "sweep", "limit", "eight")
 
 
 def noisy_circuit(
@@ -84,6 +84,8 @@ class Table:
 
         self.seeds, self.unit = seeds, baseline()
         load_kernels(7)
+        circuit, model = noisy_circuit("su2", 3)
+        qm.sweep_noise(circuit, [0, 1], model, quantities="monotone", progress=False)
         print(f"One baseline: {self.unit:.2f} s.\n")
         print("| work | noise | median | slowest | which | target |\n|---|---|---|---|---|---|")
 
@@ -96,6 +98,10 @@ class Table:
 
     def _row(self, *cells: str) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
+
+    def _summary(self, work: str, noise: str, times: list[tuple[float, str]], target: str) -> None:
+        median, (slowest, which) = float(np.median([spent for spent, _ in times])), max(times)
+        self._row(work, noise, _shown(median), _shown(slowest), which, target)
 
     def _solves(self, quantity: str, n: int, strength: float, target: str, **options: Any) -> None:
         """Time one quantity on all the circuits. The target holds for the slowest at 1%."""
@@ -110,9 +116,15 @@ class Table:
                 label = name if result.converged else f"{name}, still open"
                 times.append((float(np.median([spent for spent, _ in runs])), label))
         work = f"{quantity}{' to 1%' if options else ''}, {n} qubits"
-        median, (slowest, which) = float(np.median([spent for spent, _ in times])), max(times)
-        figures = _shown(median), _shown(slowest), which, target if strength == 0.01 else ""
-        self._row(work, f"{100 * strength:g}%", *figures)
+        self._summary(work, f"{100 * strength:g}%", times, target if strength == 0.01 else "")
+
+    def four(self) -> None:
+        """M of the four-qubit states of ``speed.py``, to 1e-6."""
+        from speed import KINDS, time_solves
+
+        solves = time_solves("magic_monotone", 4, KINDS, {})
+        times = [(solve.seconds / self.unit, solve.kind) for solve in solves]
+        self._summary("M, 4 qubits", "", times, "1/200")
 
     def five(self) -> None:
         """M, W and R of five qubits, to 1e-6."""
@@ -145,9 +157,7 @@ class Table:
                 assert abs(alone["monotone"] - row["monotone"]) < 3e-6 * row["monotone"]
                 apart += spent
             ratios.append((together / apart, name))
-        median, (slowest, which) = float(np.median([ratio for ratio, _ in ratios])), max(ratios)
-        work = "a sweep of M, 6 qubits, over 21 separate solves"
-        self._row(work, "0% to 5%", _shown(median), _shown(slowest), which, "1/3")
+        self._summary("a sweep of M, 6 qubits, over 21 separate solves", "0% to 5%", ratios, "1/3")
 
     def _bounded(self, quantity: str, which: str, limit: int, state: Any, **options: Any) -> Any:
         function = getattr(qm, QUANTITIES[quantity])

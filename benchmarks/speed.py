@@ -128,6 +128,8 @@ def load_kernels(num_qubits: int) -> None:
     """Compile or load what a solve of some width runs, so that none of that is timed."""
     qm.magic_monotone(hidden_state("Haar", min(num_qubits, 5)), progress=False)
     if num_qubits > 5:
+        qm.magic_monotone(hidden_state("mixed", 4), progress=False)
+        qm.robustness_of_magic(hidden_state("Haar", 5), tol=1e-9, progress=False)
         qm.magic_monotone(named_state("real", 6), tol=0.1, progress=False)
     if num_qubits > 6:
         best_neighbours(np.ones(16), next(polytope.all_states(2)), 1)
@@ -361,7 +363,7 @@ class Table:
         self._solved("M at most 2.9, 8 qubits", solve, bounds=True)
 
     def eight_both(self) -> None:
-        """BestProofs within 10% on that state."""
+        """Bounds within 10% on that state."""
         solve = apart(time_eight, 0.0, 0.1, 3000 * self.unit)
         self._solved("M to 10%, 8 qubits", solve, bounds=True)
 
