@@ -69,9 +69,9 @@ def test_a_selected_circuit_is_placed_as_its_shots_are():
     circuit.cx([0, 1, 0, 1], [2, 2, 3, 3])
     circuit.measure([2, 3], [0, 1])
     circuit.store(circuit.clbits[2], expr.bit_xor(*circuit.clbits[:2]))
-    for postselect in ({0: 0, 1: 0}, {2: 0}):
-        reading = read_circuit(circuit, backend=sherbrooke(), postselect=postselect)
-        made = measurement_circuits(circuit, sherbrooke(), postselect=postselect)
+    for chosen in ({"postselect": {0: 0, 1: 0}}, {"postselect": {2: 0}, "qubits": [0, 1]}):
+        reading = read_circuit(circuit, backend=sherbrooke(), **chosen)
+        made = measurement_circuits(circuit, sherbrooke(), **chosen)
         assert reading.qubits == [0, 1]
         assert gates(made.circuits[0]) == gates(reading.source)
         assert len(reading.noise_model.noise_qubits) <= 6

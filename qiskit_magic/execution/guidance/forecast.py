@@ -7,6 +7,7 @@ the allocation in which every σ_b is the same, which is the best one.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -109,7 +110,7 @@ class Expectation:
         return float(2 * np.sum(slopes**2 * self.flips * (1 - self.flips)))
 
 
-class Forecast:
+class Forecast(ABC):
     """The estimate of one hyperplane's value from some bases.
 
     Attributes:
@@ -130,9 +131,9 @@ class Forecast:
     calibration: float
     scatter = 0.0
 
+    @abstractmethod
     def moments(self, accepted: Floats) -> tuple[Floats, Floats]:
         """Return the variance and the range of what one accepted shot in each basis adds."""
-        raise NotImplementedError
 
     def error(self, shots: Floats, calibration_shots: float = 0) -> float:
         """Return the standard error, as the analysis will find it."""

@@ -6,6 +6,7 @@ A value is a number, a ``Duration``, a qubit or a bit, or a list of these. An ``
 
 import math
 import operator
+from abc import ABC, abstractmethod
 from collections import ChainMap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ class Variable:
     writes: int = 0
 
 
-class Evaluator:
+class Evaluator(ABC):
     """Evaluates expressions. A subclass runs subroutines, and adds registers to the circuit."""
 
     def __init__(self, *, divides_integers: bool) -> None:
@@ -94,13 +95,13 @@ class Evaluator:
         self.scope = ChainMap({}, {name: Variable(value) for name, value in _CONSTANTS.items()})
         self.writes = 0
 
+    @abstractmethod
     def call(self, node: Any, target: Any = None) -> Any:
         """Run a subroutine, and return its value."""
-        raise NotImplementedError
 
+    @abstractmethod
     def register_of(self, bits: list[Clbit]) -> ClassicalRegister:
         """Return a register of these bits."""
-        raise NotImplementedError
 
     def variable(self, name: str) -> Variable:
         """Look up a name."""

@@ -1,6 +1,7 @@
 """Gates by their names and modifiers: a program's own, Qiskit's, and those of ``library``."""
 
 import functools
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -37,8 +38,9 @@ class GateCalls(Declarations):
         # Braket's programs use gates without an include, and its U is Qiskit's.
         self._has_phases = program.version == 3 and bool(program.includes or called <= {"U"})
 
+    @abstractmethod
     def _run(self, statements: Iterable[Any]) -> None:
-        raise NotImplementedError
+        """Build the instructions of some statements."""
 
     def _define(self, node: Any) -> None:
         name = node.name.name
