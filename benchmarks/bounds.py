@@ -51,6 +51,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--seed", type=int, default=7, help="draws the angles and the kets")
+    parser.add_argument("--baselines", type=int, help="a shorter time limit for every row")
     options = parser.parse_args()
     for unknown in set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown!r}")
@@ -60,7 +61,8 @@ def main() -> None:
         "| state | baselines | bounds on γ | outcome | memory | target |\n|---|---|---|---|---|---|"
     )
     for part in options.parts or PARTS:
-        for n, strength, baselines, target in PARTS[part]:
+        for n, strength, allowed, target in PARTS[part]:
+            baselines = min(allowed, options.baselines or allowed)
             outcome, spent, gigabytes = apart(bounded, n, strength, baselines * unit, options.seed)
             name = "a random ket" if strength is None else f"su2 at {strength:.0%}"
             cells = f"{name}, {n} qubits", f"{spent / unit:.0f} of {baselines}", outcome

@@ -78,11 +78,11 @@ def _shown(baselines: float) -> str:
 class Table:
     """Measures each part, and prints its rows."""
 
-    def __init__(self, seeds: list[int]) -> None:
+    def __init__(self, seeds: list[int], only: list[str]) -> None:
         from references import baseline
         from speed import load_kernels
 
-        self.seeds, self.unit = seeds, baseline()
+        self.seeds, self.only, self.unit = seeds, only, baseline()
         load_kernels(7)
         circuit, model = noisy_circuit("su2", 3)
         qm.sweep_noise(circuit, [0, 1], model, quantities="monotone", progress=False)
@@ -166,16 +166,19 @@ class Table:
         gap = f"{result.upper / result.lower - 1:.2%} apart"
         return work, f"{result.lower:.6g} to {result.upper:.6g}", gap, which
 
+    def _chosen(self, rows: tuple[str, ...]) -> list[str]:
+        return [row for row in rows if row in self.only] or list(rows)
+
     def limit(self) -> None:
         """M and R of a random mixed state of eight qubits, after 300 baselines each."""
-        for quantity in "MR":
+        for quantity in self._chosen(("M", "R")):
             state = random_density_matrix(256, seed=self.seeds[0])
             work, *figures = self._bounded(quantity, "mixed", 300, state)
             self._row(work, "", *figures, "20% apart")
 
     def eight(self) -> None:
         """M of eight qubits, to 1e-4 or for 400 baselines."""
-        for name in NAMES[1:]:
+        for name in self._chosen(NAMES[1:]):
             circuit, model = noisy_circuit(name, 8, seed=self.seeds[0])
             work, *figures = self._bounded("M", name, 400, circuit, noise_model=model, tol=1e-4)
             self._row(work, "1%", *figures, "")
@@ -190,10 +193,11 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="*", help="any of those listed below (default: all)")
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13], help="of the angles")
+    parser.add_argument("--only", nargs="+", default=[], help="rows of limit or eight: R, su2, ...")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
-    table = Table(options.seeds)
+    table = Table(options.seeds, options.only)
     for part in options.parts or PARTS:
         getattr(table, part)()
 
