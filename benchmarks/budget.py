@@ -76,7 +76,7 @@ ROWS: list[tuple[str, str, Callable[[], Case], int]] = [
 
 
 def measure(number: int, cpu: bool) -> str:
-    """Return a row of the table: the times of M, a budget and a gradient, and the peak memory."""
+    """Return a row of the table: the median times of M, a budget and a gradient, and the memory."""
     part, label, case, target = ROWS[number]
     circuit, angles, options = case()
     bound, clock = (
@@ -90,19 +90,23 @@ def measure(number: int, cpu: bool) -> str:
     chained, few, noise = ising_chain(2)
     qm.magic_gradient(chained, few, **noise)
 
-    began = clock()
-    result = qm.magic_monotone(bound, **options)
-    solved = clock()
-    budget = qm.noise_budget(bound, by="instruction", **options)
-    budgeted = clock()
-    scale, gradient = qm.magic_gradient(circuit, angles, **options)
-    alone, ended = solved - began, clock()
+    seconds = []
+    for _ in range(3 if target else 1):
+        began = clock()
+        result = qm.magic_monotone(bound, **options)
+        solved = clock()
+        budget = qm.noise_budget(bound, by="instruction", **options)
+        budgeted = clock()
+        # A copy, since a gradient would start from the last result for the same circuit.
+        scale, gradient = qm.magic_gradient(circuit.copy(), angles, **options)
+        seconds.append([solved - began, budgeted - solved, clock() - budgeted])
+    alone, for_budget, for_gradient = np.median(seconds, axis=0)
 
     assert not target or np.allclose([budget.baseline.scale, scale], result.scale, rtol=1e-5)
     assert np.isfinite([*budget["loss"], *gradient]).all()
     return (
-        f"| {label} | {alone:.2f} s | {(budgeted - solved) / alone:.1f} ({len(budget)} rows) "
-        f"| {(ended - budgeted) / alone:.1f} ({len(gradient)} parameters) | {_gigabytes():.1f} GB "
+        f"| {label} | {alone:.2f} s | {for_budget / alone:.1f} ({len(budget)} rows) "
+        f"| {for_gradient / alone:.1f} ({len(gradient)} parameters) | {_gigabytes():.1f} GB "
         f"| {f'{target} times M' if target else '2 GB'} |"
     )
 
