@@ -8,6 +8,7 @@ from typing import Any
 
 from qiskit.primitives import PrimitiveJob
 
+from ..circuits.placement import instructions
 from ..errors import YOURS, Remedy, warn_user
 from ..measurements.checks import shown
 from ..measurements.readers.job_results import job_id_of
@@ -49,8 +50,12 @@ class Sender(ABC):
         copied: bool = False,
     ) -> None:
         self._runner, self._preparation, self._per_job = runner, preparation, per_job
-        method = {"method": preparation.method} if preparation.method else {}
-        self._private = PrivateRunner(runner, method, copied)
+        options: dict[str, Any] = {"method": preparation.method} if preparation.method else {}
+        takes_options = runner.kind == "backend" or (runner.is_aer and runner.family != "other")
+        has_store = any(step.name == "store" for step, _ in instructions(preparation.circuit))
+        if runner.runs_on_aer and takes_options and has_store:
+            options["fusion_enable"] = False  # Aer's fusion of gates drops a store among them.
+        self._private = PrivateRunner(runner, options, copied)
         self.keeps_qubits = self._private.keeps_qubits
         provider = runner.provider
         # Past max_circuits, Qiskit's backend primitives run several jobs with one seed.

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import SXGate
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import (
@@ -21,6 +22,7 @@ from qiskit_aer import primitives as aer
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 from qiskit_ibm_runtime import EstimatorV2, SamplerV2
 
+from qiskit_magic import collect_measurements
 from qiskit_magic.execution.jobs import AER_SEED_STRIDE
 from qiskit_magic.execution.rotations import _ANGLES
 from tests.execution.doubles import depolarizing, ghz_t, manila, spy_on
@@ -220,3 +222,28 @@ def test_local_runtime_estimator_measures_idle_qubits_too(monkeypatch):
     circuit.sx(0)
     runtime(EstimatorV2, resilience_level=0).run([(circuit, "IIIIZ")], precision=0.5).result()
     assert calls[0].work[0].circuit.count_ops()["measure"] == 5
+
+
+def test_aers_fusion_of_gates_can_drop_a_store_and_so_is_turned_off():
+    circuit = QuantumCircuit(3, 3)
+    circuit.x([1, 2])
+    circuit.measure([1, 2], [0, 1])
+    circuit.store(circuit.clbits[2], expr.bit_and(*circuit.clbits[:2]))
+    circuit.rz(0.2, range(3))
+    circuit.cz([2, 1], [1, 0])
+    with circuit.if_test((2, 1)):
+        circuit.x(0)
+    results = []
+
+    class Watched(AerSimulator):
+        def run(self, *arguments, **options):
+            job = super().run(*arguments, **options)
+            results.append(job.result())
+            return job
+
+    simulator = Watched(method="statevector", fusion_threshold=1)
+    simulator.run(circuit, shots=10)
+    assert results.pop().get_counts() == {"011": 10}
+    data = collect_measurements(circuit, simulator, shots=10, qubits=[0])
+    assert data.counts["Z"] == {"1": 10}
+    assert not results[0].results[0].metadata["fusion"]["enabled"]
