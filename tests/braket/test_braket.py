@@ -137,5 +137,5 @@ def test_bits_that_are_never_measured_shift_no_other():
 
 
 def test_a_parity_is_selected_without_a_dynamic_circuit(braket):
-    data = braket()[1](checked(), postselect={"parity": 1}, paulis="Y", shots=2000)
+    data = braket()[1](checked(), postselect={"parity": 1}, qubits=[0], paulis="Y", shots=2000)
     assert averages(data)["Y"] == pytest.approx(-0.707, abs=0.12)
